@@ -1,0 +1,1 @@
+"""Runnable studies: the papers, known truth, calibration and speed."""

@@ -1,0 +1,66 @@
+"""The MODEL options: the assumptions and the methods."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from rtbayes.assumptions import Assumptions
+
+
+def _option(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Model", **more)
+
+
+@dataclass(frozen=True)
+class AssumptionOptions:
+    generation: Annotated[
+        str | None,
+        _option(
+            "SPEC",
+            "The generation interval, which is required: gamma:mean=5,sd=2.5, sir:mean=7, a "
+            "CSV of day,probability, or one of `rtbayes presets`.",
+        ),
+    ] = None
+    delay: Annotated[
+        str | None,
+        _option("SPEC", "The delay from infection or onset to report. A+B is one, then the other."),
+    ] = None
+    truncation: Annotated[
+        str | None,
+        _option(
+            "SPEC",
+            "How complete the last days are: complete:0=0.2,1=0.5,2=0.8, or the distribution of "
+            "the wait until a case is in the file.",
+        ),
+    ] = None
+
+    def assumptions(self) -> "Assumptions":
+        from rtbayes.assumptions import Assumptions
+        from rtbayes.presets import PRESETS
+
+        if self.generation is None:
+            raise InputError(
+                "Rt depends on the generation interval, so there is no default. Give one, such as "
+                "--generation gamma:mean=5,sd=2.5, or a preset (`rtbayes presets` has their "
+                f"sources): {', '.join(PRESETS)}."
+            )
+        return Assumptions(self.generation, self.delay, truncation=self.truncation)
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    method: Annotated[
+        list[str] | None,
+        _option("SPEC", "A method and its settings, such as grid:sigma=0.25. Repeatable."),
+    ] = None
+    level: Annotated[float, _option("SHARE", "The probability within each interval.")] = 0.95
+    seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0
+
+    def __post_init__(self) -> None:
+        from rtbayes.estimate import check_level
+
+        check_level(self.level)

@@ -1,0 +1,1 @@
+"""The frequentist estimators, one to a file, and the SIR model behind them."""

@@ -1,0 +1,27 @@
+"""The two ways in which rtbayes says no, and the limits that it enforces."""
+
+import difflib
+from collections.abc import Iterable
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_SERIES_DAYS = 20_000
+MAX_DISTRIBUTION_DAYS = 365
+MAX_COUNT = 1e12
+
+
+class InputError(ValueError):
+    """Input that rtbayes refuses. The message gives the cause, then the fix."""
+
+
+class Declined(InputError):
+    """One method cannot run on this series. In a comparison the other methods still do."""
+
+
+def suggest(word: str, choices: Iterable[str], *, most: int = 20) -> str:
+    """The fix for an unknown name: the nearest choice if one is near, and what else there is."""
+    names = list(choices)
+    folded = {name.casefold(): name for name in names}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1)
+    guess = f"Did you mean '{folded[near[0]]}'? " if near else ""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"{guess}Choose from: {', '.join(names[:most])}{more}."

@@ -1,0 +1,41 @@
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of reference data, with papers/, peers/, files/ and truth/ in it."""
+    folder = os.environ.get("RTBAYES_DATA")
+    if not folder or not Path(folder).is_dir():
+        reason = "needs the reference data: set RTBAYES_DATA to its folder"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return Path(folder).resolve()
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run `rtbayes ARGUMENTS...` in this process."""
+    from rtbayes.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rtbayes", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Run(stop.value.code or 0, *capsys.readouterr())
+
+    return run
