@@ -1,0 +1,1 @@
+"""Several methods on the same counts: where they differ, why, and whether to worry."""

@@ -1,0 +1,115 @@
+"""One region's comparison: every method's estimate, how they differ, and why."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rtbayes.assumptions import Assumptions
+from rtbayes.estimate import Estimate, Latest
+from rtbayes.notes import Note
+from rtbayes.series import CaseSeries
+
+if TYPE_CHECKING:
+    from rtbayes.comparison.diagnosis import Diagnosis
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pair:
+    """How ``method`` differs from ``reference`` where both have a value. Unknowns are None.
+
+    Attributes:
+        bias: The mean of the method's value minus the reference's.
+        inside_share: The share of days on which the value lies in the reference's interval.
+        opposite_side_share: The share of days on which they disagree on whether R > 1.
+        lag_days: How far the method's trace must move later to match best.
+        aligned_correlation: The correlation after that move.
+        more: What the pair of an external trace gains, as JSON.
+    """
+
+    reference: str
+    method: str
+    days: int
+    bias: float | None = None
+    mean_absolute_gap: float | None = None
+    correlation: float | None = None
+    inside_share: float | None = None
+    opposite_side_share: float | None = None
+    lag_days: int | None = None
+    aligned_correlation: float | None = None
+    more: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RegionResult:
+    """Everything that a comparison found in one region.
+
+    Attributes:
+        estimates: By label, in the order asked for.
+        declined: The methods that could not run, each with the Note that says why.
+        reference: The label of the yardstick, which is always among ``estimates``.
+        divergence: The rows of divergence.csv.
+        diagnosis: The parts of each gap, the findings and the verdicts. None if not asked for.
+    """
+
+    series: CaseSeries
+    assumptions: Assumptions
+    level: float
+    estimates: Mapping[str, Estimate]
+    declined: Mapping[str, Note]
+    reference: str
+    pairs: tuple[Pair, ...]
+    divergence: pd.DataFrame
+    diagnosis: "Diagnosis | None" = None
+
+    @property
+    def region(self) -> str:
+        return self.series.region
+
+    @property
+    def yardstick(self) -> Estimate:
+        return self.estimates[self.reference]
+
+    @property
+    def latest(self) -> Latest | None:
+        """The yardstick's last well-informed day: the number to publish."""
+        return self.yardstick.latest(self.level)
+
+    @property
+    def notes(self) -> dict[Note, tuple[str, ...]]:
+        """Each Note once, with the labels of the methods that it is about; none for the data."""
+        about: dict[Note, tuple[str, ...]] = dict.fromkeys(self.series.notes, ())
+        own = [(label, note) for label, e in self.estimates.items() for note in e.notes]
+        for label, note in [*own, *self.declined.items()]:
+            if note not in self.series.notes:
+                about[note] = (*about.get(note, ()), label)
+        return about
+
+
+@dataclass(frozen=True, kw_only=True)
+class Glance:
+    """What an overview of many regions shows of one. Its size does not grow with the series.
+
+    Attributes:
+        page: The region's page, relative to the overview, with forward slashes.
+        method: The yardstick, whose ``latest`` and trace these are.
+        verdicts: The word for each method; ``recent_verdicts`` are for the last 28 days.
+        findings: The codes of the faults found in the reports.
+        mean: Rt on the last 90 days or fewer, ending on ``end``; None where there is no value.
+    """
+
+    region: str
+    page: str
+    method: str
+    latest: Latest | None
+    converged: bool
+    cases: float
+    verdicts: Mapping[str, str]
+    recent_verdicts: Mapping[str, str]
+    findings: tuple[str, ...]
+    end: dt.date
+    mean: tuple[float | None, ...]
+    lower: tuple[float | None, ...]
+    upper: tuple[float | None, ...]
