@@ -1,0 +1,100 @@
+"""FILE and the INPUT options."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.terminal import say
+
+if TYPE_CHECKING:
+    from rtbayes.reading.pipeline import Reading
+
+
+def _option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Input")
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="Case counts: CSV, TSV, Excel or Parquet, packed or not. A path, a URL, or - "
+            "for standard input.",
+        ),
+    ]
+    region: Annotated[
+        list[str] | None,
+        _option(
+            "NAME", "A value of the region column, or a column's name. Repeatable; default all."
+        ),
+    ] = None
+    region_column: Annotated[str | None, _option("COLUMN", "The column of regions.")] = None
+    date_column: Annotated[
+        str | None, _option("COLUMN", "The column of dates, or of years with --week-column.")
+    ] = None
+    week_column: Annotated[str | None, _option("COLUMN", "The column of week numbers.")] = None
+    cases_column: Annotated[str | None, _option("COLUMN", "The column of cases.")] = None
+    imported_column: Annotated[
+        str | None, _option("COLUMN", "Imported cases, which are additional to the cases column.")
+    ] = None
+    recovered_column: Annotated[str | None, _option("COLUMN", "The column of recoveries.")] = None
+    deaths_column: Annotated[str | None, _option("COLUMN", "The column of deaths.")] = None
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep only these rows. Repeatable.")
+    ] = None
+    counts: Annotated[
+        str | None, _option("KIND", "new, cumulative, or line-list for a row per case.")
+    ] = None
+    sum_over: Annotated[
+        list[str] | None,
+        _option("COLUMN", "Add up rows that differ in this column, such as age. Repeatable."),
+    ] = None
+    missing: Annotated[
+        str | None,
+        _option(
+            "MEANING",
+            "What an absent date means: unreported (the default), zero, or pooled into the next "
+            "report.",
+        ),
+    ] = None
+    date_is: Annotated[
+        str | None, _option("start|end", "Whether a week is dated by its first or its last day.")
+    ] = None
+    population: Annotated[float | None, _option("N", "The number of people in the region.")] = None
+    date_format: Annotated[
+        str | None, _option("FORMAT", "How dates are written, such as %d/%m/%Y.")
+    ] = None
+    weeks: Annotated[
+        str | None, _option("iso|mmwr", "Numbered weeks start on Monday (iso) or Sunday (mmwr).")
+    ] = None
+    sheet: Annotated[
+        str | None, _option("NAME", "The sheet of a workbook, or the file in a zip archive.")
+    ] = None
+    decimal: Annotated[
+        str | None, _option("MARK", "The decimal mark, '.' or ',', where 1.234 could be either.")
+    ] = None
+    encoding: Annotated[str | None, _option("NAME", "The text's encoding, such as cp1250.")] = None
+    start: Annotated[str | None, _option("DATE", "The first day to use.")] = None
+    end: Annotated[str | None, _option("DATE", "The last day to use.")] = None
+    ignore: Annotated[
+        list[str] | None, _option("DATE..DATE", "Treat these days as unreported. Repeatable.")
+    ] = None
+    breaks: Annotated[
+        list[str] | None,
+        _option("DATE", "The share of cases reported changed here. Repeatable.", "--break"),
+    ] = None
+
+    def read(self) -> "Reading":
+        """Read the file and say what was inferred. Notes and failed regions are the caller's."""
+        from rtbayes.reading.options import Options
+        from rtbayes.reading.pipeline import read_source
+
+        options = dataclasses.asdict(self)
+        reading = read_source(options.pop("file"), Options.parse(**options))
+        for line in reading.account:
+            say(line)
+        return reading

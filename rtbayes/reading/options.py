@@ -1,0 +1,129 @@
+"""What the user says about a file: the INPUT options, checked once."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from rtbayes.dates import as_date
+from rtbayes.errors import InputError, suggest
+
+_CHOICES = {
+    "counts": ("new", "cumulative", "line-list"),
+    "missing": ("unreported", "zero", "pooled"),
+    "date_is": ("start", "end"),
+    "weeks": ("iso", "mmwr"),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Each field is the flag of the same name. None leaves the choice to the reader."""
+
+    region: tuple[str, ...] = ()
+    region_column: str | None = None
+    date_column: str | None = None
+    week_column: str | None = None
+    cases_column: str | None = None
+    imported_column: str | None = None
+    recovered_column: str | None = None
+    deaths_column: str | None = None
+    where: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    counts: str | None = None
+    sum_over: tuple[str, ...] = ()
+    missing: str | None = None
+    date_is: str | None = None
+    population: float | None = None
+    date_format: str | None = None
+    weeks: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    start: dt.date | None = None
+    end: dt.date | None = None
+    ignore: tuple[tuple[dt.date, dt.date], ...] = ()
+    breaks: tuple[dt.date, ...] = ()
+
+    @classmethod
+    def parse(cls, **given: Any) -> Self:
+        """From the loose forms that people write: one value or several, text or dates."""
+        names = [f.name for f in dataclasses.fields(cls)]
+        for name in given.keys() - set(names):
+            raise InputError(f"There is no option '{name}'. {suggest(name, names, most=30)}")
+        values = {name: value for name, value in given.items() if value is not None}
+        for name in values.keys() & _CHOICES.keys():
+            if values[name] not in _CHOICES[name]:
+                raise InputError(
+                    f"{flag(name)} cannot be '{values[name]}'. "
+                    f"{suggest(str(values[name]), _CHOICES[name])}"
+                )
+        return cls(**{name: _PARSERS.get(name, str)(value) for name, value in values.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options that are set, as JSON that :meth:`parse` takes back."""
+        values = dataclasses.asdict(self) | {"ignore": [f"{a}..{b}" for a, b in self.ignore]}
+        return {name: _plain(value) for name, value in values.items() if value}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.isoformat() if isinstance(value, dt.date) else value
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, _several(value))))
+
+
+def _conditions(where: Any) -> dict[str, tuple[str, ...]]:
+    """Values given for the same column are alternatives."""
+    if isinstance(where, Mapping):
+        return {str(column): _texts(values) for column, values in where.items()}
+    found: dict[str, tuple[str, ...]] = {}
+    for condition in _texts(where):
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where '{condition}' has no '='. Write it as COLUMN=VALUE.")
+        found[column] = (*found.get(column, ()), value)
+    return found
+
+
+def _stretch(value: Any) -> tuple[dt.date, dt.date]:
+    ends = value.split("..", 1) if isinstance(value, str) else _several(value)
+    first, last = as_date(ends[0]), as_date(ends[-1])
+    if last < first:
+        raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
+    return first, last
+
+
+def _population(value: Any) -> float:
+    try:
+        if float(value) > 0:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"The population cannot be {value}. Give a positive number of people.")
+
+
+_PARSERS: dict[str, Any] = {
+    "region": _texts,
+    "sum_over": _texts,
+    "where": _conditions,
+    "population": _population,
+    "start": as_date,
+    "end": as_date,
+    "ignore": lambda value: tuple(map(_stretch, _several(value))),
+    "breaks": lambda value: tuple(map(as_date, _several(value))),
+}
