@@ -1,0 +1,46 @@
+"""Colours that colour-blind readers can tell apart, from Okabe and Ito's and Paul Tol's sets."""
+
+from collections.abc import Iterable
+from itertools import cycle
+
+INK = "#1d2733"
+MUTED = "#5b6673"
+RULE = "#e2e6ea"
+CASES = "#a9b4c0"
+WARNING = "#a32116"
+
+_METHODS = {
+    "random-walk": "#0072b2",
+    "finite-difference": "#d55e00",
+    "grid": "#009e73",
+    "cori": "#882255",
+    "growth": "#e69f00",
+    "wallinga-teunis": "#cc79a7",
+    "case-ratio": "#56b4e9",
+    "removal": "#999933",
+    "sir-fit": "#332288",
+    "external": "#000000",
+}
+_SPARE = ("#aa4499", "#663300", "#44aa99", "#cc6677", "#117733", "#777777")
+
+PARTS = {
+    "timing": "#0072b2",
+    "conversion": "#e69f00",
+    "smoothing": "#009e73",
+    "edge": "#cc79a7",
+    "reporting": "#56b4e9",
+    "noise": "#b8bec6",
+}
+"""The six parts of a gap, in the order in which they are added."""
+
+
+def method_colours(labels: Iterable[str]) -> dict[str, str]:
+    """A colour for each label. A built-in method keeps its own in every figure.
+
+    A second use of one method, with other settings, and a method of the user's get spare colours.
+    """
+    unused, spare = dict(_METHODS), cycle(_SPARE)
+    return {
+        label: unused.pop(label.partition(":")[0].strip(), None) or next(spare)
+        for label in dict.fromkeys(labels)
+    }
