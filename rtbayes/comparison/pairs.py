@@ -1,0 +1,98 @@
+"""How far one method's trace lies from another's: day by day, and in a few numbers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.arrays import Floats
+from rtbayes.comparison.result import Pair
+from rtbayes.estimate import Estimate
+
+COLUMNS = ("region", "date", "reference", "method", "gap", "inside", "tail_probability")
+
+_LONGEST_LAG = 28
+_FEWEST_DAYS_FOR_LAG = 10
+
+
+def paired(estimates: Mapping[str, Estimate], yardstick: str) -> list[tuple[str, str]]:
+    """The yardstick with every other method, then each Bayesian one with each frequentist one."""
+    bayesian = [label for label, e in estimates.items() if e.family == "bayesian"]
+    frequentist = [label for label in estimates if label not in bayesian]
+    pairs = [(yardstick, label) for label in estimates if label != yardstick]
+    pairs += [(reference, method) for reference in bayesian for method in frequentist]
+    return list(dict.fromkeys(pairs))
+
+
+def divergence(reference: Estimate, method: Estimate, level: float) -> pd.DataFrame:
+    """The rows of divergence.csv for one pair: each day on which both have a value."""
+    value = method.on(reference.dates)
+    lower, upper = reference.bounds(level)
+    below = reference.cdf(value)
+    inside = np.where(np.isnan(lower + upper), np.nan, (lower <= value) & (value <= upper))
+    gap = value - reference.mean
+    columns = (
+        *(reference.region, reference.dates, reference.method, method.method, gap),
+        *(pd.array(inside, dtype="Int64"), (2 * np.minimum(below, 1 - below)).clip(0, 1)),
+    )
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))[np.isfinite(gap)]
+
+
+def divergence_table(
+    estimates: Mapping[str, Estimate], yardstick: str, level: float
+) -> pd.DataFrame:
+    """The rows of divergence.csv for all the pairs of one region."""
+    parts = [divergence(estimates[a], estimates[b], level) for a, b in paired(estimates, yardstick)]
+    if not parts:
+        return divergence(estimates[yardstick], estimates[yardstick], level).iloc[:0]
+    return pd.concat(parts, ignore_index=True)
+
+
+def measure(reference: Estimate, method: Estimate, level: float) -> Pair:
+    """The numbers of one pair."""
+    ours, theirs = reference.mean, method.on(reference.dates)
+    both = np.isfinite(ours + theirs)
+    if not both.any():
+        return Pair(reference=reference.method, method=method.method, days=0)
+    gap, inside = (theirs - ours)[both], divergence(reference, method, level)["inside"].dropna()
+    lag, aligned = best_lag(reference, method)
+    return Pair(
+        reference=reference.method,
+        method=method.method,
+        days=len(gap),
+        bias=float(gap.mean()),
+        mean_absolute_gap=float(np.abs(gap).mean()),
+        correlation=correlation(ours, theirs),
+        inside_share=float(inside.mean()) if len(inside) else None,
+        opposite_side_share=float(((ours > 1) != (theirs > 1))[both].mean()),
+        lag_days=lag,
+        aligned_correlation=aligned,
+    )
+
+
+def correlation(a: Floats, b: Floats) -> float | None:
+    """Pearson's r over the days that both have. None if there are under three, or one is flat."""
+    both = np.isfinite(a) & np.isfinite(b)
+    if both.sum() < 3 or min(np.ptp(a[both]), np.ptp(b[both])) < 1e-6:
+        return None
+    return float(np.corrcoef(a[both], b[both])[0, 1])
+
+
+def best_lag(reference: Estimate, method: Estimate) -> tuple[int | None, float | None]:
+    """How many days later ``method`` must move to correlate best, and that correlation.
+
+    Moves of up to four weeks are tried, and no more than a third of the shared days. Where the
+    best is the longest tried, or no move gives a positive correlation, the traces do not match at
+    any lag, and both are None.
+    """
+    shared = int(np.isfinite(reference.mean + method.on(reference.dates)).sum())
+    if shared < _FEWEST_DAYS_FOR_LAG:
+        return None, None
+    reach = min(_LONGEST_LAG, shared // 3)
+    fits = {
+        lag: correlation(reference.mean, method.on(reference.dates - np.timedelta64(lag, "D"))) or 0
+        for lag in sorted(range(-reach, reach + 1), key=abs)
+    }
+    # Rounding lets the shortest move win among those that differ only by floating-point error.
+    lag = max(fits, key=lambda lag: round(fits[lag], 9))
+    return (lag, fits[lag]) if fits[lag] > 0 and abs(lag) < reach else (None, None)
