@@ -1,1 +1,5 @@
 """Several methods on the same counts: where they differ, why, and whether to worry."""
+
+from rtbayes.comparison.whole import Comparison, compare
+
+__all__ = ["Comparison", "compare"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rtbayes.assumptions import Assumptions
+from rtbayes.dates import spell
 from rtbayes.estimate import Estimate, Latest
 from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
@@ -86,6 +87,28 @@ class RegionResult:
             if note not in self.series.notes:
                 about[note] = (*about.get(note, ()), label)
         return about
+
+    def __repr__(self) -> str:
+        verdicts = self.diagnosis.verdicts if self.diagnosis else {}
+        lines = [f"{self.region!r}: {in_words(self.latest)} by {self.reference}"]
+        if not self.yardstick.converged:
+            lines[0] += ", which did not converge"
+        for pair in self.pairs:
+            if pair.reference == self.reference and pair.mean_absolute_gap is not None:
+                verdict = f", {verdicts[pair.method].word}" if pair.method in verdicts else ""
+                lines.append(f"{pair.method}: mean gap {pair.mean_absolute_gap:.2f}{verdict}")
+        lines += [f"{label}: declined. {note}" for label, note in self.declined.items()]
+        return "\n  ".join(lines)
+
+
+def in_words(latest: Latest | None) -> str:
+    """'Rt 1.12 (95%: 1.01 to 1.24) on 30 May 2020'."""
+    if latest is None:
+        return "no well-informed Rt"
+    bounds = ""
+    if latest.lower is not None and latest.upper is not None:
+        bounds = f" ({100 * latest.level:g}%: {latest.lower:.2f} to {latest.upper:.2f})"
+    return f"Rt {latest.mean:.2f}{bounds} on {spell(latest.date)}"
 
 
 @dataclass(frozen=True, kw_only=True)

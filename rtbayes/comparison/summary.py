@@ -1,0 +1,138 @@
+"""One region in brief: as rows for pandas, as its entry in summary.json, and for an overview."""
+
+import dataclasses
+import datetime as dt
+import math
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.comparison.result import Glance, Pair, RegionResult
+from rtbayes.dates import as_date
+from rtbayes.estimate import Latest, label_of
+
+_GLANCE_DAYS = 90
+_LATEST = ("date", "mean", "lower", "upper", "p_above_1")
+_GAP = ("bias", "mean_absolute_gap", "inside_share", "lag_days")
+_PAIR = tuple(field.name for field in dataclasses.fields(Pair) if field.name != "more")
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON can hold it: dates as ISO text, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, PurePath):
+        return value.as_posix()
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def verdict_words(result: RegionResult, *, recent: bool = False) -> dict[str, str]:
+    """Each method's verdict, for the whole series or for its last 28 days."""
+    verdicts = result.diagnosis.verdicts if result.diagnosis else {}
+    return {label: v.recent if recent else v.word for label, v in verdicts.items()}
+
+
+def method_rows(result: RegionResult) -> pd.DataFrame:
+    """A row for each method: its own latest value, and how it stands to the yardstick."""
+    gaps = {pair.method: pair for pair in result.pairs if pair.reference == result.reference}
+    verdicts, recent = verdict_words(result), verdict_words(result, recent=True)
+    rows = []
+    for label, estimate in result.estimates.items():
+        latest = estimate.latest(result.level)
+        rows.append(
+            {"region": result.region, "method": label, "family": estimate.family}
+            | {name: getattr(latest, name, None) for name in _LATEST}
+            | {"converged": estimate.converged, "reference": result.reference}
+            | {name: getattr(gaps.get(label), name, None) for name in _GAP}
+            | {"verdict": verdicts.get(label), "recent_verdict": recent.get(label)}
+        )
+    kinds = dict.fromkeys((*_LATEST, *_GAP), "float") | {"date": "datetime64[s]"}
+    return pd.DataFrame(rows).astype(kinds | {"verdict": "str", "recent_verdict": "str"})
+
+
+def pair_rows(result: RegionResult) -> pd.DataFrame:
+    """A row for each pair."""
+    rows = [[result.region, *(getattr(pair, name) for name in _PAIR)] for pair in result.pairs]
+    return pd.DataFrame(rows, columns=["region", *_PAIR]).astype(dict.fromkeys(_PAIR[3:], "float"))
+
+
+def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, Any]:
+    """The region's entry in summary.json."""
+    latest, estimates = result.latest, result.estimates
+    about = {"method": result.reference, "converged": result.yardstick.converged}
+    findings = result.diagnosis.findings if result.diagnosis else ()
+    entry = {
+        "latest": latest and plain(latest) | about,
+        "reference": result.reference,
+        "verdicts": verdict_words(result),
+        "recent_verdicts": verdict_words(result, recent=True),
+        "findings": [finding.to_dict() for finding in findings],
+        "pairs": [{name: getattr(p, name) for name in _PAIR} | {**p.more} for p in result.pairs],
+        "notes": [note.to_dict() | {"methods": labels} for note, labels in result.notes.items()],
+        "declined": {label: note.message for label, note in result.declined.items()},
+        "methods": {label: _as_run(e.estimator) for label, e in estimates.items() if e.estimator},
+        "diagnostics": {label: e.diagnostics for label, e in estimates.items()},
+        "files": files,
+    }
+    return plain(entry)
+
+
+def _as_run(estimator: object) -> dict[str, Any]:
+    return {"spec": spec_of(estimator), "settings": settings_of(estimator)}
+
+
+def spec_of(estimator: object) -> str:
+    """The SPEC of an estimator, or of the one that a saved estimate was made by."""
+    return getattr(estimator, "saved_spec", None) or label_of(estimator)
+
+
+def settings_of(estimator: object) -> Any:
+    """Every setting of an estimator as JSON, defaults included."""
+    if hasattr(estimator, "saved_settings"):
+        return estimator.saved_settings
+    return plain(estimator) if dataclasses.is_dataclass(estimator) else {}
+
+
+def recent_trace(result: RegionResult) -> dict[str, Any]:
+    """What an overview needs beyond the region's entry, as JSON."""
+    yardstick, days = result.yardstick, result.series.dates[-_GLANCE_DAYS:]
+    traces = zip(
+        ("mean", "lower", "upper"), (yardstick.mean, *yardstick.bounds(result.level)), strict=True
+    )
+    trace = {name: yardstick.on(days, values).round(3) for name, values in traces}
+    return plain(trace | {"end": as_date(days[-1]), "cases": result.series.cases.sum()})
+
+
+def glance(region: str, entry: Mapping[str, Any], trace: Mapping[str, Any]) -> Glance:
+    """A region as an overview shows it, from its entry and its recent trace."""
+    latest = entry["latest"] and {
+        f.name: entry["latest"][f.name] for f in dataclasses.fields(Latest)
+    }
+    return Glance(
+        region=region,
+        page=entry["files"]["report"],
+        method=entry["reference"],
+        latest=latest and Latest(**latest | {"date": as_date(latest["date"])}),
+        converged=entry["diagnostics"][entry["reference"]].get("converged", True),
+        cases=trace["cases"],
+        verdicts=entry["verdicts"],
+        recent_verdicts=entry["recent_verdicts"],
+        findings=tuple(dict.fromkeys(finding["code"] for finding in entry["findings"])),
+        end=as_date(trace["end"]),
+        mean=tuple(trace["mean"]),
+        lower=tuple(trace["lower"]),
+        upper=tuple(trace["upper"]),
+    )

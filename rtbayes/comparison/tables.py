@@ -1,0 +1,69 @@
+"""One region's rows of each tidy table. docs/outputs.md describes the columns."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import pandas as pd
+
+from rtbayes.comparison.result import RegionResult
+from rtbayes.estimate import Estimate
+from rtbayes.notes import Note
+
+_BAND = ("region", "date", "method", "quantity", "mean", "median", "lower", "upper", "level")
+_EXPLANATION = (
+    *("region", "date", "method", "gap"),
+    *("timing", "conversion", "smoothing", "edge", "reporting", "noise"),
+)
+
+
+def stack(frames: Iterable[pd.DataFrame], columns: Iterable[str] = ()) -> pd.DataFrame:
+    """The frames one below the other; with no frames, only the ``columns``."""
+    parts = list(frames)
+    filled = [part for part in parts if len(part)] or parts
+    return pd.concat(filled, ignore_index=True) if parts else pd.DataFrame(columns=list(columns))
+
+
+def with_forecast(estimate: Estimate, level: float) -> pd.DataFrame:
+    """The estimates table of one method, followed by any days ahead, flagged ``forecast``."""
+    band = estimate.bands.get("forecast_rt")
+    if band is None:
+        return estimate.to_frame(level)
+    doubts = [] if estimate.converged else ["not_converged"]
+    ahead = Estimate(
+        band.dates,
+        band.mean,
+        band.uncertainty,
+        interval=estimate.interval,
+        region=estimate.region,
+        method=estimate.method,
+        assumptions=estimate.assumptions,
+        notes=tuple(Note(code, "", band.dates) for code in ["forecast", *doubts]),
+    )
+    return stack([estimate.to_frame(level), ahead.to_frame(level)])
+
+
+def _bands(result: RegionResult, quantities: Mapping[str, str]) -> pd.DataFrame:
+    frames = (
+        estimate.bands[band]
+        .to_frame(result.level)
+        .assign(region=result.region, method=label, quantity=quantity, level=result.level)
+        for label, estimate in result.estimates.items()
+        for band, quantity in quantities.items()
+        if band in estimate.bands
+    )
+    return stack(frames, _BAND)[list(_BAND)]
+
+
+def _explanation(result: RegionResult) -> pd.DataFrame:
+    parts = [result.diagnosis.explanation.assign(region=result.region)] if result.diagnosis else []
+    return stack(parts, _EXPLANATION)[list(_EXPLANATION)]
+
+
+TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
+    "estimates": lambda result: stack(e.to_frame(result.level) for e in result.estimates.values()),
+    "cases": lambda result: result.series.to_frame(),
+    "divergence": lambda result: result.divergence,
+    "explanation": _explanation,
+    "fitted": lambda result: _bands(result, {"infections": "infections", "reports": "reports"}),
+    "forecast": lambda result: _bands(result, {"forecast_rt": "rt", "forecast_reports": "reports"}),
+}
+"""By the name of each CSV file, less its ending."""
