@@ -1,16 +1,68 @@
-"""Figures and pages. Matplotlib is imported when the first figure is drawn."""
+"""Figures and pages. Matplotlib and Jinja are imported when they are first needed."""
 
-from typing import TYPE_CHECKING
-
-from rtbayes.estimate import Estimate
-from rtbayes.report.traces import estimate_chart
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from rtbayes.assumptions import Assumptions
+    from rtbayes.comparison.result import Glance, RegionResult
+    from rtbayes.estimate import Estimate
 
-def plot_estimate(estimate: Estimate, level: float = 0.95) -> "Figure":
+
+def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
     """One method's Rt against time, with its interval."""
     from rtbayes.report.figure import draw
+    from rtbayes.report.traces import estimate_chart
 
     return draw(estimate_chart(estimate, level))
+
+
+def plot_comparison(result: "RegionResult") -> "Figure":
+    """The reports, and every method's Rt on the same dates."""
+    from rtbayes.report.charts import full_span, rt_chart
+    from rtbayes.report.figure import draw
+
+    return draw(rt_chart(result, full_span(result)))
+
+
+def write_region(
+    result: "RegionResult",
+    page: Path,
+    figures: Path,
+    *,
+    settings: Mapping[str, Any],
+    overview: str | None = None,
+) -> None:
+    """Write one region's self-contained page, and its figures as PNG and SVG into ``figures``.
+
+    ``overview`` is the address of the overview of all regions, relative to the page.
+    """
+    from rtbayes.report.charts import charts_of
+    from rtbayes.report.figure import draw
+    from rtbayes.report.region import region_page
+    from rtbayes.report.style import save_figure
+
+    charts = charts_of(result)
+    page.write_text(region_page(result, charts, settings, overview), "utf-8", "replace")
+    for name, chart in charts.items():
+        save_figure(draw(chart), figures / name)
+
+
+def write_overview(
+    glances: Sequence["Glance"],
+    failed: Mapping[str, str],
+    page: Path,
+    *,
+    assumptions: "Assumptions",
+    level: float,
+    settings: Mapping[str, Any],
+) -> None:
+    """Write the page that lists many regions, and those that ``failed`` with their causes."""
+    from rtbayes.report.overview import overview_page
+
+    page.write_text(
+        overview_page(glances, failed, assumptions, level, settings), "utf-8", "replace"
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from rtbayes.arrays import Floats
+from rtbayes.arrays import Days, Floats
 from rtbayes.dates import as_date, listed, runs, spell
 from rtbayes.estimate import UNSETTLED, Band, Estimate
 from rtbayes.report.chart import Area, Chart, Line, Panel, Range, Shade, day_numbers, robust_limits
@@ -43,11 +43,11 @@ def forecast_shade(band: Band | None) -> list[Shade]:
 
 
 def band_marks(
-    band: Band, level: float, colour: str, label: str = "", *, dashed: bool = False
+    band: Band, level: float, colour: str, label: str = "", *, dashed: bool = False, scale: int = 1
 ) -> list[Line | Area]:
     """A band's interval and median: the mean of a wide forecast can lie outside its interval."""
-    x, median = day_numbers(band.dates), band.uncertainty.quantile(0.5)
-    lower, upper = band.uncertainty.interval(level)
+    x, median = day_numbers(band.dates), scale * band.uncertainty.quantile(0.5)
+    lower, upper = (scale * bound for bound in band.uncertainty.interval(level))
     return [Area(x, lower, upper, colour), Line(x, median, colour, label, dashed=dashed)]
 
 
@@ -56,7 +56,6 @@ def within(x: Floats, values: Floats, span: Range) -> Floats:
 
 
 def rt_panel(
-    title: str,
     estimates: Sequence[Estimate],
     colours: Mapping[str, str],
     level: float,
@@ -75,6 +74,8 @@ def rt_panel(
     forecast = lead.bands.get("forecast_rt")
     ahead = band_marks(forecast, level, colours[lead.method], dashed=True) if forecast else []
     shades = [*unsettled_shade(lead), *forecast_shade(forecast)]
+    bounded = any(estimate.uncertainty for estimate in estimates)
+    title = "Rt" + f", with {100 * level:g}% intervals" * bounded
     return Panel(title, [*areas, *ahead, *lines], limits, shades=shades, baseline=1, tall=True)
 
 
@@ -93,9 +94,9 @@ def rt_limits(estimates: Sequence[Estimate], level: float, span: Range) -> Range
     return max(low, 0.0), high
 
 
-def span_of(estimates: Iterable[Estimate | Band]) -> Range:
-    """From the first day of any of them to the last."""
-    x = np.concatenate([day_numbers(estimate.dates) for estimate in estimates])
+def span_of(*dates: Days) -> Range:
+    """From the first of all these days to the last."""
+    x = day_numbers(np.concatenate(dates))
     return (x.min() - 0.5, x.max() + 0.5) if len(x) else (0.0, 1.0)
 
 
@@ -106,11 +107,9 @@ def spell_span(span: Range) -> str:
 
 def estimate_chart(estimate: Estimate, level: float) -> Chart:
     """One method's Rt by itself."""
-    ahead = [band for name, band in estimate.bands.items() if name == "forecast_rt"]
-    span = span_of([estimate, *ahead])
-    bounded = np.isfinite(estimate.bounds(level)[0]).any()
-    title = "Rt" + f", with its {interval_name(estimate, level)}" * int(bounded)
+    ahead = [band.dates for name, band in estimate.bands.items() if name == "forecast_rt"]
+    span = span_of(estimate.dates, *ahead)
     colours, limits = method_colours([estimate.method]), rt_limits([estimate], level, span)
-    panel = rt_panel(title, [estimate], colours, level, limits)
-    heading = f"{estimate.region}, {spell_span(span)}"
-    return Chart(heading, [panel], span, title, failure_warning([estimate]))
+    panel = rt_panel([estimate], colours, level, limits)
+    title = f"{estimate.region}: Rt, {spell_span(span)}"
+    return Chart(title, [panel], span, title, failure_warning([estimate]))

@@ -1,0 +1,175 @@
+"""The charts of one region's comparison."""
+
+import math
+from dataclasses import replace
+from itertools import batched
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.arrays import Floats
+from rtbayes.comparison.result import RegionResult
+from rtbayes.dates import as_days, listed
+from rtbayes.estimate import Estimate
+from rtbayes.report import counts, traces
+from rtbayes.report.chart import Area, Chart, Line, Panel, Range, day_numbers, robust_limits
+from rtbayes.report.palette import INK, PARTS, method_colours
+from rtbayes.report.thinning import thinned
+
+_METHODS_PER_PANEL = 3
+_LONG_DAYS, _RECENT_DAYS = 270, 120
+_MOST_BARS, _WIDEST_BAR = 150, 7
+
+
+def charts_of(result: RegionResult) -> dict[str, Chart]:
+    """The charts that this result has the numbers for, by the name of their files."""
+    whole = full_span(result)
+    recent = _recent_span(result, whole)
+    charts = {
+        "recent": recent and rt_chart(result, recent),
+        "rt": rt_chart(result, whole),
+        "gap": _gap_chart(result),
+        "parts": _parts_chart(result),
+        "fit": _fit_chart(result),
+    }
+    return {name: thinned(chart) for name, chart in charts.items() if chart}
+
+
+def full_span(result: RegionResult) -> Range:
+    """The days of the reports, of any value of rtbayes's own methods, and of the forecast."""
+    own = [e for label, e in result.estimates.items() if label != "external"]
+    ahead = [band for name, band in result.yardstick.bands.items() if name.startswith("forecast")]
+    valued = [e.dates[np.isfinite(e.mean)] for e in own]
+    return traces.span_of(result.series.dates, *valued, *(band.dates for band in ahead))
+
+
+def _recent_span(result: RegionResult, whole: Range) -> Range | None:
+    """The end of a series so long that it cannot be made out in the whole."""
+    days = max(_RECENT_DAYS, 26 * counts.usual_span(result.series))
+    return (whole[1] - days, whole[1]) if result.series.days > max(_LONG_DAYS, 2 * days) else None
+
+
+def _others(result: RegionResult) -> list[Estimate]:
+    """The methods besides the yardstick that have any value."""
+    return [
+        estimate
+        for label, estimate in result.estimates.items()
+        if label != result.reference and np.isfinite(estimate.mean).any()
+    ]
+
+
+def _groups(estimates: list[Estimate]) -> list[tuple[Estimate, ...]]:
+    """Few enough methods to a panel that each can be followed, shared out evenly."""
+    panels = math.ceil(len(estimates) / _METHODS_PER_PANEL)
+    return list(batched(estimates, math.ceil(len(estimates) / panels))) if panels else [()]
+
+
+def _chart(
+    result: RegionResult, subject: str, panels: list[Panel], span: Range, description: str
+) -> Chart:
+    title = f"{result.region}: {subject}, {traces.spell_span(span)}"
+    return Chart(
+        title, panels, span, description, traces.failure_warning(result.estimates.values())
+    )
+
+
+def rt_chart(result: RegionResult, span: Range) -> Chart:
+    """The reports, then every method's Rt against the yardstick's."""
+    yardstick, others, level = result.yardstick, _others(result), result.level
+    colours = method_colours(result.estimates)
+    limits = traces.rt_limits([yardstick, *others], level, span)
+    panels = [counts.cases_panel(result.series, yardstick, colours[result.reference], level, span)]
+    for group in _groups(others):
+        shown = [yardstick, *group]
+        panels.append(traces.rt_panel(shown, colours, level, limits))
+    description = (
+        f"Reported cases in {result.region} from {traces.spell_span(span)}, above Rt by "
+        f"{listed([e.method for e in [yardstick, *others]])} on the same dates."
+    )
+    return _chart(result, "cases and Rt", panels, span, description)
+
+
+def _gap_chart(result: RegionResult) -> Chart | None:
+    yardstick, colours = result.yardstick, method_colours(result.estimates)
+    x = day_numbers(yardstick.dates)
+    gaps = {e: e.on(yardstick.dates) - yardstick.mean for e in _others(result)}
+    gaps = {estimate: gap for estimate, gap in gaps.items() if np.isfinite(gap).any()}
+    if not gaps:
+        return None
+    lower, upper = (bound - yardstick.mean for bound in yardstick.bounds(result.level))
+    name = f"{traces.interval_name(yardstick, result.level)} of {result.reference}"
+    band = Area(x, lower, upper, colours[result.reference], name * int(np.isfinite(lower).any()))
+    panels = []
+    for group in _groups(list(gaps)):
+        lines = [Line(x, gaps[e], colours[e.method], e.method) for e in group]
+        limits = robust_limits([], [*(gaps[e] for e in group)], holding=(-0.15, 0.15), reach=4)
+        title, shades = f"Rt minus that of {result.reference}", traces.unsettled_shade(yardstick)
+        panels.append(Panel(title, [band, *lines], limits, shades=shades, baseline=0))
+    description = (
+        f"Day by day, how far Rt by {listed([e.method for e in gaps])} lies above or below that "
+        f"of {result.reference}. The table of pairs sums this up."
+    )
+    span = traces.span_of(yardstick.dates[np.isfinite(yardstick.mean)])
+    return _chart(result, "the gap", panels, span, description)
+
+
+def _parts_chart(result: RegionResult) -> Chart | None:
+    if result.diagnosis is None:
+        return None
+    table = result.diagnosis.explanation.dropna(subset=["gap", *PARTS])
+    if table.empty:
+        return None
+    table = table.assign(x=day_numbers(as_days(table["date"])))
+    last = table["x"].max()
+    table = table[table["x"] > last - _MOST_BARS * _WIDEST_BAR]
+    width = math.ceil((last - table["x"].min() + 1) / _MOST_BARS)
+    table = table.assign(x=last - (last - table["x"]) // width * width)
+    panels = [
+        _parts_panel(str(label), rows.groupby("x")[["gap", *PARTS]].mean(), width)
+        for label, rows in table.groupby("method", sort=False)
+    ]
+    description = (
+        f"Each method's gap from {result.reference}, as a stack of its six parts: "
+        f"{listed(list(PARTS))}. The sentences on each method sum this up."
+    )
+    span = (table["x"].min() - width + 0.5, last + 0.5)
+    return _chart(result, "the parts of each gap", panels, span, description)
+
+
+def _parts_panel(label: str, means: pd.DataFrame, width: int) -> Panel:
+    """Parts that raise the method's value stack up from zero, and those that lower it, down."""
+    last = means.index.to_numpy()
+    above: Floats = np.zeros(len(last))
+    below: Floats = np.zeros(len(last))
+    marks: list[Line | Area] = []
+    for name, colour in PARTS.items():
+        part = means[name].to_numpy()
+        base = np.where(part >= 0, above, below)
+        x, lower, upper = counts.bars(
+            last - width + 1, last, base + part.clip(max=0), base + part.clip(min=0)
+        )
+        marks.append(Area(x, lower, upper, colour, name, opacity=0.9))
+        above, below = above + part.clip(min=0), below + part.clip(max=0)
+    x, gap = counts.bars(last - width + 1, last, means["gap"].to_numpy())
+    marks.append(Line(x, gap, INK, "the whole gap", width=1.1))
+    limits = robust_limits([], [above, below], holding=(-0.1, 0.1), reach=10)
+    title = label + f", in means of {width} days" * (width > 1)
+    return Panel(title, marks, limits, baseline=0, tall=True)
+
+
+def _fit_chart(result: RegionResult) -> Chart | None:
+    yardstick, level = result.yardstick, result.level
+    if not {"reports", "infections"} <= set(yardstick.bands):
+        return None
+    colour = method_colours(result.estimates)[result.reference]
+    span = traces.span_of(result.series.dates, yardstick.bands["infections"].dates)
+    panels = [
+        counts.predictive_panel(result.series, yardstick.bands["reports"], colour, level, span),
+        counts.infections_panel(yardstick, colour, level, span),
+    ]
+    description = (
+        f"Reported cases against the interval that {result.reference} expects for each report, "
+        "above the daily infections that it infers."
+    )
+    chart = _chart(result, f"the fit of {result.reference}", panels, span, description)
+    return replace(chart, warning=traces.failure_warning([yardstick]))

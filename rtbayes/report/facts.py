@@ -1,0 +1,97 @@
+"""The lists of facts on a page: assumptions, data, diagnostics and provenance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rtbayes import __version__
+from rtbayes.arrays import Floats
+from rtbayes.assumptions import Assumptions
+from rtbayes.dates import WEEKDAYS, spell
+from rtbayes.distributions import Distribution, moments
+from rtbayes.estimate import Estimate
+from rtbayes.report.words import counted, known, number, percent
+from rtbayes.series import CaseSeries
+
+type Facts = dict[str, str]
+
+_SOLVERS = {"nuts": "NUTS sampling", "laplace": "Laplace approximation"}
+
+
+def _waiting_time(distribution: Distribution, weights: Floats) -> str:
+    mean, sd = moments(weights)
+    return f"mean {mean:.1f} days, sd {sd:.1f} ({distribution.spec})"
+
+
+def assumed(assumptions: Assumptions) -> Facts:
+    delay, truncation = assumptions.delay, assumptions.truncation
+    return {
+        "Generation interval": _waiting_time(
+            assumptions.generation, assumptions.generation_weights
+        ),
+        "Delay to report": _waiting_time(delay, assumptions.delay_weights)
+        if delay
+        else "none, so Rt is dated by the report and trails changes in transmission",
+        "The last reports": f"still filling up, by {truncation.spec}"
+        if truncation
+        else "taken as complete",
+    }
+
+
+def data(series: CaseSeries) -> Facts:
+    facts = {
+        "Reports": f"{len(series):,}, from {spell(series.start[0], series.end[-1])}",
+        "Cases": number(series.cases.sum(), 0),
+    }
+    if series.opening:
+        facts["Cases"] += f", after {number(series.opening.cases, 0)} before the first report"
+    if series.imported is not None:
+        facts["Imported cases"] = f"{number(series.imported.sum(), 0)} more"
+    if unreported := int(series.days - series.spans.sum()):
+        facts["Not reported"] = counted(unreported, "day")
+    return facts
+
+
+def diagnostics(estimate: Estimate) -> Facts:
+    """What the fit says of itself, as far as it says anything."""
+    found = estimate.diagnostics
+    facts = {}
+    if "inference" in found:
+        solver = _SOLVERS.get(found["inference"], found["inference"])
+        facts["Solver"] = (
+            f"{solver}: {'passed' if estimate.converged else 'failed'} its diagnostics"
+        )
+    if known(found.get("r_hat")):
+        facts["Largest R-hat"] = f"{number(found['r_hat'], 3)} (at most 1.01 is good)"
+    if known(found.get("ess_bulk")):
+        facts["Smallest bulk ESS"] = f"{number(found['ess_bulk'], 0)} (400 or more is good)"
+    if known(found.get("divergences")):
+        facts["Divergences"] = number(found["divergences"], 0)
+    if known(found.get("dispersion")):
+        facts["Noise beyond Poisson"] = (
+            f"{percent(found['dispersion'])} of a report's expected size"
+        )
+    if len(found.get("weekday") or ()) == len(WEEKDAYS):
+        pattern = zip(WEEKDAYS, found["weekday"], strict=True)
+        facts["Weekday factors"] = ", ".join(f"{day[:3]}\xa0{number(f)}" for day, f in pattern)
+    return facts
+
+
+def provenance(settings: Mapping[str, Any]) -> Facts:
+    facts = {
+        "Made by": f"rtbayes {settings.get('version', __version__)}",
+        "Input": _in_line(settings.get("input")),
+        "Input checksum": settings.get("checksum"),
+        "Methods": "; ".join(settings.get("methods", ())),
+        "Seed": settings.get("seed"),
+    }
+    return {name: str(value) for name, value in facts.items() if value not in (None, "")}
+
+
+def _in_line(value: Any) -> str:
+    """Settings of any shape in one line, without those that were not set."""
+    if isinstance(value, Mapping):
+        parts = ((str(name).replace("_", " "), _in_line(v)) for name, v in value.items())
+        return "; ".join(f"{name}: {text}" for name, text in parts if text)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_in_line, value[:10])) + ", …" * (len(value) > 10)
+    return "" if value is None else str(value)

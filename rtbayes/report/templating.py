@@ -1,0 +1,39 @@
+"""The Jinja environment of the pages. Everything put into a template is escaped."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from rtbayes.dates import listed, spell
+from rtbayes.report import words
+from rtbayes.report.svg import Canvas
+from rtbayes.text import printable
+
+
+def _visible(value: Any) -> Any:
+    """Spell out control characters, which could hide or reorder the text around them."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rtbayes.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    formats = (words.number, words.percent, words.chance, words.counted, words.short_date)
+    environment.filters |= {function.__name__: function for function in (*formats, spell, listed)}
+    environment.filters["css"] = "{:.2%}".format
+    environment.globals |= {"between": words.between, "Canvas": Canvas}
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)

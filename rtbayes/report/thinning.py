@@ -1,0 +1,44 @@
+"""Cutting a chart down to what can be seen, so that its size does not grow with the series."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtbayes.arrays import Floats
+from rtbayes.report.chart import Area, Chart, Line, Range
+
+_BUCKETS = 450
+
+
+def thinned(chart: Chart) -> Chart:
+    """The chart without what lies outside its span, and with about a point for each pixel.
+
+    Each bucket of days keeps its extremes, so that no spike is lost.
+    """
+    panels = [replace(p, marks=[_thin(mark, chart.span) for mark in p.marks]) for p in chart.panels]
+    return replace(chart, panels=panels)
+
+
+def _thin(mark: Line | Area, span: Range) -> Line | Area:
+    first, last = np.searchsorted(mark.x, span)
+    seen = slice(max(first - 2, 0), last + 2)  # a little beyond, so that marks reach the edge
+    x = mark.x[seen]
+    if isinstance(mark, Line):
+        y = mark.y[seen]
+        if len(x) > 2 * _BUCKETS:
+            x, low, high = _extremes(x, y, y)
+            y = np.column_stack([low[::2], high[::2]]).ravel()
+        return replace(mark, x=x, y=y)
+    lower, upper = mark.lower[seen], mark.upper[seen]
+    if len(x) > 2 * _BUCKETS:
+        x, lower, upper = _extremes(x, lower, upper)
+    return replace(mark, x=x, lower=lower, upper=upper)
+
+
+def _extremes(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+    """The first and last x of each bucket, both with its least ``lower`` and greatest ``upper``."""
+    bucket = ((x - x[0]) / (x[-1] - x[0]) * _BUCKETS).astype(int)
+    starts = np.flatnonzero(np.diff(bucket, prepend=-1))
+    ends = np.r_[starts[1:], len(x)] - 1
+    least, greatest = np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
+    return np.column_stack([x[starts], x[ends]]).ravel(), least.repeat(2), greatest.repeat(2)

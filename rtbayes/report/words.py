@@ -1,0 +1,183 @@
+"""Numbers as they are written for readers, and the answer in words."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtbayes.comparison.result import RegionResult
+from rtbayes.dates import DateLike, as_date, listed, spell
+from rtbayes.estimate import Latest
+from rtbayes.renewal import r_to_growth
+from rtbayes.report.traces import failure_warning, interval_name
+
+UNKNOWN = "–"
+RECENT_DAYS = 28
+
+_TRENDS = (
+    (0.95, "very likely growing"),
+    (0.75, "probably growing"),
+    (0.25, "not clearly growing or shrinking"),
+    (0.05, "probably shrinking"),
+    (-math.inf, "very likely shrinking"),
+)
+_VERDICTS = {
+    "agree": "{} agree{s} with it",
+    "explained": "{} differ{s} from it for reasons that are explained below",
+    "suspect": "the gap to {} is suspect",
+    "unknown": "the gap to {} cannot be judged",
+}
+
+
+def known(value: Any) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def number(value: float | None, decimals: int = 2, sign: str = "") -> str:
+    """'1.23', with a true minus sign, and a dash for what is unknown."""
+    if value is None or not known(value):
+        return UNKNOWN
+    form = f"{sign}z,.{decimals}f" if abs(value) < 1e15 else ".1e"
+    return f"{value:{form}}".replace("-", "−")
+
+
+def between(lower: float | None, upper: float | None, decimals: int = 2) -> str:
+    both = known(lower) and known(upper)
+    return f"{number(lower, decimals)} to {number(upper, decimals)}" if both else UNKNOWN
+
+
+def percent(share: float | None) -> str:
+    return UNKNOWN if share is None or not known(share) else f"{share:.0%}"
+
+
+def chance(probability: float | None) -> str:
+    """A probability, never rounded to a certainty that no model has."""
+    if probability is not None and (probability < 0.01 or probability > 0.99):
+        return "under 1%" if probability < 0.01 else "over 99%"
+    return percent(probability)
+
+
+def counted(count: float, noun: str) -> str:
+    """'1 day', '1,200 cases'."""
+    return f"{number(count, 0)} {noun}{'s' * (round(count) != 1)}"
+
+
+def short_date(day: DateLike) -> str:
+    """'3 Jun 2020', for tables."""
+    date = as_date(day)
+    return f"{date.day} {date:%b %Y}"
+
+
+def trend(probability: float) -> str:
+    """What this chance that Rt exceeds 1 says of the epidemic."""
+    return next(words for least, words in _TRENDS if probability >= least)
+
+
+@dataclass(frozen=True)
+class Doubling:
+    """How fast infections change: ``kind`` is 'Doubling' or 'Halving'."""
+
+    kind: str
+    days: str
+    interval: str
+
+
+def doubling(result: RegionResult) -> Doubling | None:
+    """None where the interval of Rt holds 1, for then the time has no bound."""
+    latest = result.latest
+    if latest is None or latest.lower is None or latest.upper is None:
+        return None
+    if latest.lower <= 1 <= latest.upper:
+        return None
+    values = np.maximum([latest.mean, latest.lower, latest.upper], 1e-9)
+    rates = r_to_growth(values, result.assumptions.generation_weights)
+    days, *bounds = math.log(2) / np.abs(rates).clip(min=1e-9)
+    kind = "Doubling" if latest.lower > 1 else "Halving"
+    return Doubling(kind, f"{_days(days)} days", " to ".join(map(_days, sorted(bounds))))
+
+
+def _days(days: float) -> str:
+    return "over 365" if days > 365 else number(days, int(days < 10))
+
+
+def headline(result: RegionResult) -> str:
+    latest = result.latest
+    if latest is None:
+        return f"These reports support no estimate of Rt by {result.reference}."
+    day = spell(latest.date)
+    if not result.yardstick.converged:
+        return f"There is no reliable estimate for {day}: the fit failed its diagnostics."
+    if latest.p_above_1 is None:
+        return f"On {day} Rt was about {number(latest.mean)}, with no measure of its uncertainty."
+    return f"On {day} the epidemic was {trend(latest.p_above_1)}."
+
+
+def answer(result: RegionResult) -> str:
+    """The number to publish and why it is of that day, fit to be quoted by itself."""
+    latest = result.latest
+    if latest is None:
+        return "The notes below say why."
+    text = f"By {result.reference}, Rt was {number(latest.mean)}"
+    if latest.lower is not None:
+        name = interval_name(result.yardstick, result.level)
+        text += f" ({name} {between(latest.lower, latest.upper)})"
+    end = as_date(result.series.end[-1])
+    if latest.date >= end:
+        return f"{text} on the last day reported."
+    return (
+        f"{text}. Reports run {counted((end - latest.date).days, 'day')} further, to {spell(end)}, "
+        "but they say too little about Rt on those days to publish it."
+    )
+
+
+def value_on(result: RegionResult, label: str, day: dt.date) -> Latest | None:
+    """A method's numbers for one day, if it has any."""
+    estimate, days = result.estimates[label], np.array([day], dtype="datetime64[D]")
+    columns = (estimate.mean, *estimate.bounds(result.level), 1 - estimate.cdf(1.0))
+    mean, *rest = (float(estimate.on(days, values)[0]) for values in columns)
+    lower, upper, above = (value if known(value) else None for value in rest)
+    return Latest(day, mean, lower, upper, result.level, above, "") if known(mean) else None
+
+
+def agreement(result: RegionResult) -> str:
+    """Whether the other methods say the same, on the latest day and over the last weeks."""
+    others = [label for label in result.estimates if label != result.reference]
+    if not others:
+        return "No other method ran, so there is nothing to compare it with."
+    return " ".join(filter(None, [_on_the_day(result, others), _lately(result)]))
+
+
+def _on_the_day(result: RegionResult, others: list[str]) -> str:
+    if (latest := result.latest) is None:
+        return ""
+    values = {label: v.mean for label in others if (v := value_on(result, label, latest.date))}
+    if not values:
+        return "No other method has a value for that day."
+    if len(values) > 3:
+        readings = f"{len(values)} other methods give {between(min(values.values()), max(values.values()))}"
+    else:
+        readings = listed([f"{label} gives {number(value)}" for label, value in values.items()])
+    opposed = [label for label, value in values.items() if (value > 1) != (latest.mean > 1)]
+    if not opposed:
+        return f"For that day {readings}, on the same side of 1."
+    return f"For that day {readings}, which puts {listed(opposed)} on the other side of 1."
+
+
+def _lately(result: RegionResult) -> str:
+    verdicts = result.diagnosis.verdicts if result.diagnosis else {}
+    clauses = []
+    for word, form in _VERDICTS.items():
+        labels = [m for m, v in verdicts.items() if v.recent == word and m != result.reference]
+        if labels:
+            clauses.append(form.format(listed(labels), s="s" * (len(labels) == 1)))
+    return f"Over the last {RECENT_DAYS} days, {'; '.join(clauses)}." if clauses else ""
+
+
+def cautions(result: RegionResult) -> list[str]:
+    """What a reader must know before quoting the answer."""
+    since = as_date(result.series.end[-1]) - dt.timedelta(RECENT_DAYS)
+    findings = result.diagnosis.findings if result.diagnosis else ()
+    recent = [note.message for note in findings if note.end is None or note.end > since]
+    return list(filter(None, [failure_warning(result.estimates.values()), *recent]))
