@@ -1,0 +1,247 @@
+"""The recursion behind :class:`~rtbayes.bayesian.grid.Grid`, in logs so that nothing underflows.
+
+Counts are smoothed and run from the start day: ``counts[replicate, day]``. A step goes from one
+day to the next, and touches only the part of the grid where the posterior can lie.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import fft, special
+
+from rtbayes.arrays import Bools, Floats
+
+STEP = 0.01
+R = np.arange(1201) / 100
+SIGMAS = np.arange(1, 21) / 20
+
+# A share below exp(-_DEAD) is dropped. The product of two that are kept is still a normal float.
+_DEAD = 345.0
+_SURPRISE = 230.0
+
+
+def informative(counts: Floats) -> Bools:
+    """For each step, whether it has a likelihood: cases yesterday, and a count today."""
+    return (counts[..., :-1] > 0) & (counts[..., 1:] >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """A distribution of R for each replicate, as logs of the mass ``[replicate, node]``."""
+
+    nodes: Floats
+    log_mass: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return np.exp(self.log_mass) @ self.nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """The posterior of R day by day.
+
+    Attributes:
+        period: The mean generation interval τ.
+        coarse: Use as few nodes as each day needs, which moves the mean by under 0.001.
+    """
+
+    counts: Floats
+    period: float
+    sigma: float
+    coarse: bool = False
+
+    def forward(self) -> Iterator[tuple[Belief, Floats]]:
+        """For each step, the posterior given the counts so far, and the log of its evidence."""
+        nodes, weights = _nodes(self._coarseness(0.0))
+        belief = Belief(nodes, np.tile(np.log(weights / weights.sum()), (len(self.counts), 1)))
+        constants = _log_constant(*self._pairs)
+        for step in range(self.counts.shape[1] - 1):
+            nodes, weights = self._nodes_for(step, belief)
+            fit = _log_likelihood(*self._pairs[:, :, step], nodes, self.period) + np.log(weights)
+            source = belief.log_mass - self._log_kept(belief.nodes)
+            belief, evidence = _normalised(
+                nodes, fit + self._spread(source, belief.nodes, nodes, fit)
+            )
+            yield belief, evidence + constants[:, step]
+
+    def backward(self, filtered: Iterable[Belief]) -> list[Belief]:
+        """From the posteriors of :meth:`forward`, each step's given all the counts."""
+        beliefs = list(filtered)
+        later = np.zeros_like(beliefs[-1].log_mass)
+        after = beliefs[-1].nodes
+        for step in range(len(beliefs) - 2, -1, -1):
+            nodes, log_mass = beliefs[step].nodes, beliefs[step].log_mass
+            later += _log_likelihood(*self._pairs[:, :, step + 1], after, self.period)
+            later += np.log(self._weights_at(step + 1, after))
+            later = self._spread(later, after, nodes, log_mass) - self._log_kept(nodes)
+            later -= later.max(axis=1, keepdims=True)
+            beliefs[step], after = _normalised(nodes, log_mass + later)[0], nodes
+        return beliefs
+
+    def log_evidence(self) -> Floats:
+        """Σ ln Z for each replicate."""
+        return np.sum([evidence for _, evidence in self.forward()], axis=0)
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        return _pairs(self.counts)
+
+    def _coarseness(self, count: float) -> int:
+        """The widest spacing, in grid steps, that still resolves a day with this many cases."""
+        if not self.coarse:
+            return 1
+        sd = (1.5 * count / self.period**2 + 2 / self.sigma**2) ** -0.5
+        return int(np.clip(1.25 * sd / STEP, 1, 16))
+
+    def _day_nodes(self, step: int) -> tuple[Floats, Floats]:
+        return _nodes(self._coarseness(self._pairs[:, :, step].max()))
+
+    def _weights_at(self, step: int, nodes: Floats) -> Floats:
+        return np.interp(nodes, *self._day_nodes(step))
+
+    def _nodes_for(self, step: int, belief: Belief) -> tuple[Floats, Floats]:
+        """The nodes between yesterday's peak and today's best fit, and as far out as matters."""
+        nodes, weights = self._day_nodes(step)
+        yesterday, today = self._pairs[:, :, step]
+        if not today.all():
+            return nodes, weights
+        best = (1 + self.period * np.log(today / yesterday)).clip(R[0], R[-1])
+        peaks = belief.nodes[belief.log_mass.argmax(axis=1)]
+        fewest = min(today.min(), yesterday.min())
+        margin = self.period * (np.sqrt(2 * _DEAD / fewest) + _DEAD / fewest) + 2 * STEP
+        ends = min(best.min(), peaks.min()) - margin, max(best.max(), peaks.max()) + margin
+        live = slice(*np.searchsorted(nodes, ends))
+        return nodes[live], weights[live]
+
+    @cached_property
+    def _kernel(self) -> Floats:
+        return _floored_exp(_log_kernel(np.r_[-R[:0:-1], R], self.sigma))
+
+    @cached_property
+    def _log_column_sums(self) -> Floats:
+        return np.log(_column_sums(self._kernel))
+
+    def _log_kept(self, nodes: Floats) -> Floats:
+        return np.interp(nodes, R, self._log_column_sums)
+
+    def _spread(self, source: Floats, old: Floats, new: Floats, focus: Floats) -> Floats:
+        """ln Σⱼ exp(source[j] - (new[i] - old[j])² / 2σ²), exact where it plus ``focus`` peaks."""
+        top = source.max(axis=1, keepdims=True)
+        mass = _floored_exp(source - top)
+        if self.coarse:
+            total = mass @ _floored_exp(_log_kernel(old[:, None] - new, self.sigma))
+        else:
+            first = len(R) - 1 + round((new[0] - old[-1]) / STEP)
+            kernel = self._kernel[first : first + len(old) + len(new) - 1]
+            total = np.array([np.convolve(kernel, row, "valid") for row in mass])
+        spread = np.log(total + 1e-300)
+        for row in np.flatnonzero((spread + focus).max(axis=1) < focus.max(axis=1) - _SURPRISE):
+            live = mass[row] > 0
+            terms = (source[row] - top[row])[live] + _log_kernel(
+                new[:, None] - old[live], self.sigma
+            )
+            peak = terms.max(axis=1)
+            spread[row] = peak + np.log(_floored_exp(terms - peak[:, None]).sum(axis=1))
+        return spread + top
+
+
+def best_sigma(regions: Sequence[Floats], period: float) -> float:
+    """The one of ``SIGMAS`` with the most evidence, summed over the ``counts[day]`` of regions.
+
+    Quick upper bounds for all of them leave few, usually one, to be worked out exactly.
+    """
+    bounds = sum(_evidence_bounds(counts, period) for counts in regions) + np.zeros(len(SIGMAS))
+    best, most = SIGMAS[0], -np.inf
+    for at in np.argsort(-bounds, kind="stable"):
+        if bounds[at] < most:
+            break
+        evidence = sum(Filter(k[None], period, SIGMAS[at]).log_evidence()[0] for k in regions)
+        if evidence > most:
+            best, most = SIGMAS[at], evidence
+    return float(best)
+
+
+def _evidence_bounds(counts: Floats, period: float) -> Floats:
+    """At least Σ ln Z for each of ``SIGMAS``, by FFT, with its rounding error added to each prior."""
+    spectra, column_sums = _spectra()
+    pairs = _pairs(counts)
+    padded = np.zeros((len(SIGMAS), 2 * (spectra.shape[1] - 1)))
+    mass = np.full((len(SIGMAS), len(R)), 1 / len(R))
+    total = np.zeros(len(SIGMAS)) + _log_constant(*pairs).sum()
+    for yesterday, today in pairs.T[:, :, None]:
+        fit = _log_likelihood(yesterday, today, R, period)[0]
+        np.divide(mass, column_sums, out=padded[:, : len(R)])
+        mass = fft.irfft(fft.rfft(padded) * spectra, overwrite_x=True)[:, : len(R)] + 1e-15
+        mass *= _floored_exp(fit - fit.max())
+        evidence = mass.sum(axis=1)
+        mass /= evidence[:, None]
+        total += np.log(evidence) + fit.max()
+    return total
+
+
+@cache
+def _spectra() -> tuple[Floats, Floats]:
+    around = STEP * fft.fftfreq(2048, 1 / 2048)
+    kernels = _floored_exp(_log_kernel(around, SIGMAS[:, None]))
+    whole = _floored_exp(_log_kernel(np.r_[-R[:0:-1], R], SIGMAS[:, None]))
+    return fft.rfft(kernels).real, _column_sums(whole)
+
+
+def _pairs(counts: Floats) -> Floats:
+    """Yesterday's and today's count for each step. Two zeros make a step's likelihood flat."""
+    return np.where(informative(counts), [counts[..., :-1], counts[..., 1:]], 0.0)
+
+
+def _log_likelihood(yesterday: Floats, today: Floats, nodes: Floats, period: float) -> Floats:
+    """The part of ln Poisson(today; yesterday · exp((R - 1) / τ)) that depends on R."""
+    rate = (nodes - 1) / period
+    return today[:, None] * rate - yesterday[:, None] * np.expm1(rate)
+
+
+def _log_constant(yesterday: Floats, today: Floats) -> Floats:
+    return special.xlogy(today, yesterday) - yesterday - special.gammaln(today + 1)
+
+
+def _log_kernel(distance: Floats, sigma: Floats | float) -> Floats:
+    return -0.5 * (distance / sigma) ** 2
+
+
+def _column_sums(kernel: Floats) -> Floats:
+    """How much of a step from each grid point stays on the grid."""
+    total = np.cumsum(kernel, axis=-1)
+    return total[..., len(R) - 1 :] - total[..., : len(R)] + kernel[..., : len(R)]
+
+
+def _floored_exp(logs: Floats) -> Floats:
+    return np.exp(np.maximum(logs, -_DEAD)) * (logs > -_DEAD)
+
+
+def _normalised(nodes: Floats, logs: Floats) -> tuple[Belief, Floats]:
+    """The distribution that is proportional to exp(logs), without dead ends, and ln of its sum."""
+    top = logs.max(axis=1, keepdims=True)
+    logs = logs - top
+    alive = np.flatnonzero(logs.max(axis=0) > -_DEAD)
+    live = slice(alive[0], alive[-1] + 1)
+    logs = np.maximum(logs[:, live], -2 * _DEAD)
+    total = np.log(np.exp(logs).sum(axis=1, keepdims=True))
+    return Belief(nodes[live], logs - total), (top + total)[:, 0]
+
+
+@cache
+def _nodes(coarseness: int) -> tuple[Floats, Floats]:
+    """Nodes about that many grid steps apart, with the number of grid points that each stands for.
+
+    They close up smoothly to the grid's own spacing at both ends, where mass can pile up.
+    """
+    if coarseness == 1:
+        return R, np.ones(len(R))
+    ramp, softness = 10, 1.5
+    index = np.arange(len(R) // coarseness + 2 * ramp + 1.0)
+    rise, fall = (index - ramp) / softness, (index - index[-1] + ramp) / softness
+    extra = softness * (np.logaddexp(0, rise) - np.logaddexp(0, fall))
+    scale = (len(R) - 1 - index[-1]) / (extra[-1] - extra[0])
+    nodes = STEP * (index + scale * (extra - extra[0]))
+    return nodes, 1 + scale * (special.expit(rise) - special.expit(fall))

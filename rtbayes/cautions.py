@@ -1,0 +1,150 @@
+"""Notes that several methods give, on what in the reports can mislead them.
+
+``reach`` is always the pair (days before, days after) of the reports behind one day's value.
+"""
+
+import numpy as np
+
+from rtbayes.arrays import Bools, Floats
+from rtbayes.dates import WEEKDAYS, as_days, spell_all, weekday
+from rtbayes.noise import Noise
+from rtbayes.notes import Note
+from rtbayes.renewal import infectiousness
+from rtbayes.repair import repair
+from rtbayes.reports import Reports
+from rtbayes.series import CaseSeries
+
+type Reach = tuple[int, int]
+
+FEW_CASES = 12  # below this, even a plain count is uncertain by 30% (Cori et al. 2013)
+
+_FAULTS = ("closed_days", "outage", "not_yet_reported", "backlog", "low_report")
+
+
+def note_on(series: CaseSeries, days: Bools, code: str, message: str) -> list[Note]:
+    """A Note on those of ``series.dates``, if there are any. ``{days}`` in the text names them."""
+    if not days.any():
+        return []
+    dates = series.dates[days].tolist()
+    return [Note(code, message.replace("{days}", spell_all(dates)), dates)]
+
+
+def within_reach(days: Bools, reach: Reach) -> Bools:
+    """The days whose value rests on any of ``days``."""
+    before, after = reach
+    total, day = np.r_[0, np.cumsum(days)], np.arange(len(days))
+    return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
+
+
+def about_counts(series: CaseSeries, reach: Reach) -> list[Note]:
+    """Fractions, negative counts that the method keeps, and faults in reporting."""
+    notes = _faults(series, reach)
+    if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
+        message = (
+            "Some counts are not whole numbers. If they are rates or averages, the interval has "
+            "the wrong width: give the numbers of cases."
+        )
+        notes.append(Note("fractional_counts", message))
+    if (negative := series.cases < 0).any():
+        days = series.dates_of(negative)
+        message = (
+            f"The negative count for {spell_all(days)} is kept, as in the method's paper, so the "
+            f"total stays {series.cases.sum():,.0f} and R dips nearby. --ignore leaves it out."
+        )
+        touched = within_reach(np.isin(series.dates, days), reach)
+        notes.append(Note("negative_kept", message, series.dates[touched]))
+    return notes
+
+
+def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
+    """What the random walk would repair, and which of this method's days rest on it."""
+    found = [note for note in repair(series).notes if note.code in _FAULTS]
+    if not found:
+        return []
+    days = np.isin(series.dates, as_days([day for note in found for day in note.dates]))
+    return found + note_on(
+        series,
+        within_reach(days, reach),
+        "reporting_artefact",
+        "This method takes the reports as they stand, so on {days} it shows a gap or a lump in "
+        "reporting as if it were a change in transmission.",
+    )
+
+
+def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
+    """Warn where a weekday pattern in the reports shows through in the values."""
+    low, high = noise.pattern.argmin(), noise.pattern.argmax()
+    valued = np.isfinite(values)
+    if noise.pattern[low] > 0.9 * noise.pattern[high] or not valued.any():
+        return []
+    weeks, typical = len(series) / 7, float(np.median(noise.expected))
+    chance = np.sqrt((1 / max(typical, 0.1) + noise.dispersion**2) / weeks)
+    if noise.pattern.std() < 1.8 * chance or _weekly_swing(series, values) < 0.02:
+        return []
+    message = (
+        f"Reports follow the week, from {noise.pattern[low]:.0%} of the average on "
+        f"{WEEKDAYS[low]}s to {noise.pattern[high]:.0%} on {WEEKDAYS[high]}s. The weekly rise and "
+        "fall of this method is in the reporting, not in transmission: read whole weeks."
+    )
+    return [Note("weekday_pattern", message, series.dates[valued])]
+
+
+def _weekly_swing(series: CaseSeries, values: Floats) -> float:
+    """How far the values typically rise and fall within a week. Infinite if that is unknown."""
+    steps, days = np.diff(values), weekday(series.dates[1:])
+    known = np.isfinite(steps)
+    seen = np.bincount(days[known], minlength=7)
+    if not seen.all():
+        return np.inf
+    typical = np.bincount(days[known], steps[known], 7) / seen
+    return float(np.ptp(np.cumsum(typical - typical.mean())))
+
+
+def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
+    """For a Poisson interval: warn on the days when the counts scatter over twice as much."""
+    excess = 1 + noise.dispersion**2 * series.daily(noise.expected * series.spans, fill=True)
+    days = np.isfinite(values) & (excess > 2)
+    if not days.any():
+        return []
+    message = (
+        f"The counts scatter about {np.sqrt(np.median(excess[days])):.1f} times as widely as the "
+        "Poisson counts that this method assumes, so its interval is too narrow. The random walk "
+        "allows for the extra noise."
+    )
+    return [Note("overdispersed", message, series.dates[days].tolist())]
+
+
+def imports_ignored(reports: Reports, values: Floats) -> list[Note]:
+    """For a method that sees local cases only: warn where imported ones do much of the infecting."""
+    series = reports.series
+    if series.imported is None:
+        return []
+    daily = series.daily(np.array([series.cases.clip(min=0), reports.imported]), fill=True)
+    local, imported = infectiousness(daily, reports.assumptions.generation_weights)
+    return note_on(
+        series,
+        np.isfinite(values) & (imported > 0.05 * local),
+        "imports_ignored",
+        "This method has no place for imported cases. On {days} it credits local cases with the "
+        "infections that imported ones caused, so R is too high. Use cori or random-walk.",
+    )
+
+
+def few_cases(series: CaseSeries, values: Floats, cases: Floats) -> list[Note]:
+    """Warn where fewer than ``FEW_CASES`` of the daily ``cases`` stand behind a value."""
+    return note_on(
+        series,
+        np.isfinite(values) & (cases < FEW_CASES),
+        "few_cases",
+        f"The values for {{days}} rest on fewer than {FEW_CASES} cases each. Go by the interval.",
+    )
+
+
+def below_zero(series: CaseSeries, values: Floats) -> list[Note]:
+    return note_on(
+        series,
+        values < 0,
+        "negative_r",
+        "The formula gives an R below 0 on {days}, because counts fell faster than any epidemic "
+        "with this generation interval can. Read it as a drop in reporting, or as noise.",
+    )

@@ -1,0 +1,181 @@
+"""The Murrells' estimator: the daily change in a smoothed, nowcast pool of infectious people."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from rtbayes import cautions
+from rtbayes.arrays import Bools, Floats
+from rtbayes.assumptions import Assumptions
+from rtbayes.bootstrap import bootstrap
+from rtbayes.distributions import moments, murrell_delay
+from rtbayes.estimate import Estimate, Family
+from rtbayes.noise import Noise
+from rtbayes.notes import Note
+from rtbayes.renewal import lagged_sum
+from rtbayes.reports import Reports, check_choice, check_number, check_whole, growth_lead, quotient
+from rtbayes.series import CaseSeries
+
+# The paper's last onsets are those of three days ago, of which this share has been reported.
+_LEAST_REPORTED = murrell_delay().weights(0)[:4].sum() - 1e-9
+_LONGEST_GAP = 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiniteDifference:
+    """R[t] = 1 + τ · (I[t+1] - I[t]) / I[t], the SIR model in daily steps solved for R.
+
+    τ is the mean generation interval and I[t] the sum of the onsets of the τ days up to t. The
+    onsets of day t are Σⱼ p[j] · c[t+j], for smoothed counts c and the delay p, divided by the
+    share of the delay that has passed by the last report.
+
+    H. and D. Murrell (2020), "Estimating Rt from Covid-19 case counts, an instruction manual for
+    a DIY lockdown project". The interval is not theirs: it comes from a bootstrap.
+
+    Attributes:
+        passes: How many times each count is averaged with its two neighbours.
+        cutoff: The paper's δ: R is set to 0 where I is below this share of its peak so far.
+        drop_leading_zeros: Start at the first case, which becomes the opening total.
+    """
+
+    name: ClassVar[str] = "finite-difference"
+    family: ClassVar[Family] = "frequentist"
+    dated_by: ClassVar[str] = "the day of onset: reports are moved back by the delay"
+    conversion: ClassVar[str] = "daily"
+    real_time: ClassVar[bool] = False
+    replayable: ClassVar[bool] = True
+
+    passes: int = 3
+    cutoff: float = 0.0
+    drop_leading_zeros: bool = False
+
+    def __post_init__(self) -> None:
+        check_whole(self.name, "passes", self.passes, 0, 100)
+        check_number(self.name, "cutoff", self.cutoff, 0, 1)
+        check_choice(self.name, "drop_leading_zeros", self.drop_leading_zeros, True, False)
+
+    def lag(self, assumptions: Assumptions) -> float:
+        """The days by which its value trails the R of the renewal equation."""
+        pool = _pool_weights(assumptions)
+        return moments(pool / pool.sum())[0] - 0.5 - growth_lead(assumptions)
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> Estimate:
+        reports = Reports.of(series, assumptions, negatives=True)
+        series = reports.series
+        reports.require(self.name, days=_days_needed(assumptions), daily=True)
+        first = int(self._first_days(series, series.cases[None])[0])
+        series.require(self.name, days=first + _days_needed(assumptions))
+        pool = self._pool(reports, series.cases[None], first)[0]
+        mean = self._values(reports, series.cases[None])[0]
+        noise = Noise.of(series, share=reports.share)
+        statistic = partial(self._uncut, reports, first=first)
+        uncertainty = bootstrap(statistic, mean, noise, seed=seed, floor=0.02)
+        notes = self._notes(reports, noise, pool, mean)
+        estimate = Estimate(series.dates, mean, uncertainty, notes=tuple(notes))
+        return estimate.made_by(self, series, assumptions)
+
+    def _values(self, reports: Reports, counts: Floats) -> Floats:
+        reports.series.require(self.name, days=_days_needed(reports.assumptions), daily=True)
+        values = np.empty((len(counts), reports.series.days))
+        firsts = self._first_days(reports.series, counts)
+        for first in np.unique(firsts):
+            pool = self._pool(reports, counts[firsts == first], first)
+            r = _r(pool, reports.assumptions)
+            values[firsts == first] = np.where(self._cut(pool) & np.isfinite(r), 0.0, r)
+        return np.where(_long_gaps(reports.series), np.nan, values)
+
+    def _uncut(self, reports: Reports, counts: Floats, first: int) -> Floats:
+        return _r(self._pool(reports, counts, first), reports.assumptions)
+
+    def _cut(self, pool: Floats) -> Bools:
+        return (self.cutoff > 0) & (pool < self.cutoff * np.fmax.accumulate(pool, axis=-1))
+
+    def _first_days(self, series: CaseSeries, counts: Floats) -> np.ndarray:
+        if not self.drop_leading_zeros or (series.opening and series.opening.cases > 0):
+            return np.zeros(len(counts), dtype=int)
+        return series.first[(counts > 0).argmax(axis=1)] + 1
+
+    def _pool(self, reports: Reports, counts: Floats, first: int) -> Floats:
+        """I by day, from the reports of day ``first`` on; NaN where the paper gives none."""
+        series, assumptions = reports.series, reports.assumptions
+        pool = np.full((len(counts), series.days), np.nan)
+        if series.days - first < _days_needed(assumptions):
+            return pool
+        cases = series.daily(counts / reports.share, fill=True)[:, first:]
+        for _ in range(self.passes):
+            cases[:, 1:-1] = (cases[:, :-2] + cases[:, 1:-1] + cases[:, 2:]) / 3
+        # Seen from the last day backwards, moving reports to their onsets is a lagged sum.
+        delay, trim = assumptions.delay_weights, _trim(assumptions)
+        reported = lagged_sum(np.ones(cases.shape[1]), delay)[trim:]
+        onsets = (lagged_sum(cases[:, ::-1], delay)[:, trim:] / reported)[:, ::-1]
+        weights = _pool_weights(assumptions)
+        full = len(weights) - 1
+        pool[:, first + full : series.days - trim] = lagged_sum(onsets, weights)[:, full:]
+        return pool
+
+    def _notes(self, reports: Reports, noise: Noise, pool: Floats, mean: Floats) -> list[Note]:
+        series, assumptions = reports.series, reports.assumptions
+        on, valued = partial(cautions.note_on, series), np.isfinite(mean)
+        ahead = int(np.searchsorted(np.cumsum(assumptions.delay_weights), 0.9))
+        reach = (len(_pool_weights(assumptions)) + self.passes, ahead + self.passes + 1)
+        unreported = series.report_of_day < 0
+        return [
+            *cautions.about_counts(series, reach),
+            *cautions.weekly_rhythm(series, noise, mean),
+            *cautions.imports_ignored(reports, mean),
+            *cautions.few_cases(series, mean, pool),
+            *cautions.below_zero(series, mean),
+            *on(
+                pool == 0,
+                "no_cases",
+                "Nobody is infectious on {days}, so there is nothing to divide by and no value.",
+            ),
+            *on(
+                valued & self._cut(pool),
+                "below_cutoff",
+                "R is set to 0 on {days}, where the infectious pool is below the cutoff. That is "
+                "the paper's rule and no estimate; cutoff=0 switches it off.",
+            ),
+            *on(
+                unreported,
+                "filled_in",
+                "A straight line stands in for the missing reports of {days}. In a gap of over "
+                f"{_LONGEST_GAP} days there is no value.",
+            ),
+            *on(
+                valued & (np.arange(series.days) >= series.days - 1 - ahead),
+                "end_bias",
+                "The values for {days} assume that reports will stay level, which draws them "
+                "towards 1. Expect them to be revised.",
+            ),
+        ]
+
+
+def _r(pool: Floats, assumptions: Assumptions) -> Floats:
+    return 1 + assumptions.generation_mean * quotient(np.diff(pool, append=np.nan), pool)
+
+
+def _pool_weights(assumptions: Assumptions) -> Floats:
+    """1 for each whole day of the mean generation interval, then what is left of it."""
+    mean = round(assumptions.generation_mean, 6)
+    return (mean - np.arange(math.ceil(mean))).clip(max=1)
+
+
+def _trim(assumptions: Assumptions) -> int:
+    """How many last days have too few of their onsets reported."""
+    return int(np.searchsorted(np.cumsum(assumptions.delay_weights), _LEAST_REPORTED))
+
+
+def _days_needed(assumptions: Assumptions) -> int:
+    return len(_pool_weights(assumptions)) + _trim(assumptions) + 1
+
+
+def _long_gaps(series: CaseSeries) -> Bools:
+    gap_after = np.r_[series.first[1:] - series.last[:-1] - 1, 0]
+    previous = np.searchsorted(series.first, np.arange(series.days), side="right") - 1
+    return (series.report_of_day < 0) & (gap_after[previous] > _LONGEST_GAP)
