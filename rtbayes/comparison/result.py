@@ -15,6 +15,7 @@ from rtbayes.series import CaseSeries
 
 if TYPE_CHECKING:
     from rtbayes.comparison.diagnosis import Diagnosis
+    from rtbayes.comparison.external import ExternalCheck
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +53,8 @@ class RegionResult:
         declined: The methods that could not run, each with the Note that says why.
         reference: The label of the yardstick, which is always among ``estimates``.
         divergence: The rows of divergence.csv.
-        diagnosis: The parts of each gap, the findings and the verdicts. None if not asked for.
+        diagnosis: The parts of each gap, the findings and the verdicts.
+        external: The check of somebody else's trace, which is ``estimates["external"]``.
     """
 
     series: CaseSeries
@@ -64,6 +66,7 @@ class RegionResult:
     pairs: tuple[Pair, ...]
     divergence: pd.DataFrame
     diagnosis: "Diagnosis | None" = None
+    external: "ExternalCheck | None" = None
 
     @property
     def region(self) -> str:

@@ -85,6 +85,7 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
         "declined": {label: note.message for label, note in result.declined.items()},
         "methods": {label: _as_run(e.estimator) for label, e in estimates.items() if e.estimator},
         "diagnostics": {label: e.diagnostics for label, e in estimates.items()},
+        "external": result.external and result.external.to_dict(),
         "files": files,
     }
     return plain(entry)

@@ -1,0 +1,204 @@
+"""Running one function over many items: here, or on Dask's distributed scheduler."""
+
+import logging
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from multiprocessing import resource_tracker
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtbayes import __version__, progress
+from rtbayes.comparison.threads import one_thread
+from rtbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_BATCH_SECONDS = 2.0
+_LARGEST_BATCH = 32
+_CONNECT_SECONDS = 15
+_LOOPBACK = "127.0.0.1"
+
+# Matplotlib and PyTensor are not safe in threads, and limits on threads hold for a whole process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why an item gave no result."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where to run: in this process, on ``workers`` local ones, or on a scheduler's."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("--workers starts a cluster and --scheduler joins one. Give only one.")
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"There cannot be {self.workers} workers. Give 1 or more.")
+
+    def map[T, R](
+        self, function: Callable[[T], R], items: Sequence[T]
+    ) -> Generator[tuple[int, R | Failure]]:
+        """Each item's position and result, as they arrive. Close it to stop early."""
+        workers = min(self.workers or 1, len(items))
+        if items and (self.scheduler is not None or workers > 1):
+            with (
+                _joined(self.scheduler) if self.scheduler is not None else _local(workers) as client
+            ):
+                yield from _on_workers(client, function, items)
+        else:
+            with one_thread():
+                yield from enumerate(_attempt(function, item) for item in items)
+
+
+def _attempt[T, R](function: Callable[[T], R], item: T) -> R | Failure:
+    try:
+        return function(item)
+    except InputError as refusal:
+        return Failure(str(refusal))
+    except Exception as error:  # one region's surprise must not cost the others their results
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Failure(
+            f"An unexpected {type(error).__name__} arose in {Path(place.filename).name}, line "
+            f"{place.lineno}: {error}. rb.compare on this region alone shows the whole traceback."
+        )
+
+
+def _run_batch[T, R](
+    function: Callable[[T], R], items: Sequence[T], version: str
+) -> tuple[list[R | Failure], float]:
+    """On a worker: the results, and the seconds that the quickest of them took."""
+    if version != __version__:
+        raise InputError(
+            f"A worker has rtbayes {__version__}, and this is {version}. Install the same on all."
+        )
+    results, seconds = [], []
+    with _ONE_AT_A_TIME, one_thread():
+        os.environ["RTBAYES_CORES"] = "1"
+        for item in items:
+            started = time.perf_counter()
+            results.append(_attempt(function, item))
+            if not isinstance(results[-1], Failure):
+                seconds.append(time.perf_counter() - started)
+    return results, min(seconds, default=_BATCH_SECONDS)
+
+
+def _on_workers[T, R](
+    client: "Client", function: Callable[[T], R], items: Sequence[T]
+) -> Generator[tuple[int, R | Failure]]:
+    """Keep two batches per worker in flight, so that none idles and results do not pile up.
+
+    Dask repeats the batch of a worker that dies. A batch that outlives several is set aside, and
+    its items are then run one at a time, to blame only the one that is at fault.
+    """
+    from distributed import KilledWorker, as_completed
+
+    def submit(batch: range) -> Any:
+        chosen = _Sealed(items[batch.start : batch.stop])
+        return client.submit(_run_batch, function, chosen, __version__, pure=False)
+
+    arriving, batches, suspects = as_completed(loop=client.loop), {}, list[int]()
+    sent, size = 0, 1
+    while sent < len(items) or batches:
+        room = 2 * max(len(client.nthreads()), 1)
+        while sent < len(items) and len(batches) < room:
+            batch = range(sent, sent + max(min(size, (len(items) - sent) // room), 1))
+            future, sent = submit(batch), batch.stop
+            batches[future] = batch
+            arriving.add(future)
+        future = next(arriving)
+        batch = batches.pop(future)
+        try:
+            results, seconds = future.result()
+        except KilledWorker:
+            suspects += batch
+            continue
+        size = int(min(_BATCH_SECONDS / max(seconds, 1e-6), _LARGEST_BATCH))
+        yield from zip(batch, results, strict=True)
+    for position in suspects:
+        try:
+            yield position, submit(range(position, position + 1)).result()[0][0]
+        except KilledWorker:
+            yield position, Failure("Every worker that ran it died. Give the workers more memory.")
+
+
+class _Sealed[T](list[T]):
+    """A list that Dask passes on whole, without searching it for tasks."""
+
+
+@contextmanager
+def _local(workers: int) -> Iterator["Client"]:
+    import dask
+    from distributed import Client, LocalCluster
+
+    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(quiet))
+        with progress.step("Starting workers"), _deaf_to_interrupts():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                dashboard_address=None,
+                # Dask serves its metrics even without a dashboard, by default to all comers.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes started in the block never hear Ctrl-C, and leave it to us to close them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it lifts the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _joined(address: str) -> Iterator["Client"]:
+    from distributed import Client
+
+    try:
+        with progress.step("Joining the cluster"):
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at '{address}' ({error}). Give the address that "
+            "`dask scheduler` prints, or use --workers N."
+        ) from None
+    with client:
+        try:
+            with progress.step("Waiting for a worker"):
+                client.wait_for_workers(1)
+            yield client
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster at '{address}' stopped the run: {type(error).__name__}: {error}. "
+                "Check that it is up and that all its machines have this version of rtbayes, "
+                "then run again."
+            ) from error

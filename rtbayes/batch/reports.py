@@ -1,0 +1,100 @@
+"""Comparing regions straight into the output folder, and resuming where a run was cut short."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtbayes import progress
+from rtbayes.batch.cluster import Cluster, Failure
+from rtbayes.comparison.job import Job, Plan
+from rtbayes.comparison.summary import plain
+from rtbayes.comparison.whole import nothing_usable
+from rtbayes.report import folder, folder_parcel
+from rtbayes.report.folder_names import Place, places
+from rtbayes.report.folder_staging import staging
+
+
+@dataclass(frozen=True)
+class Written:
+    """The contents of summary.json, and how many regions an earlier run had left finished."""
+
+    summary: dict[str, Any]
+    resumed: int
+
+
+@dataclass(frozen=True)
+class _Order:
+    """All that one region's parcel depends on."""
+
+    job: Job
+    place: Place
+    settings: Mapping[str, Any]
+
+    @property
+    def fingerprint(self) -> str:
+        # Specs are not enough: a file of weights may change and keep its name.
+        classes = [repr(type(estimator)) for estimator in self.job.estimators.values()]
+        facts = [plain(self), self.job.assumptions.to_dict(), classes]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def _fill(order: _Order) -> bytes:
+    result = order.job.compare()
+    with progress.step("Drawing"):
+        return folder_parcel.pack(result, order.place, order.settings)
+
+
+def write_reports(
+    plan: Plan,
+    out: Path,
+    cluster: Cluster,
+    *,
+    unread: Mapping[str, str],
+    inputs: Iterable[Path] = (),
+) -> Written:
+    """Run the plan and write its folder.
+
+    Args:
+        unread: Regions that failed before they had a job, with the causes.
+        inputs: The files that were read, which must not be replaced.
+    """
+    where = places([job.region for job in plan.jobs], failed=len(unread))
+    orders = [
+        _Order(job, where[job.region], folder.page_settings(plan.settings, where[job.region]))
+        for job in plan.jobs
+    ]
+    with staging(out, inputs=inputs) as stage:
+        stage.check(folder.expected_files(where.values(), forecast=plan.settings["forecast"] > 0))
+        parcels = {o.job.region: stage.parts / f"{o.fingerprint}.zip" for o in orders}
+        missing = [o for o in orders if not folder_parcel.is_whole(parcels[o.job.region])]
+        causes = _gather(missing, parcels, cluster, stage.scratch)
+        failed = {**unread, **{region: causes[region] for region in where if region in causes}}
+        finished = {region: path for region, path in parcels.items() if region not in causes}
+        if not finished:
+            raise nothing_usable(failed)
+        summary = folder.assemble(stage, finished, failed, plan.jobs[0].assumptions, plan.settings)
+    return Written(summary, len(orders) - len(missing))
+
+
+def _gather(
+    orders: list[_Order], parcels: Mapping[str, Path], cluster: Cluster, scratch: Path
+) -> dict[str, str]:
+    """Store each region's parcel as it arrives. Returns the causes of any failures."""
+    causes = {}
+    with (
+        progress.step("Comparing", len(parcels) if len(parcels) > 1 else None) as done,
+        closing(cluster.map(_fill, orders)) as arrivals,
+    ):
+        for count, (position, outcome) in enumerate(arrivals, len(parcels) - len(orders) + 1):
+            region = orders[position].job.region
+            if isinstance(outcome, Failure):
+                causes[region] = outcome.cause
+            else:
+                (scratch / "arriving").write_bytes(outcome)
+                (scratch / "arriving").replace(parcels[region])
+            done(count)
+    return causes

@@ -1,0 +1,91 @@
+"""``rtbayes compare``: the main job."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtbayes.cli.against import AgainstOptions
+from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.model import AssumptionOptions, MethodOptions
+from rtbayes.cli.run import SUSPECT, RunOptions, exit_if_any
+from rtbayes.cli.terminal import progress_bars, say
+
+_DOUBTS_SHOWN = 10
+
+
+def command(
+    source: InputOptions,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the report. An earlier report is replaced; nothing else is.",
+        ),
+    ],
+    model: AssumptionOptions,
+    methods: MethodOptions,
+    run: RunOptions,
+    against: AgainstOptions,
+    tolerance: Annotated[
+        float, typer.Option(metavar="GAP", help="The gap in Rt below which methods agree.")
+    ] = 0.1,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict",
+            help="Exit with 3 if a verdict is unknown, or is suspect in the last 28 days.",
+        ),
+    ] = False,
+) -> None:
+    """Estimate Rt by several methods, and write a report on where and why they differ."""
+    from rtbayes.batch.reports import write_reports
+    from rtbayes.cli.compare_summary import show
+    from rtbayes.comparison.job import make_plan
+
+    assumptions, cluster, reading = model.assumptions(), run.cluster(), source.read()
+    traces = against.read()
+    named = (source.file, against.against, model.generation, model.delay, model.truncation)
+    with progress_bars():
+        plan = make_plan(
+            reading.regions,
+            assumptions,
+            methods=methods.method,
+            reference=run.reference,
+            level=methods.level,
+            seed=methods.seed,
+            forecast=run.forecast,
+            tolerance=tolerance,
+        )
+        origin = {"checksum": reading.checksum, "input": reading.settings}
+        plan = replace(plan, settings={**plan.settings, **origin, "against": against.settings})
+        inputs = [Path(name) for name in named if name]
+        written = write_reports(plan, out, cluster, unread=reading.failed, inputs=inputs)
+    if written.resumed:
+        say(f"Resumed: {written.resumed:,} of {len(plan.jobs):,} regions were already done.")
+    show(written.summary, out)
+    doubts = _doubts(written.summary["regions"]) if strict else []
+    for doubt in doubts[:_DOUBTS_SHOWN]:
+        say(f"strict: {doubt}")
+    if len(doubts) > _DOUBTS_SHOWN:
+        say(f"strict: and {len(doubts) - _DOUBTS_SHOWN:,} more, which summary.json lists.")
+    exit_if_any(written.summary["failed"])
+    if doubts:
+        raise typer.Exit(SUSPECT)
+
+
+def _doubts(regions: Mapping[str, Any]) -> list[str]:
+    """What makes --strict fail."""
+    doubts = []
+    for region, entry in regions.items():
+        if not entry["diagnostics"][entry["reference"]].get("converged", True):
+            doubts.append(f"{region}: {entry['reference']} did not converge.")
+        for method, word in entry["verdicts"].items():
+            recent = entry["recent_verdicts"][method]
+            if word == "unknown":
+                doubts.append(f"{region}: the verdict on {method} is unknown.")
+            elif recent in ("unknown", "suspect"):
+                doubts.append(f"{region}: the verdict on {method} is {recent} in the last 28 days.")
+    return doubts

@@ -1,0 +1,79 @@
+"""``rtbayes demo``: the main job on a simulated epidemic, whose true Rt is known."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtbayes.cli.model import MethodOptions
+from rtbayes.cli.terminal import progress_bars, say
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from rtbayes.comparison.result import RegionResult
+    from rtbayes.validation.epidemic import Epidemic
+
+_GENERATION, _DELAY = "gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2"
+
+
+def command(
+    methods: MethodOptions,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path(
+        "rtbayes-demo"
+    ),
+) -> None:
+    """Compare the methods on a simulated epidemic, and see how near each comes to the truth."""
+    from dataclasses import replace
+
+    from rtbayes.assumptions import Assumptions
+    from rtbayes.batch.cluster import Cluster
+    from rtbayes.batch.reports import write_reports
+    from rtbayes.cli.compare_summary import show
+    from rtbayes.comparison import load
+    from rtbayes.comparison.job import make_plan
+    from rtbayes.validation import simulate
+
+    assumptions = Assumptions(_GENERATION, _DELAY)
+    (epidemic,) = simulate("lockdown", assumptions, seed=methods.seed)
+    series = replace(epidemic.series, region="Simulated lockdown")
+    say(
+        f"Simulated {series.days} days of an epidemic with a lockdown: {series.cases.sum():,.0f} "
+        "cases, reported late and with a weekday pattern."
+    )
+    with progress_bars():
+        plan = make_plan(
+            series, assumptions, methods=methods.method, level=methods.level, seed=methods.seed
+        )
+        summary = write_reports(plan, out, Cluster(), unread={}).summary
+    show(summary, out, *_against_truth(load(out)[series.region], epidemic))
+    say(f"\nNext, your own counts: rtbayes compare FILE --generation {_GENERATION} --out report")
+
+
+def _against_truth(result: "RegionResult", epidemic: "Epidemic") -> list["RenderableType"]:
+    import numpy as np
+
+    from rtbayes.cli.compare_summary import table, text
+    from rtbayes.dates import spell
+
+    dates, truth = epidemic.series.dates, epidemic.true_rt
+    heading = "Against the known truth"
+    if result.latest and (day := dates == np.datetime64(result.latest.date)).any():
+        heading += f", which is {truth[day][0]:.2f} on {spell(result.latest.date)}"
+    rows = table("method", "days", "mean error", f"{100 * result.level:g}% interval holds it")
+    for label, estimate in result.estimates.items():
+        error = np.abs(estimate.on(dates) - truth)
+        lower, upper = (estimate.on(dates, bound) for bound in estimate.bounds(result.level))
+        scored, bounded = np.isfinite(error), np.isfinite(error + lower + upper)
+        held = ((lower <= truth) & (truth <= upper))[bounded]
+        rows.add_row(
+            text(label),
+            str(scored.sum()),
+            f"{error[scored].mean():.3f}" if scored.any() else "–",
+            f"{held.mean():.0%} of days" if bounded.any() else "–",
+        )
+    caveat = (
+        "Each method is scored on the dates that it gives, and the simulation follows the random "
+        "walk's own assumptions, which favours it. `rtbayes validate` is the fairer test.\n"
+    )
+    return [text(heading, "bold"), rows, caveat]

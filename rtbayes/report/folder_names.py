@@ -1,0 +1,73 @@
+"""Where each region's files go in the output folder."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pathvalidate import sanitize_filename
+
+PAGE = "report.html"
+
+_LONGEST_STEM = 40
+
+
+def stems(regions: Sequence[str]) -> dict[str, str]:
+    """A name for each region's files that suits every disk and URL, and is its own in any case."""
+    slugs = {region: _slug(region) for region in regions}
+    uses = Counter(slug.lower() for slug in slugs.values())
+    return {
+        # A slug has no run of hyphens, so none can look like another region's tagged name.
+        region: slug if slug and uses[slug.lower()] == 1 else f"{slug or 'region'}--{_tag(region)}"
+        for region, slug in slugs.items()
+    }
+
+
+def _slug(region: str) -> str:
+    letters = unicodedata.normalize("NFKD", region).encode("ascii", "ignore").decode()
+    words = "-".join(re.findall(r"[A-Za-z0-9]+", letters))[:_LONGEST_STEM].rstrip("-")
+    return sanitize_filename(words, platform="universal")
+
+
+def _tag(region: str) -> str:
+    return hashlib.sha256(region.encode()).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Place:
+    """One region's paths within the folder. A region that is ``alone`` has the front page."""
+
+    stem: str
+    alone: bool
+
+    @property
+    def page(self) -> str:
+        return PAGE if self.alone else f"regions/{self.stem}.html"
+
+    @property
+    def overview(self) -> str | None:
+        return None if self.alone else f"../{PAGE}"
+
+    @property
+    def figures(self) -> str:
+        return "figures" if self.alone else f"figures/{self.stem}"
+
+    @property
+    def record(self) -> str:
+        return f"saved/{self.stem}.json"
+
+    @property
+    def arrays(self) -> str:
+        return f"saved/{self.stem}.npz"
+
+    def posterior(self, number: int) -> str:
+        """The file of the region's first posterior, for 1, or of a further one."""
+        return f"posterior/{self.stem}{f'.{number}' * (number > 1)}.nc"
+
+
+def places(regions: Sequence[str], *, failed: int) -> dict[str, Place]:
+    """Each region's place, in a run where ``failed`` further regions have no result."""
+    alone = len(regions) + failed == 1
+    return {region: Place(stem, alone) for region, stem in stems(regions).items()}
