@@ -73,7 +73,8 @@ class Declarations:
     def of(cls, estimator: object) -> Self:
         names = (f.name for f in dataclasses.fields(cls))
         declared = {name: getattr(estimator, name) for name in names if hasattr(estimator, name)}
-        return cls(**{"name": type(estimator).__name__} | declared)
+        declared.setdefault("name", type(estimator).__name__)
+        return cls(**declared)
 
 
 def label_of(estimator: object) -> str:
@@ -218,11 +219,11 @@ class Estimate:
 
     def quantile(self, probability: float) -> Floats:
         """Each day's quantile of Rt."""
-        return self._masked(self.uncertainty and self.uncertainty.quantile(probability))
+        return self._masked(self.uncertainty.quantile(probability) if self.uncertainty else None)
 
     def cdf(self, r: ArrayLike) -> Floats:
         """Each day's probability that Rt is at most ``r``: one number, or one for each day."""
-        return self._masked(self.uncertainty and self.uncertainty.cdf(r))
+        return self._masked(self.uncertainty.cdf(r) if self.uncertainty else None)
 
     def bounds(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """Each day's interval, of the kind that ``interval`` names."""
@@ -270,7 +271,9 @@ class Estimate:
         """The estimates table, one row a day. docs/outputs.md describes its columns."""
         lower, upper = self.bounds(level)
         growth = self._masked(
-            self.assumptions and r_to_growth(self.mean, self.assumptions.generation_weights)
+            r_to_growth(self.mean, self.assumptions.generation_weights)
+            if self.assumptions
+            else None
         )
         bounded, clear_of_one = np.isfinite(lower), (lower > 1) | (upper < 1)
         with np.errstate(divide="ignore"):

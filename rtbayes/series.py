@@ -217,6 +217,14 @@ class CaseSeries:
         columns: dict[str, Any] = {name: v[reports] for name, v in self._columns().items()}
         return replace(self, start=self.start[reports], end=self.end[reports], **columns)
 
+    def merged(self, joins: Bools) -> Self:
+        """Add each report marked in ``joins`` to the one after it, which then spans both."""
+        firsts = np.flatnonzero(np.r_[True, ~joins[:-1]])
+        columns: dict[str, Any] = {
+            n: np.add.reduceat(v, firsts) for n, v in self._columns().items()
+        }
+        return replace(self, start=self.start[firsts], end=self.end[~joins], **columns)
+
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
         """The reports that lie wholly within these days. Earlier ones join the opening total."""
         early = self.start < (self.start[0] if start is None else np.datetime64(as_date(start)))

@@ -1,0 +1,164 @@
+"""The random walk as an estimator: its settings, and the order of work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
+
+import numpy as np
+
+from rtbayes.arrays import Floats
+from rtbayes.assumptions import Assumptions
+from rtbayes.bayesian.random_walk import laplace, outbreaks
+from rtbayes.bayesian.random_walk.assemble import assemble
+from rtbayes.bayesian.random_walk.cautions import about
+from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.bayesian.random_walk.problem import Problem
+from rtbayes.errors import Declined, InputError
+from rtbayes.estimate import Estimate, Family
+from rtbayes.notes import Note
+from rtbayes.repair import repair
+from rtbayes.series import CaseSeries
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_AUTO_NUTS_DAYS = 250
+_MOST_NUTS_DAYS = 1000
+_MOST_FORECAST_DAYS = 90
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomWalk(Priors):
+    """A renewal model in which log R wanders, fitted to reports as they come.
+
+    With w the generation interval, p the delay and u Student-t innovations::
+
+        log R[t] = log R[t-1] + s[t],    s[t] = ρ · s[t-1] + σ · √(1 - ρ²) · u[t]
+        I[t] = R[t] · Σₖ w[k] · (I[t-k] + imported[t-k])
+        report ~ NegativeBinomial(Σ over its days of weekday[t] · Σₖ p[k] · I[t-k], dispersion)
+
+    The step scale σ and the momentum ρ are learnt, so the same model follows sudden changes
+    (ρ near 0) and smooth trends (ρ near 1). The priors are settings too: see :class:`Priors`.
+
+    Attributes:
+        inference: ``nuts`` samples the PyMC model; ``laplace`` approximates the same posterior in
+            a fraction of a second; ``auto`` is NUTS for one region of up to 250 days.
+        forecast: The number of days to forecast.
+        repair: Whether to pool closed days and to leave out backlogs and outages first.
+        draws: NUTS's draws in each of its four chains; it takes more if its checks fail.
+    """
+
+    name: ClassVar[str] = "random-walk"
+    family: ClassVar[Family] = "bayesian"
+    dated_by: ClassVar[str] = "the event that the delay starts from (the report, with no delay)"
+
+    inference: Literal["auto", "nuts", "laplace"] = "auto"
+    forecast: int = 0
+    repair: bool = True
+    draws: int = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.inference not in ("auto", "nuts", "laplace"):
+            raise InputError(f"inference cannot be '{self.inference}'. Give auto, nuts or laplace.")
+        if not 0 <= self.forecast <= _MOST_FORECAST_DAYS:
+            raise InputError(
+                f"A forecast cannot be {self.forecast} days. Give 0 to {_MOST_FORECAST_DAYS}."
+            )
+        if not 10 <= self.draws <= 20_000:
+            raise InputError(f"NUTS cannot take {self.draws} draws. Give 10 to 20,000.")
+
+    def lag(self, assumptions: Assumptions) -> float:
+        """The days by which its value trails transmission: none, as it undoes the delay."""
+        return 0.0
+
+    def for_regions(self, regions: Sequence[CaseSeries], assumptions: Assumptions) -> Self:
+        """With several series to fit, ``auto`` means Laplace."""
+        many = self.inference == "auto" and len(regions) > 1
+        return replace(self, inference="laplace") if many else self
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> Estimate:
+        inference = self.inference
+        if inference == "auto":
+            inference = "nuts" if series.days <= _AUTO_NUTS_DAYS else "laplace"
+        repaired, problems = self._problems(series, assumptions)
+        if inference == "nuts" and (days := max(p.days for p in problems)) > _MOST_NUTS_DAYS:
+            raise Declined(
+                f"NUTS's cost is quadratic in days, so its limit is {_MOST_NUTS_DAYS:,} and "
+                f"'{series.region}' has {days:,}. Use inference=laplace, or --start."
+            )
+        rng = np.random.default_rng(seed)
+        fits = [Fit(self._solve(problem)) for problem in problems]
+        if inference == "nuts":
+            from rtbayes.bayesian.random_walk import nuts
+
+            fits, posterior, checks, failures = nuts.sample_all(fits, self.draws, rng)
+        else:
+            posterior, checks, failures = None, {}, _laplace_failures(fits)
+        estimate = assemble(series, assumptions, fits, self.forecast, rng)
+        if not np.isfinite(estimate.mean).any():
+            raise self._too_few_cases(series)
+        checks = {"inference": inference, "converged": not failures, **checks}
+        return replace(
+            estimate,
+            notes=(*failures, *repaired.notes, *estimate.notes),
+            diagnostics=checks | dict(estimate.diagnostics),
+            posterior=posterior,
+        ).made_by(replace(self, inference=inference), series, assumptions)
+
+    def model(self, series: CaseSeries, assumptions: Assumptions) -> "pm.Model":
+        """The PyMC model of the series's latest outbreak, written plainly, to inspect or extend.
+
+        ``fit`` samples this same posterior in other coordinates, in which NUTS mixes far better.
+        """
+        from rtbayes.bayesian.random_walk.model import plain_model
+
+        return plain_model(self._problems(series, assumptions)[1][-1])
+
+    def _problems(
+        self, series: CaseSeries, assumptions: Assumptions
+    ) -> tuple[CaseSeries, list[Problem]]:
+        series.require(self.name, days=outbreaks.LEAST_DAYS)
+        repaired = repair(series) if self.repair else series.without_negatives()
+        completeness = assumptions.completeness(series.days)
+
+        def complete(part: CaseSeries) -> Floats:
+            return completeness[np.searchsorted(series.dates, part.dates)]
+
+        problems = [
+            Problem(part, assumptions, self, complete(part))
+            for part in outbreaks.split(repaired, assumptions, complete(repaired))
+        ]
+        if not problems:
+            raise self._too_few_cases(series)
+        return repaired, problems
+
+    def _solve(self, problem: Problem) -> laplace.Mixture:
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return laplace.solve(problem)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise Declined(
+                f"The random walk could not be fitted to '{problem.series.region}': its counts "
+                "swing further than an epidemic can. Check that they are new cases, and mark any "
+                "faults with --ignore or --break."
+            ) from None
+
+    def _too_few_cases(self, series: CaseSeries) -> Declined:
+        return Declined(
+            f"'{series.region}' has too few cases for {self.name}, which needs a chain of at least "
+            f"{outbreaks.LEAST_CASES} cases over {outbreaks.LEAST_DAYS} days and "
+            f"{outbreaks.LEAST_REPORTS} reports. Give a longer series, or add up regions."
+        )
+
+
+def _laplace_failures(fits: Sequence[Fit]) -> list[Note]:
+    message = (
+        "The Laplace solver did not converge for {}, so do not rely on these values; check the "
+        "counts, or try inference=nuts."
+    )
+    failed = [fit.series.dates for fit in fits if not fit.mixture.converged]
+    return about("not_converged", message, np.concatenate(failed)) if failed else []

@@ -1,0 +1,127 @@
+"""A fitted outbreak: an epidemic whose R is known, to draw from and to put questions to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtbayes.arrays import Floats
+from rtbayes.bayesian.random_walk.banded import Factor
+from rtbayes.bayesian.random_walk.laplace import Mixture
+from rtbayes.bayesian.random_walk.problem import Problem
+from rtbayes.observation import delayed
+from rtbayes.series import CaseSeries
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draws from the posterior, along the first axis of each array."""
+
+    problem: Problem
+    unknowns: Floats
+    step: Floats
+    momentum: Floats
+    dispersion: Floats
+
+    def __len__(self) -> int:
+        return len(self.unknowns)
+
+    def take(self, which: np.ndarray) -> "Draws":
+        arrays = (self.unknowns, self.step, self.momentum, self.dispersion)
+        return Draws(self.problem, *(values[which] for values in arrays))
+
+    @cached_property
+    def history(self) -> Floats:
+        """Local infections, from ``problem.lead`` days before day one."""
+        return np.exp(self.problem.log_infections(self.unknowns).clip(-200, 200))
+
+    @property
+    def infections(self) -> Floats:
+        """Local infections on each day, on the scale of the reports before any break."""
+        return self.history[:, self.problem.lead :]
+
+    @cached_property
+    def r(self) -> Floats:
+        return self.infections / self.problem.pressure(self.history)
+
+    @property
+    def weekday(self) -> Floats:
+        """The seven weekdays' factors, Monday first."""
+        return self.problem.weekday_pattern(self.unknowns)
+
+    @cached_property
+    def expected(self) -> Floats:
+        """The reports expected on each day, with weekdays, breaks and truncation."""
+        due = delayed(self.history, self.problem.delay)[:, self.problem.lead :]
+        return due * self.problem.share_reported(self.unknowns)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One outbreak's posterior. A random walk's ``Estimate.fitted`` is a tuple of these.
+
+    Attributes:
+        mixture: The Laplace solution, which NUTS starts from too.
+        sampled: NUTS's draws, if it ran.
+    """
+
+    mixture: Mixture
+    sampled: Draws | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.mixture.model.problem
+
+    @property
+    def series(self) -> CaseSeries:
+        """The repaired reports that were fitted. All daily arrays here are on its ``dates``."""
+        return self.problem.series
+
+    @cached_property
+    def centre(self) -> Draws:
+        """The one epidemic at the posterior mean of log infections, as a single draw."""
+        if self.sampled is None:
+            scales = [self.mixture.mean_of(name) for name in ("step", "momentum", "dispersion")]
+            return Draws(self.problem, self.mixture.point[None], *np.array(scales)[:, None])
+        draws = self.sampled
+        arrays = (draws.unknowns, draws.step, draws.momentum, draws.dispersion)
+        return Draws(self.problem, *(values.mean(axis=0, keepdims=True) for values in arrays))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        if self.sampled is not None:
+            total = len(self.sampled)
+            return self.sampled.take(rng.choice(total, count, replace=count > total))
+        unknowns, scales = self.mixture.draw(count, rng)
+        return Draws(self.problem, unknowns, *scales.T)
+
+    @cached_property
+    def _at_peak(self) -> tuple[Factor, Floats, Floats]:
+        """At the likeliest scales: the factor of H, and W·r and W by row."""
+        node, at = self.mixture.nodes[0], self.mixture.model.tangent
+        slope, curvature = self.problem.slopes(at.log_expected, node.scales.dispersion)
+        slope -= curvature * (at.d_log_expected @ node.offset)
+        return self.mixture.gaussian(node).factor, slope, curvature
+
+    def score(self, patterns: Floats) -> tuple[Floats, Floats]:
+        """Would adding each of ``patterns[pattern, report]`` to log expected reports fit better?
+
+        For a pattern u, with working residuals r and their weights W, the Jacobian J of log
+        expected reports and the posterior precision H, the slope is uᵀWr and the information is
+        uᵀ(W - WJH⁻¹JᵀW)u. No refit is needed.
+
+        Returns:
+            For each pattern the score z, a standard normal if the pattern is absent, and a
+            one-step estimate of its size.
+        """
+        factor, slope, curvature = self._at_peak
+        by_row = np.zeros((self.problem.size, len(patterns)))
+        by_row[self.problem.report_rows] = patterns.T
+        weighted = curvature[:, None] * by_row
+        absorbed = factor.whiten(
+            self.mixture.model.tangent.d_log_expected.transposed_times(weighted)
+        )
+        total = np.vecdot(weighted, by_row, axis=0)
+        information = np.maximum(
+            total - np.vecdot(absorbed, absorbed, axis=0), 1e-9 * total + 1e-12
+        )
+        return slope @ by_row / np.sqrt(information), slope @ by_row / information

@@ -1,0 +1,64 @@
+"""The random walk's priors."""
+
+import math
+from dataclasses import dataclass, fields
+
+from rtbayes.errors import InputError
+
+SEED_SD = 3.0
+"""Of the log of infections before day one, around the first reports' level: very wide."""
+
+LEAST_NOISE = 1e-3
+"""Added in quadrature to the dispersion: no count is taken to be exact to better than 0.1%."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """What the model believes before it sees a count. docs/random-walk.md has the equations.
+
+    Attributes:
+        step: The prior median of σ, the typical daily change in log R.
+        step_spread: The prior sd of log σ.
+        tails: The degrees of freedom of the steps' Student-t. Fewer allow more sudden changes.
+        momentum: The largest share ρ of a day's change that may carry on into the next day.
+            0 gives a plain random walk.
+        dispersion: The scale of the half-normal prior on the noise beyond Poisson.
+        weekday: The prior sd of each weekday's log effect.
+        first_r: The prior sd of log R on the first day.
+        break_size: The prior sd of the log change in the share reported at a marked break.
+    """
+
+    step: float = 0.015
+    step_spread: float = 1.0
+    tails: float = 3.0
+    momentum: float = 0.97
+    dispersion: float = 0.4
+    weekday: float = 0.4
+    first_r: float = 0.7
+    break_size: float = 2.0
+
+    def __post_init__(self) -> None:
+        ranges = {"momentum": (0, 0.99), "tails": (1, 100), "step": (1e-4, 1)}
+        for name in (field.name for field in fields(Priors)):
+            low, high = ranges.get(name, (1e-3, 5))
+            if not low <= getattr(self, name) <= high:
+                raise InputError(
+                    f"The random walk's {name} cannot be {getattr(self, name):g}. "
+                    f"Give a number from {low:g} to {high:g}."
+                )
+
+    def momentum_at(self, quantile: float) -> float:
+        """ρ at a quantile of its prior, which favours both ends: steps, or smooth trends."""
+        return self.momentum * math.sin(math.pi * quantile / 2) ** 2
+
+    def describe(self) -> dict[str, str]:
+        """Each unknown and its prior, for people."""
+        return {
+            "daily change in log R": f"Student-t({self.tails:g} degrees of freedom), scale σ",
+            "step scale σ": f"LogNormal(median {self.step:g}, log sd {self.step_spread:g})",
+            "momentum ρ": f"{self.momentum:g} × Beta(0.5, 0.5)",
+            "dispersion": f"HalfNormal({self.dispersion:g})",
+            "log weekday effects": f"Normal(0, {self.weekday:g})",
+            "growth before day one": f"Normal(0, {self.first_r:g} / mean generation interval)",
+            "log change at a break": f"Normal(0, {self.break_size:g})",
+        }
