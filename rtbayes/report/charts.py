@@ -89,6 +89,13 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
     return _chart(result, "cases and Rt", panels, span, description)
 
 
+def _around_zero(gaps: list[Floats]) -> Range:
+    """Room for the gaps, up to eight times the size that most of them stay within."""
+    sizes = np.abs(np.concatenate(gaps))
+    most = float(np.clip(8 * np.nanpercentile(sizes, 75), 0.3, 4))
+    return robust_limits([gap.clip(-most, most) for gap in gaps], [], holding=(-0.12, 0.12))
+
+
 def _gap_chart(result: RegionResult) -> Chart | None:
     yardstick, colours = result.yardstick, method_colours(result.estimates)
     x = day_numbers(yardstick.dates)
@@ -97,14 +104,14 @@ def _gap_chart(result: RegionResult) -> Chart | None:
     if not gaps:
         return None
     lower, upper = (bound - yardstick.mean for bound in yardstick.bounds(result.level))
-    name = f"{traces.interval_name(yardstick, result.level)} of {result.reference}"
+    name = f"{traces.interval_name(yardstick, result.level)} of the yardstick"
     band = Area(x, lower, upper, colours[result.reference], name * int(np.isfinite(lower).any()))
     panels = []
     for group in _groups(list(gaps)):
         lines = [Line(x, gaps[e], colours[e.method], e.method) for e in group]
-        limits = robust_limits([], [*(gaps[e] for e in group)], holding=(-0.15, 0.15), reach=4)
+        limits = _around_zero([gaps[e] for e in group])
         title, shades = f"Rt minus that of {result.reference}", traces.unsettled_shade(yardstick)
-        panels.append(Panel(title, [band, *lines], limits, shades=shades, baseline=0))
+        panels.append(Panel(title, [band, *lines], limits, shades=shades, baseline=0, tall=True))
     description = (
         f"Day by day, how far Rt by {listed([e.method for e in gaps])} lies above or below that "
         f"of {result.reference}. The table of pairs sums this up."
@@ -152,9 +159,8 @@ def _parts_panel(label: str, means: pd.DataFrame, width: int) -> Panel:
         above, below = above + part.clip(min=0), below + part.clip(max=0)
     x, gap = counts.bars(last - width + 1, last, means["gap"].to_numpy())
     marks.append(Line(x, gap, INK, "the whole gap", width=1.1))
-    limits = robust_limits([], [above, below], holding=(-0.1, 0.1), reach=10)
     title = label + f", in means of {width} days" * (width > 1)
-    return Panel(title, marks, limits, baseline=0, tall=True)
+    return Panel(title, marks, _around_zero([above, below]), baseline=0, tall=True)
 
 
 def _fit_chart(result: RegionResult) -> Chart | None:
@@ -164,7 +170,7 @@ def _fit_chart(result: RegionResult) -> Chart | None:
     colour = method_colours(result.estimates)[result.reference]
     span = traces.span_of(result.series.dates, yardstick.bands["infections"].dates)
     panels = [
-        counts.predictive_panel(result.series, yardstick.bands["reports"], colour, level, span),
+        *counts.predictive_panels(result.series, yardstick, colour, level, span),
         counts.infections_panel(yardstick, colour, level, span),
     ]
     description = (

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rtbayes.arrays import Floats
-from rtbayes.estimate import Band, Estimate
+from rtbayes.estimate import Estimate
+from rtbayes.repair import repair
 from rtbayes.report.chart import Area, Line, Panel, Range, day_numbers, robust_limits
 from rtbayes.report.palette import CASES, INK
 from rtbayes.report.traces import band_marks, forecast_shade, unsettled_shade, within
@@ -28,18 +29,22 @@ def _per(days: int) -> str:
     return {1: "per day", 7: "per week"}.get(days, f"per {days} days")
 
 
-def _case_bars(series: CaseSeries, label: str = "") -> Area:
+def _case_bars(series: CaseSeries) -> Area:
     heights = series.cases / series.spans * usual_span(series)
     x, tops = bars(day_numbers(series.start), day_numbers(series.end), heights)
-    return Area(x, tops.clip(max=0), tops.clip(min=0), CASES, label, opacity=0.9)
+    return Area(x, tops.clip(max=0), tops.clip(min=0), CASES, opacity=0.9)
+
+
+def _top(mark: Line | Area) -> Floats:
+    return mark.upper if isinstance(mark, Area) else mark.y
 
 
 def _count_limits(marks: list[Line | Area], span: Range) -> Range:
     """From zero to the top of the first mark, with some room for the others."""
-    tops = [within(m.x, m.upper if isinstance(m, Area) else m.y, span) for m in marks]
+    tops = [within(mark.x, _top(mark), span) for mark in marks]
     _, high = robust_limits(tops[:1], [], holding=(0, 4))
     others = np.nanmax(np.concatenate([[0], *tops]))
-    return 0, max(high, min(1.05 * others, 2 * high))
+    return 0, max(high, min(1.05 * others, 1.6 * high))
 
 
 def cases_panel(
@@ -54,22 +59,33 @@ def cases_panel(
     return Panel(title, marks, _count_limits(marks, span), shades=forecast_shade(forecast))
 
 
-def predictive_panel(
-    series: CaseSeries, predicted: Band, colour: str, level: float, span: Range
-) -> Panel:
-    """The reports against the interval that the fit gives for each."""
-    lower, upper = predicted.uncertainty.interval(level)
-    last = day_numbers(predicted.dates)
-    days = series.spans[np.searchsorted(series.end, predicted.dates).clip(max=len(series) - 1)]
-    scale = usual_span(series) / days
-    x, low, high = bars(last - days + 1, last, lower * scale, upper * scale)
-    reported = _case_bars(series)
-    marks: list[Line | Area] = [
-        Line(reported.x, reported.upper, INK, "reported", width=1),
-        Area(x, low, high, colour, f"{100 * level:g}% predictive interval", opacity=0.28),
+def predictive_panels(
+    series: CaseSeries, yardstick: Estimate, colour: str, level: float, span: Range
+) -> list[Panel]:
+    """The reports against the fit's interval for each: as counts, and as ratios for small ones."""
+    predicted, repaired = yardstick.bands["reports"], repair(series)
+    seen = repaired if set(repaired.notes) <= set(yardstick.notes) else series
+    _, reports, fitted = np.intersect1d(seen.end, predicted.dates, return_indices=True)
+    first, last = day_numbers(seen.start[reports]), day_numbers(seen.end[reports])
+    lower, upper = (bound[fitted] for bound in predicted.uncertainty.interval(level))
+
+    def marks(scale: Floats, *labels: str) -> list[Line | Area]:
+        x, reported, *bounds = bars(first, last, *(scale * [seen.cases[reports], lower, upper]))
+        return [
+            Line(x, reported, INK, labels[0], width=1),
+            Area(x, bounds[0], bounds[1], colour, labels[1], opacity=0.28),
+        ]
+
+    unit, interval = usual_span(series), f"{100 * level:g}% predictive interval"
+    cases = marks(unit / seen.spans[reports], "reported", interval)
+    expected = predicted.mean[fitted]
+    ratios = marks(1 / np.where(expected >= 1, expected, np.nan), "", "")
+    low, high = robust_limits([], map(_top, ratios), holding=(0.8, 1.2), reach=4)
+    title = f"Cases {_per(unit)}: reported, and as the fit expects them"
+    return [
+        Panel(title, cases, _count_limits(cases, span), tall=True),
+        Panel("The same, divided by the number expected", ratios, (max(low, 0), high), baseline=1),
     ]
-    title = f"Cases {_per(usual_span(series))}: reported, and as the fit expects them"
-    return Panel(title, marks, _count_limits(marks, span), tall=True)
 
 
 def infections_panel(yardstick: Estimate, colour: str, level: float, span: Range) -> Panel:

@@ -6,7 +6,7 @@ from typing import Any
 from rtbayes import __version__
 from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.dates import WEEKDAYS, spell
+from rtbayes.dates import spell
 from rtbayes.distributions import Distribution, moments
 from rtbayes.estimate import Estimate
 from rtbayes.report.words import counted, known, number, percent
@@ -70,9 +70,11 @@ def diagnostics(estimate: Estimate) -> Facts:
         facts["Noise beyond Poisson"] = (
             f"{percent(found['dispersion'])} of a report's expected size"
         )
-    if len(found.get("weekday") or ()) == len(WEEKDAYS):
-        pattern = zip(WEEKDAYS, found["weekday"], strict=True)
-        facts["Weekday factors"] = ", ".join(f"{day[:3]}\xa0{number(f)}" for day, f in pattern)
+    if isinstance(pattern := found.get("weekday"), Mapping):
+        factors = (f"{day[:3]}\xa0{number(factor)}" for day, factor in pattern.items())
+        facts["Weekday factors"] = ", ".join(factors)
+    for day, factor in found.get("breaks", {}).items():
+        facts[f"Break on {day}"] = f"the share reported was multiplied by {number(factor)}"
     return facts
 
 

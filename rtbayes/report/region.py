@@ -15,7 +15,7 @@ from rtbayes.report.traces import interval_name
 
 @dataclass(frozen=True)
 class MethodRow:
-    """What the page says of one method. ``value`` is for the yardstick's latest day if it can be."""
+    """One method on the page. ``value`` is for the yardstick's latest day, or else its own."""
 
     label: str
     colour: str

@@ -24,8 +24,6 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_visible,
-        trim_blocks=True,
-        lstrip_blocks=True,
         auto_reload=False,
     )
     formats = (words.number, words.percent, words.chance, words.counted, words.short_date)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def shade(dates: Iterable[dt.date], colour: str, label: str) -> list[Shade]:
 
 def unsettled_shade(estimate: Estimate) -> list[Shade]:
     days = estimate.dates[estimate.flagged(*UNSETTLED) & np.isfinite(estimate.mean)]
-    return shade(days.tolist(), _UNSETTLED_TINT, "little data yet, or mostly prior")
+    return shade(days.tolist(), _UNSETTLED_TINT, "mostly prior or incomplete")
 
 
 def forecast_shade(band: Band | None) -> list[Shade]:
@@ -46,13 +47,28 @@ def band_marks(
     band: Band, level: float, colour: str, label: str = "", *, dashed: bool = False, scale: int = 1
 ) -> list[Line | Area]:
     """A band's interval and median: the mean of a wide forecast can lie outside its interval."""
-    x, median = day_numbers(band.dates), scale * band.uncertainty.quantile(0.5)
-    lower, upper = (scale * bound for bound in band.uncertainty.interval(level))
+    days = day_numbers(band.dates)
+    gaps = np.flatnonzero(np.diff(days) > 1) + 1
+    x = np.insert(days, gaps, days[gaps] - 1)
+    values = (band.uncertainty.quantile(0.5), *band.uncertainty.interval(level))
+    median, lower, upper = (np.insert(scale * v, gaps, np.nan) for v in values)
     return [Area(x, lower, upper, colour), Line(x, median, colour, label, dashed=dashed)]
 
 
 def within(x: Floats, values: Floats, span: Range) -> Floats:
     return values[(x >= span[0]) & (x <= span[1])]
+
+
+def _trace(estimate: Estimate, line: Line) -> list[Line]:
+    """The estimate's line, dashed on the days that are not to be published."""
+    unsettled = estimate.flagged(*UNSETTLED)
+    if not unsettled.any():
+        return [line]
+    joined = unsettled | np.r_[unsettled[1:], False] | np.r_[False, unsettled[:-1]]
+    return [
+        replace(line, y=np.where(unsettled, np.nan, line.y)),
+        replace(line, y=np.where(joined, line.y, np.nan), label="", width=1.4, dashed=True),
+    ]
 
 
 def rt_panel(
@@ -61,7 +77,7 @@ def rt_panel(
     level: float,
     limits: Range,
 ) -> Panel:
-    """Traces of Rt over their intervals. The first estimate leads: it is bold and on top."""
+    """Traces of Rt over their intervals. The first estimate leads: it is bold, and has the forecast."""
     lead = estimates[0]
     areas: list[Line | Area] = []
     lines: list[Line | Area] = []
@@ -70,7 +86,9 @@ def rt_panel(
         label = estimate.method + " (failed diagnostics)" * (not estimate.converged)
         leads = estimate is lead
         areas.append(Area(x, *estimate.bounds(level), colour, opacity=0.2 if leads else 0.1))
-        lines.append(Line(x, estimate.mean, colour, label, width=2.2 if leads else 1.4))
+        lines += _trace(
+            estimate, Line(x, estimate.mean, colour, label, width=2.4 if leads else 1.4)
+        )
     forecast = lead.bands.get("forecast_rt")
     ahead = band_marks(forecast, level, colours[lead.method], dashed=True) if forecast else []
     shades = [*unsettled_shade(lead), *forecast_shade(forecast)]

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _VERDICTS = {
 
 
 def known(value: Any) -> bool:
-    return value is not None and math.isfinite(value)
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def number(value: float | None, decimals: int = 2, sign: str = "") -> str:
@@ -119,7 +120,8 @@ def answer(result: RegionResult) -> str:
     latest = result.latest
     if latest is None:
         return "The notes below say why."
-    text = f"By {result.reference}, Rt was {number(latest.mean)}"
+    failed = ", which failed its diagnostics" * (not result.yardstick.converged)
+    text = f"By {result.reference}{failed}, Rt was {number(latest.mean)}"
     if latest.lower is not None:
         name = interval_name(result.yardstick, result.level)
         text += f" ({name} {between(latest.lower, latest.upper)})"
@@ -138,7 +140,8 @@ def value_on(result: RegionResult, label: str, day: dt.date) -> Latest | None:
     columns = (estimate.mean, *estimate.bounds(result.level), 1 - estimate.cdf(1.0))
     mean, *rest = (float(estimate.on(days, values)[0]) for values in columns)
     lower, upper, above = (value if known(value) else None for value in rest)
-    return Latest(day, mean, lower, upper, result.level, above, "") if known(mean) else None
+    flag = ";".join(dict.fromkeys(note.code for note in estimate.notes if day in note.dates))
+    return Latest(day, mean, lower, upper, result.level, above, flag) if known(mean) else None
 
 
 def agreement(result: RegionResult) -> str:
@@ -156,7 +159,8 @@ def _on_the_day(result: RegionResult, others: list[str]) -> str:
     if not values:
         return "No other method has a value for that day."
     if len(values) > 3:
-        readings = f"{len(values)} other methods give {between(min(values.values()), max(values.values()))}"
+        extremes = between(min(values.values()), max(values.values()))
+        readings = f"{len(values)} other methods give from {extremes}"
     else:
         readings = listed([f"{label} gives {number(value)}" for label, value in values.items()])
     opposed = [label for label, value in values.items() if (value > 1) != (latest.mean > 1)]

@@ -1,29 +1,25 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 
 import rtbayes as rb
 
-ASSUMPTIONS = rb.Assumptions("weights:5=1")
 
-
-@dataclass(frozen=True)
 class Given:
     """An estimator that returns the numbers that it was given, so that a test knows the answer."""
 
-    name: str
-    mean: object
-    spread: float | None = None
-    more: object = None
+    replayable = False
+
+    def __init__(self, name, mean, spread=None, more=None):
+        self.name, self.mean, self.spread, self.more = name, mean, spread, more or {}
 
     def fit(self, series, assumptions, *, seed=None):
         mean = np.broadcast_to(self.mean, series.dates.shape).astype(float)
-        more = {"estimator": type("Declared", (), {"name": self.name})(), **(self.more or {})}
         if self.spread is None:
-            return rb.Estimate(series.dates, mean, **more)
+            return rb.Estimate(series.dates, mean, **self.more)
         bounds = mean - self.spread, mean + self.spread
-        return rb.Estimate.from_interval(series.dates, mean, *bounds, interval="credible", **more)
+        return rb.Estimate.from_interval(
+            series.dates, mean, *bounds, interval="credible", **self.more
+        )
 
 
 @pytest.fixture(scope="session")
@@ -35,10 +31,21 @@ def result_of():
 
     def make(*, series=None, days=60, region="North", **traces):
         series = series or rb.CaseSeries.from_counts([100] * days, "2020-03-01", region=region)
-        methods = []
-        for label, trace in traces.items():
-            given = Given(label, *(trace if isinstance(trace, tuple) else (trace,)))
-            methods.append(type("Trace", (), {"name": label, "fit": staticmethod(given.fit)})())
-        return rb.compare(series, ASSUMPTIONS, methods=methods)[series.region]
+        methods = [
+            Given(label, *(trace if isinstance(trace, tuple) else (trace,)))
+            for label, trace in traces.items()
+        ]
+        return rb.compare(series, rb.Assumptions("weights:5=1"), methods=methods)[series.region]
 
     return make
+
+
+@pytest.fixture(scope="session")
+def full_result():
+    """The default methods on a simulated lockdown with a backlog near its end, and a forecast."""
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", delay="gamma:mean=5,sd=2")
+    fault = ["backlog:day=70,factor=3"]
+    (epidemic,) = rb.simulate("lockdown", assumptions, days=90, seed=1, disruptions=fault)
+    methods = ["finite-difference", "grid", "removal", "random-walk:inference=laplace"]
+    comparison = rb.compare(epidemic.series, assumptions, methods=methods, forecast=7)
+    return comparison[epidemic.series.region]
