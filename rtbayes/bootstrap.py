@@ -44,3 +44,10 @@ def bootstrap(
     )
     drawn = Quantiles.from_samples(draws)
     return Quantiles(drawn.probabilities, to_r(point + drawn.quantile(0.5) - drawn.values[::-1]))
+
+
+def enclosing(spread: Quantiles, values: Floats) -> Quantiles:
+    """The quantiles, moved where need be so that every interval holds ``values``."""
+    side = np.sign(spread.probabilities - 0.5)[:, None]
+    reach = (side * (spread.values - values)).clip(min=0)
+    return Quantiles(spread.probabilities, values + side * reach)

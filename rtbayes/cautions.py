@@ -6,6 +6,7 @@
 import numpy as np
 
 from rtbayes.arrays import Bools, Floats
+from rtbayes.assumptions import Assumptions
 from rtbayes.dates import WEEKDAYS, as_days, spell_all, weekday
 from rtbayes.noise import Noise
 from rtbayes.notes import Note
@@ -115,7 +116,7 @@ def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
 
 
 def imports_ignored(reports: Reports, values: Floats) -> list[Note]:
-    """For a method that sees local cases only: warn where imported ones do much of the infecting."""
+    """For a method that sees local cases only: warn where imports do much of the infecting."""
     series = reports.series
     if series.imported is None:
         return []
@@ -148,3 +149,24 @@ def below_zero(series: CaseSeries, values: Floats) -> list[Note]:
         "The formula gives an R below 0 on {days}, because counts fell faster than any epidemic "
         "with this generation interval can. Read it as a drop in reporting, or as noise.",
     )
+
+
+def no_source(series: CaseSeries, cases: Floats, sources: Floats, reach: Reach) -> list[Note]:
+    """Warn of daily ``cases`` that come after others, but too long after to be theirs."""
+    orphans = (cases > 0) & (sources < 0.01) & (np.cumsum(cases) > cases)
+    message = (
+        f"No earlier case can have caused those of {spell_all(series.dates[orphans])}: they were "
+        "imported, or their sources were missed. Values near them are too high or withheld."
+    )
+    return note_on(series, within_reach(orphans, reach), "no_source", message)
+
+
+def missed_sources(cases: Floats, assumptions: Assumptions) -> Floats:
+    """The infectiousness left out on each day, had cases run at their first level before then."""
+    known = infectiousness(np.ones(len(cases)), assumptions.generation_weights)
+    return (1 - known) * cases[:3].mean()
+
+
+def early_bias(series: CaseSeries, days: Bools) -> list[Note]:
+    message = "The values for {days} are too high if there were cases before the series starts."
+    return note_on(series, days, "early_bias", message)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
@@ -78,7 +79,7 @@ def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
     return series.keep(begun).noting(Note("scaled_for_truncation", message, partial))
 
 
-def window_sums(daily: Floats, window: int) -> Floats:
+def window_sums(daily: ArrayLike, window: int) -> Floats:
     """The sum over the ``window`` days that end on each day."""
     return lagged_sum(daily, np.ones(window))
 

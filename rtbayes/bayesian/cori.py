@@ -124,18 +124,16 @@ class Cori:
         series, assumptions = reports.series, reports.assumptions
         on, valued = partial(cautions.note_on, series), np.isfinite(mean)
         noise = Noise.of(series, share=reports.share)
-        # Had cases run at the opening level before the series, Λ would have been this much more.
-        earlier = 1 - infectiousness(np.ones(series.days), assumptions.generation_weights)
-        exposure, missed, orphans = window_sums(
-            np.array([sources, earlier * cases[:3].mean(), (cases > 0) & (sources < 0.01)]),
-            self.window,
-        )
+        missed = window_sums(cautions.missed_sources(cases, assumptions), self.window)
+        exposure = window_sums(sources, self.window)
         begun = np.arange(series.days) >= self._first_day(series)
         reach = (self.window + round(assumptions.generation_mean), 0)
         return [
             *cautions.about_counts(series, reach),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.too_narrow(series, noise, mean),
+            *cautions.no_source(series, cases, sources, (self.window - 1, 0)),
+            *cautions.early_bias(series, valued & (missed > 0.05 * exposure)),
             *on(
                 begun & ~valued,
                 "no_cases",
@@ -143,20 +141,9 @@ class Cori:
                 "reported, so the result would be the prior.",
             ),
             *on(
-                begun & (orphans > 0),
-                "no_source",
-                "The windows that end on {days} hold cases that no earlier case can have caused, "
-                "which inflates R. They were imported, or their sources were missed.",
-            ),
-            *on(
                 valued & (exposure < max(_FEW_SOURCES, self._prior[1])),
                 "mostly_prior",
                 "So few people are infectious on {days} that the value owes much to the prior.",
-            ),
-            *on(
-                valued & (missed > 0.05 * exposure),
-                "early_bias",
-                "The values for {days} are too high if there were cases before the series starts.",
             ),
         ]
 

@@ -165,7 +165,7 @@ def best_sigma(regions: Sequence[Floats], period: float) -> float:
 
 
 def _evidence_bounds(counts: Floats, period: float) -> Floats:
-    """At least Σ ln Z for each of ``SIGMAS``, by FFT, with its rounding error added to each prior."""
+    """At least Σ ln Z for each of ``SIGMAS``: by FFT, with its error added to each prior."""
     spectra, column_sums = _spectra()
     pairs = _pairs(counts)
     padded = np.zeros((len(SIGMAS), 2 * (spectra.shape[1] - 1)))

@@ -1,0 +1,175 @@
+"""R from the ratio of one day's new cases to the day before's."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from rtbayes import cautions
+from rtbayes.arrays import Floats, Ints
+from rtbayes.assumptions import Assumptions
+from rtbayes.bootstrap import bootstrap
+from rtbayes.deterministic.richards import Richards
+from rtbayes.errors import Declined
+from rtbayes.estimate import Estimate, Family
+from rtbayes.noise import Noise
+from rtbayes.notes import Note
+from rtbayes.reports import Reports, check_choice, growth_lead
+from rtbayes.series import CaseSeries
+
+_TOTALS_NEEDED = 7
+_POOR_FIT = 0.015  # the curve's RMSE, as a share of the cases in the series
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseRatio:
+    """R[n] = 1 + τ · ln b[n], where b[n] = (T[n+1] - T[n]) / (T[n] - T[n-1]).
+
+    T is the running total of cases and τ the mean generation interval. Susanto et al. (2020),
+    "How many can you infect? Simple (and naive) methods of estimating the reproduction number",
+    Method 3.
+
+    Attributes:
+        trend: ``richards`` takes T from a Richards curve, fitted by least squares to the totals
+            from the first case on. ``none`` takes T as reported.
+    """
+
+    name: ClassVar[str] = "case-ratio"
+    family: ClassVar[Family] = "frequentist"
+    dated_by: ClassVar[str] = "the earlier of the two reports"
+    conversion: ClassVar[str] = "linear"
+    real_time: ClassVar[bool] = False
+    replayable: ClassVar[bool] = True
+
+    trend: Literal["none", "richards"] = "none"
+
+    def __post_init__(self) -> None:
+        check_choice(self.name, "trend", self.trend, "none", "richards")
+
+    def lag(self, assumptions: Assumptions) -> float:
+        """The days by which its value trails the R of the renewal equation."""
+        return assumptions.delay_mean - 0.5 - growth_lead(assumptions)
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> Estimate:
+        reports = Reports.of(series, assumptions, negatives=True)
+        series = reports.series
+        reports.require(self.name, days=self._days_needed, daily=self.trend == "none")
+        noise, to_r = Noise.of(series, share=reports.share), partial(_to_r, assumptions)
+        point = self._log_ratio(reports, series.cases[None])[0]
+        mean, diagnostics = to_r(point), {}
+        if self.trend == "none":
+            ratio = partial(_reported, reports)
+            uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, floor=0.5)
+            notes = _daily_notes(series, noise, mean)
+        else:
+            first = _first_case(reports)
+            ratio = partial(_fitted, reports, first)
+            uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, replicates=200)
+            diagnostics, notes = _describe_curve(reports, first, mean)
+        notes += [*cautions.imports_ignored(reports, mean), *cautions.below_zero(series, mean)]
+        estimate = Estimate(
+            series.dates, mean, uncertainty, notes=tuple(notes), diagnostics=diagnostics
+        )
+        return estimate.made_by(self, series, assumptions)
+
+    @property
+    def _days_needed(self) -> int:
+        return 4 if self.trend == "none" else _TOTALS_NEEDED
+
+    def _values(self, reports: Reports, counts: Floats) -> Floats:
+        reports.series.require(self.name, days=self._days_needed, daily=self.trend == "none")
+        return _to_r(reports.assumptions, self._log_ratio(reports, counts))
+
+    def _log_ratio(self, reports: Reports, counts: Floats) -> Floats:
+        if self.trend == "none":
+            return _reported(reports, counts)
+        logs = np.full((len(counts), reports.series.days), np.nan)
+        firsts = _first_cases(reports, counts)
+        for first in np.unique(firsts[firsts <= len(reports.series) - _TOTALS_NEEDED]):
+            logs[firsts == first] = _fitted(reports, first, counts[firsts == first])
+        return logs
+
+
+def _to_r(assumptions: Assumptions, log_ratio: Floats) -> Floats:
+    return 1 + assumptions.generation_mean * log_ratio
+
+
+def _reported(reports: Reports, counts: Floats) -> Floats:
+    """ln b from the counts. A report of several days tells nothing of one day against the next."""
+    usable = (counts > 0) & (reports.series.spans == 1)
+    logs = np.log(reports.series.daily(np.where(usable, counts / reports.share, np.nan)))
+    return np.diff(logs, append=np.nan)
+
+
+def _totals(reports: Reports, counts: Floats) -> Floats:
+    """The running total at the end of each report."""
+    series = reports.series
+    daily = series.daily(counts / reports.share, fill=True)
+    opening = series.opening.cases if series.opening else 0.0
+    return opening + np.cumsum(daily, axis=-1)[..., series.last]
+
+
+def _first_cases(reports: Reports, counts: Floats) -> Ints:
+    return (_totals(reports, counts) > 0).argmax(axis=-1)
+
+
+def _first_case(reports: Reports) -> int:
+    series = reports.series
+    first = int(_first_cases(reports, series.cases))
+    if len(series) - first < _TOTALS_NEEDED:
+        raise Declined(
+            f"'{series.region}' is too short for a Richards curve: it has {len(series) - first} "
+            f"reports from the first case on and needs at least {_TOTALS_NEEDED}, so give a longer "
+            "series."
+        )
+    return first
+
+
+def _curve(reports: Reports, first: int, counts: Floats) -> Richards:
+    return Richards.fit(reports.series.last[first:], _totals(reports, counts)[..., first:])
+
+
+def _fitted(reports: Reports, first: int, counts: Floats) -> Floats:
+    """ln b from the curve through the totals from the report ``first`` on."""
+    days = np.arange(reports.series.days)
+    logs = _curve(reports, first, counts).log_ratio(days)
+    return np.where(days >= reports.series.first[first], logs, np.nan)
+
+
+def _describe_curve(
+    reports: Reports, first: int, mean: Floats
+) -> tuple[dict[str, Any], list[Note]]:
+    series = reports.series
+    curve, totals = _curve(reports, first, series.cases), _totals(reports, series.cases)[first:]
+    rmse = float(np.sqrt(np.mean((curve(series.last[first:]) - totals) ** 2)))
+    peak = series.dates[0] + np.timedelta64(round(float(curve.midpoint)), "D")
+    diagnostics = {"size": float(curve.size), "rate": float(curve.rate), "peak": str(peak)}
+    diagnostics |= {"shape": float(curve.shape), "rmse": rmse}
+    poor = cautions.note_on(
+        series,
+        np.isfinite(mean) & (rmse > _POOR_FIT * np.ptp(totals)),
+        "poor_fit",
+        f"One Richards curve misses the running total by {rmse:,.0f} cases on average, so these "
+        "values show the curve's shape more than the epidemic's. Fit a single wave, with --start "
+        "and --end.",
+    )
+    return diagnostics, [*cautions.about_counts(series, (0, 0)), *poor]
+
+
+def _daily_notes(series: CaseSeries, noise: Noise, mean: Floats) -> list[Note]:
+    daily = series.daily()
+    return [
+        *cautions.about_counts(series, (0, 1)),
+        *cautions.weekly_rhythm(series, noise, mean),
+        *cautions.few_cases(series, mean, np.minimum(daily, np.roll(daily, -1))),
+        *cautions.note_on(
+            series,
+            np.r_[np.isnan(mean[:-1]), False],
+            "no_ratio",
+            "There is no value for {days}: that day or the next has no count above zero of its "
+            "own, so the ratio is 0, infinite or unknown.",
+        ),
+    ]

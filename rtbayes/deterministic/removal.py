@@ -1,0 +1,142 @@
+"""R from how the number of active cases changes against the number removed."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rtbayes import cautions
+from rtbayes.arrays import Floats
+from rtbayes.assumptions import Assumptions
+from rtbayes.bootstrap import bootstrap, enclosing
+from rtbayes.dates import listed
+from rtbayes.errors import Declined
+from rtbayes.estimate import Band, Estimate, Family
+from rtbayes.noise import Noise
+from rtbayes.notes import Note
+from rtbayes.reports import Reports, check_whole, quotient, window_sums
+from rtbayes.series import CaseSeries
+
+
+@dataclass(frozen=True, kw_only=True)
+class Removal:
+    """R[n] = 1 + ΔI[n] / ΔX[n], which is new cases over new removals.
+
+    X is the running total of recoveries and deaths, I the active cases (all cases less X), and
+    Δx[n] = x[n+1] - x[n]. The generation interval plays no part. The infectious period that the
+    data imply, τ[n] = I[n] / ΔX[n], is in ``bands["infectious_period"]``, and over the whole
+    series in ``diagnostics``. It equals Roussel's (dI/dX) / g but is not 0/0 at the peak.
+
+    M. R. Roussel (2021), "Basic and effective reproduction numbers, Part II"; Susanto et al.
+    (2020), "How many can you infect?", Method 2.
+
+    Attributes:
+        window: The number of days, centred, over which the differences are taken.
+    """
+
+    name: ClassVar[str] = "removal"
+    family: ClassVar[Family] = "frequentist"
+    dated_by: ClassVar[str] = "the day before the report"
+    conversion: ClassVar[str] = "linear"
+    real_time: ClassVar[bool] = False
+    replayable: ClassVar[bool] = False
+
+    window: int = 1
+
+    def __post_init__(self) -> None:
+        check_whole(self.name, "window", self.window, 1, 365)
+
+    def lag(self, assumptions: Assumptions) -> float:
+        """The days by which its value trails R, if removal ends infectiousness."""
+        return assumptions.delay_mean - 1 + 0.5 * (self.window % 2 == 0)
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> Estimate:
+        reports = Reports.of(series, assumptions, negatives=True)
+        series = reports.series
+        removed = self._removed(series)
+        reports.require(self.name, days=self.window + 3, daily=True)
+        mean = self._values(reports, series.cases[None])[0]
+        noises = Noise.of(series, share=reports.share), Noise.of(series, removed)
+
+        def log_ratio(new: Floats, gone: Floats) -> Floats:
+            return self._log_sums(series, new / reports.share) - self._log_sums(series, gone)
+
+        point = log_ratio(series.cases, removed)
+        spread = bootstrap(log_ratio, point, *noises, seed=seed, to_r=np.exp)
+        period, overall = self._period(reports, removed, noises[1], seed)
+        estimate = Estimate(
+            series.dates,
+            mean,
+            enclosing(spread, mean),
+            notes=tuple(self._notes(series, removed, noises, mean)),
+            diagnostics={"infectious_period": overall},
+            bands={"infectious_period": period},
+        )
+        return estimate.made_by(self, series, assumptions)
+
+    def _values(self, reports: Reports, counts: Floats) -> Floats:
+        series = reports.series
+        removed = self._sums(series, self._removed(series))
+        series.require(self.name, days=self.window + 3, daily=True)
+        return quotient(self._sums(series, counts / reports.share), removed.clip(min=0))
+
+    def _removed(self, series: CaseSeries) -> Floats:
+        if series.recovered is None or series.deaths is None:
+            lacking = [name for name in ("recovered", "deaths") if getattr(series, name) is None]
+            raise Declined(
+                f"removal needs counts of {listed(lacking)}, which '{series.region}' lacks. "
+                f"Set {listed([f'--{name}-column' for name in lacking])}, or use another method."
+            )
+        return series.recovered + series.deaths
+
+    def _sums(self, series: CaseSeries, counts: Floats) -> Floats:
+        """Each day's window, which is the next day if it is one day long. NaN past the ends."""
+        ahead = (self.window + 1) // 2
+        sums = window_sums(np.nan_to_num(series.daily(counts)), self.window)
+        sums[..., : self.window - 1] = np.nan
+        return np.concatenate([sums[..., ahead:], np.full_like(sums[..., :ahead], np.nan)], axis=-1)
+
+    def _log_sums(self, series: CaseSeries, counts: Floats) -> Floats:
+        return np.log(self._sums(series, counts).clip(min=0) + 0.5)
+
+    def _period(
+        self, reports: Reports, removed: Floats, noise: Noise, seed: int | None
+    ) -> tuple[Band, float | None]:
+        series, opening = reports.series, reports.series.opening
+        before = opening.cases - opening.recovered - opening.deaths if opening else 0.0
+        change = series.cases / reports.share + reports.imported - removed
+        active = before + np.cumsum(series.daily(change, fill=True))
+        waited = np.where(active > 0, active, np.nan) * self._sums(series, series.spans)
+        gone = self._sums(series, removed)
+        period = quotient(waited, gone.clip(min=0))
+        spread = bootstrap(
+            lambda drawn: -self._log_sums(series, drawn),
+            -self._log_sums(series, removed),
+            noise,
+            seed=seed,
+            to_r=lambda logs: np.where(np.isnan(period), np.nan, waited * np.exp(logs)),
+        )
+        known = np.isfinite(waited)
+        total = gone[known].sum()
+        overall = float(waited[known].sum() / total) if total > 0 else None
+        return Band(series.dates, period, enclosing(spread, period)), overall
+
+    def _notes(
+        self, series: CaseSeries, removed: Floats, noises: tuple[Noise, Noise], mean: Floats
+    ) -> list[Note]:
+        gone = self._sums(series, removed)
+        rhythms = [note for n in noises for note in cautions.weekly_rhythm(series, n, mean)]
+        return [
+            *cautions.about_counts(series, (max(self.window // 2 - 1, 0), (self.window + 1) // 2)),
+            *rhythms[:1],
+            *cautions.few_cases(series, mean, np.minimum(gone, self._sums(series, series.cases))),
+            *cautions.note_on(
+                series,
+                gone <= 0,
+                "no_removals",
+                "No recoveries or deaths follow {days}, so there is nothing to divide by and no "
+                "value. A longer window may give one.",
+            ),
+        ]

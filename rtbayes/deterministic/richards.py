@@ -1,0 +1,129 @@
+"""The Richards growth curve, fitted by least squares to many series of totals at once."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbayes.arrays import Floats
+
+# The search is over ln C, m and ν, with time scaled so that the data run from 0 to 1.
+_LOWEST = np.array([np.log(0.1), -2.0, 1e-7])
+_HIGHEST = np.array([np.log(500.0), 5.0, 50.0])
+_STARTS = np.array(
+    list(itertools.product(np.log([2, 5, 12, 30, 80]), np.linspace(0, 1.2, 13), [0.1, 1.0]))
+)
+_MOST_POINTS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Richards:
+    """T(n) = K · (1 + ν · exp(-C · (n - m))) ** (-1 / ν), a single wave's running total.
+
+    Each attribute holds one value for each fitted series.
+
+    Attributes:
+        size: K, the final total.
+        rate: C, the daily rate at which the wave dies away.
+        midpoint: m, the day of the most new cases.
+        shape: ν, which gives the logistic curve at 1 and Gompertz's as it nears 0.
+    """
+
+    size: Floats
+    rate: Floats
+    midpoint: Floats
+    shape: Floats
+
+    @classmethod
+    def fit(cls, days: ArrayLike, totals: ArrayLike) -> Self:
+        """The least-squares curve through ``totals[..., day]``. A long series is thinned evenly."""
+        every = -(-np.shape(days)[0] // _MOST_POINTS)
+        day = np.asarray(days, dtype=float)[::-every][::-1]
+        total = np.asarray(totals, dtype=float)[..., ::-every][..., ::-1]
+        rows, length = total.reshape(-1, len(day)), day[-1] - day[0]
+        scale = np.abs(rows).max(axis=1, keepdims=True).clip(min=1e-9)
+        time = (day - day[0]) / length
+        found = _least_squares(time, rows / scale)
+        logs = _log_curve(found, time)
+        height = _height(np.exp(logs - logs[:, -1:]), rows)[:, 0]
+        size = height * np.exp(-logs[:, -1].clip(min=-600))
+        fields = size, np.exp(found[:, 0]) / length, day[0] + found[:, 1] * length, found[:, 2]
+        return cls(*(values.reshape(total.shape[:-1]) for values in fields))
+
+    def __call__(self, days: ArrayLike) -> Floats:
+        """T on these days, ``[..., day]``."""
+        return self.size[..., None] * np.exp(self._log_share(days))
+
+    def log_ratio(self, days: ArrayLike) -> Floats:
+        """ln b[n], where b[n] = (T[n+1] - T[n]) / (T[n] - T[n-1])."""
+        before, now, after = (self._log_share(np.asarray(days) + k) for k in (-1, 0, 1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = after - now + np.log(np.expm1(now - after) / np.expm1(before - now))
+        return np.where(np.isfinite(logs), logs, np.nan)
+
+    def _log_share(self, days: ArrayLike) -> Floats:
+        z = self.rate[..., None] * (np.asarray(days) - self.midpoint[..., None])
+        return _log_share(z, self.shape[..., None])
+
+
+def _log_share(z: Floats, shape: Floats) -> Floats:
+    return -np.logaddexp(0, np.log(shape) - z) / shape
+
+
+def _log_curve(parameters: Floats, time: Floats) -> Floats:
+    log_rate, midpoint, shape = parameters.T[:, :, None]
+    return _log_share(np.exp(log_rate) * (time - midpoint), shape)
+
+
+def _curve(parameters: Floats, time: Floats) -> Floats:
+    """The curve as a share of its last value."""
+    logs = _log_curve(parameters, time)
+    return np.exp((logs - logs[:, -1:]).clip(min=-300))
+
+
+def _height(curve: Floats, totals: Floats) -> Floats:
+    return (curve * totals).sum(axis=-1, keepdims=True) / (curve**2).sum(axis=-1, keepdims=True)
+
+
+def _squared_error(parameters: Floats, time: Floats, totals: Floats) -> Floats:
+    curve = _curve(parameters, time)
+    return ((totals - _height(curve, totals) * curve) ** 2).sum(axis=1)
+
+
+def _least_squares(time: Floats, totals: Floats) -> Floats:
+    """Levenberg-Marquardt for all rows together, which SciPy's solvers cannot do."""
+    curves = _curve(_STARTS, time)
+    parameters = _STARTS[((totals @ curves.T) ** 2 / (curves**2).sum(axis=1)).argmax(axis=1)]
+    error = _squared_error(parameters, time, totals)
+    damping, active = np.full(len(totals), 1e-2), np.arange(len(totals))
+    for _ in range(100):
+        trial = _step(parameters[active], time, totals[active], damping[active])
+        trial_error = _squared_error(trial, time, totals[active])
+        gain = error[active] - trial_error
+        better = gain > 0
+        parameters[active[better]], error[active[better]] = trial[better], trial_error[better]
+        damping[active] = (damping[active] * np.where(better, 0.2, 8)).clip(min=1e-12)
+        active = active[np.where(better, gain > 1e-10 * trial_error, damping[active] < 1e4)]
+        if not len(active):
+            break
+    return parameters
+
+
+def _step(parameters: Floats, time: Floats, totals: Floats, damping: Floats) -> Floats:
+    """One damped step, with K solved for and any parameter that presses on a bound held there."""
+    log_rate, midpoint, shape = parameters.T[:, :, None]
+    z = np.exp(log_rate) * (time - midpoint)
+    logs = _log_share(z, shape)
+    slope = -np.expm1(shape * logs) / shape  # of ln T against z
+    curve = _curve(parameters, time)
+    fitted = _height(curve, totals) * curve
+    jacobian = fitted * np.array([slope * z, -slope * np.exp(log_rate), -(logs + slope) / shape])
+    jacobian -= _height(curve, jacobian) * curve
+    gradient = np.einsum("prd,rd->rp", jacobian, totals - fitted)
+    free = ~np.where(gradient < 0, parameters <= _LOWEST, parameters >= _HIGHEST)
+    normal = np.einsum("prd,qrd->rpq", jacobian, jacobian) * free[:, None] * free[:, :, None]
+    normal += np.eye(3) * (damping[:, None, None] * normal + 1e-14)
+    step = np.linalg.solve(normal, (gradient * free)[:, :, None])[:, :, 0]
+    return (parameters + step).clip(_LOWEST, _HIGHEST)
