@@ -29,6 +29,7 @@ _PUBLIC = {
     "bayesian.random_walk": ["RandomWalk"],
     "validation": ["backtest", "simulate", "validate"],
     "comparison": ["Comparison", "compare", "load"],
+    "batch": ["compare_regions", "estimate_regions"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -22,7 +22,7 @@ from rtbayes.distributions import (
     murrell_delay,
 )
 from rtbayes.errors import MAX_DISTRIBUTION_DAYS, InputError, suggest
-from rtbayes.presets import PRESETS
+from rtbayes.presets import PRESETS, refuse_delay_as_generation
 from rtbayes.specs import build, split_spec
 
 _FAMILIES: dict[str, type[Distribution]] = {
@@ -59,6 +59,7 @@ class Assumptions:
         *,
         truncation: Distribution | str | None = None,
     ) -> None:
+        refuse_delay_as_generation(generation)
         object.__setattr__(self, "generation", parse_distribution(generation))
         object.__setattr__(self, "delay", _optional(delay))
         object.__setattr__(self, "truncation", _optional(truncation))

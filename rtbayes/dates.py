@@ -11,6 +11,7 @@ from rtbayes.errors import InputError
 
 type DateLike = str | dt.date | np.datetime64
 
+DAY = np.timedelta64(1, "D")
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 

@@ -237,7 +237,7 @@ class Estimate:
     def on(self, dates: Days, values: Floats | None = None) -> Floats:
         """``mean``, or other daily ``values``, on other dates; NaN outside the estimate's own."""
         at = np.searchsorted(self.dates, dates)
-        found = np.append(self.dates, np.datetime64("NaT"))[at] == dates
+        found = np.append(self.dates, np.datetime64("NaT", "D"))[at] == dates
         return np.where(
             found, np.append(self.mean if values is None else values, np.nan)[at], np.nan
         )

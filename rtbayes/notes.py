@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbayes.dates import DateLike, as_date, runs
+from rtbayes.dates import DAY, DateLike, as_date, runs
 
 
 @dataclass(frozen=True, init=False)
@@ -50,7 +50,7 @@ class Note:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        days = (np.arange(np.datetime64(a), np.datetime64(b) + 1) for a, b in saved["stretches"])
+        days = (np.arange(np.datetime64(a), np.datetime64(b) + DAY) for a, b in saved["stretches"])
         return cls(saved["code"], saved["message"], [day for stretch in days for day in stretch])
 
     def __str__(self) -> str:

@@ -1,7 +1,7 @@
 """CaseSeries: validated reports, the only input that an estimator sees."""
 
 import datetime as dt
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtbayes.arrays import Bools, Days, Floats, Ints
-from rtbayes.dates import DateLike, as_date, as_days, spell, spell_all
+from rtbayes.dates import DAY, DateLike, as_date, as_days, spell, spell_all
 from rtbayes.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError
 from rtbayes.notes import Note
 
@@ -25,6 +25,8 @@ class Opening:
     cases: float
     recovered: float = 0.0
     deaths: float = 0.0
+    cut: bool = field(default=False, compare=False)
+    """Whether these are reports that the user cut off, rather than the file's own first row."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,12 +117,12 @@ class CaseSeries:
         ``more`` holds the other attributes, such as ``region`` and ``imported``.
         """
         cases = np.array(counts, dtype=float, ndmin=1)
-        first = np.datetime64(as_date(start)) + every * np.arange(len(cases))
+        first = np.datetime64(as_date(start)) + DAY * every * np.arange(len(cases))
         known = ~np.isnan(cases)
         for name in _COLUMNS[1:]:
             if more.get(name) is not None and len(more[name]) == len(cases):
                 more[name] = np.asarray(more[name], dtype=float)[known]
-        return cls(first[known], first[known] + (every - 1), cases[known], **more)
+        return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more)
 
     @classmethod
     def from_pandas(cls, counts: pd.Series | pd.DataFrame, **options: Any) -> "CaseSeries":
@@ -141,7 +143,7 @@ class CaseSeries:
     @cached_property
     def dates(self) -> Days:
         """Every one of those days, reported or not."""
-        return self.start[0] + np.arange(self.days)
+        return self.start[0] + DAY * np.arange(self.days)
 
     @cached_property
     def first(self) -> Ints:
@@ -246,7 +248,7 @@ class CaseSeries:
             for name, values in self._columns().items()
             if name != "imported"
         }
-        return Opening(as_date(self.end[reports][-1]), **totals)
+        return Opening(as_date(self.end[reports][-1]), **totals, cut=True)
 
     def ignore(self, start: DateLike, end: DateLike | None = None) -> Self:
         """Treat every report that touches these days as never made: a holiday, say."""

@@ -40,13 +40,13 @@ class AssumptionOptions:
 
     def assumptions(self) -> "Assumptions":
         from rtbayes.assumptions import Assumptions
-        from rtbayes.presets import PRESETS
+        from rtbayes.presets import INTERVALS
 
         if self.generation is None:
             raise InputError(
                 "Rt depends on the generation interval, so there is no default. Give one, such as "
                 "--generation gamma:mean=5,sd=2.5, or a preset (`rtbayes presets` has their "
-                f"sources): {', '.join(PRESETS)}."
+                f"sources): {', '.join(INTERVALS)}."
             )
         return Assumptions(self.generation, self.delay, truncation=self.truncation)
 
