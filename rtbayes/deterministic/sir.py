@@ -11,8 +11,8 @@ from scipy import special
 from rtbayes.arrays import Floats
 from rtbayes.errors import MAX_SERIES_DAYS, InputError
 
-_FASTEST_RATE = 1e9
-_MOST_PEOPLE = 1e24
+_TINY, _HUGE = 1e-20, 1e20
+_FASTEST_RATE = 1000
 
 
 class Peak(NamedTuple):
@@ -51,11 +51,11 @@ class SIR:
 
     def __post_init__(self) -> None:
         ranges = {
-            "beta": (1 / _FASTEST_RATE, _FASTEST_RATE),
-            "gamma": (1 / _FASTEST_RATE, 1 if self.daily else _FASTEST_RATE),
-            "susceptible": (1 / _MOST_PEOPLE, _MOST_PEOPLE),
-            "infectious": (1 / _MOST_PEOPLE, _MOST_PEOPLE),
-            "removed": (0, _MOST_PEOPLE),
+            "beta": (_TINY, _HUGE),
+            "gamma": (_TINY, 1 if self.daily else _FASTEST_RATE),
+            "susceptible": (_TINY, _HUGE),
+            "infectious": (_TINY, _HUGE),
+            "removed": (0, _HUGE),
         }
         for name, (least, most) in ranges.items():
             if not least <= getattr(self, name) <= most:
@@ -63,6 +63,11 @@ class SIR:
                     f"In the SIR model, {name} cannot be {getattr(self, name):g}. "
                     f"Give a {'positive ' * (least > 0)}number, from {least:g} to {most:g}."
                 )
+        if self.rt * self.gamma > _FASTEST_RATE:
+            raise InputError(
+                f"With a beta of {self.beta:g}, each case infects over {_FASTEST_RATE:,} people a "
+                "day. Give it as a rate per day, not multiplied by the population."
+            )
 
     @property
     def population(self) -> float:
@@ -127,7 +132,7 @@ class SIR:
         if self.daily:
             left, infectious = (float(values[-1]) for values in self._steps_to_the_end())
             susceptible = self.susceptible * left
-            if min(susceptible, infectious) < 1 / _MOST_PEOPLE:
+            if min(susceptible, infectious) < _TINY:
                 return self.population - susceptible
             # What is left is either tiny or so slow that the length of a step does not matter.
             removed = max(self.population - susceptible - infectious, 0)
