@@ -76,6 +76,15 @@ class Panel:
         return [entry for entry in entries if entry.label]
 
     @property
+    def areas(self) -> list[Area]:
+        return [mark for mark in self.marks if isinstance(mark, Area)]
+
+    @property
+    def lines(self) -> list[Line]:
+        """In the order of drawing, which puts the first of the marks on top."""
+        return [mark for mark in reversed(self.marks) if isinstance(mark, Line)]
+
+    @property
     def ticks(self) -> Ticks:
         return value_ticks(*self.limits, most=6 if self.tall else 4)
 

@@ -54,7 +54,8 @@ def cases_panel(
     marks: list[Line | Area] = [_case_bars(series)]
     forecast = yardstick.bands.get("forecast_reports")
     if forecast:
-        marks += band_marks(forecast, level, colour, dashed=True, scale=usual_span(series))
+        label = f"median and {100 * level:g}% interval"
+        marks += band_marks(forecast, level, colour, label, dashed=True, scale=usual_span(series))
     title = f"Reported cases {_per(usual_span(series))}"
     return Panel(title, marks, _count_limits(marks, span), shades=forecast_shade(forecast))
 

@@ -62,13 +62,10 @@ def _draw_panel(axes: Axes, panel: Panel, chart: Chart) -> None:
         stretches = [(first, last - first) for first, last in shade.stretches]
         across = axes.get_xaxis_transform()
         axes.broken_barh(stretches, (0, 1), transform=across, color=shade.colour, lw=0, zorder=0)
-    for mark in panel.marks:
-        if isinstance(mark, Area):
-            axes.fill_between(
-                mark.x, mark.lower, mark.upper, color=mark.colour, alpha=mark.opacity, lw=0
-            )
-        else:
-            axes.add_line(_line(mark))
+    for area in panel.areas:
+        axes.fill_between(area.x, area.lower, area.upper, fc=area.colour, alpha=area.opacity, lw=0)
+    for line in panel.lines:
+        axes.add_line(_line(line))
     if panel.baseline is not None:
         axes.axhline(panel.baseline, color=MUTED, lw=0.9, zorder=1.5)
     for axis, ticks in ((axes.xaxis, chart.ticks), (axes.yaxis, panel.ticks)):

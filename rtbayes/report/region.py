@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.verdict import Verdict
+from rtbayes.dates import listed
 from rtbayes.estimate import Declarations, Latest, label_of
+from rtbayes.notes import Note
 from rtbayes.report import facts, words
-from rtbayes.report.chart import Chart
+from rtbayes.report.chart import Chart, robust_limits
 from rtbayes.report.palette import method_colours
+from rtbayes.report.svg import Canvas
 from rtbayes.report.templating import render
 from rtbayes.report.traces import interval_name
 
@@ -24,7 +28,7 @@ class MethodRow:
     value: Latest | None
     declared: Declarations | None
     resolved: str
-    verdict: Any
+    verdict: Verdict | None
     sentences: list[str]
 
 
@@ -42,17 +46,37 @@ def _method_rows(result: RegionResult) -> list[MethodRow]:
             value=on_the_day or estimate.latest(result.level),
             declared=estimate.estimator and Declarations.of(estimate.estimator),
             resolved=label_of(estimate.estimator) if estimate.estimator else "",
-            verdict=diagnosis and diagnosis.verdicts.get(label),
+            verdict=diagnosis.verdicts.get(label) if diagnosis else None,
             sentences=list(diagnosis.sentences.get(label, ())) if diagnosis else [],
         )
         rows.append(row)
     return rows
 
 
-def _sensitivity(result: RegionResult) -> list[dict[str, Any]]:
-    if result.diagnosis is None:
-        return []
-    return result.diagnosis.sensitivity.dropna(subset="mean").to_dict("records")
+def _sensitivity(result: RegionResult) -> dict[str, Any] | None:
+    """The refits under other assumptions, the range of their values, and a scale to draw them."""
+    if result.diagnosis is None or result.diagnosis.sensitivity.empty:
+        return None
+    table = result.diagnosis.sensitivity
+    ends = table[["mean", "lower", "upper"]].to_numpy(dtype=float)
+    limits = robust_limits([ends], [], holding=(0.95, 1.05))
+    return {
+        "rows": table.to_dict("records"),
+        "least": table["mean"].min(),
+        "greatest": table["mean"].max(),
+        "scale": Canvas(limits, (0, 1)),
+    }
+
+
+def _notes_by_subject(result: RegionResult) -> dict[str, list[Note]]:
+    """The Notes on the data, then those on each method or set of methods that ran."""
+    grouped: dict[str, list[Note]] = {}
+    for note, about in result.notes.items():
+        if note not in result.declined.values():
+            everyone = len(about) == len(result.estimates) > 1
+            subject = "All methods" if everyone else listed(list(about)) or "The data"
+            grouped.setdefault(subject, []).append(note)
+    return grouped
 
 
 def region_page(
@@ -61,7 +85,6 @@ def region_page(
     settings: Mapping[str, Any],
     overview: str | None,
 ) -> str:
-    declined = set(result.declined.values())
     return render(
         "region.html",
         result=result,
@@ -76,8 +99,7 @@ def region_page(
         charts=charts,
         methods=_method_rows(result),
         sensitivity=_sensitivity(result),
-        external=getattr(result, "external", None),
-        notes={note: about for note, about in result.notes.items() if note not in declined},
+        notes=_notes_by_subject(result),
         assumed=facts.assumed(result.assumptions),
         data=facts.data(result.series),
         diagnostics=facts.diagnostics(result.yardstick),

@@ -1,20 +1,28 @@
 """The Jinja environment of the pages. Everything put into a template is escaped."""
 
+import re
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from rtbayes.dates import listed, spell
 from rtbayes.report import words
 from rtbayes.report.svg import Canvas
 from rtbayes.text import printable
 
+_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}")
+
 
 def _visible(value: Any) -> Any:
     """Spell out control characters, which could hide or reorder the text around them."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def prose(text: str) -> Markup:
+    """A message with its command-line options set as code."""
+    return Markup(_OPTION.sub(r'<code class="option">\g<0></code>', escape(printable(str(text)))))
 
 
 @cache
@@ -27,8 +35,11 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     formats = (words.number, words.percent, words.chance, words.counted, words.short_date)
-    environment.filters |= {function.__name__: function for function in (*formats, spell, listed)}
+    environment.filters |= {
+        function.__name__: function for function in (*formats, spell, listed, prose)
+    }
     environment.filters["css"] = "{:.2%}".format
+    environment.tests["known"] = words.known
     environment.globals |= {"between": words.between, "Canvas": Canvas}
     return environment
 

@@ -28,7 +28,7 @@ def _thin(mark: Line | Area, span: Range) -> Line | Area:
         if len(x) > 2 * _BUCKETS:
             x, low, high = _extremes(x, y, y)
             y = np.column_stack([low[::2], high[::2]]).ravel()
-        return replace(mark, x=x, y=y)
+        return replace(mark, x=x, y=y, width=mark.width * (0.65 if len(x) > _BUCKETS else 1))
     lower, upper = mark.lower[seen], mark.upper[seen]
     if len(x) > 2 * _BUCKETS:
         x, lower, upper = _extremes(x, lower, upper)

@@ -77,7 +77,7 @@ def rt_panel(
     level: float,
     limits: Range,
 ) -> Panel:
-    """Traces of Rt over their intervals. The first estimate leads: it is bold, and has the forecast."""
+    """Traces of Rt over their intervals. The first estimate is bold, and has the forecast."""
     lead = estimates[0]
     areas: list[Line | Area] = []
     lines: list[Line | Area] = []
@@ -86,9 +86,8 @@ def rt_panel(
         label = estimate.method + " (failed diagnostics)" * (not estimate.converged)
         leads = estimate is lead
         areas.append(Area(x, *estimate.bounds(level), colour, opacity=0.2 if leads else 0.1))
-        lines += _trace(
-            estimate, Line(x, estimate.mean, colour, label, width=2.4 if leads else 1.4)
-        )
+        line = Line(x, estimate.mean, colour, label, width=2.4 if leads else 1.4)
+        lines += _trace(estimate, line)
     forecast = lead.bands.get("forecast_rt")
     ahead = band_marks(forecast, level, colours[lead.method], dashed=True) if forecast else []
     shades = [*unsettled_shade(lead), *forecast_shade(forecast)]

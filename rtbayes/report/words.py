@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.verdict import RECENT_DAYS
 from rtbayes.dates import DateLike, as_date, listed, spell
 from rtbayes.estimate import Latest
 from rtbayes.renewal import r_to_growth
 from rtbayes.report.traces import failure_warning, interval_name
 
 UNKNOWN = "–"
-RECENT_DAYS = 28
 
+_ABOUT_THE_ANSWER = {"incomplete_end", "not_yet_reported", "overdispersed"}
 _TRENDS = (
     (0.95, "very likely growing"),
     (0.75, "probably growing"),
@@ -25,9 +26,9 @@ _TRENDS = (
     (-math.inf, "very likely shrinking"),
 )
 _VERDICTS = {
-    "agree": "{} agree{s} with it",
-    "explained": "{} differ{s} from it for reasons that are explained below",
-    "suspect": "the gap to {} is suspect",
+    "agree": "{} agree{s} with {reference}",
+    "explained": "{} differ{s} for known reasons, given below",
+    "suspect": "the comparison with {} is suspect",
     "unknown": "the gap to {} cannot be judged",
 }
 
@@ -119,7 +120,10 @@ def answer(result: RegionResult) -> str:
     """The number to publish and why it is of that day, fit to be quoted by itself."""
     latest = result.latest
     if latest is None:
-        return "The notes below say why."
+        reasons = [
+            note.message for note in result.yardstick.notes if note not in result.series.notes
+        ]
+        return " ".join(reasons)
     failed = ", which failed its diagnostics" * (not result.yardstick.converged)
     text = f"By {result.reference}{failed}, Rt was {number(latest.mean)}"
     if latest.lower is not None:
@@ -164,9 +168,20 @@ def _on_the_day(result: RegionResult, others: list[str]) -> str:
     else:
         readings = listed([f"{label} gives {number(value)}" for label, value in values.items()])
     opposed = [label for label, value in values.items() if (value > 1) != (latest.mean > 1)]
-    if not opposed:
-        return f"For that day {readings}, on the same side of 1."
-    return f"For that day {readings}, which puts {listed(opposed)} on the other side of 1."
+    side = "on the other side of 1" if opposed else "on the same side of 1"
+    remarks = [f"{_who(opposed or list(values), len(values))} {side}"]
+    if latest.lower is not None and latest.upper is not None:
+        outside = [m for m, value in values.items() if not latest.lower <= value <= latest.upper]
+        place = "outside" if outside else "within"
+        remarks.insert(0, f"{_who(outside or list(values), len(values))} {place} that interval")
+    return f"For that day {readings}; {', and '.join(remarks)}."
+
+
+def _who(labels: list[str], among: int) -> str:
+    """These methods as the subject of a clause, with its verb."""
+    if len(labels) == among:
+        return {1: "it is", 2: "both are"}.get(among, "all are")
+    return f"{listed(labels)} {'is' if len(labels) == 1 else 'are'}"
 
 
 def _lately(result: RegionResult) -> str:
@@ -175,7 +190,9 @@ def _lately(result: RegionResult) -> str:
     for word, form in _VERDICTS.items():
         labels = [m for m, v in verdicts.items() if v.recent == word and m != result.reference]
         if labels:
-            clauses.append(form.format(listed(labels), s="s" * (len(labels) == 1)))
+            clauses.append(
+                form.format(listed(labels), s="s" * (len(labels) == 1), reference=result.reference)
+            )
     return f"Over the last {RECENT_DAYS} days, {'; '.join(clauses)}." if clauses else ""
 
 
@@ -183,5 +200,7 @@ def cautions(result: RegionResult) -> list[str]:
     """What a reader must know before quoting the answer."""
     since = as_date(result.series.end[-1]) - dt.timedelta(RECENT_DAYS)
     findings = result.diagnosis.findings if result.diagnosis else ()
-    recent = [note.message for note in findings if note.end is None or note.end > since]
-    return list(filter(None, [failure_warning(result.estimates.values()), *recent]))
+    codes = _ABOUT_THE_ANSWER - {finding.code for finding in findings}
+    notes = [*findings, *(note for note in result.yardstick.notes if note.code in codes)]
+    messages = [note.message for note in notes if note.end is None or note.end > since]
+    return list(filter(None, [failure_warning(result.estimates.values()), *messages]))

@@ -54,9 +54,12 @@ def test_the_answer_is_for_the_last_well_informed_day(result_of):
 
 
 def test_agreement_names_who_is_on_the_other_side_of_one(result_of):
-    assert "same side of 1" in words.agreement(result_of(a=(1.2, 0.1), b=1.4))
-    opposed = words.agreement(result_of(a=(1.2, 0.1), b=1.4, c=0.8))
-    assert "b gives 1.40 and c gives 0.80, which puts c on the other side of 1" in opposed
+    assert words.agreement(result_of(a=(1.2, 0.1), b=1.25, c=1.15)).startswith(
+        "For that day b gives 1.25 and c gives 1.15; both are within that interval, and both are "
+        "on the same side of 1."
+    )
+    opposed = words.agreement(result_of(a=(1.2, 0.1), b=1.4, c=0.8, d=1.2))
+    assert "b and c are outside that interval, and c is on the other side of 1" in opposed
 
 
 def test_a_failed_fit_claims_no_trend(result_of):
