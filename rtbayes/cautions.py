@@ -37,9 +37,9 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
     return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
 
 
-def about_counts(series: CaseSeries, reach: Reach) -> list[Note]:
+def about_counts(series: CaseSeries, noise: Noise, reach: Reach) -> list[Note]:
     """Fractions, negative counts that the method keeps, and faults in reporting."""
-    notes = _faults(series, reach)
+    notes = [] if _orderly(series, noise) else _faults(series, reach)
     if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
         message = (
             "Some counts are not whole numbers. If they are rates or averages, the interval has "
@@ -55,6 +55,14 @@ def about_counts(series: CaseSeries, reach: Reach) -> list[Note]:
         touched = within_reach(np.isin(series.dates, days), reach)
         notes.append(Note("negative_kept", message, series.dates[touched]))
     return notes
+
+
+def _orderly(series: CaseSeries, noise: Noise) -> bool:
+    """Whether no report is odd enough to be worth the search for faults, which is slow."""
+    if len(series) < 8 * 7 or (series.cases <= 0).any():
+        return False
+    far = np.abs(np.log(series.cases / noise.expected.clip(min=0.01))) > 0.35
+    return not (far & ((series.cases - noise.expected) ** 2 > 9 * noise.expected)).any()
 
 
 def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
@@ -78,8 +86,8 @@ def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note
     valued = np.isfinite(values)
     if noise.pattern[low] > 0.9 * noise.pattern[high] or not valued.any():
         return []
-    weeks, typical = len(series) / 7, float(np.median(noise.expected))
-    chance = np.sqrt((1 / max(typical, 0.1) + noise.dispersion**2) / weeks)
+    precision = noise.expected / (1 + noise.dispersion**2 * noise.expected)
+    chance = np.sqrt(7 / precision.sum())  # how far noise alone moves one weekday's factor
     if noise.pattern.std() < 1.8 * chance or _weekly_swing(series, values) < 0.02:
         return []
     message = (
@@ -87,7 +95,7 @@ def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note
         f"{WEEKDAYS[low]}s to {noise.pattern[high]:.0%} on {WEEKDAYS[high]}s. The weekly rise and "
         "fall of this method is in the reporting, not in transmission: read whole weeks."
     )
-    return [Note("weekday_pattern", message, series.dates[valued])]
+    return [Note("weekday_pattern", message, series.dates[valued].tolist())]
 
 
 def _weekly_swing(series: CaseSeries, values: Floats) -> float:
@@ -103,7 +111,7 @@ def _weekly_swing(series: CaseSeries, values: Floats) -> float:
 
 def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
     """For a Poisson interval: warn on the days when the counts scatter over twice as much."""
-    excess = 1 + noise.dispersion**2 * series.daily(noise.expected * series.spans, fill=True)
+    excess = 1 + series.daily(noise.dispersion**2 * noise.expected * series.spans, fill=True)
     days = np.isfinite(values) & (excess > 2)
     if not days.any():
         return []

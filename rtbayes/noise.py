@@ -15,7 +15,8 @@ _TREND_DAYS = (
     3.5  # the sd of the narrowest Gaussian window that a weekly cycle does not get through
 )
 _LEAST_DAILY_RATE = 0.1
-_OUTLIER = 16.0  # a squared residual counts for no more, so that one backlog does not set the noise
+_SCATTER_REPORTS = 61
+_OUTLIER = 12.0  # a squared residual counts for no more, so that one backlog does not set the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +26,13 @@ class Noise:
     Attributes:
         expected: Each report's mean.
         pattern: Each weekday's factor, Monday first.
-        dispersion: The noise beyond Poisson, as a share of the mean.
+        dispersion: Each report's noise beyond Poisson, as a share of its mean.
         freedom: The degrees of freedom behind ``dispersion``.
     """
 
     expected: Floats
     pattern: Floats
-    dispersion: float
+    dispersion: Floats
     freedom: float
 
     @classmethod
@@ -54,6 +55,10 @@ class Noise:
         expected = rate * exposure
         telling = valid & (expected > 0.2)
         dispersion, freedom = _scatter(counts[telling], expected[telling], 6 * weekly)
+        known = np.flatnonzero(telling)
+        dispersion = (
+            np.interp(np.arange(len(counts)), known, dispersion) if len(known) else 0 * rate
+        )
         return cls(rate.clip(min=_LEAST_DAILY_RATE) * exposure, pattern, dispersion, freedom)
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
@@ -95,21 +100,29 @@ def _weekday_factors(counts: Floats, trend: Floats, days: np.ndarray) -> Floats:
     return factors / factors.mean() if factors.any() else np.ones(7)
 
 
-def _scatter(counts: Floats, expected: Floats, fitted: int) -> tuple[float, float]:
+def _scatter(counts: Floats, expected: Floats, fitted: int) -> tuple[Floats, float]:
     """The dispersion at which reports differ from their two neighbours as much as they should.
 
-    Second differences cancel whatever slow change the trend has missed.
+    Second differences cancel whatever slow change the trend has missed. Reporting habits change,
+    so each report's dispersion comes from those around it.
     """
     terms = len(counts) - 2
     if terms < 1:
-        return 0.0, 4.0
+        return np.zeros(len(counts)), 4.0
     ratio, poisson = counts / expected, 1 / expected
     squares = np.diff(ratio, 2) ** 2 / 6 * len(counts) / max(len(counts) - fitted, len(counts) / 2)
     poisson = (poisson[2:] + 4 * poisson[1:-1] + poisson[:-2]) / 6
-    extra = float(squares.mean())
-    for _ in range(6):
+    width = min(_SCATTER_REPORTS, terms)
+    low = (np.arange(terms) - width // 2).clip(0, terms - width)
+
+    def nearby(values: Floats) -> Floats:
+        return np.convolve(values, np.ones(width), "valid")[low]
+
+    extra = np.full(terms, 4 * np.partition(squares, terms // 2)[terms // 2])
+    for _ in range(4):
         variance = poisson + extra
-        weights = variance**-2.0
+        weights = variance**-2
         excess = np.minimum(squares, _OUTLIER * variance) - poisson
-        extra = max(float(weights @ excess / weights.sum()), 0.0)
-    return extra**0.5, max((terms - fitted) / 2, 4.0)
+        extra = np.maximum(nearby(weights * excess) / nearby(weights), 0)
+    dispersion = np.sqrt(np.concatenate([extra[:1], extra, extra[-1:]]))
+    return dispersion, max(width * (1 - fitted / len(counts)) / 2, 4.0)

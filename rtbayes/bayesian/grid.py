@@ -195,7 +195,7 @@ class Grid:
         orphans = begun & (yesterday == 0) & (counts > 0)
         pooled = np.isin(series.dates, series.dates_of(series.spans > 1))
         return [
-            *cautions.about_counts(series, (4, 3) if self.smooth else (1, 0)),
+            *cautions.about_counts(series, noise, (4, 3) if self.smooth else (1, 0)),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.too_narrow(series, noise, mean),
             *cautions.imports_ignored(reports, mean),

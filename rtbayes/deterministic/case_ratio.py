@@ -69,6 +69,7 @@ class CaseRatio:
             ratio = partial(_fitted, reports, first)
             uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, replicates=200)
             diagnostics, notes = _describe_curve(reports, first, mean)
+        notes += cautions.about_counts(series, noise, (0, 1))
         notes += [*cautions.imports_ignored(reports, mean), *cautions.below_zero(series, mean)]
         estimate = Estimate(
             series.dates, mean, uncertainty, notes=tuple(notes), diagnostics=diagnostics
@@ -156,13 +157,12 @@ def _describe_curve(
         "values show the curve's shape more than the epidemic's. Fit a single wave, with --start "
         "and --end.",
     )
-    return diagnostics, [*cautions.about_counts(series, (0, 0)), *poor]
+    return diagnostics, poor
 
 
 def _daily_notes(series: CaseSeries, noise: Noise, mean: Floats) -> list[Note]:
     daily = series.daily()
     return [
-        *cautions.about_counts(series, (0, 1)),
         *cautions.weekly_rhythm(series, noise, mean),
         *cautions.few_cases(series, mean, np.minimum(daily, np.roll(daily, -1))),
         *cautions.note_on(

@@ -129,7 +129,9 @@ class Removal:
         gone = self._sums(series, removed)
         rhythms = [note for n in noises for note in cautions.weekly_rhythm(series, n, mean)]
         return [
-            *cautions.about_counts(series, (max(self.window // 2 - 1, 0), (self.window + 1) // 2)),
+            *cautions.about_counts(
+                series, noises[0], (max(self.window // 2 - 1, 0), (self.window + 1) // 2)
+            ),
             *rhythms[:1],
             *cautions.few_cases(series, mean, np.minimum(gone, self._sums(series, series.cases))),
             *cautions.note_on(

@@ -107,7 +107,7 @@ class WallingaTeunis:
             else ("incomplete_end", "so the value falls towards 0 whatever transmission does")
         )
         return [
-            *cautions.about_counts(series, (self.window + interval, interval)),
+            *cautions.about_counts(series, noise, (self.window + interval, interval)),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.few_cases(series, mean, cases),
             *cautions.no_source(series, local, sources, (self.window, 2 * interval)),
