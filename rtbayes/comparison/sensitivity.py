@@ -1,0 +1,74 @@
+"""The latest Rt under a shorter and a longer generation interval and delay."""
+
+import dataclasses
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.explanation_method import quickly
+from rtbayes.dates import as_days
+from rtbayes.distributions import Distribution, Sum, Weights
+from rtbayes.errors import Declined, InputError
+from rtbayes.estimate import Declarations, Estimate
+from rtbayes.series import CaseSeries
+
+COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_above_1")
+
+_CHANGES = {"20% shorter": 0.8, "as given": 1.0, "20% longer": 1.2}
+_IN_DAYS = ("mean", "sd", "mean_sd", "sd_sd", "scale")
+_REPORTS = 150  # older ones have next to no bearing on the latest value
+
+
+def sensitivity(
+    series: CaseSeries,
+    assumptions: Assumptions,
+    yardstick: Estimate | None,
+    *,
+    level: float,
+    seed: int,
+) -> pd.DataFrame:
+    """The yardstick's value for its latest day, refitted under each change that is possible."""
+    if not (yardstick and yardstick.estimator and (latest := yardstick.latest(level))):
+        return pd.DataFrame(columns=COLUMNS)
+    if not Declarations.of(yardstick.estimator).replayable:
+        return pd.DataFrame(columns=COLUMNS)
+    rows = []
+    estimator, day = quickly(yardstick.estimator), as_days([latest.date])
+    first = np.searchsorted(series.end, day[0]) - _REPORTS
+    recent = series.between(series.start[first]) if first > 0 else series
+    fitted = {assumptions: yardstick} if first <= 0 and estimator == yardstick.estimator else {}
+    for name in ("generation", "delay") if assumptions.delay_mean > 0 else ("generation",):
+        for change, factor in _CHANGES.items():
+            with suppress(Declined, InputError):
+                wait = stretched(getattr(assumptions, name), factor, int(name == "generation"))
+                changed = replace(assumptions, **{name: wait})
+                if changed not in fitted:
+                    fitted[changed] = estimator.fit(recent, changed, seed=seed)
+                refit = fitted[changed]
+                daily = (refit.mean, *refit.bounds(level), 1 - refit.cdf(1.0))
+                values = [refit.on(day, values)[0] for values in daily]
+                if refit.converged and np.isfinite(values[0]):
+                    rows.append((name, change, getattr(changed, f"{name}_mean"), day[0], *values))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def stretched(wait: Distribution, factor: float, first_day: int) -> Distribution:
+    """The same shape of wait, ``factor`` times as long."""
+    if factor == 1:
+        return wait
+    if isinstance(wait, Sum):
+        return Sum(stretched(wait.first, factor, first_day), stretched(wait.second, factor, 0))
+    fields: Any = wait
+    if dataclasses.is_dataclass(fields) and not isinstance(wait, Weights):
+        names = [field.name for field in dataclasses.fields(fields) if field.name in _IN_DAYS]
+        if names:
+            return replace(fields, **{name: getattr(wait, name) * factor for name in names})
+    # Each day's weight is shared between the two days nearest to where it lands.
+    weights = wait.weights(first_day)
+    share, day = np.modf(np.maximum(factor * np.arange(len(weights)), first_day))
+    days = np.r_[day, day + 1].astype(int)
+    return Weights.of(np.bincount(days, np.r_[weights * (1 - share), weights * share]).clip(max=1))
