@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from rtbayes.assumptions import Assumptions
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.estimates import as_frame, in_order
 from rtbayes.comparison import Comparison, load
-from rtbayes.comparison.job import make_plan
+from rtbayes.comparison.plan import make_plan
 from rtbayes.comparison.tables import stack
 from rtbayes.comparison.whole import nothing_usable
 from rtbayes.methods import Method
@@ -32,6 +33,8 @@ def compare_regions(
     seed: int = 0,
     forecast: int = 0,
     tolerance: float = 0.1,
+    against: Any = None,
+    against_method: Method | None = None,
 ) -> Comparison:
     """:func:`rtbayes.compare` straight into the folder ``out``, as ``rtbayes compare`` does it.
 
@@ -55,6 +58,8 @@ def compare_regions(
         seed=seed,
         forecast=forecast,
         tolerance=tolerance,
+        against=against,
+        against_method=against_method,
     )
     write_reports(plan, Path(out), cluster, unread={})
     return load(out)

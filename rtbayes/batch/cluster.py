@@ -110,7 +110,7 @@ def _on_workers[T, R](
         chosen = _Sealed(items[batch.start : batch.stop])
         return client.submit(_run_batch, function, chosen, __version__, pure=False)
 
-    arriving, batches, suspects = as_completed(loop=client.loop), {}, list[int]()
+    arriving, batches, suspects = as_completed(loop=client.loop), dict[Any, range](), list[int]()
     sent, size = 0, 1
     while sent < len(items) or batches:
         room = 2 * max(len(client.nthreads()), 1)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from rtbayes import progress
 from rtbayes.batch.cluster import Cluster, Failure
-from rtbayes.comparison.job import Job, Plan
+from rtbayes.comparison.job import Job
+from rtbayes.comparison.plan import Plan
 from rtbayes.comparison.tables import stack, with_forecast
 from rtbayes.text import write_csv
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from rtbayes import progress
 from rtbayes.batch.cluster import Cluster, Failure
-from rtbayes.comparison.job import Job, Plan
+from rtbayes.comparison.job import Job
+from rtbayes.comparison.plan import Plan
 from rtbayes.comparison.summary import plain
 from rtbayes.comparison.whole import nothing_usable
 from rtbayes.report import folder, folder_parcel

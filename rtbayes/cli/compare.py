@@ -43,7 +43,7 @@ def command(
     """Estimate Rt by several methods, and write a report on where and why they differ."""
     from rtbayes.batch.reports import write_reports
     from rtbayes.cli.compare_summary import show
-    from rtbayes.comparison.job import make_plan
+    from rtbayes.comparison.plan import make_plan
 
     assumptions, cluster, reading = model.assumptions(), run.cluster(), source.read()
     traces = against.read()
@@ -58,6 +58,8 @@ def command(
             seed=methods.seed,
             forecast=run.forecast,
             tolerance=tolerance,
+            against=traces,
+            against_method=against.against_method,
         )
         origin = {"checksum": reading.checksum, "input": reading.settings}
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.settings})

@@ -31,7 +31,7 @@ def command(
     from rtbayes.batch.reports import write_reports
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison import load
-    from rtbayes.comparison.job import make_plan
+    from rtbayes.comparison.plan import make_plan
     from rtbayes.validation import simulate
 
     assumptions = Assumptions(_GENERATION, _DELAY)

@@ -18,7 +18,7 @@ def command(
     """Estimate Rt and print it as CSV, by the random walk unless --method says otherwise."""
     from rtbayes.batch.cluster import Failure
     from rtbayes.batch.estimates import as_csv, in_order
-    from rtbayes.comparison.job import make_plan
+    from rtbayes.comparison.plan import make_plan
     from rtbayes.comparison.whole import nothing_usable
     from rtbayes.estimate import COLUMNS
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.external import ExternalCheck
 from rtbayes.comparison.pairs import divergence_table
 from rtbayes.comparison.result import Pair, RegionResult
 from rtbayes.comparison.saved import FORMAT, KINDS, SERIES_ARRAYS, SUMMARY, checksum, inside
@@ -157,6 +158,7 @@ def _region(record: Any, arrays: Any, posteriors: Mapping[str, _Unread]) -> Regi
         reference=record["reference"],
         pairs=tuple(Pair(**pair) for pair in record["pairs"]),
         divergence=divergence_table(estimates, record["reference"], record["level"]),
+        external=record["external"] and ExternalCheck.from_dict(record["external"]),
     )
 
 
@@ -177,7 +179,7 @@ def _daily(saved: Any, arrays: Any) -> tuple[Any, Any, Any]:
     uncertainty = None
     if distribution := saved["distribution"]:
         cls, keys = KINDS[distribution["kind"]]
-        uncertainty = cls(*(arrays[distribution[key]][()] for key in keys))
+        uncertainty = cls(**{key: arrays[distribution[key]][()] for key in keys})
     return arrays[saved["dates"]], arrays[saved["mean"]], uncertainty
 
 

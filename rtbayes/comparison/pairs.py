@@ -1,6 +1,7 @@
 """How far one method's trace lies from another's: day by day, and in a few numbers."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,14 +49,17 @@ def divergence_table(
     return pd.concat(parts, ignore_index=True)
 
 
-def measure(reference: Estimate, method: Estimate, level: float) -> Pair:
-    """The numbers of one pair."""
+def measure(
+    reference: Estimate, method: Estimate, level: float, more: Mapping[str, Any] | None = None
+) -> Pair:
+    """The numbers of one pair. ``more`` are further ones, which may hold a better ``lag_days``."""
+    more = dict(more or {})
     ours, theirs = reference.mean, method.on(reference.dates)
     both = np.isfinite(ours + theirs)
     if not both.any():
-        return Pair(reference=reference.method, method=method.method, days=0)
+        return Pair(reference=reference.method, method=method.method, days=0, more=more)
     gap, inside = (theirs - ours)[both], divergence(reference, method, level)["inside"].dropna()
-    lag, aligned = best_lag(reference, method)
+    lag = more.pop("lag_days") if "lag_days" in more else best_lag(reference, method)[0]
     return Pair(
         reference=reference.method,
         method=method.method,
@@ -66,7 +70,8 @@ def measure(reference: Estimate, method: Estimate, level: float) -> Pair:
         inside_share=float(inside.mean()) if len(inside) else None,
         opposite_side_share=float(((ours > 1) != (theirs > 1))[both].mean()),
         lag_days=lag,
-        aligned_correlation=aligned,
+        aligned_correlation=None if lag is None else _aligned(reference, method, lag),
+        more=more,
     )
 
 
@@ -76,6 +81,10 @@ def correlation(a: Floats, b: Floats) -> float | None:
     if both.sum() < 3 or min(np.ptp(a[both]), np.ptp(b[both])) < 1e-6:
         return None
     return float(np.corrcoef(a[both], b[both])[0, 1])
+
+
+def _aligned(reference: Estimate, method: Estimate, lag: int) -> float | None:
+    return correlation(reference.mean, method.on(reference.dates - np.timedelta64(lag, "D")))
 
 
 def best_lag(reference: Estimate, method: Estimate) -> tuple[int | None, float | None]:
@@ -90,7 +99,7 @@ def best_lag(reference: Estimate, method: Estimate) -> tuple[int | None, float |
         return None, None
     reach = min(_LONGEST_LAG, shared // 3)
     fits = {
-        lag: correlation(reference.mean, method.on(reference.dates - np.timedelta64(lag, "D"))) or 0
+        lag: _aligned(reference, method, lag) or 0
         for lag in sorted(range(-reach, reach + 1), key=abs)
     }
     # Rounding lets the shortest move win among those that differ only by floating-point error.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.external import ExternalCheck
 from rtbayes.dates import spell
 from rtbayes.estimate import Estimate, Latest
 from rtbayes.notes import Note
@@ -15,7 +16,6 @@ from rtbayes.series import CaseSeries
 
 if TYPE_CHECKING:
     from rtbayes.comparison.diagnosis import Diagnosis
-    from rtbayes.comparison.external import ExternalCheck
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class RegionResult:
     pairs: tuple[Pair, ...]
     divergence: pd.DataFrame
     diagnosis: "Diagnosis | None" = None
-    external: "ExternalCheck | None" = None
+    external: ExternalCheck | None = None
 
     @property
     def region(self) -> str:

@@ -1,10 +1,9 @@
 """Format 1 of a saved region: a JSON record, and the arrays that it names.
 
-Folders in this format must open for ever. Every key is therefore spelt out here, so that renaming
-a class or an attribute cannot change what is written. docs/outputs.md describes the format.
+Folders in this format must open for ever: keys may be added, but none renamed or removed. The
+record names no module or class. docs/outputs.md describes it, and tests/format1 holds it to that.
 """
 
-import dataclasses
 import hashlib
 import io
 import json
@@ -31,7 +30,7 @@ KINDS: dict[str, tuple[type[Uncertainty], tuple[str, ...]]] = {
     "gamma_mixture": (GammaMixture, ("chances", "shape", "scale")),
     "grid": (GridDays, ("cumulative", "hdi")),
 }
-"""Each kind of daily distribution: its class, and the keys of that class's arguments in order."""
+"""Each kind of daily distribution: its class, and the names of that class's arrays."""
 
 SERIES_ARRAYS = ("start", "end", "cases", "imported", "recovered", "deaths")
 
@@ -121,8 +120,7 @@ def _daily(quantity: Any, prefix: str, arrays: _Arrays) -> dict[str, Any]:
 def _distribution(uncertainty: Any, prefix: str, arrays: _Arrays) -> dict[str, Any]:
     for kind, (cls, keys) in KINDS.items():
         if type(uncertainty) is cls:
-            values = (getattr(uncertainty, f.name) for f in dataclasses.fields(uncertainty))
-            named = zip(keys, values, strict=True)
+            named = ((key, getattr(uncertainty, key)) for key in keys)
             return {"kind": kind} | {k: arrays.put(f"{prefix}.{k}", v) for k, v in named}
     table = np.array([uncertainty.quantile(probability) for probability in PROBABILITIES])
     return _distribution(Quantiles(PROBABILITIES, table), prefix, arrays)

@@ -117,16 +117,19 @@ def recent_trace(result: RegionResult) -> dict[str, Any]:
     return plain(trace | {"end": as_date(days[-1]), "cases": result.series.cases.sum()})
 
 
+def _latest(saved: Mapping[str, Any]) -> Latest:
+    values = {field.name: saved[field.name] for field in dataclasses.fields(Latest)}
+    values["date"] = as_date(saved["date"])
+    return Latest(**values)
+
+
 def glance(region: str, entry: Mapping[str, Any], trace: Mapping[str, Any]) -> Glance:
     """A region as an overview shows it, from its entry and its recent trace."""
-    latest = entry["latest"] and {
-        f.name: entry["latest"][f.name] for f in dataclasses.fields(Latest)
-    }
     return Glance(
         region=region,
         page=entry["files"]["report"],
         method=entry["reference"],
-        latest=latest and Latest(**latest | {"date": as_date(latest["date"])}),
+        latest=_latest(entry["latest"]) if entry["latest"] else None,
         converged=entry["diagnostics"][entry["reference"]].get("converged", True),
         cases=trace["cases"],
         verdicts=entry["verdicts"],

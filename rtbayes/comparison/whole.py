@@ -1,7 +1,7 @@
 """A comparison over one region or many, and the function that makes it."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from rtbayes import progress
 from rtbayes.assumptions import Assumptions
-from rtbayes.comparison.job import make_plan
+from rtbayes.comparison.plan import make_plan
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.summary import method_rows, pair_rows
 from rtbayes.comparison.tables import TABLES, stack
@@ -51,7 +51,7 @@ class Comparison:
     def __contains__(self, region: object) -> bool:
         return region in self.results
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self.results)
 
     def __len__(self) -> int:
@@ -131,6 +131,8 @@ def compare(
     seed: int = 0,
     forecast: int = 0,
     tolerance: float = 0.1,
+    against: Any = None,
+    against_method: Method | None = None,
 ) -> Comparison:
     """Estimate Rt by several methods under the same assumptions, and say why they differ.
 
@@ -148,6 +150,10 @@ def compare(
         seed: With each region's name, it decides everything random in that region.
         forecast: How many days ahead each random walk looks.
         tolerance: The gap in Rt below which two methods agree.
+        against: Somebody else's Rt, to add as ``external``: a path, a URL, a DataFrame, or a
+            Series indexed by date.
+        against_method: The method that its author says they used. It is run to see whether it
+            reproduces the trace.
     """
     plan = make_plan(
         series,
@@ -158,6 +164,8 @@ def compare(
         seed=seed,
         forecast=forecast,
         tolerance=tolerance,
+        against=against,
+        against_method=against_method,
     )
     results, failed = {}, {}
     with one_thread(), progress.step("Comparing", len(plan.jobs)) as done:

@@ -70,7 +70,8 @@ def _write_posteriors(result: RegionResult, place: Place, root: Path) -> dict[st
 def is_whole(parcel: Path) -> bool:
     try:
         with zipfile.ZipFile(parcel) as archive:
-            return archive.testzip() is None
+            # The head of a parcel can pass for the zip file of arrays that lies within it.
+            return _ABOUT in archive.namelist() and archive.testzip() is None
     except (OSError, zipfile.BadZipFile):
         return False
 
