@@ -1,8 +1,10 @@
-"""Publishers' files and pandas objects, read into CaseSeries."""
+"""Publishers' files and pandas objects, read into CaseSeries. docs/input.md has the details."""
 
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
-from rtbayes.errors import InputError
+from rtbayes.errors import InputError, suggest
 from rtbayes.reading.options import Options
 from rtbayes.reading.pipeline import read_source
 from rtbayes.series import CaseSeries
@@ -11,13 +13,39 @@ __all__ = ["read", "read_regions"]
 
 
 def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
-    """One region's reports."""
-    found = read_regions(source, region, **options)
-    if len(found) > 1:
-        raise InputError(f"There are {len(found)} regions. Choose one with region=.")
-    return found[0]
+    """Read one region's reports.
+
+    Args:
+        source: A path, a URL, an open file, or a pandas Series or DataFrame.
+        region: A value of the region column, or a column's name. Not needed if there is one only.
+        **options: The command line's input options, with underscores: ``region_column``,
+            ``date_column``, ``week_column``, ``cases_column``, ``imported_column``,
+            ``recovered_column``, ``deaths_column``, ``where`` (a dict of column to value or
+            values), ``counts``, ``sum_over``, ``missing``, ``date_is``, ``population``,
+            ``date_format``, ``weeks``, ``sheet``, ``decimal``, ``encoding``, ``start``, ``end``,
+            ``ignore`` (a list of days, ``"A..B"`` or pairs) and ``breaks`` (a list of days).
+
+    Raises:
+        InputError: If the source is unreadable or ambiguous. The message names the option to set.
+    """
+    reading = read_source(source, Options.parse(region=region, **options))
+    names = [series.region for series in reading.regions] + list(reading.failed)
+    if len(names) > 1:
+        raise InputError(
+            f"There are {len(names):,} regions. Name one with region=, or use read_regions for "
+            f"all of them. {suggest('', names)}"
+        )
+    return reading.regions[0]
 
 
-def read_regions(source: Any, region: Any = None, **options: Any) -> list[CaseSeries]:
-    """Every region's reports."""
-    return read_source(source, Options.parse(region=region, **options)).regions
+def read_regions(
+    source: Any, region: str | Iterable[str] | None = None, **options: Any
+) -> list[CaseSeries]:
+    """Read every region, or those named, with the options of :func:`read`.
+
+    A region that cannot be read is left out with a warning, unless that leaves none.
+    """
+    reading = read_source(source, Options.parse(region=region, **options))
+    for name, message in reading.failed.items():
+        warnings.warn(f"The region '{name}' is left out: {message}", stacklevel=2)
+    return reading.regions

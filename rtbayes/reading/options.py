@@ -61,6 +61,10 @@ class Options:
                 )
         return cls(**{name: _PARSERS.get(name, str)(value) for name, value in values.items()})
 
+    def __post_init__(self) -> None:
+        if self.start and self.end and self.end < self.start:
+            raise InputError(f"--end {self.end} is before --start {self.start}. Swap them.")
+
     def to_dict(self) -> dict[str, Any]:
         """The options that are set, as JSON that :meth:`parse` takes back."""
         values = dataclasses.asdict(self) | {"ignore": [f"{a}..{b}" for a, b in self.ignore]}

@@ -1,20 +1,39 @@
-"""From a table with a row per date to series."""
+"""The whole way: source, table, records, each region's rows, its series."""
 
-import hashlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rtbayes.dates import as_date, as_days
-from rtbayes.errors import InputError, suggest
+from rtbayes.arrays import Floats
+from rtbayes.errors import InputError
+from rtbayes.reading import account, kinds, layouts
+from rtbayes.reading.building import Builder
+from rtbayes.reading.cells import Table
+from rtbayes.reading.filters import keep_where
+from rtbayes.reading.kinds import Kind
 from rtbayes.reading.options import Options
-from rtbayes.series import CaseSeries, Opening
+from rtbayes.reading.rows import Screen
+from rtbayes.reading.sums import Sums
+from rtbayes.reading.tables import load_table
+from rtbayes.series import CaseSeries
+
+_WITNESSES = 40  # how many of a file's series are asked whether they are running totals
 
 
 @dataclass(frozen=True)
 class Reading:
+    """A file as read.
+
+    Attributes:
+        failed: For each region that could not be read, why not.
+        checksum: The SHA-256 of the file as published.
+        settings: The options given and inferred, as JSON.
+        account: The same in words, a line each.
+    """
+
     regions: list[CaseSeries]
     failed: dict[str, str]
     checksum: str
@@ -23,55 +42,99 @@ class Reading:
 
 
 def read_source(source: Any, options: Options) -> Reading:
-    if isinstance(source, pd.Series):
-        source = source.to_frame("cases")
-    if isinstance(source, pd.DataFrame):
-        frame = source if "date" in source else source.rename_axis("date").reset_index()
-    else:
+    """Read the regions asked for. It is refused only if none of them can be read."""
+    table = load_table(source, sheet=options.sheet, encoding=options.encoding)
+    _check_has_rows(table)
+    is_series = isinstance(source, pd.Series)
+    if is_series:
+        options = replace(options, cases_column=table.names[-1])
+    records = layouts.arrange(keep_where(table, options.where), options)
+    if isinstance(source, pd.Series | pd.DataFrame) and records.names == ["all"]:
+        records = replace(records, names=list(options.region[:1]) or records.names)
+    screen = Screen(records, options)
+    sums = Sums(screen)
+    chosen = layouts.select(records, options)
+    if not options.region:
+        chosen = [region for region in chosen if not screen.is_footnote(region)]
+
+    failed: dict[str, str] = {}
+    names = records.names
+    rows = _each(((names[i], i) for i in chosen), lambda i: sums.checked(screen.rows(i)), failed)
+    found, doubtful = _kinds(sums, lenient=is_series)
+    builder, plain = Builder(screen, found, doubtful), {r: kind.name for r, kind in found.items()}
+    regions = _each(
+        ((r.region, r) for r in rows), lambda r: builder.series(sums.added(r, plain)), failed
+    )
+    return Reading(
+        regions,
+        failed,
+        table.checksum,
+        account.settings(screen, found),
+        account.describe(screen, found, regions),
+    )
+
+
+def _check_has_rows(table: Table) -> None:
+    if not any(column.sample for column in table.columns):
+        raise InputError(
+            f"There are no rows below the header of {table.name}: 0 days found and at least 1 is "
+            "needed, so give a longer series."
+        )
+
+
+def _each[T, R](
+    items: Iterable[tuple[str, T]], step: Callable[[T], R], failed: dict[str, str]
+) -> list[R]:
+    """Take each region through a step. Those that are refused go to ``failed``."""
+    done = []
+    for region, item in items:
         try:
-            frame = pd.read_csv(source, keep_default_na=False, na_values=[""])
-        except OSError as error:
-            raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
-    names = {name.lower(): name for name in frame}
-    text = frame[options.date_column or names["date"]].astype(str)
-    frame = frame.assign(date=pd.to_datetime(text, dayfirst=not text.iloc[0][:4].isdigit()))
-    cases = options.cases_column or names.get("cases") or names.get("confirmed")
-    region = options.region_column or names.get("region") or names.get("country")
-    if cases:
-        roles = {"cases": cases} | {
-            role: column
-            for role in ("imported", "recovered", "deaths")
-            if (column := getattr(options, f"{role}_column") or names.get(role))
-        }
-        frame = frame.rename(columns={v: k for k, v in roles.items()})
-        groups = frame.groupby(region, sort=False) if region else [("all", frame)]
-        parts = {str(name): rows[["date", *roles]] for name, rows in groups}
-    else:
-        columns = frame.select_dtypes("number").columns.difference(["YYYYMMDD"], sort=False)
-        parts = {name: frame[["date"]].assign(cases=frame[name]) for name in columns}
-    for name in set(options.region) - parts.keys():
-        raise InputError(f"There is no region '{name}'. {suggest(name, parts)}")
-    regions = [_series(name, parts[name], options) for name in options.region or parts]
-    checksum = hashlib.sha256(frame.to_csv().encode()).hexdigest()
-    return Reading(regions, {}, checksum, options.to_dict(), [])
+            done.append(step(item))
+        except InputError as error:
+            failed[region] = str(error)
+    if not done:
+        raise InputError(next(iter(failed.values())))
+    return done
 
 
-def _series(name: str, rows: pd.DataFrame, options: Options) -> CaseSeries:
-    rows = rows.dropna(subset="cases").sort_values("date")
-    days = as_days(rows.pop("date").to_numpy())
-    values: dict[str, Any] = {role: rows[role].to_numpy(float) for role in rows}
-    steps = np.diff(values["cases"])
-    rising = steps[steps > 0].sum() > -20 * steps[steps < 0].sum()
-    if options.counts == "cumulative" or (options.counts is None and rising):
-        opening = Opening(as_date(days[0]), **{k: v[0] for k, v in values.items()})
-        values = {role: np.diff(totals) for role, totals in values.items()}
-        series = CaseSeries(days[:-1] + 1, days[1:], region=name, opening=opening, **values)
-    else:
-        span = np.diff(days).min().astype(int) if len(days) > 1 else 1
-        series = CaseSeries(days, days + (span - 1), region=name, **values)
-    series = replace(series.between(options.start, options.end), population=options.population)
-    for first, last in options.ignore:
-        series = series.ignore(first, last)
-    for day in options.breaks:
-        series = series.with_break(day)
-    return series
+def _kinds(sums: Sums, *, lenient: bool) -> tuple[dict[str, Kind], bool]:
+    """The kind of count in each column, and whether that of the cases is only a default."""
+    records, asked = sums.screen.records, sums.screen.options.counts
+    if records.layout == layouts.LINE_LIST or (
+        records.dating.used == ("start", "end") and not asked
+    ):
+        return dict.fromkeys(records.counts, Kind(kinds.NEW, kinds.SET)), False
+    found = {
+        role: kinds.infer_kind(column.name, _witnesses(sums, role))
+        for role, column in records.counts.items()
+        if role != "cases" or not asked
+    }
+    cases = Kind(asked, kinds.SET) if asked else found["cases"]
+    if cases is None and not lenient:
+        name = f"'{records.counts['cases'].name}'" if records.layout == layouts.LONG else "counts"
+        raise InputError(
+            f"The {name} of {records.table.name} may be new cases or running totals: the header "
+            "and the values do not settle it. Set --counts new or --counts cumulative."
+        )
+    usual = cases or Kind(kinds.NEW, kinds.SET)
+    # Few deaths can look like either, so they follow the cases unless they are plainly different.
+    like_cases = Kind(usual.name, "like the cases")
+    others = {
+        role: kind if kind and kind != Kind(kinds.NEW, kinds.VALUES) else like_cases
+        for role, kind in found.items()
+    }
+    return others | {"cases": usual}, cases is None
+
+
+def _witnesses(sums: Sums, role: str) -> Iterator[Floats]:
+    """The largest series of a column. All regions count, so that one alone is read as in all."""
+    screen = sums.screen
+    records, values = screen.records, screen.numbers[role].values
+    sizes = np.bincount(records.region, np.nan_to_num(np.abs(values), posinf=0))
+    for region in np.argsort(-sizes)[:_WITNESSES]:
+        members = screen.members(int(region))
+        members = members[records.dated[members] & np.isfinite(values[members])]
+        if len(members) and sums.over:
+            part = sums.part[members]
+            members = members[part == np.bincount(part, np.abs(values[members])).argmax()]
+        yield values[members[np.diff(records.day[members], prepend=-(2**40)) != 0]]

@@ -1,0 +1,106 @@
+"""From a count on each date to reports, each with its first and last day."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rtbayes.arrays import Bools, Floats, Ints
+from rtbayes.errors import InputError
+from rtbayes.reading.kinds import CUMULATIVE
+from rtbayes.reading.options import Options
+from rtbayes.reading.rows import Rows, date_of, day_number
+from rtbayes.series import Opening
+
+MONTH = 30
+
+
+@dataclass(frozen=True)
+class Reports:
+    """A CaseSeries in the making. ``period`` is the usual number of days in a report."""
+
+    start: Ints
+    end: Ints
+    counts: dict[str, Floats]
+    period: int
+    opening: Opening | None = None
+
+    def keep(self, which: Bools | Ints) -> "Reports":
+        counts = {role: values[which] for role, values in self.counts.items()}
+        return replace(self, start=self.start[which], end=self.end[which], counts=counts)
+
+    def opened_by(self, early: Bools, *, cut: bool = False) -> "Reports":
+        """With the ``early`` reports moved into the opening total."""
+        if not early.any():
+            return self
+        totals: dict[str, Any] = {
+            role: getattr(self.opening, role, 0.0) + float(values[early].sum())
+            for role, values in self.counts.items()
+            if role != "imported"
+        }
+        opening = Opening(date_of(self.end[early][-1]), **totals, cut=cut)
+        return replace(self.keep(~early), opening=opening)
+
+    def between(self, options: Options) -> "Reports":
+        kept = self.keep(self.end <= day_number(options.end)) if options.end else self
+        if options.start:
+            return kept.opened_by(kept.start < day_number(options.start), cut=True)
+        return kept
+
+
+def period_of(days: Ints) -> int:
+    """The step of the grid that these distinct days lie on: 1, 7, ``MONTH`` or another."""
+    gaps = np.diff(days)
+    if not len(gaps) or gaps.min() == 1:
+        return 1
+    if gaps.min() >= 28 and np.median(gaps) <= 31 and len(gaps) > 1:
+        return MONTH
+    step = int(np.gcd.reduce(gaps))
+    if len(gaps) > 1 and np.median(gaps) == step:
+        return step
+    return 7 if step % 7 == 0 else 1
+
+
+def spans(days: Ints, period: int, date_is: str) -> tuple[Ints, Ints]:
+    """The first and last day of the periods that these days start or end."""
+    if period == MONTH:
+        months = days.astype("datetime64[D]").astype("datetime64[M]")
+        start, after = (
+            (months + np.timedelta64(ahead, "M")).astype("datetime64[D]").astype(np.int64)
+            for ahead in (0, 1)
+        )
+        return start, after - 1
+    return (days, days + period - 1) if date_is == "start" else (days - period + 1, days)
+
+
+def make_reports(rows: Rows, start: Ints, end: Ints, period: int, kinds: dict[str, str]) -> Reports:
+    """New counts for the rows that have cases, where ``start`` and ``end`` are those rows' days.
+
+    A running total is a report of what was added since the one before, so the first only opens.
+    """
+    known = np.flatnonzero(~np.isnan(rows.counts["cases"]))
+    counts: dict[str, Floats] = {}
+    before: dict[str, Any] = {}
+    for role, values in rows.counts.items():
+        if kinds[role] == CUMULATIVE:
+            counts[role] = np.diff(_carried_forward(values)[known], prepend=0)
+            if kinds["cases"] != CUMULATIVE:
+                before[role], counts[role][0] = float(counts[role][0]), 0
+        else:
+            counts[role] = np.nan_to_num(values[known]) if role != "cases" else values[known]
+    before.pop("imported", None)
+    opening = Opening(date_of(start[0] - 1), 0, **before) if any(before.values()) else None
+    reports = Reports(start, end, counts, period, opening)
+    if kinds["cases"] != CUMULATIVE:
+        return reports
+    if len(known) == 1:
+        raise InputError(
+            f"'{rows.region}' has a running total for 1 day, and at least 2 are needed to count "
+            "new cases, so give a longer series."
+        )
+    return reports.opened_by(np.arange(len(known)) == 0)
+
+
+def _carried_forward(totals: Floats) -> Floats:
+    latest = np.maximum.accumulate(np.where(np.isnan(totals), 0, np.arange(len(totals))))
+    return np.nan_to_num(totals[latest])
