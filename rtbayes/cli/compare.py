@@ -80,14 +80,22 @@ def command(
 
 def _doubts(regions: Mapping[str, Any]) -> list[str]:
     """What makes --strict fail."""
+    from rtbayes.comparison.verdict import RECENT_DAYS
+    from rtbayes.dates import as_date
+
     doubts = []
     for region, entry in regions.items():
         if not entry["diagnostics"][entry["reference"]].get("converged", True):
             doubts.append(f"{region}: {entry['reference']} did not converge.")
+        if entry["latest"] is None:
+            doubts.append(f"{region}: no day's Rt is well informed.")
+        for finding in entry["findings"]:
+            if (as_date(entry["end"]) - as_date(finding["end"])).days < RECENT_DAYS:
+                doubts.append(f"{region}: {finding['code']} found on {finding['start']}.")
         for method, word in entry["verdicts"].items():
             recent = entry["recent_verdicts"][method]
             if word == "unknown":
                 doubts.append(f"{region}: the verdict on {method} is unknown.")
             elif recent in ("unknown", "suspect"):
-                doubts.append(f"{region}: the verdict on {method} is {recent} in the last 28 days.")
+                doubts.append(f"{region}: the verdict on {method} is {recent} for the last days.")
     return doubts

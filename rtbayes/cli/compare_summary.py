@@ -16,8 +16,10 @@ from rtbayes.report.folder_names import PAGE
 from rtbayes.text import printable
 
 _REGIONS_SHOWN = 15
-_NOTES_SHOWN = 6
+_NOTES_SHOWN = 4
+_REMARKS_SHOWN = 3
 _COLOURS = {"agree": "green", "explained": "cyan", "suspect": "bold red", "unknown": "yellow"}
+_SOLVERS = {"nuts": ", sampled with NUTS", "laplace": ", in the Laplace approximation"}
 _WORST_FIRST = ("suspect", "unknown", "explained", "agree")
 
 
@@ -49,37 +51,52 @@ def table(first: str, *others: str) -> Table:
 
 
 def _say_notes(result: RegionResult) -> None:
-    notes = [(note, labels) for note, labels in result.notes.items() if note.code != "declined"]
-    for note, labels in notes[:_NOTES_SHOWN]:
-        say(f"note [{note.code}] {', '.join(labels)}{': ' * bool(labels)}{note.message}")
-    if rest := notes[_NOTES_SHOWN:]:
-        say(f"More notes are in the report: {', '.join(dict.fromkeys(n.code for n, _ in rest))}.")
-    for label, note in result.declined.items():
-        say(f"note [declined] {label}: {note.message}")
+    """Those on the data and on the yardstick come first, as they bear on the answer."""
+    about: dict[tuple[str, str], list[str]] = {}
+    for note, labels in result.notes.items():
+        about.setdefault((note.code, note.message), []).extend(labels)
+    notes = sorted(about.items(), key=lambda n: bool(n[1]) and result.reference not in n[1])
+    unsaid = []
+    for number, ((code, message), names) in enumerate(notes):
+        if number < _NOTES_SHOWN or code in ("declined", "not_converged"):
+            say(f"note [{code}] {', '.join(names)}{': ' * bool(names)}{message}")
+        else:
+            unsaid.append(code)
+    if unsaid:
+        say(f"More notes are in the report: {', '.join(dict.fromkeys(unsaid))}.")
 
 
 def _one(result: RegionResult) -> Iterator[RenderableType]:
     latest, yardstick = result.latest, result.yardstick
     yield text(f"{result.region}: {in_words(latest)}", "bold")
-    solver = yardstick.diagnostics.get("inference")
+    solver = _SOLVERS.get(yardstick.diagnostics.get("inference", ""), "")
     if latest and latest.p_above_1 is not None:
         yield text(f"Chance that Rt is above 1: {_chance(latest.p_above_1)}")
-    yield text(f"By {result.reference}" + (f", solved by {solver}" if solver else ""), "dim")
+    yield text(f"By {result.reference}{solver}", "dim")
     for label, estimate in result.estimates.items():
         if not estimate.converged:
             yield text(f"{label} did not converge: do not publish its numbers.", "bold red")
     yield _methods(result)
-    for finding in result.diagnosis.findings if result.diagnosis else ():
-        yield text(finding.message, "yellow")
-    for sentence in result.external.sentences if result.external else ():
-        yield text(sentence)
+    remarks = [text(sentence) for sentence in result.external.sentences] if result.external else []
+    if diagnosis := result.diagnosis:
+        remarks += [text(why[0]) for why in diagnosis.sentences.values() if why][:_REMARKS_SHOWN]
+        remarks += [
+            text(finding.message, "yellow") for finding in diagnosis.findings[-_REMARKS_SHOWN:]
+        ]
+        if (earlier := len(diagnosis.findings) - _REMARKS_SHOWN) > 0:
+            remarks.append(text(f"Earlier findings, which are in the report: {earlier}.", "yellow"))
+    if remarks:
+        bullets = Table.grid(padding=(0, 1))
+        for remark in remarks:
+            bullets.add_row("-", remark)
+        yield from (bullets, "")
 
 
 def _methods(result: RegionResult) -> Table:
     """Every method on the day of the answer, and over the whole series against the yardstick."""
     latest = result.latest
     day = f"{latest.date.day} {latest.date:%b}" if latest else "latest"
-    rows = table("method", f"Rt on {day}", "mean gap", "inside", "timing", "verdict")
+    rows = table("method", f"Rt on\n{day}", "mean\ngap", "within\ninterval", "timing", "verdict")
     pairs = {pair.method: pair for pair in result.pairs if pair.reference == result.reference}
     verdicts = result.diagnosis.verdicts if result.diagnosis else {}
     for label, estimate in result.estimates.items():

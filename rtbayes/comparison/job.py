@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from rtbayes import progress
 from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.diagnosis import Diagnosis, diagnose
 from rtbayes.comparison.external import ExternalCheck, check_external
 from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
+from rtbayes.dates import as_days
 from rtbayes.errors import Declined, InputError
 from rtbayes.estimate import Declarations, Estimate, Estimator
 from rtbayes.methods import Method, fit_labelled
@@ -65,14 +69,26 @@ class Job:
         if self.reference in declined:
             message = f"{declined[self.reference]} The yardstick is {reference} instead."
             declined[self.reference] = Note("declined", message)
-        check = None
         if isinstance(self.external, Note):
             declined[EXTERNAL] = self.external
-        elif self.external is not None:
-            check = self._check(self.external, estimates[reference])
-            if check.rerun is not None:
-                estimates.setdefault(check.rerun.method, check.rerun)
+        check = self._check_external(estimates[reference])
+        if check and check.rerun:
+            estimates.setdefault(check.rerun.method, check.rerun)
+        diagnosis = diagnose(
+            self.series,
+            self.assumptions,
+            estimates,
+            reference,
+            level=self.level,
+            seed=self.seed,
+            tolerance=self.tolerance,
+        )
+        if check and isinstance(self.external, Estimate):
             estimates[EXTERNAL] = replace(self.external, assumptions=self.assumptions)
+            if check.reproduced and check.stated_method in diagnosis.verdicts:
+                diagnosis = _lent(
+                    diagnosis, check.stated_method, self.external, estimates[reference]
+                )
         more = {(reference, EXTERNAL): check.pair} if check else {}
         pairs = [
             measure(estimates[a], estimates[b], self.level, more.get((a, b)))
@@ -87,13 +103,16 @@ class Job:
             reference=reference,
             pairs=tuple(pairs),
             divergence=divergence_table(estimates, reference, self.level),
+            diagnosis=diagnosis,
             external=check,
         )
 
-    def _check(self, trace: Estimate, yardstick: Estimate) -> ExternalCheck:
+    def _check_external(self, yardstick: Estimate) -> ExternalCheck | None:
+        if not isinstance(self.external, Estimate):
+            return None
         with progress.step("Checking the external trace"):
             return check_external(
-                trace,
+                self.external,
                 yardstick,
                 self.series,
                 self.assumptions,
@@ -101,6 +120,28 @@ class Job:
                 level=self.level,
                 seed=self.seed,
             )
+
+
+def _lent(diagnosis: Diagnosis, method: str, trace: Estimate, yardstick: Estimate) -> Diagnosis:
+    """Give an external trace the explanation and verdict of the method that reproduces it.
+
+    The little by which the two differ joins the noise, so that the parts add up to its own gap.
+    """
+    rows = diagnosis.explanation[diagnosis.explanation["method"] == method]
+    days = as_days(rows["date"])
+    gap = trace.on(days) - yardstick.on(days)
+    rows = rows.assign(method=EXTERNAL, gap=gap, noise=rows["noise"] + gap - rows["gap"])
+    verdict, same = diagnosis.verdicts[method], f"It is reproduced by {method}"
+    verdict = replace(verdict, reason=f"{same}, whose verdict it takes. {verdict.reason}")
+    words = {EXTERNAL: [f"{same}, so its gap has the same causes."]} if len(rows) else {}
+    return replace(
+        diagnosis,
+        explanation=pd.concat(
+            [diagnosis.explanation, rows.dropna(subset="gap")], ignore_index=True
+        ),
+        verdicts={**diagnosis.verdicts, EXTERNAL: verdict},
+        sentences={**diagnosis.sentences, **words},
+    )
 
 
 def _yardstick(estimates: Mapping[str, Estimate]) -> str:

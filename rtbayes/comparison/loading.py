@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external import ExternalCheck
 from rtbayes.comparison.pairs import divergence_table
 from rtbayes.comparison.result import Pair, RegionResult
@@ -158,6 +159,7 @@ def _region(record: Any, arrays: Any, posteriors: Mapping[str, _Unread]) -> Regi
         reference=record["reference"],
         pairs=tuple(Pair(**pair) for pair in record["pairs"]),
         divergence=divergence_table(estimates, record["reference"], record["level"]),
+        diagnosis=record["diagnosis"] and Diagnosis.from_dict(record["diagnosis"]),
         external=record["external"] and ExternalCheck.from_dict(record["external"]),
     )
 

@@ -3,19 +3,17 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external import ExternalCheck
 from rtbayes.dates import spell
 from rtbayes.estimate import Estimate, Latest
 from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
-
-if TYPE_CHECKING:
-    from rtbayes.comparison.diagnosis import Diagnosis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +63,7 @@ class RegionResult:
     reference: str
     pairs: tuple[Pair, ...]
     divergence: pd.DataFrame
-    diagnosis: "Diagnosis | None" = None
+    diagnosis: Diagnosis | None = None
     external: ExternalCheck | None = None
 
     @property

@@ -1,7 +1,7 @@
 """Format 1 of a saved region: a JSON record, and the arrays that it names.
 
 Folders in this format must open for ever: keys may be added, but none renamed or removed. The
-record names no module or class. docs/outputs.md describes it, and tests/format1 holds it to that.
+record names no module or class. docs/outputs.md describes it, and a folder in the tests pins it.
 """
 
 import hashlib

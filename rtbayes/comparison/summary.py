@@ -76,6 +76,8 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
     findings = result.diagnosis.findings if result.diagnosis else ()
     entry = {
         "latest": latest and plain(latest) | about,
+        "start": result.series.start[0],
+        "end": result.series.end[-1],
         "reference": result.reference,
         "verdicts": verdict_words(result),
         "recent_verdicts": verdict_words(result, recent=True),
@@ -114,7 +116,7 @@ def recent_trace(result: RegionResult) -> dict[str, Any]:
         ("mean", "lower", "upper"), (yardstick.mean, *yardstick.bounds(result.level)), strict=True
     )
     trace = {name: yardstick.on(days, values).round(3) for name, values in traces}
-    return plain(trace | {"end": as_date(days[-1]), "cases": result.series.cases.sum()})
+    return plain(trace | {"cases": result.series.cases.sum()})
 
 
 def _latest(saved: Mapping[str, Any]) -> Latest:
@@ -135,7 +137,7 @@ def glance(region: str, entry: Mapping[str, Any], trace: Mapping[str, Any]) -> G
         verdicts=entry["verdicts"],
         recent_verdicts=entry["recent_verdicts"],
         findings=tuple(dict.fromkeys(finding["code"] for finding in entry["findings"])),
-        end=as_date(trace["end"]),
+        end=as_date(entry["end"]),
         mean=tuple(trace["mean"]),
         lower=tuple(trace["lower"]),
         upper=tuple(trace["upper"]),
