@@ -61,8 +61,9 @@ def _orderly(series: CaseSeries, noise: Noise) -> bool:
     """Whether no report is odd enough to be worth the search for faults, which is slow."""
     if len(series) < 8 * 7 or (series.cases <= 0).any():
         return False
-    far = np.abs(np.log(series.cases / noise.expected.clip(min=0.01))) > 0.35
-    return not (far & ((series.cases - noise.expected) ** 2 > 9 * noise.expected)).any()
+    expected = noise.expected.clip(min=0.01)
+    spread = np.sqrt(1 / np.minimum(expected, series.cases) + noise.dispersion**2)
+    return bool((np.abs(np.log(series.cases / expected)) < (3 * spread).clip(0.4, 0.55)).all())
 
 
 def _faults(series: CaseSeries, reach: Reach) -> list[Note]:

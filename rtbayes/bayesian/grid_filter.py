@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from rtbayes.arrays import Bools, Floats
+from rtbayes.renewal import lagged_sum
 
 STEP = 0.01
 R = np.arange(1201) / 100
@@ -37,6 +38,12 @@ class Belief:
     @property
     def mean(self) -> Floats:
         return np.exp(self.log_mass) @ self.nodes
+
+    def above(self, log_mass: float) -> "Belief":
+        """Without the nodes at either end where no replicate has this much mass."""
+        alive = np.flatnonzero(self.log_mass.max(axis=0) > log_mass)
+        live = slice(alive[0], alive[-1] + 1)
+        return Belief(self.nodes[live], self.log_mass[:, live])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +72,7 @@ class Filter:
             belief, evidence = _normalised(
                 nodes, fit + self._spread(source, belief.nodes, nodes, fit)
             )
+            belief = belief.above(-self._depth[step])
             yield belief, evidence + constants[:, step]
 
     def backward(self, filtered: Iterable[Belief]) -> list[Belief]:
@@ -89,12 +97,28 @@ class Filter:
     def _pairs(self) -> Floats:
         return _pairs(self.counts)
 
+    @cached_property
+    def _depth(self) -> Floats:
+        """How far into its tails, in ln of mass, each step's posterior is kept.
+
+        A tail matters only if later counts pull it back. The pull of a day is taken as its gain in
+        log-likelihood from a steady R to the best one.
+        """
+        yesterday, today = self._pairs
+        if not self.coarse:
+            return np.full(today.shape[1], _DEAD)
+        pull = special.kl_div(today, yesterday)
+        memory = np.ones(max(10, round(0.5 / self.sigma)))
+        ahead = lagged_sum(pull[:, ::-1], memory)[:, ::-1]
+        return np.minimum(20 + ahead.max(axis=0), _DEAD)
+
     def _coarseness(self, count: float) -> int:
         """The widest spacing, in grid steps, that still resolves a day with this many cases."""
         if not self.coarse:
             return 1
-        sd = (1.5 * count / self.period**2 + 2 / self.sigma**2) ** -0.5
-        return int(np.clip(1.25 * sd / STEP, 1, 16))
+        data, walk = 1.5 * count / self.period**2, self.sigma**-2
+        posterior = (data + np.sqrt(data**2 + 4 * data * walk)) / 2  # its precision, once steady
+        return int(np.clip(1.3 * (posterior + walk) ** -0.5 / STEP, 1, 16))
 
     def _day_nodes(self, step: int) -> tuple[Floats, Floats]:
         return _nodes(self._coarseness(self._pairs[:, :, step].max()))
@@ -106,14 +130,17 @@ class Filter:
         """The nodes between yesterday's peak and today's best fit, and as far out as matters."""
         nodes, weights = self._day_nodes(step)
         yesterday, today = self._pairs[:, :, step]
-        if not today.all():
-            return nodes, weights
-        best = (1 + self.period * np.log(today / yesterday)).clip(R[0], R[-1])
-        peaks = belief.nodes[belief.log_mass.argmax(axis=1)]
-        fewest = min(today.min(), yesterday.min())
-        margin = self.period * (np.sqrt(2 * _DEAD / fewest) + _DEAD / fewest) + 2 * STEP
-        ends = min(best.min(), peaks.min()) - margin, max(best.max(), peaks.max()) + margin
-        live = slice(*np.searchsorted(nodes, ends))
+        depth, low, high = self._depth[step], R[0], R[-1]
+        if today.all():
+            best = (1 + self.period * np.log(today / yesterday)).clip(low, high)
+            peaks = belief.nodes[belief.log_mass.argmax(axis=1)]
+            fewest = min(today.min(), yesterday.min())
+            margin = self.period * (np.sqrt(2 * depth / fewest) + depth / fewest)
+            low, high = min(best.min(), peaks.min()) - margin, max(best.max(), peaks.max()) + margin
+        if depth < _DEAD:
+            reach = self.sigma * np.sqrt(2 * depth)
+            low, high = max(low, belief.nodes[0] - reach), min(high, belief.nodes[-1] + reach)
+        live = slice(max(np.searchsorted(nodes, low) - 2, 0), np.searchsorted(nodes, high) + 2)
         return nodes[live], weights[live]
 
     @cached_property
@@ -220,14 +247,11 @@ def _floored_exp(logs: Floats) -> Floats:
 
 
 def _normalised(nodes: Floats, logs: Floats) -> tuple[Belief, Floats]:
-    """The distribution that is proportional to exp(logs), without dead ends, and ln of its sum."""
+    """The distribution that is proportional to exp(logs), and ln of its sum."""
     top = logs.max(axis=1, keepdims=True)
-    logs = logs - top
-    alive = np.flatnonzero(logs.max(axis=0) > -_DEAD)
-    live = slice(alive[0], alive[-1] + 1)
-    logs = np.maximum(logs[:, live], -2 * _DEAD)
+    logs = np.maximum(logs - top, -2 * _DEAD)
     total = np.log(np.exp(logs).sum(axis=1, keepdims=True))
-    return Belief(nodes[live], logs - total), (top + total)[:, 0]
+    return Belief(nodes, logs - total), (top + total)[:, 0]
 
 
 @cache
@@ -238,7 +262,7 @@ def _nodes(coarseness: int) -> tuple[Floats, Floats]:
     """
     if coarseness == 1:
         return R, np.ones(len(R))
-    ramp, softness = 10, 1.5
+    ramp, softness = 12, 1.5
     index = np.arange(len(R) // coarseness + 2 * ramp + 1.0)
     rise, fall = (index - ramp) / softness, (index - index[-1] + ramp) / softness
     extra = softness * (np.logaddexp(0, rise) - np.logaddexp(0, fall))
