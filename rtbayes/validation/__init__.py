@@ -1,6 +1,20 @@
 """Epidemics whose Rt is known, scores of methods against them, and backtests."""
 
 from rtbayes.validation.epidemic import Epidemic
+from rtbayes.validation.lookalikes import simulate_like
+from rtbayes.validation.pooling import summarise
+from rtbayes.validation.revisions import backtest, summarise_revisions
+from rtbayes.validation.scenarios import simulate_scenario
 from rtbayes.validation.simulator import simulate
+from rtbayes.validation.trial import validate
 
-__all__ = ["Epidemic", "simulate"]
+__all__ = [
+    "Epidemic",
+    "backtest",
+    "simulate",
+    "simulate_like",
+    "simulate_scenario",
+    "summarise",
+    "summarise_revisions",
+    "validate",
+]

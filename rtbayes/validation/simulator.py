@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rtbayes import observation
 from rtbayes.arrays import Days, Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.dates import DateLike, as_date
+from rtbayes.dates import DAY, DateLike, as_date
 from rtbayes.distributions import Distribution
 from rtbayes.errors import MAX_SERIES_DAYS, InputError, suggest
 from rtbayes.series import CaseSeries, Opening
@@ -19,6 +19,7 @@ from rtbayes.validation.disruptions import Disruption, Weekly, parse_disruptions
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.shapes import SHAPES, USUAL_DAYS
 
+USUAL_START = "2023-01-02"
 _FEWEST_DAYS = 7
 _MOST_DAYS_IN_ALL = 20_000_000
 # Monday first: a little catching up, then a slow Saturday and a slower Sunday.
@@ -33,7 +34,7 @@ def simulate(
     seed: int | None = None,
     days: int | None = None,
     cases: float = 200,
-    start: DateLike = "2023-01-02",
+    start: DateLike = USUAL_START,
     model: Literal["renewal", "sir"] = "renewal",
     weekday: float | ArrayLike = 0.3,
     noise: float | None = 0.1,
@@ -60,7 +61,7 @@ def simulate(
         true_generation: The interval that drives the epidemic, if not the assumed one.
     """
     courses, days = _courses(shape, days)
-    _check_range("replicates", replicates, 1, _MOST_DAYS_IN_ALL // days)
+    check_replicates(replicates, days)
     _check_range("cases", cases, 0.01, 1e9)
     _check_range("noise", noise, 0, 3)
     _check_range("superspreading", superspreading, 0.001, 1e6)
@@ -68,7 +69,7 @@ def simulate(
     if not isinstance(assumptions, Assumptions):
         raise InputError(f"{assumptions!r} is not Assumptions. Give Assumptions(generation, ...).")
     world = _World(
-        dates=np.datetime64(as_date(start)) + np.arange(days),
+        dates=np.datetime64(as_date(start)) + DAY * np.arange(days),
         told=assumptions,
         true=replace(assumptions, generation=true_generation or assumptions.generation),
         cases=cases,
@@ -105,6 +106,10 @@ def _courses(shape: str | ArrayLike, days: int | None) -> tuple[dict[str, Any], 
     days = USUAL_DAYS if days is None else days
     _check_range("days", days, _FEWEST_DAYS, MAX_SERIES_DAYS)
     return courses, days
+
+
+def check_replicates(replicates: int, days: int) -> None:
+    _check_range("replicates", replicates, 1, _MOST_DAYS_IN_ALL // days)
 
 
 def _check_range(name: str, value: float | None, low: float, high: float) -> None:
@@ -199,6 +204,6 @@ class _World:
             infectious = round(spread.infectious_at_start(run.population))
             more["recovered"] = summed(self._due(run.recoveries).round())
             more["deaths"] = np.zeros(len(first))
-            more["opening"] = Opening(as_date(self.dates[0] - 1), infectious)
+            more["opening"] = Opening(as_date(self.dates[0] - DAY), infectious)
             more["population"] = run.population
         return CaseSeries.from_counts(summed(counts), self.dates[0], every=span, **more)

@@ -1,0 +1,62 @@
+"""The options that check somebody else's Rt against the same counts."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.terminal import say
+from rtbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from rtbayes.reading.traces import Traces
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Somebody else's Rt")
+
+
+@dataclass(frozen=True)
+class AgainstOptions:
+    against: Annotated[
+        str | None,
+        _option("FILE", "A table of date and Rt, or EpiEstim's export, to add as `external`."),
+    ] = None
+    against_column: Annotated[str | None, _option("COLUMN", "Its column of Rt.")] = None
+    against_region: Annotated[str | None, _option("NAME", "Its name for the region.")] = None
+    against_level: Annotated[
+        float | None, _option("SHARE", "The probability within its bounds, such as 0.9.")
+    ] = None
+    against_start: Annotated[
+        str | None, _option("DATE", "The date of day 1, if it numbers its days.")
+    ] = None
+    against_method: Annotated[
+        str | None, _option("SPEC", "The method that its author says they used, to be rerun.")
+    ] = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: v for name, v in dataclasses.asdict(self).items() if v is not None}
+
+    def read(self) -> "Traces | None":
+        """Read the trace, if there is one, and say what was inferred."""
+        if self.against is None:
+            if self.settings:
+                option = next(iter(self.settings)).replace("_", "-")
+                raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
+            return None
+        from rtbayes.methods import parse_method
+        from rtbayes.reading.traces import read_traces
+
+        if self.against_method is not None:
+            parse_method(self.against_method)  # refuse a mistyped SPEC before any fit
+        traces = read_traces(
+            self.against,
+            column=self.against_column,
+            region=self.against_region,
+            level=self.against_level,
+            start=self.against_start,
+        ).of_one_method(self.against_method)
+        say(traces.account)
+        return traces

@@ -1,0 +1,124 @@
+"""``rtbayes simulate``: epidemics whose Rt is known."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.model import AssumptionOptions
+from rtbayes.cli.terminal import say
+from rtbayes.errors import InputError
+from rtbayes.text import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rtbayes.validation import Epidemic
+
+
+def _option(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Epidemic", **more)
+
+
+def command(
+    assumed: AssumptionOptions,
+    shape: Annotated[
+        str,
+        typer.Argument(
+            metavar="SHAPE",
+            help="lockdown, waves, ramps, steady, mixed for each in turn, one number for Rt, or a "
+            "file of date and Rt.",
+        ),
+    ] = "lockdown",
+    replicates: Annotated[int, _option("N", "How many epidemics. Each is a region.")] = 1,
+    days: Annotated[int | None, _option("N", "Their length: 120, or that of the file.")] = None,
+    cases: Annotated[float, _option("N", "About how many cases the median day has.")] = 200,
+    start: Annotated[
+        str | None, _option("DATE", "The first day: 2023-01-02, or that of the file.")
+    ] = None,
+    model: Annotated[
+        str, _option("renewal|sir", "With sir, Rt falls as people are infected.")
+    ] = "renewal",
+    weekday: Annotated[float, _option("SHARE", "How far Sundays' reports fall short.")] = 0.3,
+    noise: Annotated[
+        str,
+        _option("SHARE", "The noise beyond Poisson, as a share of the mean; none for no noise."),
+    ] = "0.1",
+    disruption: Annotated[
+        list[str] | None,
+        _option(
+            "SPEC",
+            "closed-weekends, holiday, backlog, dip, lost-days, testing, incomplete-end or weekly, "
+            "with settings as in backlog:day=40,factor=6. Repeatable.",
+        ),
+    ] = None,
+    superspreading: Annotated[
+        float | None, _option("K", "The dispersion of the number that a case infects, like 0.1.")
+    ] = None,
+    seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write cases.csv and truth.csv here, not to stdout."),
+    ] = None,
+) -> None:
+    """Simulate epidemics, and print their reports with the true Rt."""
+    import pandas as pd
+
+    from rtbayes.report.validation import check_folder, write_results
+    from rtbayes.validation import simulate
+
+    assumptions = assumed.assumptions()
+    check_folder(out, ("cases", "truth"), None, [shape])
+    course, first_day = _course(shape)
+    options: dict[str, Any] = {"model": model, "start": start or first_day}
+    epidemics = simulate(
+        course,
+        assumptions,
+        replicates=replicates,
+        seed=seed,
+        days=days,
+        cases=cases,
+        weekday=weekday,
+        noise=_noise(noise),
+        disruptions=disruption or (),
+        superspreading=superspreading,
+        **options,
+    )
+    reports = pd.concat(map(_reports, epidemics))
+    truth = pd.concat(epidemic.to_frame() for epidemic in epidemics)
+    for note in epidemics[0].disruptions:
+        say(f"{epidemics[0].series.region}: {note.message}")
+    if out is None:
+        by = ["region", "date" if "date" in reports else "end"]
+        write_csv(reports.merge(truth.set_axis([*by, "true_rt"], axis=1), how="left"), sys.stdout)
+    else:
+        say(write_results(out, {"cases": reports, "truth": truth}, {}))
+
+
+def _course(shape: str) -> tuple[Any, Any]:
+    """What ``simulate`` takes as a shape, and the first day."""
+    from rtbayes.reading.traces import read_traces
+    from rtbayes.validation.simulator import USUAL_START
+
+    try:
+        return float(shape), USUAL_START
+    except ValueError:
+        if shape != "-" and "." not in shape and "/" not in shape:
+            return shape, USUAL_START
+    return read_traces(shape, start=USUAL_START).daily_course()
+
+
+def _noise(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise InputError(f"--noise cannot be '{text}'. Give a share like 0.1, or none.") from None
+
+
+def _reports(epidemic: "Epidemic") -> "pd.DataFrame":
+    """A row a day where that says everything, and else what ``rtbayes read`` would print."""
+    series = epidemic.series
+    if series.opening is not None or not series.is_daily:
+        return series.to_frame()
+    return epidemic.to_frame()[["region", "date"]].assign(cases=series.daily())

@@ -1,0 +1,208 @@
+"""``rtbayes validate``: methods scored on epidemics whose Rt is known."""
+
+import sys
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.model import AssumptionOptions, MethodOptions
+from rtbayes.cli.terminal import console, progress_bars, say, say_notes
+from rtbayes.errors import Declined, InputError
+from rtbayes.text import printable, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rtbayes.assumptions import Assumptions
+    from rtbayes.validation import Epidemic
+
+_USUAL_REPLICATES = 20
+
+
+def _option(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Validation", **more)
+
+
+@dataclass(frozen=True)
+class OptionalInput(InputOptions):
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="[FILE]",
+            show_default=False,
+            help="Case counts: with --truth, to score on; without, to simulate epidemics like "
+            "them. With no file, the built-in scenarios are used.",
+        ),
+    ] = ""
+
+
+@dataclass(frozen=True)
+class EpidemicOptions:
+    scenario: Annotated[
+        list[str] | None,
+        _option(
+            "NAME",
+            "clean, reported (the default), messy, weekly, few-cases, sir, wrong-generation, "
+            "testing, superspreading, or all. Repeatable.",
+        ),
+    ] = None
+    shape: Annotated[
+        str | None, _option("NAME", "lockdown, waves, ramps or steady; by default each in turn.")
+    ] = None
+    days: Annotated[int | None, _option("N", "The length of each epidemic; 120.")] = None
+    cases: Annotated[float | None, _option("N", "Cases on the median day; mostly 200.")] = None
+    replicates: Annotated[
+        int | None, _option("N", f"Epidemics to simulate for each; {_USUAL_REPLICATES}.", min=1)
+    ] = None
+    truth: Annotated[
+        str | None, _option("FILE", "The true Rt behind FILE: region,date,true_rt.")
+    ] = None
+
+
+def command(
+    inputs: OptionalInput,
+    assumed: AssumptionOptions,
+    chosen: MethodOptions,
+    source: EpidemicOptions,
+    estimates: Annotated[
+        str | None,
+        _option("FILE", "Estimates from elsewhere to score: region,date,method,mean,lower,upper."),
+    ] = None,
+    margins: Annotated[
+        tuple[int, int], _option("FIRST LAST", "Days not scored at the start and at the end.")
+    ] = (14, 9),
+    refit: Annotated[
+        bool,
+        _option(None, "Time smoothers' noticing by refitting day after day. Slow.", "--refit"),
+    ] = False,
+    out: Annotated[
+        Path | None, _option("DIR", "Write the tables and a figure here, not to stdout.")
+    ] = None,
+) -> None:
+    """Score methods on epidemics whose Rt is known: built in, yours, or like your series."""
+    from rtbayes.report import validation as shown
+    from rtbayes.validation import summarise, validate
+
+    _check_combination(inputs, source, estimates)
+    assumptions = assumed.assumptions()
+    sources = [inputs.file, source.truth, estimates]
+    shown.check_folder(out, ("scores", "scores_summary"), "scores", sources)
+    with progress_bars():
+        if inputs.file:
+            epidemics, about, failed = _from_file(inputs, source, assumptions, chosen.seed)
+        else:
+            epidemics, about, failed = *_built_in(source, assumptions, chosen.seed), {}
+        scores = validate(
+            epidemics,
+            chosen.method or None,
+            estimates=estimates,
+            level=chosen.level,
+            margins=margins,
+            refit=refit,
+            seed=chosen.seed,
+        )
+    if not scores.answered.any():
+        raise InputError(f"No method has a value on any scored day. {scores.problem.iloc[0]}")
+    summary = summarise(scores)
+    _tell(scores, summary, about)
+    if out is None:
+        write_csv(summary, sys.stdout)
+    else:
+        tables = {"scores": scores, "scores_summary": summary}
+        say(shown.write_results(out, tables, {"scores": shown.plot_scores(summary)}))
+    for region, message in failed.items():
+        say(f"failed {region}: {message}")
+    if failed:
+        raise typer.Exit(4)
+
+
+def _check_combination(
+    inputs: InputOptions, source: EpidemicOptions, estimates: str | None
+) -> None:
+    """Refuse an option that this kind of run would silently pass over."""
+    given = {f.name for group in (inputs, source) for f in fields(group) if getattr(group, f.name)}
+    if estimates and not (inputs.file and source.truth):
+        raise InputError(
+            "--estimates needs the cases and the truth that they are about. Give FILE and --truth, "
+            "such as `rtbayes simulate --out DIR` writes."
+        )
+    if not inputs.file:
+        unused = given & {"truth", *(f.name for f in fields(inputs))}
+        reason = "is about a file of cases. Give FILE, or leave it out"
+    else:
+        unused = given & {
+            "scenario",
+            "shape",
+            "days",
+            "cases",
+            *["replicates"] * bool(source.truth),
+        }
+        reason = "is about simulated epidemics, which FILE replaces. Leave one of them out"
+    if unused:
+        raise InputError(f"--{min(unused).replace('_', '-').replace('breaks', 'break')} {reason}.")
+
+
+def _built_in(
+    source: EpidemicOptions, assumptions: "Assumptions", seed: int
+) -> tuple[list["Epidemic"], dict[str, str]]:
+    from rtbayes.validation.scenarios import SCENARIOS, simulate_scenario
+
+    names = dict.fromkeys(source.scenario or ["reported"])
+    options = {"shape": source.shape, "days": source.days, "cases": source.cases, "seed": seed}
+    options = {name: value for name, value in options.items() if value is not None}
+    options["replicates"] = source.replicates or _USUAL_REPLICATES
+    epidemics = [
+        epidemic
+        for name in (SCENARIOS if "all" in names else names)
+        for epidemic in simulate_scenario(name, assumptions, **options)
+    ]
+    return epidemics, {name: f"{s.meaning} {s.favours}" for name, s in SCENARIOS.items()}
+
+
+def _from_file(
+    inputs: InputOptions, source: EpidemicOptions, assumptions: "Assumptions", seed: int
+) -> tuple[list["Epidemic"], dict[str, str], dict[str, str]]:
+    """The epidemics, what to say of each scenario, and why any region has none."""
+    from rtbayes.reading.traces import read_traces
+    from rtbayes.validation import Epidemic, simulate_like
+    from rtbayes.validation.lookalikes import FAVOURS
+
+    reading = inputs.read()
+    truth = None if source.truth is None else read_traces(source.truth, prefer="true_rt")
+    replicates, alone = source.replicates or _USUAL_REPLICATES, len(reading.regions) == 1
+    epidemics, failed = [], dict(reading.failed)
+    for series in reading.regions:
+        say_notes(series.notes, "" if alone else series.region)
+        try:
+            if truth is None:
+                epidemics += simulate_like(series, assumptions, replicates=replicates, seed=seed)
+            else:
+                true_rt = truth.estimate_for(series, alone=alone).on(series.dates)
+                epidemics.append(Epidemic(series, true_rt, assumptions))
+        except Declined as refusal:
+            failed[series.region] = str(refusal)
+    if not epidemics:
+        raise InputError(next(iter(failed.values())))
+    about = FAVOURS if truth is None else f"The truth: {truth.account}"
+    return epidemics, {epidemic.scenario: about for epidemic in epidemics}, failed
+
+
+def _tell(scores: "pd.DataFrame", summary: "pd.DataFrame", about: dict[str, str]) -> None:
+    from rtbayes.report.validation import problems_in_words, ranking_in_words, score_tables
+
+    screen = console()
+    for scenario, rows in summary.groupby("scenario", sort=False):
+        count = int(rows.replicates.iloc[0])
+        screen.print(printable(f"\n{scenario}: {count} epidemic{'s' * (count != 1)}"), style="bold")
+        screen.print(printable(about[scenario]))
+        for table in score_tables(rows):
+            screen.print("", table)
+        own = scores[scores.scenario == scenario]
+        sentences = [*ranking_in_words(own, rows), *problems_in_words(own, "epidemics")]
+        screen.print("", *map(printable, sentences), sep="\n")
+    screen.print("\n± is one Monte Carlo standard error. Smoothers use later data.")
+    if summary.hindsight.any():
+        screen.print("* With hindsight, from the final trace. --refit times it as it happens.")

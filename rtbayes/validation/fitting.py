@@ -1,0 +1,58 @@
+"""Choosing and settling methods for runs of many fits."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtbayes import observation
+from rtbayes.assumptions import Assumptions
+from rtbayes.dates import as_date
+from rtbayes.estimate import Estimate, Estimator
+from rtbayes.methods import Method, fit_labelled, for_regions, resolve
+from rtbayes.series import CaseSeries
+
+
+def chosen(
+    methods: Method | Iterable[Method] | None, series: Sequence[CaseSeries]
+) -> dict[str, Estimator]:
+    """The methods asked for, by label; by default the usual ones that suit these reports."""
+    if methods is not None:
+        return resolve(methods)
+    if any(one.is_daily for one in series):
+        return resolve(["finite-difference", "growth", "grid", "cori", "random-walk"])
+    return resolve(["growth", "cori", "random-walk"])
+
+
+def for_many_fits(
+    estimators: Mapping[str, Estimator], series: Sequence[CaseSeries], assumptions: Assumptions
+) -> dict[str, Estimator]:
+    """Settle the settings as for many regions, so that a plain random walk uses Laplace."""
+    return for_regions(estimators, series if len(series) > 1 else [*series] * 2, assumptions)
+
+
+def as_of(series: CaseSeries, day: np.datetime64, assumptions: Assumptions) -> CaseSeries:
+    """The reports up to ``day``, with the last as incomplete as the assumed truncation says."""
+    cut = series.between(end=day)
+    cut = replace(cut, breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])))
+    if assumptions.truncation is None:
+        return cut
+    then, now = (
+        observation.span_sums(assumptions.completeness(days)[: cut.days], cut.first, cut.last)
+        for days in (cut.days, series.days)
+    )
+    return cut.with_cases((cut.cases * then / np.maximum(now, 1e-12)).round())
+
+
+def fit_as_of(
+    label: str,
+    estimator: Estimator,
+    series: CaseSeries,
+    day: np.datetime64,
+    assumptions: Assumptions,
+    seed: int | None,
+) -> Estimate:
+    """Fit with no sight of anything after ``day``, not even in settling the settings."""
+    cut = as_of(series, day, assumptions)
+    settled = for_many_fits({label: estimator}, [cut], assumptions)[label]
+    return fit_labelled(label, settled, cut, assumptions, seed)

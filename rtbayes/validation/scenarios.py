@@ -1,0 +1,84 @@
+"""Ready-made trials: named scenarios, and epidemics like a real series."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from rtbayes.assumptions import Assumptions
+from rtbayes.distributions import Gamma, Geometric, moments
+from rtbayes.errors import InputError, suggest
+from rtbayes.validation.epidemic import Epidemic
+from rtbayes.validation.simulator import simulate
+
+OWN_GROUND = (
+    "This favours the random walk by construction: the epidemics follow its renewal equation, and "
+    "are reported with its delay, weekday effect and negative binomial noise."
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Settings of the simulator, what they mean, and whom they favour."""
+
+    meaning: str
+    favours: str
+    options: dict[str, Any] = field(default_factory=dict)
+    told: Callable[[Assumptions], Assumptions] = lambda assumptions: assumptions
+    true_generation_factor: float = 1.0
+
+
+SCENARIOS = {
+    "clean": Scenario(
+        "The infections themselves are seen, with no delay, weekday effect or further noise.",
+        "This is exactly the model of cori, and nearly that of the random walk.",
+        {"weekday": 0, "noise": None},
+        told=lambda assumptions: Assumptions(assumptions.generation),
+    ),
+    "reported": Scenario("Reports have the delay given, a weekday effect and noise.", OWN_GROUND),
+    "messy": Scenario(
+        "As reported, with closed weekends, a holiday, a backlog and four lost days.",
+        "This favours the random walk by construction: it is the only method that repairs them.",
+        {"disruptions": ("closed-weekends", "holiday", "backlog", "lost-days")},
+    ),
+    "weekly": Scenario("As reported, once a week.", OWN_GROUND, {"disruptions": "weekly"}),
+    "few-cases": Scenario("As reported, with about 15 cases a day.", OWN_GROUND, {"cases": 15}),
+    "sir": Scenario(
+        "As reported, from an SIR epidemic that uses up susceptible people.",
+        "The spread is the model of finite-difference, grid and the other SIR methods. The "
+        "reporting is still that of the random walk.",
+        {"model": "sir"},
+        told=lambda told: replace(told, generation=Geometric(told.generation_mean)),
+    ),
+    "wrong-generation": Scenario(
+        "As reported, but the true generation interval is half as long again as all are told.",
+        "This breaks an assumption of the random walk, and of every other method.",
+        true_generation_factor=1.5,
+    ),
+    "testing": Scenario(
+        "As reported, but the share of cases reported triples over two weeks, unannounced.",
+        "This breaks an assumption of the random walk, and of every other method.",
+        {"disruptions": "testing:factor=3,length=14"},
+    ),
+    "superspreading": Scenario(
+        "As reported, with about 50 cases a day, of whom a few cause most infections (k = 0.1).",
+        "This breaks an assumption of the random walk, which takes a lucky chain for a higher R.",
+        {"superspreading": 0.1, "cases": 50},
+    ),
+}
+
+
+def simulate_scenario(name: str, assumptions: Assumptions, **options: Any) -> list[Epidemic]:
+    """Epidemics of every shape in turn under a named scenario.
+
+    ``options`` are those of ``simulate``, such as ``replicates`` and ``seed``, and override the
+    scenario's own.
+    """
+    if name not in SCENARIOS:
+        raise InputError(f"'{name}' is no scenario. {suggest(name, SCENARIOS)}")
+    scenario = SCENARIOS[name]
+    settings = {"shape": "mixed"} | scenario.options
+    if (factor := scenario.true_generation_factor) != 1:
+        mean, sd = moments(assumptions.generation_weights)
+        settings["true_generation"] = Gamma(factor * mean, factor * max(sd, 0.1))
+    epidemics = simulate(assumptions=scenario.told(assumptions), **settings | options)
+    return [replace(epidemic, scenario=name) for epidemic in epidemics]

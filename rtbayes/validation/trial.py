@@ -1,0 +1,204 @@
+"""``validate``: put methods on trial against epidemics whose Rt is known."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtbayes import progress
+from rtbayes.arrays import Bools
+from rtbayes.errors import Declined, InputError
+from rtbayes.estimate import Declarations, Estimate, Estimator, check_level
+from rtbayes.methods import Method, fit_labelled
+from rtbayes.reading.traces import Traces, read_traces
+from rtbayes.validation.epidemic import Epidemic
+from rtbayes.validation.fitting import chosen, fit_as_of, for_many_fits
+from rtbayes.validation.scores import ACCURACY, Attempt, average, best_shift, side
+
+SHIFTED = tuple(f"shifted_{name}" for name in ACCURACY)
+COLUMNS = (
+    *("scenario", "region", "method", "real_time", "answered", *ACCURACY, "shift_days", *SHIFTED),
+    *("crossings", "noticed", "days_to_notice", "hindsight", "wrong_side", "level", "problem"),
+)
+_SPARE_SHIFT = 14
+
+
+def validate(
+    epidemics: Epidemic | Iterable[Epidemic],
+    methods: Method | Iterable[Method] | None = None,
+    *,
+    estimates: Any = None,
+    level: float = 0.95,
+    margins: tuple[int, int] = (14, 9),
+    refit: bool = False,
+    seed: int | None = 0,
+) -> pd.DataFrame:
+    """Score methods against the truth: a row for each epidemic and method.
+
+    docs/validation.md describes the columns; ``rtbayes.validation.summarise`` pools the rows.
+
+    Args:
+        methods: SPECs or estimators. By default the usual ones, or none if there are ``estimates``.
+        estimates: Estimates computed elsewhere: a file or a DataFrame with ``region``, ``date`` and
+            ``mean``, and optionally ``method``, ``lower``, ``upper``, ``level`` and ``real_time``.
+        margins: How many days are not scored at the start and at the end of each series.
+        refit: Time how soon smoothers notice that R crossed 1 by refitting them day after day,
+            not from their final trace. It takes some twenty more fits for each epidemic.
+    """
+    check_level(level)
+    scenarios = _by_scenario(epidemics, margins)
+    everything = [epidemic.series for group in scenarios.values() for epidemic in group]
+    tables = {} if estimates is None else read_traces(estimates).by_method()
+    estimators = {} if tables and methods is None else chosen(methods, everything)
+    for label in estimators.keys() & tables.keys():
+        tables[f"{label} (table)"] = tables.pop(label)
+    rules = _Rules(level, margins, refit, seed)
+    rows: list[dict[str, Any]] = []
+    total = len(everything) * (len(estimators) + len(tables))
+    with progress.step("Scoring methods on known Rt", total) as advance:
+        for group in scenarios.values():
+            settled = for_many_fits(estimators, [e.series for e in group], group[0].assumptions)
+            entrants = [rules.fitting(label, estimator) for label, estimator in settled.items()]
+            entrants += [_looking_up(label, t, len(everything)) for label, t in tables.items()]
+            for entrant in entrants:
+                rows += rules.rows(entrant, _counted(group, len(rows), advance))
+    scores = pd.DataFrame(rows, columns=list(COLUMNS))
+    for label in tables:
+        own = scores[scores.method == label]
+        if not own.answered.any():
+            raise InputError(
+                f"The estimates of '{label}' match no scored day of any epidemic. "
+                f"{own.problem.iloc[0] or 'Check their dates.'}"
+            )
+    return scores
+
+
+def _by_scenario(
+    epidemics: Epidemic | Iterable[Epidemic], margins: tuple[int, int]
+) -> dict[str, list[Epidemic]]:
+    if len(margins) != 2 or min(margins) < 0:
+        raise InputError(f"The margins cannot be {margins}. Give two numbers of days, like 14, 9.")
+    groups: dict[str, list[Epidemic]] = {}
+    for epidemic in epidemics if isinstance(epidemics, Iterable) else [epidemics]:
+        if not isinstance(epidemic, Epidemic):
+            raise InputError(
+                f"A {type(epidemic).__name__} has no known Rt. Give the result of simulate(), or "
+                "rtbayes.validation.Epidemic(series, true_rt, assumptions)."
+            )
+        if not _scored(epidemic, margins).any():
+            raise InputError(
+                f"'{epidemic.series.region}' has no true Rt to score against once the first "
+                f"{margins[0]} and last {margins[1]} of its {epidemic.series.days} days are left "
+                "out. Check the truth's dates, or give a longer series or smaller --margins."
+            )
+        groups.setdefault(epidemic.scenario, []).append(epidemic)
+    if not groups:
+        raise InputError("There are no epidemics to score. Make some with simulate().")
+    return groups
+
+
+def _scored(epidemic: Epidemic, margins: tuple[int, int]) -> Bools:
+    day = np.arange(epidemic.series.days)
+    return (day >= margins[0]) & (day < len(day) - margins[1]) & np.isfinite(epidemic.true_rt)
+
+
+def _counted[T](items: Sequence[T], done: int, advance: Callable[[int], None]) -> Iterator[T]:
+    for number, item in enumerate(items):
+        advance(done + number)
+        yield item
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    """A source of estimates. Only an estimator can be refitted."""
+
+    label: str
+    real_time: bool
+    estimate: Callable[[Epidemic], Estimate]
+    estimator: Estimator | None = None
+
+
+def _looking_up(label: str, traces: Traces, epidemics: int) -> _Entrant:
+    return _Entrant(
+        label, traces.real_time, lambda e: traces.estimate_for(e.series, alone=epidemics == 1)
+    )
+
+
+@dataclass(frozen=True)
+class _Rules:
+    level: float
+    margins: tuple[int, int]
+    refit: bool
+    seed: int | None
+
+    def fitting(self, label: str, estimator: Estimator) -> _Entrant:
+        def fit(epidemic: Epidemic) -> Estimate:
+            return fit_labelled(label, estimator, epidemic.series, epidemic.assumptions, self.seed)
+
+        return _Entrant(label, Declarations.of(estimator).real_time, fit, estimator)
+
+    def rows(self, entrant: _Entrant, epidemics: Iterable[Epidemic]) -> list[dict[str, Any]]:
+        """One method's rows for one scenario, all of which share a best shift."""
+        rows, attempts, natural_lag = [], [], 0.0
+        for epidemic in epidemics:
+            attempt, problem = self._attempt(entrant, epidemic)
+            attempts.append(attempt)
+            rows.append(self._as_dated(entrant, epidemic, attempt) | {"problem": problem})
+            natural_lag = epidemic.assumptions.delay_mean + epidemic.assumptions.generation_mean
+        reach = _SPARE_SHIFT + round(natural_lag)
+        shift = best_shift(attempts, range(-reach, reach + 1))
+        for row, attempt in zip(rows, attempts, strict=True):
+            row["shift_days"] = shift
+            row |= zip(SHIFTED, attempt.accuracy(shift, self.level).values(), strict=True)
+        return rows
+
+    def _attempt(self, entrant: _Entrant, epidemic: Epidemic) -> tuple[Attempt, str]:
+        try:
+            estimate = entrant.estimate(epidemic)
+            problem = "" if estimate.converged else "The fit failed its diagnostics."
+        except Declined as refusal:
+            estimate, problem = None, str(refusal)
+        dates, scored = epidemic.series.dates, _scored(epidemic, self.margins)
+        return Attempt.of(estimate, dates, epidemic.true_rt, scored, self.level), problem
+
+    def _as_dated(self, entrant: _Entrant, epidemic: Epidemic, attempt: Attempt) -> dict[str, Any]:
+        refitted = self.refit and not entrant.real_time and entrant.estimator is not None
+        if not attempt.answered:
+            waits = []
+        elif refitted:
+            waits = attempt.waits(lambda day: self._side_as_of(entrant, epidemic, day))
+        else:
+            # In real time, the days within a weekly report have no value until it is out.
+            known = np.isin(epidemic.series.dates, epidemic.series.end) | (not entrant.real_time)
+            waits = attempt.waits((attempt.sides * known).item)
+        return {
+            "scenario": epidemic.scenario,
+            "region": epidemic.series.region,
+            "method": entrant.label,
+            "real_time": entrant.real_time,
+            "answered": attempt.answered,
+            **attempt.accuracy(0, self.level),
+            "crossings": len(waits),
+            "noticed": average(np.isfinite(waits)),
+            "days_to_notice": average(waits),
+            "hindsight": not (entrant.real_time or refitted),
+            "wrong_side": attempt.wrong_side(),
+            "level": self.level,
+        }
+
+    def _side_as_of(self, entrant: _Entrant, epidemic: Epidemic, day: int) -> float:
+        """The side of 1 of the value that the method would have published on this day."""
+        series, date = epidemic.series, epidemic.series.dates[day]
+        if entrant.estimator is None or date not in series.end:
+            return 0
+        try:
+            latest = fit_as_of(
+                entrant.label, entrant.estimator, series, date, epidemic.assumptions, self.seed
+            ).latest(self.level)
+        except Declined:
+            return 0
+        if latest is None:
+            return 0
+        return side(*np.array([latest.mean, latest.lower, latest.upper], dtype=float)).item()

@@ -1,0 +1,117 @@
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+from rtbayes.comparison.external import ExternalCheck, check_external
+from rtbayes.reading.traces import read_traces
+from rtbayes.renewal import growth_to_r, r_to_growth
+
+FIVE = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
+EIGHT = rb.Assumptions("gamma:mean=8,sd=4", FIVE.delay)
+SHAPES = ["lockdown", "waves"]
+
+
+@cache
+def fitted(shape):
+    [epidemic] = rb.simulate(shape, FIVE, cases=1000, seed=3)
+    return epidemic, rb.RandomWalk(inference="laplace").fit(epidemic.series, FIVE, seed=0)
+
+
+def check(shape, trace, **options):
+    epidemic, yardstick = fitted(shape)
+    if not isinstance(trace, rb.Estimate):
+        trace = rb.Estimate(epidemic.series.dates, trace)
+    return check_external(trace, yardstick, epidemic.series, FIVE, seed=0, **options)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("later", [-6, 6])
+def test_the_truth_moved_six_days_is_reported_with_that_lag(shape, later):
+    epidemic, _ = fitted(shape)
+    moved = rb.Estimate(epidemic.series.dates + np.timedelta64(later, "D"), epidemic.true_rt)
+    found = check(shape, moved)
+    assert found.pair["lag_days"] == pytest.approx(-later, abs=1)
+    assert found.pair["implied_generation_mean"] == pytest.approx(5, rel=0.15)
+    assert ("behind" if later > 0 else "ahead of") in found.sentences[0]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("source", ["truth", "cori"])
+def test_a_generation_mean_of_eight_is_found(shape, source):
+    epidemic, _ = fitted(shape)
+    if source == "cori":
+        trace = rb.Cori().fit(epidemic.series, EIGHT)
+    else:
+        growth = r_to_growth(epidemic.true_rt, FIVE.generation_weights)
+        trace = growth_to_r(growth, EIGHT.generation_weights)
+    pair = check(shape, trace).pair
+    assert pair["implied_generation_mean"] == pytest.approx(8, rel=0.15)
+    assert 5 < pair["implied_generation_lower"] < pair["implied_generation_mean"]
+    assert pair["implied_generation_mean"] < pair["implied_generation_upper"]
+
+
+@pytest.mark.parametrize(("shape", "value"), [("waves", 1), ("lockdown", 1.2), ("steady", 1.05)])
+def test_a_flat_trace_is_not_identified(shape, value):
+    found = check(shape, np.full(120, value))
+    assert found.pair["implied_generation_mean"] is None
+    assert "not identified" in found.sentences[0]
+
+
+def test_nothing_is_identified_while_rt_stays_near_one():
+    found = check("steady", rb.Cori().fit(fitted("steady")[0].series, EIGHT))
+    assert found.pair["implied_generation_mean"] is None
+
+
+def test_widths_and_opposite_sides_are_counted():
+    _, yardstick = fitted("lockdown")
+    lower, upper = yardstick.bounds()
+    half = (upper - lower) / 2
+    value = yardstick.mean.copy()
+    value[55:60] = 2
+    trace = rb.Estimate.from_interval(yardstick.dates, value, value - half / 4, value + half / 4)
+    found = check("lockdown", trace)
+    assert found.pair["width_ratio"] == pytest.approx(0.25)
+    assert found.pair["opposite_sure_days"] == 5
+    assert ExternalCheck.from_dict(json.loads(json.dumps(found.to_dict()))) == found
+
+
+def test_a_stated_method_that_does_not_give_the_trace_is_caught():
+    series = fitted("waves")[0].series
+    theirs = rb.Cori().fit(series, FIVE)
+    assert check("waves", theirs, method="cori").reproduced
+    assert check("waves", theirs, method="finite-difference").reproduced is False
+    assert check("waves", rb.Cori().fit(series, EIGHT), method="cori").reproduced is False
+    centred = rb.Estimate(theirs.dates - np.timedelta64(3, "D"), theirs.mean)
+    assert "dates were 3 days later" in check("waves", centred, method="cori").sentences[0]
+    fortnightly = rb.Cori(window=14).fit(series, FIVE)
+    assert check("waves", fortnightly, method="cori").stated_method == "cori:window=14"
+    assert check("waves", fortnightly, method="cori:window=7").reproduced is False
+    assert check("waves", theirs, method="removal").reproduced is None
+
+
+@pytest.mark.parametrize(
+    ("published", "delay", "method"),
+    [
+        ("dsfsi_rt_2020-06-03.csv", "murrell", "grid"),
+        ("dsfsi_rt_2020-06-03.csv", None, "grid:sigma=0.25,start=2020-03-18,interval=hdi"),
+        ("murrell_rt_2020-06-03.csv", "murrell", "finite-difference:passes=5"),
+    ],
+)
+def test_south_africas_published_traces_are_reproduced(data, published, delay, method):
+    cases = data / "papers/za_provincial_cumulative_confirmed_2020-06-03.csv"
+    series = rb.read(cases, region="total")
+    trace = read_traces(data / "papers" / published).estimate_for(series)
+    found = check_external(trace, None, series, rb.Assumptions("sir:mean=7", delay), method=method)
+    assert found.reproduced, found.sentences
+    assert ("bounds match" in found.sentences[0]) == ("hdi" in method)
+
+
+def test_epiestims_export_is_reproduced_by_cori(data):
+    series = rb.read(data / "peers/flu2009.csv")
+    trace = read_traces(data / "peers/flu2009.epiestim_export.csv").estimate_for(series)
+    assumptions = rb.Assumptions(str(data / "peers/flu2009.generation.csv"))
+    found = check_external(trace, None, series, assumptions, method="cori")
+    assert "matches to two decimals on all 25 days. The bounds match" in found.sentences[0]
