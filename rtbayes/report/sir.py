@@ -85,7 +85,10 @@ def _draw_projection(axes: Axes, segment: "Segment", days: int) -> None:
 
 
 def _finish_people(axes: Axes, title: str) -> None:
-    tidy(axes, title, y="people").yaxis.set_major_formatter(EngFormatter(sep=""))
+    short = EngFormatter(sep="").format_eng
+    tidy(axes, title, y="people").yaxis.set_major_formatter(
+        lambda n, _: short(n).replace("G", "bn") if n >= 1000 else f"{n:g}"
+    )
 
 
 def _finish_rt(axes: Axes, title: str, x: str = "") -> None:
