@@ -1,20 +1,16 @@
 """Score tests that ask a fitted random walk about each usual fault in reports, at every date."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
-from rtbayes.arrays import Days, Floats
+from rtbayes.arrays import Bools, Days, Floats, Ints
+from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.observation import span_sums
 
-if TYPE_CHECKING:
-    from rtbayes.bayesian.random_walk.fitted import Fit
-
+_SIDE_REPORTS = 4  # that a shift in level needs on each side
 _DIP_DAYS = range(4, 11)
 _RAMP_DAYS = (1, 2, 3, 5, 7)
-_SIDE_REPORTS = 4  # that a shift or a dip needs on each side
 
 
 @dataclass(frozen=True)
@@ -26,77 +22,75 @@ class Candidate:
         size: A first estimate of its relative effect on the reports.
     """
 
-    code: str
     days: Days
     z: float
     size: float
 
 
-def threshold(tests: float, chance: float) -> float:
-    """The z that any of so many one-sided tests passes with at most this chance."""
-    return float(-special.ndtri(chance / max(tests, 1)))
-
-
-def scan(fit: "Fit", among: Days) -> list[Candidate]:
-    """The best candidate of each kind that starts on one of these days."""
+def backlog(fit: Fit, allowed: Bools) -> Candidate | None:
+    """One of the ``allowed`` reports far above the rest."""
     series = fit.series
-    allowed = np.isin(series.start, among)
-    report = np.arange(len(series))
-    inner = allowed & (report >= _SIDE_REPORTS) & (report <= len(series) - _SIDE_REPORTS)
-    found = [
-        _backlog(fit, np.flatnonzero(allowed & (report > 0))),
-        _level_shift(fit, np.flatnonzero(inner)),
-        _dip(fit, np.flatnonzero(inner)),
-    ]
-    return [candidate for candidate in found if candidate]
-
-
-def _backlog(fit: "Fit", reports: np.ndarray) -> Candidate | None:
-    if not len(reports):
+    alone = np.eye(len(series), dtype=bool)[allowed & (series.first > 0)]
+    if not len(alone):
         return None
-    series = fit.series
-    z, size = fit.score(np.eye(len(series))[reports])
+    z, size = fit.score(alone.astype(float))
     # Counts are skewed, so the score of a single one is turned into its deviance under a gamma.
     excess = size.clip(min=1e-3)
     z = z * np.sqrt(2 * (excess - np.log1p(excess))) / excess
     best = np.argmax(z)
-    days = series.dates_of(np.arange(len(series)) == reports[best])
-    return Candidate("backlog", days, z[best], size[best])
+    return Candidate(series.dates_of(alone[best]), z[best], size[best])
 
 
-def _level_shift(fit: "Fit", reports: np.ndarray) -> Candidate | None:
-    series = fit.series
-    for marked in np.searchsorted(series.end, fit.problem.breaks):
-        reports = reports[np.abs(reports - marked) > 3]
+def level_shifts(fit: Fit, allowed: Bools) -> list[Candidate]:
+    """Lasting steps up or down from one of the ``allowed`` reports on: the best two, well apart."""
+    series, reports = fit.series, _inner(fit, allowed)
     if not len(reports):
-        return None
+        return []
     z, size = fit.score((np.arange(len(series)) >= reports[:, None]).astype(float))
-    best = np.argmax(np.abs(z))
-    return Candidate("level_shift", series.start[reports[[best]]], abs(z[best]), size[best])
+    best = _most_telling(np.abs(z), size)
+    elsewhere = np.abs(reports - reports[best]) > 1
+    chosen = dict.fromkeys([best, _most_telling(np.abs(z) * elsewhere, size)])
+    return [Candidate(series.start[reports[[k]]], abs(z[k]), size[k]) for k in chosen]
 
 
-def _dip(fit: "Fit", reports: np.ndarray) -> Candidate | None:
-    series = fit.series
+def dip(fit: Fit, allowed: Bools) -> Candidate | None:
+    """A shortfall of 4 to 10 days that starts with one of the ``allowed`` reports, and ends."""
+    series, reports = fit.series, _inner(fit, allowed)
     first = np.tile(reports, len(_DIP_DAYS))
-    lengths = np.repeat(_DIP_DAYS, len(reports))
-    stop = np.searchsorted(series.last, series.first[first] + lengths)
-    boxes = np.unique([first, stop], axis=1)[:, :, None]
-    boxes = boxes[:, ((boxes[1] > boxes[0]) & (boxes[1] <= len(series) - 2))[:, 0]]
-    if not boxes.size:
+    stop = np.searchsorted(series.last, series.first[first] + np.repeat(_DIP_DAYS, len(reports)))
+    first, stop = np.unique([first, stop], axis=1)
+    possible = (first < stop) & (stop <= len(series) - 2)
+    if not possible.any():
         return None
     report = np.arange(len(series))
-    inside = (report >= boxes[0]) & (report < boxes[1])
+    inside = (report >= first[possible, None]) & (report < stop[possible, None])
     z, size = fit.score(inside.astype(float))
-    best = np.argmin(z)
-    return Candidate("dip", series.dates_of(inside[best]), -z[best], size[best])
+    best = _most_telling(-z, size)
+    return Candidate(series.dates_of(inside[best]), -z[best], size[best])
 
 
-def incomplete_end(fit: "Fit") -> Candidate:
-    """A shortfall that deepens towards the last day."""
+def incomplete_end(fit: Fit) -> Candidate:
+    """A shortfall that deepens towards the last day, along a :func:`ramp`."""
     series = fit.series
-    days_left = np.arange(series.days)[::-1]
-    daily = np.clip(1 - days_left / np.array(_RAMP_DAYS)[:, None], 0, 1) ** 2
-    ramps: Floats = span_sums(daily, series.first, series.last) / series.spans
-    z, size = fit.score(ramps / ramps[:, -1:])
-    best = np.argmin(z)
-    return Candidate("incomplete_end", series.dates_of(ramps[best] > 0), -z[best], size[best])
+    daily = np.array([ramp(series.days, length) for length in _RAMP_DAYS])
+    z, size = fit.score(span_sums(daily, series.first, series.last) / series.spans)
+    best = _most_telling(-z, size)
+    return Candidate(series.dates[-_RAMP_DAYS[best] :], -z[best], size[best])
+
+
+def ramp(days: int, length: int) -> Floats:
+    """0 on each day until the last ``length``, then rising ever faster to 1."""
+    return np.clip(1 - np.arange(days)[::-1] / length, 0, 1) ** 2
+
+
+def _inner(fit: Fit, allowed: Bools) -> Ints:
+    """The allowed reports that are clear of both ends and of every marked break."""
+    series = fit.series
+    edges = np.r_[0, np.searchsorted(series.end, fit.problem.breaks), len(series)]
+    clear = np.abs(np.arange(len(series)) - edges[:, None]).min(axis=0) >= _SIDE_REPORTS
+    return np.flatnonzero(allowed & clear)
+
+
+def _most_telling(z: Floats, size: Floats) -> int:
+    """A walk that has bent to follow a fault gives it a low score, but still a large size."""
+    return int(np.argmax(z * np.sqrt(np.abs(size).clip(max=1))))

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtbayes.arrays import Days
 from rtbayes.comparison.explanation import Explanation
+from rtbayes.comparison.faults import KINDS
 from rtbayes.comparison.verdict_band import Departures
 from rtbayes.dates import as_date, listed, spell, spell_all
 from rtbayes.notes import Note
@@ -19,12 +20,6 @@ RECENT_DAYS = 28
 _AGREEING_SHARE = 0.95
 _LEAST_DAYS = 5
 _LEAST_CASES = 50
-_FAULTS = {
-    "backlog": "a backlog",
-    "dip": "a dip",
-    "level_shift": "a shift in level",
-    "incomplete_end": "an incomplete end",
-}
 
 
 @dataclass(frozen=True)
@@ -99,7 +94,7 @@ class Evidence:
 
 def _name(faults: Sequence[Note]) -> str:
     """The latest three, by kind and date."""
-    names = [f"{_FAULTS[f.code]} ({spell(f.dates[0], f.dates[-1])})" for f in faults[-3:]]
+    names = [f"{KINDS[f.code]} ({spell(f.dates[0], f.dates[-1])})" for f in faults[-3:]]
     if len(faults) > 3:
         names.append("earlier faults")
     return listed(names)

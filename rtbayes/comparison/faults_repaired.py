@@ -1,0 +1,60 @@
+"""The faults that were plain enough to be repaired before the random walk was fitted.
+
+They no longer trouble the walk, but every other method still sees them.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from rtbayes.arrays import Bools, Days
+from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.faults_search import Fault
+from rtbayes.dates import DAY, as_days
+from rtbayes.notes import Note
+from rtbayes.series import CaseSeries
+
+_NEIGHBOURS = 3
+_LEAST_HELD_BACK = 20  # cases a day; among fewer, a zero may well be chance
+
+
+def repaired_faults(
+    series: CaseSeries, assumptions: Assumptions, notes: Iterable[Note]
+) -> Iterator[Fault]:
+    """From the Notes of a repair. A closure that comes every week is no fault."""
+    dated = {note.code: as_days(note.dates) for note in notes}
+
+    def noted(*codes: str) -> Bools:
+        return np.isin(series.end, np.concatenate([dated.get(c, as_days([])) for c in codes]))
+
+    closed, pending = noted("closed_days"), noted("not_yet_reported")
+    zeros = series.end[closed | pending]
+    repeats = sum(np.isin(series.end + 7 * weeks * DAY, zeros) for weeks in (-2, -1, 1, 2))
+    irregular = np.less(repeats, 2)
+
+    for code, reports in (("backlog", noted("backlog")), ("dip", noted("low_report", "outage"))):
+        for first, stop in _stretches(reports):
+            yield Fault(code, _days(series, first, stop), _factor(series, first, stop))
+    for first, stop in _stretches(closed):
+        if stop < len(series) and irregular[first:stop].any():
+            days = _days(series, first, stop + 1)
+            if series.cases[stop] >= _LEAST_HELD_BACK * len(days):
+                yield Fault("held_back", days, 0.0)
+    expected_in_full = assumptions.completeness(series.days)[series.last] > 0.5
+    if (pending & irregular & expected_in_full).any() or pending.sum() >= 7:
+        yield Fault("incomplete_end", series.dates_of(pending), 0.0)
+
+
+def _stretches(chosen: Bools) -> Iterable[tuple[int, int]]:
+    return np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2).tolist()
+
+
+def _days(series: CaseSeries, first: int, stop: int) -> Days:
+    return series.dates[series.first[first] : series.last[stop - 1] + 1]
+
+
+def _factor(series: CaseSeries, first: int, stop: int) -> float:
+    """These reports' cases a day, as a multiple of their neighbours'."""
+    rates = series.cases / series.spans
+    around = np.r_[rates[max(first - _NEIGHBOURS, 0) : first], rates[stop : stop + _NEIGHBOURS]]
+    return float(rates[first:stop].mean() / max(around.mean(), 1 / len(around)))
