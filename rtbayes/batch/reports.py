@@ -37,9 +37,8 @@ class _Order:
 
     @property
     def fingerprint(self) -> str:
-        # Specs are not enough: a file of weights may change and keep its name.
-        classes = [repr(type(estimator)) for estimator in self.job.estimators.values()]
-        facts = [plain(self), self.job.assumptions.to_dict(), classes]
+        methods = [(type(e), getattr(e, "__dict__", None)) for e in self.job.estimators.values()]
+        facts = plain([self, self.job.assumptions.to_dict(), methods])
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 

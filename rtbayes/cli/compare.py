@@ -64,7 +64,12 @@ def command(
         origin = {"checksum": reading.checksum, "input": reading.settings}
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.settings})
         inputs = [Path(name) for name in named if name]
-        written = write_reports(plan, out, cluster, unread=reading.failed, inputs=inputs)
+        try:
+            written = write_reports(plan, out, cluster, unread=reading.failed, inputs=inputs)
+        except KeyboardInterrupt:
+            resumable = " Run the same command to resume." * (len(plan.jobs) > 1)
+            say(f"Interrupted.{resumable}")
+            raise
     if written.resumed:
         say(f"Resumed: {written.resumed:,} of {len(plan.jobs):,} regions were already done.")
     show(written.summary, out)
