@@ -97,7 +97,7 @@ def diagnose(
         findings = find_faults(
             series, assumptions, _walk(series, assumptions, estimates, yardstick)
         )
-    trial = _Trial(series, assumptions, yardstick, tuple(findings), seed, tolerance)
+    trial = Trial(series, assumptions, yardstick, tuple(findings), seed, tolerance)
     verdicts, explanations = {}, []
     for label, estimate in estimates.items():
         if label != reference:
@@ -137,15 +137,15 @@ def _walk(
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """What the methods of one region are all judged against."""
 
     series: CaseSeries
     assumptions: Assumptions
     yardstick: Estimate | None
     findings: tuple[Note, ...]
-    seed: int
-    tolerance: float
+    seed: int = 0
+    tolerance: float = 0.1
 
     def judge(self, label: str, estimate: Estimate) -> tuple[Verdict, Explanation | None]:
         yardstick = self.yardstick

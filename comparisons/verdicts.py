@@ -1,0 +1,228 @@
+"""Do the parts of a gap name its cause, and do verdicts find faults and nothing else?
+
+Every series is simulated, so its causes and faults are known. The thresholds were set on other
+seeds than the one used here.
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import rtbayes as rb
+from comparisons.reproduction import FIGURES
+from rtbayes.comparison.diagnosis import Trial, diagnose
+from rtbayes.comparison.explanation import PARTS
+from rtbayes.comparison.faults import find_faults
+from rtbayes.methods import default_methods, resolve
+from rtbayes.notes import Note
+from rtbayes.report import palette, style
+from rtbayes.validation import Epidemic, simulate
+
+SEED = 20_200_603
+GENERATION, DELAY = "gamma:mean=5,sd=2.5", "gamma:mean=6,sd=3"
+WALK = rb.RandomWalk(inference="laplace")
+_DATED_WITHIN = 3  # days
+
+
+@dataclass(frozen=True)
+class Cause:
+    """An epidemic without noise, on which ``method`` should go wrong in one way only."""
+
+    name: str
+    part: str
+    method: str
+    shape: Any
+    assumptions: rb.Assumptions = field(default_factory=lambda: rb.Assumptions(GENERATION))
+    weekday: float = 0.0
+    days: slice = field(default_factory=lambda: slice(25, -12))
+
+    def shares(self, seed: int = SEED) -> pd.Series:
+        """Each part's share of the summed sizes of all six."""
+        options: dict[str, Any] = {"cases": 1e6, "noise": None, "weekday": self.weekday}
+        series = simulate(self.shape, self.assumptions, seed=seed, **options)[0].series
+        trial = Trial(series, self.assumptions, WALK.fit(series, self.assumptions, seed=seed), ())
+        estimate = resolve(self.method)[self.method].fit(series, self.assumptions, seed=seed)
+        explanation = trial.judge(self.method, estimate)[1]
+        assert explanation is not None
+        sizes = np.abs(explanation.parts[:, self.days]).sum(axis=1)
+        return pd.Series(sizes / sizes.sum(), PARTS)
+
+
+CAUSES = (
+    Cause(
+        *("a pure delay", "timing", "cori:window=1", "waves"),
+        assumptions=rb.Assumptions(GENERATION, "weights:7=1"),
+    ),
+    Cause("a wrong formula", "conversion", "growth:formula=linear", np.full(70, 1.8)),
+    # This window is centred on the day whose R it measures, so the method has no lag.
+    Cause("a step in R", "smoothing", "wallinga-teunis:window=11", np.repeat([1.3, 0.8], 50)),
+    Cause(
+        *("the last days", "edge", "finite-difference", np.full(70, 1.5)),
+        assumptions=rb.Assumptions("sir:mean=7", "murrell"),
+        days=slice(-5, None),
+    ),
+    Cause("a weekday pattern", "reporting", "finite-difference", np.full(70, 1.0), weekday=0.5),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Simulated series, and the rate of some outcome on them that is aimed for.
+
+    Attributes:
+        outcome: ``suspect`` if any default method is; ``any`` for any finding; else the code of
+            the finding that must be made, starting within three days of the planted fault.
+    """
+
+    name: str
+    outcome: str
+    target: float
+    disruptions: tuple[str, ...] = ()
+    cases: tuple[int, ...] = (200, 5000)
+    days: int = 120
+    sudden_fall: bool = False
+
+    @property
+    def is_alarm(self) -> bool:
+        return self.outcome in ("suspect", "any")
+
+    def epidemics(self, count: int, delay: str | None, seed: int = SEED) -> Iterator[Epidemic]:
+        """Each shape of Rt in turn, at each size in turn."""
+        assumptions = rb.Assumptions(GENERATION, delay)
+        rng = np.random.default_rng([seed, bool(delay), *self.name.encode()])
+        for number in range(count):
+            shape: Any = ("lockdown", "waves", "ramps", "steady")[number % 4]
+            if self.sudden_fall:
+                shape = np.where(np.arange(self.days) < rng.integers(40, 81), 1.3, 0.7)
+            yield simulate(
+                shape,
+                assumptions,
+                seed=int(rng.integers(2**31)),
+                days=self.days,
+                cases=self.cases[number // 4 % len(self.cases)],
+                disruptions=self.disruptions,
+            )[0]
+
+    def happens(self, epidemic: Epidemic) -> bool:
+        series, assumptions = epidemic.series, epidemic.assumptions
+        walk = WALK.fit(series, assumptions, seed=0)
+        findings = find_faults(series, assumptions, walk)
+        if not self.is_alarm:
+            planted = epidemic.disruptions[0]
+            return any(f.code == self.outcome and _dated_alike(f, planted) for f in findings)
+        if findings or self.outcome == "any":
+            return bool(findings)
+        trial = Trial(series, assumptions, walk, ())
+        return any(
+            trial.judge(label, method.fit(series, assumptions, seed=0))[0].word == "suspect"
+            for label, method in resolve(default_methods(series)[:-1]).items()
+        )
+
+
+def _dated_alike(found: Note, planted: Note) -> bool:
+    return abs((found.dates[0] - planted.dates[0]).days) <= _DATED_WITHIN
+
+
+SCENARIOS = (
+    Scenario("no fault, 200 a day", "suspect", 0.08, cases=(200,)),
+    Scenario("no fault, 5,000 a day", "suspect", 0.08, cases=(5000,)),
+    Scenario("no fault, weekly", "suspect", 0.08, ("weekly",)),
+    Scenario("a real fall in R", "any", 0.15, sudden_fall=True),
+    Scenario("one count times six", "backlog", 0.9, ("backlog:factor=6",)),
+    Scenario("a week at 30%", "dip", 0.9, ("dip:length=7,factor=0.3",)),
+    Scenario("last days at 80, 50, 20%", "incomplete_end", 0.9, ("incomplete-end",)),
+    Scenario("reports tripled", "level_shift", 0.9, ("testing:factor=3",)),
+    Scenario("reports doubled", "level_shift", 0.7, ("testing:factor=2",)),
+    Scenario("no fault, 1,000 days", "suspect", 0.08, days=1000),
+)
+
+
+def rates(scenario: Scenario, simulations: int) -> dict[str, Any]:
+    """Half of the simulations have a delay. Each rate comes with its Monte Carlo error."""
+    outcomes = {
+        name: [scenario.happens(e) for e in scenario.epidemics(simulations // 2, delay)]
+        for name, delay in (("no delay", None), ("delay", DELAY))
+    }
+    outcomes["all"] = [*outcomes["no delay"], *outcomes["delay"]]
+    row: dict[str, Any] = {"scenario": scenario.name, "target": scenario.target}
+    for name, happened in outcomes.items():
+        rate = float(np.mean(happened))
+        row |= {name: rate, f"{name} error": (rate * (1 - rate) / len(happened)) ** 0.5}
+    met = row["all"] <= scenario.target if scenario.is_alarm else row["all"] >= scenario.target
+    return row | {"alarm": scenario.is_alarm, "met": met}
+
+
+def _line(row: dict[str, Any]) -> str:
+    cells = [
+        f"{name} {100 * row[name]:5.1f} ± {100 * row[f'{name} error']:3.1f}%"
+        for name in ("no delay", "delay", "all")
+    ]
+    aim = f"at {'most' if row['alarm'] else 'least'} {row['target']:.0%}"
+    return f"{row['scenario']:<26}{'   '.join(cells)}   {aim}: {'met' if row['met'] else 'MISSED'}"
+
+
+def cost(count: int = 12) -> tuple[float, float, float]:
+    """CPU seconds on 120 days: the walk's median, and the diagnosis's median and largest."""
+    messy = Scenario("cost", "any", 0, ("closed-weekends", "backlog", "testing"))
+    fits, diagnoses = [], []
+    for epidemic in (*SCENARIOS[0].epidemics(count, DELAY), *messy.epidemics(count, DELAY)):
+        series, assumptions = epidemic.series, epidemic.assumptions
+        quick = resolve(default_methods(series)[:-1])
+        estimates = {label: m.fit(series, assumptions, seed=0) for label, m in quick.items()}
+        begun = time.process_time()
+        estimates["walk"] = WALK.fit(series, assumptions, seed=0)
+        fits.append(time.process_time() - begun)
+        diagnose(series, assumptions, estimates, "walk")
+        diagnoses.append(time.process_time() - begun - fits[-1])
+    return float(np.median(fits)), float(np.median(diagnoses)), max(diagnoses)
+
+
+def draw(shares: pd.DataFrame, rows: pd.DataFrame) -> None:
+    figure = style.new_figure(9, 6.4)
+    axes = figure.subplot_mosaic([["parts", "parts"], ["alarms", "found"]])
+    left = np.zeros(len(shares))
+    for part in PARTS:
+        colour = palette.PARTS[part]
+        axes["parts"].barh(shares.index, 100 * shares[part], left=left, color=colour, label=part)
+        left += 100 * shares[part].to_numpy()
+    axes["parts"].legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
+    style.tidy(axes["parts"], "Where each planted cause lands", x="share of the parts, %")
+    for name, title, alarm in (("alarms", "False alarms", True), ("found", "Faults found", False)):
+        chosen, panel = rows[rows["alarm"] == alarm], axes[name]
+        y = np.arange(len(chosen))
+        for column, offset, colour in (("no delay", -0.12, palette.INK), ("delay", 0.12, "C0")):
+            x, error = 100 * chosen[column], 100 * chosen[f"{column} error"]
+            panel.errorbar(x, y + offset, xerr=error, fmt="o", color=colour, label=column)
+        panel.vlines(100 * chosen["target"], y - 0.4, y + 0.4, palette.WARNING, label="target")
+        panel.set_yticks(y, chosen["scenario"])
+        style.tidy(panel, title, x="% of series, ± one standard error")
+    axes["found"].legend(frameon=False, fontsize=9, loc="upper left")
+    for panel in axes.values():
+        panel.invert_yaxis()
+    style.save_figure(figure, FIGURES / "verdicts", formats=("png",))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--simulations", type=int, default=200, help="for each scenario")
+    simulations = max(parser.parse_args().simulations, 2)
+
+    shares = pd.DataFrame({cause.name: cause.shares() for cause in CAUSES}).T
+    for cause in CAUSES:
+        share = shares.loc[cause.name, cause.part]
+        print(f"{cause.name:<20}{cause.method:<28}{share:4.0%} in {cause.part}", flush=True)
+    rows = []
+    for scenario in SCENARIOS:
+        rows.append(rates(scenario, simulations))
+        print(_line(rows[-1]), flush=True)
+    draw(shares, pd.DataFrame(rows))
+    fit, usual, most = cost()
+    print(
+        f"A diagnosis takes {usual:.1f} CPU seconds ({usual / fit:.1f} Laplace fits), and "
+        f"{most:.1f} at most."
+    )
