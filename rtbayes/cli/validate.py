@@ -204,5 +204,5 @@ def _tell(scores: "pd.DataFrame", summary: "pd.DataFrame", about: dict[str, str]
         sentences = [*ranking_in_words(own, rows), *problems_in_words(own, "epidemics")]
         screen.print("", *map(printable, sentences), sep="\n")
     screen.print("\n± is one Monte Carlo standard error. Smoothers use later data.")
-    if summary.hindsight.any():
+    if (summary.hindsight & (summary.noticed > 0)).any():
         screen.print("* With hindsight, from the final trace. --refit times it as it happens.")

@@ -54,7 +54,7 @@ def check_external(
 ) -> ExternalCheck:
     """Set a trace beside the yardstick, ``reference``, and rerun its author's stated ``method``."""
     pair: dict[str, Any] = {}
-    sentences = []
+    sentences: list[str] = []
     if reference is not None and reference is not external:
         found = match(external, reference, assumptions.generation_weights, level, seed)
         pair, sentences = _intervals(external, reference, level)
@@ -85,8 +85,9 @@ def _intervals(
     sentences = [
         f"Its {100 * level:g}% intervals are typically {ratio:.2g} times as wide as those of "
         f"{reference.method}.",
-        f"It is sure of one side of 1 while {reference.method} is sure of the other on "
-        + (f"{_days(len(opposed))}: {spell_all(opposed)}." if len(opposed) else "no day."),
+        f"The two are sure of opposite sides of 1 on {_days(len(opposed))}: {spell_all(opposed)}."
+        if len(opposed)
+        else "The two are never sure of opposite sides of 1.",
     ]
     return {"width_ratio": ratio, "opposite_sure_days": len(opposed)}, sentences
 

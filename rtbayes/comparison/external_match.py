@@ -6,7 +6,9 @@ blur h and a lag, it predicts the trace
     R[t - lag] = J[t] / Σₛ w[s] · J[t - s],   with J the infections blurred over h days.
 
 The three are fitted together by least absolute error. Without the blur, a method that smooths away
-the peaks of Rt would seem to have assumed a shorter interval.
+the peaks of Rt would seem to have assumed a shorter interval. Where Rt is smooth, more blur and a
+longer interval cancel out, so blur has a price and must earn its place. One more candidate
+is the yardstick's growth rate turned back into R with w, as growth-rate methods do.
 """
 
 from dataclasses import dataclass
@@ -18,10 +20,12 @@ from rtbayes.arrays import Bools, Floats, Ints
 from rtbayes.dates import DAY
 from rtbayes.distributions import moments
 from rtbayes.estimate import UNSETTLED, Estimate
-from rtbayes.renewal import infectiousness, project
+from rtbayes.renewal import growth_to_r, infectiousness, project, r_to_growth
 
 _STRETCHES = np.geomspace(1 / 3, 3, 75)
 _BLURS = (0.0, 1.5, 3.0, 4.5, 6.5)
+_PRICE_OF_BLUR = 0.01
+_AS_GOOD = 1.05
 _LONGEST_LAG = 28
 _FEWEST_DAYS = 14
 _BLOCK_DAYS, _MOST_BLOCKS, _RESAMPLES = 10, 40, 400
@@ -56,6 +60,7 @@ def match(
     reach = min(_LONGEST_LAG, len(shared) // 3)
     lags = np.arange(-reach, reach + 1)
     errors = _block_errors(_predictions(ours, intervals), theirs[shared], shared, lags)
+    errors *= 1 + _PRICE_OF_BLUR * np.square([*_BLURS, 0])[:, None, None]
     total = errors.sum(axis=-1)
     best_lag, _, best_stretch = np.unravel_index(total.argmin(), total.shape)
     level_line = np.abs(theirs[shared] - np.median(theirs[shared])).sum()
@@ -64,10 +69,11 @@ def match(
     lag = int(lags[best_lag])
     if _days_clear_of_one(reference, known, level) < _FEWEST_DAYS / 2:
         return Match(lag, why_not="Rt is near 1 throughout, where every interval gives the same")
-    low, high = _resampled_range(errors, int(best_stretch), level, seed)
+    low, high = _resampled_range(errors, level, seed)
     if low < 0 or high >= len(intervals) or _STRETCHES[high] / _STRETCHES[low] > _WIDEST_RATIO:
         return Match(lag, why_not="too wide a range of intervals fits about as well")
-    return Match(lag, *(moments(intervals[index])[0] for index in (best_stretch, low, high)))
+    mean, lower, upper = (moments(intervals[index])[0] for index in (best_stretch, low, high))
+    return Match(lag, mean, lower, upper)
 
 
 def _days_clear_of_one(reference: Estimate, known: Bools, level: float) -> int:
@@ -86,7 +92,8 @@ def _stretched(generation: Floats, factor: float) -> Floats:
 def _predictions(rt: Floats, intervals: list[Floats]) -> Floats:
     """The trace for each ``[blur, interval, day]``, with the longest lag to spare at both ends.
 
-    The middle one of ``intervals`` is the assumed one. Rt is held level where it is unknown.
+    After the blurs comes the trace by way of the growth rate. The middle one of ``intervals`` is
+    the assumed one. Rt is held level where it is unknown.
     """
     known = np.flatnonzero(np.isfinite(rt))
     lead_in, spare = 2 * len(intervals[-1]) + _LONGEST_LAG, 2 * _LONGEST_LAG
@@ -98,6 +105,8 @@ def _predictions(rt: Floats, intervals: list[Floats]) -> Floats:
             [ndimage.gaussian_filter1d(infections, h) if h else infections for h in _BLURS]
         )
         traces = np.stack([blurred / infectiousness(blurred, w) for w in intervals], axis=1)
+    growth = r_to_growth(padded, assumed)
+    traces = np.r_[traces, [[growth_to_r(growth, w) for w in intervals]]]
     kept = traces[..., lead_in - _LONGEST_LAG : -_LONGEST_LAG]
     return np.nan_to_num(kept, nan=1, posinf=1).astype(np.float32)
 
@@ -110,8 +119,8 @@ def _block_errors(predictions: Floats, values: Floats, days: Ints, lags: Ints) -
     return np.array([np.add.reduceat(miss, starts, axis=-1) for miss in misses])
 
 
-def _resampled_range(errors: Floats, best: int, level: float, seed: int | None) -> tuple[int, int]:
-    """The range of best intervals over resamples, as indices, one step wider for the grid."""
+def _resampled_range(errors: Floats, level: float, seed: int | None) -> tuple[int, int]:
+    """The indices of the intervals that win in resamples or nearly tie, and a step each way."""
     blocks = errors.shape[-1]
     rng = np.random.default_rng(seed)
     weights = rng.multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES)
@@ -121,4 +130,6 @@ def _resampled_range(errors: Floats, best: int, level: float, seed: int | None) 
     ]
     winners = np.argmin(by_interval, axis=0)
     low, high = np.quantile(winners, [(1 - level) / 2, (1 + level) / 2], method="nearest")
-    return int(min(low, best)) - 1, int(max(high, best)) + 1
+    total = errors.sum(axis=-1).min(axis=(0, 1))
+    near = np.flatnonzero(total <= _AS_GOOD * total.min())
+    return int(min(low, near[0])) - 1, int(max(high, near[-1])) + 1

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -88,13 +89,19 @@ class Traces:
         about |= {"level": float(level), "diagnostics": {"level": float(level)}}
         return Estimate.from_interval(dates[within], rows["mean"], rows.lower, rows.upper, **about)
 
+    @cached_property
+    def _regions(self) -> dict[str, Any]:
+        return self.rows.groupby("region").indices
+
     def _rows_for(self, region: str, alone: bool) -> pd.DataFrame:
-        names = list(self.rows.region.unique())
+        if region in self._regions:
+            return self.rows.iloc[self._regions[region]]
+        names = list(self._regions)
         found = _same_region(region, names)
         if found is None and alone and len(names) == 1 and {region, names[0]} & {"", _UNNAMED}:
             found = names[0]
         if found is not None:
-            return self.rows[self.rows.region == found]
+            return self.rows.iloc[self._regions[found]]
         if names == [""]:
             raise Declined(
                 "The table of Rt has one trace, and the counts have several regions. Choose its "

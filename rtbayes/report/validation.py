@@ -95,7 +95,8 @@ def score_tables(summary: pd.DataFrame) -> list[Table]:
     moved = [[f"{row.shift_days:+d} d", *accuracy(row, "shifted_")] for row in rows]
     crossing = [
         [
-            _with_error(row, "days_to_notice", ".1f") + (" *" if row.hindsight else "  "),
+            _with_error(row, "days_to_notice", ".1f")
+            + (" *" if row.hindsight and row.noticed > 0 else "  "),
             _number(row.noticed, ".0%"),
             _with_error(row, "wrong_side", ".0%"),
             _number(row.answered, ".0%"),

@@ -55,7 +55,7 @@ def backtest(
     rows: list[dict[str, Any]] = []
     with progress.step(f"Backtesting {series.region}", len(days) * len(estimators)) as advance:
         for label, estimator in estimators.items():
-            about = {"region": series.region, "method": label}
+            about: dict[str, Any] = {"region": series.region, "method": label}
             about |= {"real_time": Declarations.of(estimator).real_time, "level": level}
             final = None
             for day in days:

@@ -76,7 +76,7 @@ def simulate_scenario(name: str, assumptions: Assumptions, **options: Any) -> li
     if name not in SCENARIOS:
         raise InputError(f"'{name}' is no scenario. {suggest(name, SCENARIOS)}")
     scenario = SCENARIOS[name]
-    settings = {"shape": "mixed"} | scenario.options
+    settings: dict[str, Any] = {"shape": "mixed"} | scenario.options
     if (factor := scenario.true_generation_factor) != 1:
         mean, sd = moments(assumptions.generation_weights)
         settings["true_generation"] = Gamma(factor * mean, factor * max(sd, 0.1))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtbayes import observation
 from rtbayes.arrays import Days, Floats
-from rtbayes.assumptions import Assumptions
+from rtbayes.assumptions import Assumptions, parse_distribution
 from rtbayes.dates import DAY, DateLike, as_date
 from rtbayes.distributions import Distribution
 from rtbayes.errors import MAX_SERIES_DAYS, InputError, suggest
@@ -65,13 +65,15 @@ def simulate(
     _check_range("cases", cases, 0.01, 1e9)
     _check_range("noise", noise, 0, 3)
     _check_range("superspreading", superspreading, 0.001, 1e6)
+    _check_range("The year", as_date(start).year, 1000, 9000)
     _check_model(model, superspreading)
     if not isinstance(assumptions, Assumptions):
         raise InputError(f"{assumptions!r} is not Assumptions. Give Assumptions(generation, ...).")
+    true_generation = parse_distribution(true_generation or assumptions.generation)
     world = _World(
         dates=np.datetime64(as_date(start)) + DAY * np.arange(days),
         told=assumptions,
-        true=replace(assumptions, generation=true_generation or assumptions.generation),
+        true=replace(assumptions, generation=true_generation),
         cases=cases,
         model=model,
         superspreading=superspreading,
@@ -129,7 +131,7 @@ def _weekday_pattern(weekday: float | ArrayLike) -> Floats:
     pattern = given if given.ndim else 1 + given * _WEEKDAY_SHAPE
     if pattern.shape != (7,) or not (pattern >= 0).all() or not 0 < pattern.sum() < np.inf:
         raise InputError(
-            f"The weekday effect cannot be {weekday}. Give the share by which Sundays fall short, "
+            f"The weekday effect cannot be {given}. Give the share by which Sundays fall short, "
             "from 0 to 1, or seven factors, Monday first."
         )
     return pattern / pattern.mean()

@@ -38,7 +38,9 @@ def renewal(
     history = _steady_growth(rt[0], generation, lead_in)
     with np.errstate(over="ignore", invalid="ignore"):
         expected = project(history, rt, generation)
-        scale = max(cases / max(np.median(expected), 1e-9), min(cases, _FEWEST_AT_START))
+        # An epidemic that is over before its median day is sized by its start.
+        typical = np.median(expected) if np.median(expected) > 1e-6 else 1.0
+        scale = max(cases / typical, min(cases, _FEWEST_AT_START))
         _check_size(scale * expected.max())
     history, ending = scale * history, scale * expected[-14:].mean()
     for _ in range(_TRIES):

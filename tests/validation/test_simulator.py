@@ -42,6 +42,11 @@ def test_long_epidemics_neither_die_out_nor_explode():
         assert 50 < epidemic.infections.min() < epidemic.infections.max() < 500_000
 
 
+def test_an_epidemic_that_stops_at_once_still_has_the_size_asked():
+    [epidemic] = simulate(0.0, DELAYED, cases=100, **SEEN)
+    assert 100 <= epidemic.series.cases.max() < 200
+
+
 def test_reports_are_delayed_infections_from_the_first_day():
     [epidemic] = simulate(1.0, DELAYED, cases=1e6, **SEEN)
     due = 0.25 * epidemic.infections[1:-2] + 0.75 * epidemic.infections[:-3]
@@ -108,6 +113,7 @@ def test_weekly_reports_are_sums_of_whole_weeks():
         ("waves", {"days": 30_000}, "20,000"),
         ("waves", {"replicates": 0}, "replicates cannot be 0"),
         ("waves", {"noise": float("nan")}, "noise cannot be"),
+        ("waves", {"start": "9999-12-01"}, "year cannot be"),
         ("waves", {"weekday": 2}, "seven factors"),
         ("waves", {"model": "seir"}, "no model"),
         ("waves", {"disruptions": "backlog:day=500"}, "does not fit"),
