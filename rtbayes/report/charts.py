@@ -78,7 +78,9 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
     yardstick, others, level = result.yardstick, _others(result), result.level
     colours = method_colours(result.estimates)
     limits = traces.rt_limits([yardstick, *others], level, span)
-    panels = [counts.cases_panel(result.series, yardstick, colours[result.reference], level, span)]
+    cases = counts.cases_panel(result.series, yardstick, colours[result.reference], level, span)
+    findings = result.diagnosis.findings if result.diagnosis else ()
+    panels = [replace(cases, shades=[*traces.fault_shade(findings), *cases.shades])]
     for group in _groups(others):
         shown = [yardstick, *group]
         panels.append(traces.rt_panel(shown, colours, level, limits))
@@ -90,9 +92,9 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
 
 
 def _around_zero(gaps: list[Floats]) -> Range:
-    """Room for the gaps, up to eight times the size that most of them stay within."""
+    """Room for the gaps, up to twelve times the size that most of them stay within."""
     sizes = np.abs(np.concatenate(gaps))
-    most = float(np.clip(8 * np.nanpercentile(sizes, 75), 0.3, 4))
+    most = float(np.clip(12 * np.nanpercentile(sizes, 75), 0.3, 4))
     return robust_limits([gap.clip(-most, most) for gap in gaps], [], holding=(-0.12, 0.12))
 
 
@@ -136,8 +138,8 @@ def _parts_chart(result: RegionResult) -> Chart | None:
         for label, rows in table.groupby("method", sort=False)
     ]
     description = (
-        f"Each method's gap from {result.reference}, as a stack of its six parts: "
-        f"{listed(list(PARTS))}. The sentences on each method sum this up."
+        f"The gap from {result.reference}, as a stack of its six parts: "
+        f"{listed(list(PARTS))}. The sentences above sum this up."
     )
     span = (table["x"].min() - width + 0.5, last + 0.5)
     return _chart(result, "the parts of each gap", panels, span, description)
@@ -158,9 +160,9 @@ def _parts_panel(label: str, means: pd.DataFrame, width: int) -> Panel:
         marks.append(Area(x, lower, upper, colour, name, opacity=0.9))
         above, below = above + part.clip(min=0), below + part.clip(max=0)
     x, gap = counts.bars(last - width + 1, last, means["gap"].to_numpy())
-    marks.append(Line(x, gap, INK, "the whole gap", width=1.1))
-    title = label + f", in means of {width} days" * (width > 1)
-    return Panel(title, marks, _around_zero([above, below]), baseline=0, tall=True)
+    name = "the whole gap" + f", in means of {width} days" * (width > 1)
+    marks.append(Line(x, gap, INK, name, width=1.1))
+    return Panel(label, marks, _around_zero([above, below]), baseline=0, tall=True)
 
 
 def _fit_chart(result: RegionResult) -> Chart | None:

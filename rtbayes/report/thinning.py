@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtbayes.arrays import Floats
-from rtbayes.report.chart import Area, Chart, Line, Range
+from rtbayes.report.chart import Area, Chart, Line, Panel, Range, Shade
 
 _BUCKETS = 450
 
@@ -15,8 +15,20 @@ def thinned(chart: Chart) -> Chart:
 
     Each bucket of days keeps its extremes, so that no spike is lost.
     """
-    panels = [replace(p, marks=[_thin(mark, chart.span) for mark in p.marks]) for p in chart.panels]
-    return replace(chart, panels=panels)
+    return replace(chart, panels=[_thin_panel(panel, chart.span) for panel in chart.panels])
+
+
+def _thin_panel(panel: Panel, span: Range) -> Panel:
+    shades = [_widen(shade, span) for shade in panel.shades]
+    marks = [_thin(mark, span) for mark in panel.marks]
+    return replace(panel, marks=marks, shades=[shade for shade in shades if shade.stretches])
+
+
+def _widen(shade: Shade, span: Range) -> Shade:
+    """The stretches that are in sight, each wide enough to be seen."""
+    least = (span[1] - span[0]) / _BUCKETS
+    seen = [(min(a, b - least), b) for a, b in shade.stretches if b > span[0] and a < span[1]]
+    return replace(shade, stretches=seen)
 
 
 def _thin(mark: Line | Area, span: Range) -> Line | Area:

@@ -9,10 +9,12 @@ import numpy as np
 from rtbayes.arrays import Days, Floats
 from rtbayes.dates import as_date, listed, runs, spell
 from rtbayes.estimate import UNSETTLED, Band, Estimate
+from rtbayes.notes import Note
 from rtbayes.report.chart import Area, Chart, Line, Panel, Range, Shade, day_numbers, robust_limits
 from rtbayes.report.palette import method_colours
 
 _UNSETTLED_TINT = "#fbf0d9"
+_FAULT_TINT = "#f6c3bb"
 _FORECAST_TINT = "#eef0f6"
 _INTERVALS = {"credible": "credible interval", "hdi": "highest-density interval"}
 
@@ -37,6 +39,10 @@ def shade(dates: Iterable[dt.date], colour: str, label: str) -> list[Shade]:
 def unsettled_shade(estimate: Estimate) -> list[Shade]:
     days = estimate.dates[estimate.flagged(*UNSETTLED) & np.isfinite(estimate.mean)]
     return shade(days.tolist(), _UNSETTLED_TINT, "mostly prior or incomplete")
+
+
+def fault_shade(findings: Iterable[Note]) -> list[Shade]:
+    return shade([day for note in findings for day in note.dates], _FAULT_TINT, "likely fault")
 
 
 def forecast_shade(band: Band | None) -> list[Shade]:
