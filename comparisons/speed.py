@@ -1,0 +1,49 @@
+"""Speed against EpiEstim, epyestim, a dense filter and the textbook walk, in CPU time.
+
+``python -m comparisons speed -- ROW...`` runs some of the rows. docs/benchmarks.md has the method.
+"""
+
+import argparse
+import importlib
+import os
+import platform
+
+from threadpoolctl import threadpool_limits
+
+from comparisons.timing.measure import Sizes, Unmeasured
+
+# Each is imported when it runs, so that a quick row does not wait for PyMC.
+ROWS = {
+    "cori": "methods.cori",
+    "grid": "methods.grid",
+    "laplace": "methods.laplace",
+    "help": "methods.start_up",
+    "nuts": "sampling.nuts",
+    "second-run": "sampling.second_run",
+    "regions": "regions.many_regions",
+}
+_VERDICTS = {True: "met", False: "MISSED", None: "undecided"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", choices=ROWS, help="by default all")
+    parser.add_argument("--regions", type=int, default=3000, help="for the row regions")
+    parser.add_argument("--draws", type=int, default=1000, help="of each chain of NUTS")
+    parser.add_argument("--budget", type=float, default=600, help="the textbook walk's seconds")
+    asked = parser.parse_args()
+    sizes = Sizes(asked.regions, asked.draws, asked.budget)
+    # Idle BLAS threads spin, which would count as CPU time, in the peers' processes too.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    print("| row | measured | target | |\n|---|---|---|---|")
+    for name in asked.rows or ROWS:
+        module, function = ROWS[name].split(".")
+        row = getattr(importlib.import_module(f"comparisons.timing.{module}"), function)
+        try:
+            with threadpool_limits(1):
+                lines = [f"{r.measured} | {r.target} | {_VERDICTS[r.met]}" for r in row(sizes)]
+        except Unmeasured as cause:
+            lines = [f"{cause} | | not measured"]
+        for line in lines:
+            print(f"| `{name}` | {line} |", flush=True)

@@ -1,0 +1,1 @@
+"""The rows of the speed study, and the peers that they race."""

@@ -1,0 +1,81 @@
+"""Inputs and stopwatches for the rows of the speed study."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rtbayes as rb
+
+HERE = Path(__file__).parent
+RTBAYES = (sys.executable, "-m", "rtbayes")
+GENERATION, DELAY = "gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5"
+ASSUMPTIONS = rb.Assumptions(GENERATION, DELAY)
+
+
+class Unmeasured(Exception):
+    """A row has no result: its peer is missing, or a command failed."""
+
+
+@dataclass(frozen=True)
+class Result:
+    measured: str
+    target: str
+    met: bool | None
+    """None if the measurement cannot say."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How much work the heavy rows do."""
+
+    regions: int
+    draws: int
+    budget: float
+
+
+def epidemics(count: int) -> list[rb.CaseSeries]:
+    """120 days each, of about 200 cases with a weekday pattern: the simulator's shapes in turn."""
+    return [e.series for e in rb.simulate("mixed", ASSUMPTIONS, replicates=count, seed=1)]
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of the children that it has waited for."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def mean_seconds[T](work: Callable[[T], Any], items: Sequence[T], repeats: int = 1) -> float:
+    """CPU time for one item, after a call that warms up."""
+    work(items[0])
+    started = cpu_seconds()
+    for item in [*items] * repeats:
+        work(item)
+    return (cpu_seconds() - started) / (repeats * len(items))
+
+
+def output_of(*command: Any) -> str:
+    try:
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    except FileNotFoundError:
+        raise Unmeasured(f"{command[0]} is not installed") from None
+    if done.returncode:
+        last_words = " ".join(done.stderr.strip().splitlines()[-2:])
+        raise Unmeasured(f"{Path(command[0]).name} failed: {last_words}")
+    return done.stdout
+
+
+def race(ours: float, peer: str, theirs: float, times: int, gap: float | None = None) -> Result:
+    """Two CPU times, and the largest ``gap`` between their answers if they should agree."""
+    measured = f"{1e3 * ours:,.1f} ms; {peer} {1e3 * theirs:,.1f} ms: {theirs / ours:.1f} times"
+    if gap is None:
+        return Result(measured, f"{times} times faster", theirs >= times * ours)
+    return Result(
+        f"{measured}; answers within {gap:.0e}",
+        f"{times} times faster, same answers to 1e-6",
+        theirs >= times * ours and gap <= 1e-6,
+    )

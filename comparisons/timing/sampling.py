@@ -1,0 +1,109 @@
+"""NUTS against the textbook walk, and how much of a second run is spent before it samples."""
+
+import sys
+import tempfile
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from arviz_stats import ess
+
+import rtbayes as rb
+from comparisons.data import fetch
+from comparisons.timing.measure import (
+    ASSUMPTIONS,
+    HERE,
+    Result,
+    Sizes,
+    cpu_seconds,
+    epidemics,
+    output_of,
+)
+from rtbayes.dates import weekday
+from rtbayes.distributions import trimmed
+
+
+def textbook_walk(series: rb.CaseSeries) -> pm.Model:
+    """A non-centred Student-t walk of log R, with the renewal equation unrolled by ``scan``."""
+    generation = trimmed(ASSUMPTIONS.generation_weights, 1e-3)[:0:-1].copy()
+    delay, days, lead = trimmed(ASSUMPTIONS.delay_weights, 1e-3), series.days, len(generation)
+    lags = np.arange(lead, lead + days)[:, None] - np.arange(len(delay))
+
+    def day(r: Any, recent: Any) -> Any:
+        return pt.concatenate([recent[1:], (r * pt.dot(recent, generation))[None]])
+
+    with pm.Model() as model:
+        first = pm.Normal("first", 0, 0.7)
+        steps = pm.LogNormal("step", np.log(0.015), 1) * pm.StudentT("steps", nu=3, shape=days - 1)
+        rt = pm.Deterministic("rt", pt.exp(pt.concatenate([first[None], steps]).cumsum()))
+        level = pm.Normal("level", np.log(series.cases[:7].mean()), 3)
+        seeds = pt.exp(level + first / ASSUMPTIONS.generation_mean * np.arange(-lead, 0))
+        windows = pytensor.scan(day, sequences=[rt], outputs_info=[seeds], return_updates=False)
+        expected = pt.concatenate([seeds, windows[:, -1]])[lags] @ delay
+        expected *= pt.exp(pm.ZeroSumNormal("weekday", 0.4, shape=7))[weekday(series.dates)]
+        size = pm.HalfNormal("dispersion", 0.4) ** -2
+        pm.NegativeBinomial("reports", mu=expected, alpha=size, observed=series.cases)
+    return model
+
+
+def textbook_draws(series: rb.CaseSeries, sizes: Sizes) -> tuple[np.ndarray, float]:
+    """The draws ``rt[chain, draw, day]`` made within the budget, and their CPU seconds."""
+    compiled = nutpie.compile_pymc_model(textbook_walk(series), var_names=["rt"])
+    started = cpu_seconds()
+    settings = {"chains": 2, "cores": 2, "tune": 400, "target_accept": 0.9, "seed": 1}
+    sampler = nutpie.sample(
+        compiled, draws=sizes.draws, blocking=False, progress_bar=False, **settings
+    )
+    try:
+        trace = sampler.wait(timeout=sizes.budget)
+    except TimeoutError:
+        trace = sampler.abort()
+    rt = trace["posterior"]["rt"].to_numpy()
+    return rt[:, np.isfinite(rt).all(axis=(0, 2))], cpu_seconds() - started
+
+
+def _least_ess(rt: np.ndarray) -> float:
+    return float(ess(rt, chain_axis=0, draw_axis=1, method="bulk").min())
+
+
+def nuts(sizes: Sizes) -> list[Result]:
+    [series], target = epidemics(1), "5 times the effective samples per second"
+    rb.RandomWalk(inference="nuts", draws=10).fit(series, ASSUMPTIONS, seed=1)  # compiles
+    started = cpu_seconds()
+    estimate = rb.RandomWalk(inference="nuts", draws=sizes.draws).fit(series, ASSUMPTIONS, seed=1)
+    seconds = cpu_seconds() - started
+    ours = _least_ess(estimate.posterior["posterior"]["rt"].to_numpy()) / seconds
+    measured = f"{ours:.1f} a second ({seconds:.0f} s); the textbook walk "
+    rt, seconds = textbook_draws(series, sizes)
+    if rt.shape[1] < 10:
+        return [Result(f"{measured}was still tuning after {seconds:.0f} s", target, None)]
+    theirs = _least_ess(rt) / seconds
+    measured += f"{theirs:.2g} ({rt.shape[1]:,} draws a chain in {seconds:.0f} s)"
+    return [Result(f"{measured}: {ours / theirs:.1f} times", target, ours >= 5 * theirs)]
+
+
+def second_run(sizes: Sizes) -> list[Result]:
+    counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
+    methods = ("finite-difference", "grid", f"random-walk:draws={sizes.draws}")
+    options = ["--region=total", "--generation=sir:mean=7", "--delay=murrell"]
+    options += [f"--method={method}" for method in methods]
+    with tempfile.TemporaryDirectory() as out:
+        command = (
+            sys.executable,
+            HERE / "watch_sampler.py",
+            "compare",
+            counts,
+            *options,
+            "--out",
+            out,
+        )
+        first, second = (output_of(*command).split()[-3:] for _ in range(2))
+    before, during, whole = map(float, second)
+    measured = (
+        f"{before:.0f} s before sampling ({float(first[0]):.0f} s in the first run), "
+        f"{during:.0f} s sampling, {whole:.0f} s in all"
+    )
+    return [Result(measured, "compiling and start-up take less than sampling", before < during)]
