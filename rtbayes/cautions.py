@@ -37,9 +37,11 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
     return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
 
 
-def about_counts(series: CaseSeries, noise: Noise, reach: Reach) -> list[Note]:
-    """Fractions, negative counts that the method keeps, and faults in reporting."""
+def about_counts(reports: Reports, noise: Noise, reach: Reach) -> list[Note]:
+    """Faults in reporting, cases with no source, fractions, and negative counts that are kept."""
+    series = reports.series
     notes = [] if _orderly(series, noise) else _faults(series, reach)
+    notes += _no_source(reports, reach)
     if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
         message = (
             "Some counts are not whole numbers. If they are rates or averages, the interval has "
@@ -79,6 +81,21 @@ def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
         "This method takes the reports as they stand, so on {days} it shows a gap or a lump in "
         "reporting as if it were a change in transmission.",
     )
+
+
+def _no_source(reports: Reports, reach: Reach) -> list[Note]:
+    """Cases that come after others, but too long after to be theirs."""
+    series = reports.series
+    if (series.cases > 0).all():
+        return []
+    local, imported = series.daily([series.cases.clip(min=0), reports.imported], fill=True)
+    sources = infectiousness(local + imported, reports.assumptions.generation_weights)
+    orphans = (local > 0) & (sources < 0.01) & (np.cumsum(local + imported) > local + imported)
+    message = (
+        f"No earlier case can have caused those of {spell_all(series.dates[orphans])}: they were "
+        "imported, or their sources were missed. Values near them are too high or withheld."
+    )
+    return note_on(series, within_reach(orphans, reach), "no_source", message)
 
 
 def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
@@ -158,16 +175,6 @@ def below_zero(series: CaseSeries, values: Floats) -> list[Note]:
         "The formula gives an R below 0 on {days}, because counts fell faster than any epidemic "
         "with this generation interval can. Read it as a drop in reporting, or as noise.",
     )
-
-
-def no_source(series: CaseSeries, cases: Floats, sources: Floats, reach: Reach) -> list[Note]:
-    """Warn of daily ``cases`` that come after others, but too long after to be theirs."""
-    orphans = (cases > 0) & (sources < 0.01) & (np.cumsum(cases) > cases)
-    message = (
-        f"No earlier case can have caused those of {spell_all(series.dates[orphans])}: they were "
-        "imported, or their sources were missed. Values near them are too high or withheld."
-    )
-    return note_on(series, within_reach(orphans, reach), "no_source", message)
 
 
 def missed_sources(cases: Floats, assumptions: Assumptions) -> Floats:

@@ -129,10 +129,9 @@ class Cori:
         begun = np.arange(series.days) >= self._first_day(series)
         reach = (self.window + round(assumptions.generation_mean), 0)
         return [
-            *cautions.about_counts(series, noise, reach),
+            *cautions.about_counts(reports, noise, reach),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.too_narrow(series, noise, mean),
-            *cautions.no_source(series, cases, sources, (self.window - 1, 0)),
             *cautions.early_bias(series, valued & (missed > 0.05 * exposure)),
             *on(
                 begun & ~valued,

@@ -195,13 +195,13 @@ class Grid:
         orphans = begun & (yesterday == 0) & (counts > 0)
         pooled = np.isin(series.dates, series.dates_of(series.spans > 1))
         return [
-            *cautions.about_counts(series, noise, (4, 3) if self.smooth else (1, 0)),
+            *cautions.about_counts(reports, noise, (4, 3) if self.smooth else (1, 0)),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.too_narrow(series, noise, mean),
             *cautions.imports_ignored(reports, mean),
             *on(
                 orphans,
-                "no_source",
+                "after_zero",
                 "Cases follow a day with none on {days}, which this method holds impossible. "
                 "There is no value then, and it carries on afterwards.",
             ),

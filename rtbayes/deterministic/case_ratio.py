@@ -69,7 +69,7 @@ class CaseRatio:
             ratio = partial(_fitted, reports, first)
             uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, replicates=200)
             diagnostics, notes = _describe_curve(reports, first, mean)
-        notes += cautions.about_counts(series, noise, (0, 1))
+        notes += cautions.about_counts(reports, noise, (0, 1))
         notes += [*cautions.imports_ignored(reports, mean), *cautions.below_zero(series, mean)]
         estimate = Estimate(
             series.dates, mean, uncertainty, notes=tuple(notes), diagnostics=diagnostics

@@ -125,7 +125,7 @@ class FiniteDifference:
         reach = (len(_pool_weights(assumptions)) + self.passes, ahead + self.passes + 1)
         unreported = series.report_of_day < 0
         return [
-            *cautions.about_counts(series, noise, reach),
+            *cautions.about_counts(reports, noise, reach),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.imports_ignored(reports, mean),
             *cautions.few_cases(series, mean, pool),

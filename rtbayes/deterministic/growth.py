@@ -108,7 +108,7 @@ class Growth:
         series, on = reports.series, partial(cautions.note_on, reports.series)
         cases = windows.by_day(windows.gather(series.cases).sum(axis=-1))
         return [
-            *cautions.about_counts(series, noise, (self.window // 2, self.window // 2)),
+            *cautions.about_counts(reports, noise, (self.window // 2, self.window // 2)),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.imports_ignored(reports, mean),
             *cautions.few_cases(series, mean, cases),

@@ -70,7 +70,7 @@ class Removal:
             series.dates,
             mean,
             enclosing(spread, mean),
-            notes=tuple(self._notes(series, removed, noises, mean)),
+            notes=tuple(self._notes(reports, removed, noises, mean)),
             diagnostics={"infectious_period": overall},
             bands={"infectious_period": period},
         )
@@ -124,13 +124,14 @@ class Removal:
         return Band(series.dates, period, enclosing(spread, period)), overall
 
     def _notes(
-        self, series: CaseSeries, removed: Floats, noises: tuple[Noise, Noise], mean: Floats
+        self, reports: Reports, removed: Floats, noises: tuple[Noise, Noise], mean: Floats
     ) -> list[Note]:
+        series = reports.series
         gone = self._sums(series, removed)
         rhythms = [note for n in noises for note in cautions.weekly_rhythm(series, n, mean)]
         return [
             *cautions.about_counts(
-                series, noises[0], (max(self.window // 2 - 1, 0), (self.window + 1) // 2)
+                reports, noises[0], (max(self.window // 2 - 1, 0), (self.window + 1) // 2)
             ),
             *rhythms[:1],
             *cautions.few_cases(series, mean, np.minimum(gone, self._sums(series, series.cases))),

@@ -94,7 +94,7 @@ class WallingaTeunis:
     def _notes(self, reports: Reports, noise: Noise, mean: Floats) -> list[Note]:
         series, assumptions = reports.series, reports.assumptions
         on, valued = partial(cautions.note_on, series), np.isfinite(mean)
-        local, everyone = _daily(reports, series.cases)
+        _, everyone = _daily(reports, series.cases)
         cases, seen = self._infectors(reports, everyone)
         begun, unfinished = np.arange(series.days) >= self.window, seen < 0.95 * cases
         sources = infectiousness(everyone, assumptions.generation_weights)
@@ -107,10 +107,9 @@ class WallingaTeunis:
             else ("incomplete_end", "so the value falls towards 0 whatever transmission does")
         )
         return [
-            *cautions.about_counts(series, noise, (self.window + interval, interval)),
+            *cautions.about_counts(reports, noise, (self.window + interval, 2 * interval)),
             *cautions.weekly_rhythm(series, noise, mean),
             *cautions.few_cases(series, mean, cases),
-            *cautions.no_source(series, local, sources, (self.window, 2 * interval)),
             *cautions.early_bias(
                 series, valued & (window_sums(missed, self.window) > 0.05 * cases)
             ),

@@ -1,0 +1,239 @@
+"""Inputs that have broken other tools, for each method that is not a fitted model."""
+
+import re
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+from rtbayes.methods import parse_method
+from rtbayes.observation import draw_reports
+
+W = rb.Assumptions("weights:1=0.5,2=0.5")
+G = rb.Assumptions("gamma:mean=5,sd=2")
+SIR = rb.Assumptions("sir:mean=7")
+RAW_GRID = "grid:sigma=0.25,smooth=false,start=2024-01-01"
+RICHARDS = "case-ratio:trend=richards"
+DAILY = ["finite-difference", "grid", RAW_GRID, "case-ratio", "wallinga-teunis", "removal"]
+ALL = [*DAILY, "cori", "growth"]
+every_method = pytest.mark.parametrize("spec", [*ALL, RICHARDS])
+
+
+def fit(spec, counts, assumptions=W, **more):
+    """From a Monday. As many are removed each day as there are cases on a usual one."""
+    removed = np.full(len(counts), max(np.nanmedian(counts), 1))
+    series = rb.CaseSeries.from_counts(
+        counts, "2024-01-01", recovered=removed, deaths=0 * removed, **more
+    )
+    estimate = parse_method(spec).fit(series, assumptions)
+    lower, upper = estimate.bounds()
+    valued = np.isfinite(estimate.mean)
+    assert (lower[valued] <= estimate.mean[valued] + 1e-9).all()
+    assert (estimate.mean[valued] <= upper[valued] + 1e-9).all()
+    return estimate
+
+
+def last(estimate):
+    day = np.flatnonzero(np.isfinite(estimate.mean))[-1]
+    return tuple(values[day] for values in (estimate.mean, *estimate.bounds()))
+
+
+def codes(estimate):
+    return {note.code for note in estimate.notes}
+
+
+def withheld_or_flagged(estimate, *codes):
+    return np.isnan(estimate.mean) | estimate.flagged(*codes)
+
+
+@every_method
+def test_every_method_recovers_after_a_zero(spec):
+    estimate = fit(spec, [3] * 10 + [0, 1, 2, 3] + [3] * 20)
+    assert np.isfinite(estimate.mean[15:30]).all()
+
+
+def test_the_grid_gives_no_estimate_for_a_case_after_a_zero():
+    estimate = fit(RAW_GRID, [0, 1, 2, 3], SIR)
+    assert list(np.isnan(estimate.mean)) == [True, True, False, False]
+    assert list(estimate.flagged("after_zero")) == [False, True, False, False]
+
+
+@pytest.mark.parametrize("fall", [(100_000, 50_000), (10_000, 8_000), (1e12, 1e3)])
+@pytest.mark.parametrize("interval", ["credible", "hdi"])
+def test_the_grid_says_when_large_counts_fall_off_its_edge(fall, interval):
+    spec = f"grid:sigma=0.25,smooth=false,interval={interval}"
+    estimate = fit(spec, [fall[0]] * 9 + [fall[1]] * 9, SIR)
+    assert np.isfinite(estimate.mean[1:]).all()
+    assert estimate.flagged("grid_edge")[9]
+    assert estimate.mean[-1] == pytest.approx(1, abs=0.05)
+
+
+@every_method
+def test_large_counts_that_fall_give_no_unflagged_negative_r(spec):
+    estimate = fit(spec, [100_000] * 20 + [50_000] * 20, SIR)
+    assert np.isfinite(estimate.mean[10:35]).all()
+    assert (estimate.flagged("negative_r") == (estimate.mean < 0)).all()
+
+
+@every_method
+def test_only_zeros_give_no_estimate(spec):
+    with pytest.raises(rb.Declined, match="has no cases"):
+        fit(spec, [0] * 14)
+
+
+@every_method
+def test_a_negative_count_is_named_with_what_was_done(spec):
+    estimate = fit(spec, [5] * 15 + [5, -2, 4] + [5] * 15)
+    (note,) = (n for n in estimate.notes if n.code in ("negative_kept", "negative_left_out"))
+    assert "17 January 2024" in note.message
+    assert re.search("total (stays 157|from 157 to 159)", note.message)
+    assert np.isfinite(estimate.mean[19:31]).all()
+
+
+@every_method
+def test_cases_after_a_long_gap_are_withheld_or_flagged(spec):
+    estimate = fit(spec, [5] * 7 + [0] * 14 + [9])
+    assert withheld_or_flagged(estimate, "no_source")[-1]
+    assert "no_source" in codes(estimate)
+
+
+@pytest.mark.parametrize("spec", [spec for spec in ALL if spec != "removal"])
+def test_there_is_no_estimate_long_after_the_last_case(spec):
+    assert np.isnan(fit(spec, [20] * 14 + [0] * 30).mean[-15:]).all()
+
+
+def test_cori_gives_an_estimate_while_zeros_are_informative():
+    assert last(fit("cori", [20] * 14 + [0] * 7)) == pytest.approx((0.033, 0.001, 0.122), abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        *((spec, 8 / 3) for spec in ("cori", "growth", "wallinga-teunis:window=1,correct=false")),
+        *((spec, 1 + 1.5 * np.log(2)) for spec in (RAW_GRID, "case-ratio")),
+        ("finite-difference:passes=0", 1 + 1.5),
+    ],
+)
+def test_doubling_daily_reads_the_first_weight_as_day_1(spec, expected):
+    assert fit(spec, 2 ** np.arange(14)).mean[-3] == pytest.approx(expected, abs=5e-3)
+
+
+def test_weight_on_day_0_is_refused_and_a_discretised_mean_is_kept():
+    with pytest.raises(rb.InputError, match="day 0"):
+        rb.Assumptions("weights:0=0.5,1=0.5")
+    assert G.generation_weights @ np.arange(len(G.generation_weights)) == pytest.approx(5)
+
+
+@every_method
+def test_fractions_get_a_warning_and_whole_floats_do_not(spec):
+    assert "fractional_counts" in codes(fit(spec, [12.5] * 14))
+    assert "fractional_counts" not in codes(fit(spec, [500.0] * 14))
+
+
+def test_coris_interval_for_500_a_day():
+    assert last(fit("cori", [500] * 14)) == pytest.approx((1.000, 0.967, 1.034), abs=5e-4)
+
+
+def test_imported_cases_infect_but_were_not_infected_here():
+    cori, wallinga = (
+        fit(spec, [5] * 14, imported=[5] * 14) for spec in ("cori", "wallinga-teunis")
+    )
+    assert last(cori) == pytest.approx((0.513, 0.359, 0.693), abs=5e-4)
+    assert wallinga.mean[-1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("spec", ["finite-difference", "grid", "growth", "case-ratio", RICHARDS])
+def test_a_method_with_no_place_for_imports_says_so(spec):
+    estimate = fit(spec, [5] * 14, imported=[5] * 14)
+    assert withheld_or_flagged(estimate, "imports_ignored")[1:].all()
+    assert "imports_ignored" in codes(estimate)
+
+
+@pytest.mark.parametrize("spec", ["growth", "cori"])
+def test_weekly_reports_are_read_as_weeks(spec):
+    assert fit(spec, 700 * 2 ** np.arange(8), G, every=7).mean[-1] == pytest.approx(1.61, abs=5e-3)
+
+
+@pytest.mark.parametrize("spec", DAILY)
+def test_a_method_for_daily_counts_declines_weekly_ones(spec):
+    with pytest.raises(rb.Declined, match="needs daily counts"):
+        fit(spec, 700 * 2 ** np.arange(8), G, every=7)
+
+
+@pytest.mark.parametrize("spec", ALL)
+@pytest.mark.parametrize("after", [0, 1, 10])
+def test_a_blank_is_no_zero(spec, after):
+    whole = fit(spec, [100] * (23 + after + 1))
+    blank = fit(spec, [100] * 23 + [np.nan] + [100] * after)
+    assert np.nanmax(np.abs(blank.mean - whole.on(blank.dates))) < 0.015
+
+
+@every_method
+def test_closed_weekends_are_named_and_no_weekly_wave_goes_unflagged(spec):
+    estimate = fit(spec, [300, 100, 100, 100, 100, 0, 0] * 4)
+    (note,) = (note for note in estimate.notes if note.code == "closed_days")
+    assert "Saturdays and Sundays" in note.message
+    steady = np.nanmax(estimate.mean[9:]) - np.nanmin(estimate.mean[9:]) < 0.01
+    warned = withheld_or_flagged(estimate, "reporting_artefact", "weekday_pattern").all()
+    assert steady or warned or spec == RICHARDS
+
+
+def test_closed_weekends_cancel_in_coris_week():
+    estimate = fit("cori", [300, 100, 100, 100, 100, 0, 0] * 4)
+    np.testing.assert_allclose(estimate.mean[8:], 701 / 700.2)
+    assert "weekday_pattern" not in codes(estimate)
+
+
+@pytest.mark.parametrize("spec", ["grid", "case-ratio", "cori:window=3", "growth:window=7"])
+def test_quiet_weekends_get_a_warning_and_plain_noise_does_not(spec):
+    rng = np.random.default_rng(0)
+    weekly = np.tile([600, 550, 500, 500, 500, 300, 250], 10)
+    assert "weekday_pattern" in codes(fit(spec, draw_reports(weekly, 0.1, rng), G))
+    assert "weekday_pattern" not in codes(fit(spec, draw_reports([500] * 70, 0.1, rng), G))
+
+
+@pytest.mark.parametrize("spec", ALL)
+def test_noisy_counts_widen_the_interval_or_get_a_warning(spec):
+    rng = np.random.default_rng(0)
+    estimate = fit(spec, rng.negative_binomial(10, 10 / 1010, 200), G)
+    lower, upper = (bound[np.isfinite(estimate.mean)] for bound in estimate.bounds())
+    if estimate.family == "frequentist":
+        assert np.mean((lower <= 1) & (upper >= 1)) > 0.85
+    else:
+        assert withheld_or_flagged(estimate, "overdispersed").all()
+        assert "overdispersed" not in codes(fit(spec, rng.poisson(1000, 200), G))
+
+
+def test_the_end_of_wallinga_teunis_is_corrected_or_withheld_and_explained():
+    raw = fit("wallinga-teunis:window=1,correct=false", [100] * 20)
+    np.testing.assert_allclose(raw.mean[-3:], [1, 0.5, 0])
+    assert str(raw.latest().date) == "2024-01-18"
+    corrected = fit("wallinga-teunis:window=1", [100] * 20)
+    np.testing.assert_allclose(corrected.mean[-3:], [1, 1, np.nan])
+    assert list(corrected.flagged("end_corrected")[-3:]) == [False, True, True]
+    assert fit("wallinga-teunis", [100] * 20).mean[-1] == pytest.approx(1)
+
+
+@every_method
+def test_a_method_is_called_real_time_only_if_the_past_stays_put(spec):
+    before, after = fit(spec, [100] * 20), fit(spec, [100] * 20 + [400])
+    unchanged = all(
+        np.allclose(a, b[:20], rtol=0, atol=1e-12, equal_nan=True)
+        for a, b in zip((before.mean, *before.bounds()), (after.mean, *after.bounds()), strict=True)
+    )
+    assert parse_method(spec).real_time == unchanged == (spec in ("cori", RAW_GRID))
+
+
+@every_method
+@pytest.mark.parametrize("counts", [[3, 5, 4], [3]])
+def test_too_short_a_series_is_declined_with_both_numbers(spec, counts):
+    with pytest.raises(rb.Declined, match=rf"it has {len(counts)} days? and needs at least \d+"):
+        fit(spec, counts, G)
+
+
+@pytest.mark.parametrize("spec", ALL)
+def test_truncation_undoes_an_incomplete_end(spec):
+    late = rb.Assumptions(W.generation, truncation="complete:0=0,1=0.25,2=0.5")
+    estimate = fit(spec, [1000] * 27 + [500, 250, 0], late)
+    np.testing.assert_allclose(last(estimate)[0], 1, atol=2e-3)
+    assert estimate.flagged("scaled_for_truncation")[-2:].all()
