@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbayes.dates import listed, spell
 from rtbayes.reading.kinds import CUMULATIVE, Kind
-from rtbayes.reading.layouts import BY_REGION, LINE_LIST, LONG, WIDE
+from rtbayes.reading.records import BY_REGION, LINE_LIST, LONG, WIDE
 from rtbayes.reading.rows import Screen
 from rtbayes.series import CaseSeries
 
@@ -59,7 +59,8 @@ def _quoted(names: tuple[str, ...]) -> str:
 
 
 def _rhythm(regions: list[CaseSeries]) -> str:
-    first, last = min(s.start[0] for s in regions), max(s.end[-1] for s in regions)
+    first = min(series.start.item(0) for series in regions)
+    last = max(series.end.item(-1) for series in regions)
     spans = np.concatenate([series.spans for series in regions[:50]])
     usual = int(np.median(spans))
     word = {1: "daily", 7: "weekly"}.get(usual, f"every {usual} days")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rtbayes.errors import InputError
 from rtbayes.notes import Note
 from rtbayes.reading import checks, gaps
 from rtbayes.reading.kinds import CUMULATIVE, Kind
-from rtbayes.reading.layouts import LINE_LIST
+from rtbayes.reading.records import LINE_LIST
 from rtbayes.reading.reports import MONTH, Reports, make_reports, period_of, spans
 from rtbayes.reading.rows import Rows, Screen, date_of, day_number, within
 from rtbayes.reading.vocabulary import meaning
@@ -31,15 +32,17 @@ class Builder:
 
     def series(self, rows: Rows) -> CaseSeries:
         options, kind = self.screen.options, self.kinds["cases"]
-        self._check_has_counts(rows)
-        blank = {role for role, values in rows.counts.items() if np.isnan(values).all()}
-        rows.counts = {role: v for role, v in rows.counts.items() if role not in blank}
+        rows = _without_blank_columns(rows)
         notes = rows.notes + checks.check_kind(rows, kind, doubtful=self.doubtful)
         reports = self._reports(rows, notes).between(options)
         if not len(reports.start):
             raise self._nothing_between(rows)
-        reports = self._settle_gaps(reports, rows.region, notes)
+        if not rows.is_unbroken or self._missing == "zero":
+            reports = self._settle_gaps(reports, rows.region, notes)
+        if not rows.is_unbroken or len(rows.counts) > 1:
+            notes += checks.check_blanks(self._shown(rows))
         notes += checks.check_counts(reports, kind)
+        counts: dict[str, Any] = reports.counts
         series = CaseSeries(
             reports.start.view("datetime64[D]"),
             reports.end.view("datetime64[D]"),
@@ -47,20 +50,13 @@ class Builder:
             opening=reports.opening,
             population=options.population,
             notes=tuple(notes),
-            **reports.counts,
+            **counts,
         )
         for first, last in options.ignore:
             series = series.ignore(first, last)
         for day in options.breaks:
             series = series.with_break(day)
         return series
-
-    def _check_has_counts(self, rows: Rows) -> None:
-        if np.isnan(rows.counts["cases"]).all():
-            raise InputError(
-                f"'{rows.region}' has 0 days with a count, and at least 1 is needed. Check "
-                "--cases-column and --date-column."
-            )
 
     def _nothing_between(self, rows: Rows) -> InputError:
         options = self.screen.options
@@ -70,39 +66,49 @@ class Builder:
             f"to {date_of(rows.day[-1])}."
         )
 
+    def _shown(self, rows: Rows) -> Rows:
+        """The rows that the user will look for in the series."""
+        shown = within(rows.day, self.screen.options)
+        shown[0] &= not self._opens(rows)
+        return rows.keep(shown)
+
+    def _opens(self, rows: Rows) -> bool:
+        """Whether the first row is an opening total, as rtbayes writes one."""
+        records = self.screen.records
+        opening = records.dating.opening
+        return opening is not None and bool(opening[records.when[rows.record[0]]])
+
     def _reports(self, rows: Rows, notes: list[Note]) -> Reports:
-        records, options = self.screen.records, self.screen.options
+        options, is_total = self.screen.options, self.kinds["cases"].name == CUMULATIVE
+        reports = make_reports(rows, *self._spans(rows, notes), self.kinds)
+        if self._opens(rows) and not is_total:
+            reports = reports.opened_by(1)
+        pooled = options.missing == "pooled" or (is_total and options.missing != "zero")
+        if rows.is_unbroken or not pooled or not len(reports.start):
+            return reports
+        return gaps.pool(reports, forward=not is_total and options.date_is == "start")
+
+    def _spans(self, rows: Rows, notes: list[Note]) -> tuple[Ints, Ints, int]:
+        """The first and last day of each row that has cases, and the usual number of days."""
+        records = self.screen.records
+        ends = records.dating.dates.ends
+        if ends is None and rows.is_unbroken and len(rows.day) > 1:
+            return rows.day, rows.day, 1
         known = ~np.isnan(rows.counts["cases"])
-        cells, days = records.when[rows.record[known]], rows.day[known]
-        is_total = self.kinds["cases"].name == CUMULATIVE
-        if (ends := records.dating.dates.ends) is not None:
-            start, end = days, ends[cells].view(np.int64)
-            period = int(np.median(end - start)) + 1
-            period = MONTH if 28 <= period <= 31 else period
-        else:
+        days = rows.day[known]
+        if ends is None:
             period = self._period(days)
-            start, end = spans(days, period, self._date_is(rows, days, period, notes))
-        kinds = {role: kind.name for role, kind in self.kinds.items()}
-        reports = make_reports(rows, start, end, period, kinds)
-        opens = np.zeros(len(rows.day), dtype=bool)
-        if records.dating.opening is not None and not is_total:
-            opens = records.dating.opening[records.when[rows.record]]
-            reports = reports.opened_by(opens[known] & (np.arange(len(days)) == 0))
-        if (shown := within(rows.day, options) & ~opens)[known].any():
-            notes += checks.check_blanks(rows if shown.all() else rows.keep(shown))
-        if options.missing == "pooled" or (is_total and options.missing != "zero"):
-            forward = not is_total and options.date_is == "start" and period == 1
-            return gaps.pool(reports, forward=forward) if len(reports.start) else reports
-        return reports
+            return *spans(days, period, self._date_is(rows, days, period, notes)), period
+        end = ends[records.when[rows.record[known]]].view(np.int64)
+        period = int(np.median(end - days)) + 1
+        return days, end, MONTH if 28 <= period <= 31 else period
 
     def _period(self, days: Ints) -> int:
         """From the region's own dates if it has enough, and otherwise from the file's."""
         days = days[within(days, self.screen.options)]
-        if len(days) >= 8:
-            return period_of(days)
-        return (
-            period_of(self._file_days) if self._missing != "zero" or len(self._file_days) > 4 else 1
-        )
+        if len(days) < 8:
+            days = self._file_days
+        return 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
 
     def _date_is(self, rows: Rows, days: Ints, period: int, notes: list[Note]) -> str:
         """Which end of its week a date is."""
@@ -130,12 +136,11 @@ class Builder:
             return gaps.fill_zeros(reports, *self._zero_limits(reports))
         if self.kinds["cases"].name == CUMULATIVE:
             notes += checks.check_totals_missing(reports)
-        elif not (reports.start[1:] - reports.end[:-1] > 1).any():
-            pass
-        elif self._missing is None and self.screen.records.dating.used != ("start", "end"):
-            notes += gaps.question_gaps(reports, region, file_has_zeros=self._has_zeros)
-        else:
-            notes.append(gaps.unreported(gaps.absent_days(reports)))
+        elif len(absent := gaps.absent_days(reports)) and not self.screen.ignored(absent).all():
+            if self._missing or self.screen.records.dating.is_own:
+                notes.append(gaps.unreported(absent))
+            else:
+                notes.append(gaps.question(reports, region, file_has_zeros=self._has_zeros))
         return reports
 
     def _zero_limits(self, reports: Reports) -> tuple[int, int]:
@@ -171,3 +176,15 @@ class Builder:
     @cached_property
     def _has_zeros(self) -> bool:
         return bool((self.screen.numbers["cases"].values == 0).any())
+
+
+def _without_blank_columns(rows: Rows) -> Rows:
+    if rows.is_unbroken and len(rows.counts) == 1:
+        return rows
+    counts = {role: values for role, values in rows.counts.items() if not np.isnan(values).all()}
+    if "cases" not in counts:
+        raise InputError(
+            f"'{rows.region}' has 0 days with a count, and at least 1 is needed. Check "
+            "--cases-column and --date-column."
+        )
+    return replace(rows, counts=counts)

@@ -65,7 +65,8 @@ class Column:
             encoded = encoded.combine_chunks()
         seen: dict[str, int] = {}
         merged = [seen.setdefault(tidy(v), len(seen)) for v in encoded.dictionary.to_pylist()]
-        return np.array(merged, dtype=np.int64)[encoded.indices.to_numpy()], list(seen)
+        codes = encoded.indices.to_numpy().astype(np.int64)
+        return codes if len(seen) == len(merged) else np.array(merged)[codes], list(seen)
 
     @property
     def codes(self) -> Ints:
@@ -80,17 +81,18 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """A few filled cells from all over the column: enough to tell what it holds."""
-        filled = self.cells.filter(pc.not_equal(self.cells, ""))
-        spread = np.linspace(0, len(filled) - 1, min(len(filled), 60)).astype(int)
-        return [cell for cell in map(tidy, filled.take(spread).to_pylist()) if cell]
+        cells = _spread(self.cells)
+        if "" in cells:
+            cells = _spread(self.cells.filter(pc.not_equal(self.cells, "")))
+        return list(filter(None, map(tidy, cells)))
 
     def texts(self) -> np.ndarray[Any, np.dtype[np.object_]]:
         return np.array(self.values, dtype=object)[self.codes]
 
-    def place(self, index: Any) -> str:
+    def place(self, index: Any, header: str = "") -> str:
         """'Row 7 has 'x' in 'cases'': the start of a message about one cell."""
         cell = self.values[self.codes[index]]
-        return f"Row {self.rows[index]} has '{cell[:60]}' in '{self.name}'"
+        return f"Row {self.rows[index]} has '{cell[:60]}' in '{header or self.name}'"
 
     def take(self, index: Ints) -> "Column":
         return replace(self, cells=self.cells.take(index), rows=self.rows[index])
@@ -127,6 +129,13 @@ class Table:
 
     def take(self, index: Ints) -> "Table":
         return replace(self, columns=[column.take(index) for column in self.columns])
+
+
+def _spread(cells: pa.ChunkedArray | pa.Array) -> list[str]:
+    chosen = np.linspace(0, len(cells) - 1, min(len(cells), 60)).astype(int)
+    if len(cells) < 10_000:
+        return cells.take(chosen).to_pylist()
+    return [cells[index].as_py() for index in chosen]  # take would first copy the whole column
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:

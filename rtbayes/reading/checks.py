@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbayes.arrays import Bools
+from rtbayes.arrays import Bools, Floats
 from rtbayes.dates import spell, spell_all
 from rtbayes.errors import InputError
 from rtbayes.notes import Note
@@ -11,12 +11,18 @@ from rtbayes.reading.kinds import CUMULATIVE, NEW, Kind
 from rtbayes.reading.reports import MONTH, Reports
 from rtbayes.reading.rows import Rows, date_of, dates_of
 
+_READ_AS_TOTALS = Note(
+    "read_as_totals",
+    "The counts hardly ever fall, so they are read as running totals. If they are new cases, set "
+    "--counts new.",
+)
+
 
 def check_counts(reports: Reports, kind: Kind) -> list[Note]:
     cases, notes = reports.counts["cases"], []
-    if (negative := cases < 0).any():
+    if np.count_nonzero(negative := cases < 0):
         notes.append(_corrections(reports, negative, kind))
-    if (fractional := np.abs(cases - np.round(cases)) > 1e-6).any():
+    if np.count_nonzero(fractional := np.abs(cases - np.rint(cases)) > 1e-6):
         message = (
             f"{fractional.sum():,} of {len(cases):,} counts are fractions, first "
             f"{cases[fractional][0]:g} on {spell(date_of(reports.end[fractional][0]))}, and are "
@@ -29,17 +35,11 @@ def check_counts(reports: Reports, kind: Kind) -> list[Note]:
 
 def check_kind(rows: Rows, kind: Kind, *, doubtful: bool) -> list[Note]:
     """Where the values do not bear out the kind of count, or are all that it rests on."""
-    if kind == Kind(NEW, kinds.VALUES):
-        return []
-    if kind == Kind(CUMULATIVE, kinds.VALUES):
-        message = (
-            "The counts hardly ever fall, so they are read as running totals. If they are new "
-            "cases, set --counts new."
-        )
-        return [Note("read_as_totals", message)]
+    if kind.basis == kinds.VALUES:
+        return [_READ_AS_TOTALS] * (kind.name == CUMULATIVE)
     values = rows.counts["cases"][~np.isnan(rows.counts["cases"])]
     if kind.name == NEW:
-        if doubtful or (kind.basis == kinds.HEADER and kinds.shape_of(values) == CUMULATIVE):
+        if doubtful or (kind.basis == kinds.HEADER and _looks_cumulative(values)):
             message = (
                 "The counts are read as new cases, but they hardly ever fall. If they are running "
                 "totals, set --counts cumulative."
@@ -75,6 +75,8 @@ def check_totals_missing(reports: Reports) -> list[Note]:
 def check_blanks(rows: Rows) -> list[Note]:
     """Blank cells that the series itself will not show."""
     known, notes = ~np.isnan(rows.counts["cases"]), []
+    if not known.any():
+        return []
     outside = [rows.day[: known.argmax()], rows.day[len(known) - known[::-1].argmax() :]]
     if stretches := [spell(*dates_of(days[[0, -1]])) for days in outside if len(days)]:
         message = (
@@ -88,6 +90,11 @@ def check_blanks(rows: Rows) -> list[Note]:
             message = f"The {role} column is blank for {days}, which is read as none added."
             notes.append(Note("blank_as_zero", message))
     return notes
+
+
+def _looks_cumulative(values: Floats) -> bool:
+    rarely_falls = np.count_nonzero(values[1:] < values[:-1]) < 0.1 * len(values)
+    return bool(rarely_falls) and kinds.shape_of(values) == CUMULATIVE
 
 
 def _corrections(reports: Reports, negative: Bools, kind: Kind) -> Note:

@@ -87,6 +87,13 @@ def qualifier(header: str) -> str:
     return "".join(word for word in words(header) if not meaning(word).only(*counted))
 
 
+def is_short_for(region: str, header: str) -> bool:
+    """Whether 'Sierra Leone', say, is the region of 'Cases_SierraLeone'."""
+    return (
+        meaning(header).has("cases", "confirmed") and qualifier(header) == qualifier(region) != ""
+    )
+
+
 def is_measure(column: Column) -> bool:
     return meaning(column.name).has("deaths", "recovered", "imported")
 

@@ -20,13 +20,18 @@ from rtbayes.reading.vocabulary import meaning
 class Dating:
     """The ``dates`` of the cells of ``column``, made from the file's columns ``used``.
 
-    ``opening`` marks rows with an end and no start, which hold what had accumulated by then.
+    In a table that rtbayes wrote, ``opening`` marks the rows of opening totals.
     """
 
     column: Column
     dates: Dates
     used: tuple[str, ...]
     opening: Bools | None = None
+
+    @property
+    def is_own(self) -> bool:
+        """Whether rtbayes wrote the table, which leaves nothing to infer."""
+        return self.opening is not None
 
 
 def date_headers(table: Table, options: Options) -> Dating | None:
@@ -53,7 +58,7 @@ def date_rows(table: Table, options: Options) -> Dating:
         is_year = meaning(named.name).has("year") and not holds_dates(named, options.date_format)
         return (is_year and _from_parts(table, named, options)) or _single(named, options)
     if table.names[:4] == ["region", "start", "end", "cases"]:
-        return _stretches(table.columns[1], table.columns[2], options)
+        return _stretches(table.columns[1], table.columns[2], options, is_own=True)
     found = [column for column in table.columns if holds_dates(column, options.date_format)]
     if dating := _among(found, options) if found else _from_parts(table, None, options):
         return dating
@@ -94,11 +99,11 @@ def _among(found: list[Column], options: Options) -> Dating:
     )
 
 
-def _stretches(start: Column, end: Column, options: Options) -> Dating:
+def _stretches(start: Column, end: Column, options: Options, *, is_own: bool = False) -> Dating:
     first, last = _single(start, options).dates, _single(end, options).dates
-    opening = np.isnat(first.days) & ~first.unreadable & ~np.isnat(last.days)
+    opening = np.isnat(first.days) & ~first.unreadable & is_own
     days, ends = np.where(opening, last.days, first.days), last.days
-    if (ends > days).any() and not (ends == days).any() and np.isin(ends, days).mean() > 0.5:
+    if not is_own and not (ends == days).any() and np.isin(ends, days).mean() > 0.5:
         ends = ends - np.timedelta64(1, "D")  # each ends on the day on which the next starts
     if (wrong := ~np.isnat(days) & ~(ends >= days)).any():
         raise InputError(
@@ -106,7 +111,7 @@ def _stretches(start: Column, end: Column, options: Options) -> Dating:
             "Correct it, or use one column with --date-column."
         )
     dates = replace(first, days=days, ends=ends)
-    return Dating(start, dates, (start.name, end.name), opening)
+    return Dating(start, dates, (start.name, end.name), opening if is_own else None)
 
 
 def _from_parts(table: Table, year: Column | None, options: Options) -> Dating | None:

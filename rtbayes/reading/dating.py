@@ -80,7 +80,7 @@ def parse_dates(
         ends = as_days(lasts)[column.codes]
     wrong = np.array([c not in found and not is_blank(c) for c in column.values], dtype=bool)
     dates = Dates(firsts[column.codes], ends, wrong[column.codes], style)
-    if strict and wrong.any():
+    if strict and len(wrong) and (wrong.any() or not found):
         raise not_a_date(column, int(dates.unreadable.argmax()), style)
     return dates
 

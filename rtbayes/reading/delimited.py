@@ -157,7 +157,7 @@ def _body(
     if skipped < len(data):
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(skipped)),
-            arrow_csv.ReadOptions(column_names=schema.names, use_threads=False, block_size=2**23),
+            arrow_csv.ReadOptions(column_names=schema.names, use_threads=False, block_size=2**25),
             arrow_csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=b'"' in data,

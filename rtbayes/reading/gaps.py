@@ -56,11 +56,9 @@ def fill_zeros(reports: Reports, first: int, last: int) -> Reports:
     return replace(reports, start=start, end=end, counts=counts).keep(np.argsort(start))
 
 
-def question_gaps(reports: Reports, region: str, *, file_has_zeros: bool) -> list[Note]:
+def question(reports: Reports, region: str, *, file_has_zeros: bool) -> Note:
     """Absent dates are unreported unless they look like something else, which is asked about."""
     absent = absent_days(reports)
-    if not len(absent):
-        return []
     days = dates_of(absent)
     lengths = reports.start[1:] - reports.end[:-1] - 1
     gaps, cases = np.flatnonzero(lengths), reports.counts["cases"]
@@ -84,8 +82,8 @@ def question_gaps(reports: Reports, region: str, *, file_has_zeros: bool) -> lis
             "nearby are small and the file has no 0, so these are probably zeros left out: if "
             "so, set --missing zero. The total is the same either way."
         )
-        return [Note("zeros_left_out", message, days)]
-    return [unreported(absent)]
+        return Note("zeros_left_out", message, days)
+    return unreported(absent)
 
 
 def unreported(absent: Ints) -> Note:

@@ -17,11 +17,11 @@ _BLANK, _LABEL, _NUMBER, _DATE = range(4)
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' ``names``, the index of the first row of data, and whether dates were seen."""
+    """The columns' ``names``, the index of the first row of data, and how many dates were seen."""
 
     names: list[str]
     body: int
-    dated: bool
+    dates: int
 
 
 def find_header(rows: list[list[str]]) -> Header:
@@ -33,12 +33,12 @@ def find_header(rows: list[list[str]]) -> Header:
     lone_dates = (dates & (dates.sum(axis=0) == 1)).sum(axis=1)
     if lone_dates.max() >= 3 and lone_dates.argmax() < len(rows) - 1:  # dates are the headers
         top = int(lone_dates.argmax())
-        return Header(_trimmed(rows[top]), top + 1, True)
+        return Header(_trimmed(rows[top]), top + 1, dates.sum())
 
     top = _most_like_a_header(rows, kinds)
     below = kinds[top + 1 :]
     if (dates[top] & (below == _DATE).any(axis=0)).any():
-        return Header(distinct_names([""] * width), top, True)
+        return Header(distinct_names([""] * width), top, dates.sum())
     names, body = rows[top], top + 1
     valued = (below >= _NUMBER).sum(axis=0) > (below == _LABEL).sum(axis=0)
     if len(below) > 1 and below[0].max() == _LABEL and (below[0] == _LABEL)[valued].any():
@@ -47,7 +47,7 @@ def find_header(rows: list[list[str]]) -> Header:
             names = _stacked(names, rows[top + 1])
     elif top and _incomplete(names) and _LABEL in kinds[top - 1, 1:]:
         names = _stacked(rows[top - 1], names)
-    return Header(_trimmed(names), body, bool(dates.any()))
+    return Header(_trimmed(names), body, dates.sum())
 
 
 def _kind(cell: str) -> int:

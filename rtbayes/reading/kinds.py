@@ -52,13 +52,24 @@ def shape_of(values: Floats) -> str | None:
     deep = -moves[falls].sum() > 0.3 * moves[~falls].sum() and falls.mean() > 0.02
     if deep or falls[-2:].all():
         return _UNCLEAR
-    return CUMULATIVE if len(moves) >= 10 and not _may_be_growth(values) else _RISING
+    if len(moves) < 10 or not _is_noisy(values):
+        return _RISING
+    # Poisson counts have second differences with a variance of 6 times their mean.
+    too_smooth = np.mean(np.diff(steps) ** 2 / np.maximum(values[1:-1], 1)) < 1
+    return CUMULATIVE if too_smooth or not _may_be_growth(values) else _RISING
+
+
+def _is_noisy(values: Floats) -> bool:
+    """Whether the steps vary by more than those of a rounded formula, which may be anything."""
+    steps = np.abs(np.diff(values))[2:-1]
+    rough = np.abs(np.diff(values, 4)) > 5 + np.sqrt(steps) + 0.01 * steps
+    return bool(rough.sum() >= max(4, 0.15 * np.count_nonzero(steps)))
 
 
 def _may_be_growth(values: Floats) -> bool:
     """Daily counts rise for weeks on end too, but only while they grow at a steady, brisk rate."""
     positive = values[values > 0]
-    if len(positive) < 4 or (values != np.round(values)).any() or np.ptp(np.diff(values)) == 0:
+    if len(positive) < 4:
         return True
     # The first few cases are too few to show a rate.
     positive = positive[np.argmax(positive >= min(10, positive[-1] / 10)) :]

@@ -1,10 +1,13 @@
 """Numbers as any locale writes them: 1,234.5, 1.234,5, 1 234, (12)."""
 
+import contextlib
 import re
 import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rtbayes.arrays import Bools, Floats
 from rtbayes.errors import InputError
@@ -64,6 +67,9 @@ def parse_numbers(column: Column, decimal: str | None = None) -> Floats:
 
 def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = True) -> Numbers:
     """Every cell that is a number. ``counts`` are whole, which can settle what 1.234 means."""
+    if (plain := _plain(column, decimal)) is not None:
+        none = np.zeros(len(plain), dtype=bool)
+        return Numbers(plain, none, none, "")
     bare = [text if text.isdecimal() else _bare(text) for text in column.values]
     marks = [".," if text.isdecimal() else _marks(text) for text in bare]
     if column.origin == "typed":
@@ -84,6 +90,20 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
     grouped = any(group in text for text, fits in zip(bare, marks, strict=True) if fits)
     style = f"'{group}' marks thousands" if grouped else ""
     return Numbers(values[column.codes], withheld[column.codes], unreadable[column.codes], style)
+
+
+def _plain(column: Column, decimal: str | None) -> Floats | None:
+    """The quick way, for a column in which no cell needs any thought."""
+    cells = column.cells
+    with contextlib.suppress(pa.ArrowInvalid):
+        return np.asarray(pc.cast(cells, pa.int64()), dtype=float)
+    with contextlib.suppress(pa.ArrowInvalid):
+        numbers = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
+        values = np.asarray(numbers)
+        grouped = pc.any(pc.match_substring_regex(cells, r"\.\d{3}$")).as_py()
+        if not np.isinf(values).any() and (column.origin == "typed" or not (grouped or decimal)):
+            return values
+    return None
 
 
 def _bare(text: str) -> str:

@@ -12,9 +12,10 @@ from rtbayes.errors import InputError
 from rtbayes.reading import account, kinds, layouts
 from rtbayes.reading.building import Builder
 from rtbayes.reading.cells import Table
-from rtbayes.reading.filters import keep_where
+from rtbayes.reading.filters import choose_regions, keep_where
 from rtbayes.reading.kinds import Kind
 from rtbayes.reading.options import Options
+from rtbayes.reading.records import LINE_LIST, LONG
 from rtbayes.reading.rows import Screen
 from rtbayes.reading.sums import Sums
 from rtbayes.reading.tables import load_table
@@ -53,7 +54,7 @@ def read_source(source: Any, options: Options) -> Reading:
         records = replace(records, names=list(options.region[:1]) or records.names)
     screen = Screen(records, options)
     sums = Sums(screen)
-    chosen = layouts.select(records, options)
+    chosen = choose_regions(records, options)
     if not options.region:
         chosen = [region for region in chosen if not screen.is_footnote(region)]
 
@@ -61,9 +62,9 @@ def read_source(source: Any, options: Options) -> Reading:
     names = records.names
     rows = _each(((names[i], i) for i in chosen), lambda i: sums.checked(screen.rows(i)), failed)
     found, doubtful = _kinds(sums, lenient=is_series)
-    builder, plain = Builder(screen, found, doubtful), {r: kind.name for r, kind in found.items()}
+    builder = Builder(screen, found, doubtful)
     regions = _each(
-        ((r.region, r) for r in rows), lambda r: builder.series(sums.added(r, plain)), failed
+        ((r.region, r) for r in rows), lambda r: builder.series(sums.added(r, found)), failed
     )
     return Reading(
         regions,
@@ -100,9 +101,7 @@ def _each[T, R](
 def _kinds(sums: Sums, *, lenient: bool) -> tuple[dict[str, Kind], bool]:
     """The kind of count in each column, and whether that of the cases is only a default."""
     records, asked = sums.screen.records, sums.screen.options.counts
-    if records.layout == layouts.LINE_LIST or (
-        records.dating.used == ("start", "end") and not asked
-    ):
+    if records.layout == LINE_LIST or (records.dating.is_own and not asked):
         return dict.fromkeys(records.counts, Kind(kinds.NEW, kinds.SET)), False
     found = {
         role: kinds.infer_kind(column.name, _witnesses(sums, role))
@@ -111,7 +110,7 @@ def _kinds(sums: Sums, *, lenient: bool) -> tuple[dict[str, Kind], bool]:
     }
     cases = Kind(asked, kinds.SET) if asked else found["cases"]
     if cases is None and not lenient:
-        name = f"'{records.counts['cases'].name}'" if records.layout == layouts.LONG else "counts"
+        name = f"'{records.counts['cases'].name}'" if records.layout == LONG else "counts"
         raise InputError(
             f"The {name} of {records.table.name} may be new cases or running totals: the header "
             "and the values do not settle it. Set --counts new or --counts cumulative."
@@ -130,7 +129,7 @@ def _witnesses(sums: Sums, role: str) -> Iterator[Floats]:
     """The largest series of a column. All regions count, so that one alone is read as in all."""
     screen = sums.screen
     records, values = screen.records, screen.numbers[role].values
-    sizes = np.bincount(records.region, np.nan_to_num(np.abs(values), posinf=0))
+    sizes = np.bincount(records.region, np.fmax(values, 0))
     for region in np.argsort(-sizes)[:_WITNESSES]:
         members = screen.members(int(region))
         members = members[records.dated[members] & np.isfinite(values[members])]

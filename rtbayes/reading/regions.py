@@ -6,7 +6,7 @@ import pandas as pd
 from rtbayes.arrays import Bools, Ints
 from rtbayes.dates import listed
 from rtbayes.errors import InputError
-from rtbayes.reading.cells import Column, match
+from rtbayes.reading.cells import Column, fold, match
 from rtbayes.reading.numbers import holds_numbers
 from rtbayes.reading.vocabulary import meaning
 
@@ -34,9 +34,10 @@ def likely_column(
 ) -> Column | None:
     """The finest column of places, or else the column of text that tells repeated days apart."""
 
-    def distinct(*keys: Ints) -> int:
-        joint = keys[0] if len(keys) == 1 else keys[0] * 2**32 + keys[1]
-        return len(pd.unique(joint[dated]))
+    def distinct(codes: Ints, more: Ints | None = None) -> int:
+        if more is None:
+            return int(np.count_nonzero(np.bincount(codes, dated)))
+        return len(pd.unique((codes * 2**32 + more)[dated]))
 
     def is_summed(column: Column) -> bool:
         return any(
@@ -46,23 +47,20 @@ def likely_column(
         )
 
     places = [c for c in columns if _names_regions(c) and c.sample and not is_summed(c)]
+    places = [c for c in places if not _may_be_counts(c)]
     places = [c for c in places if set(c.sample) != {"X"}]  # the CDC's mark for "does not apply"
     for preferred in (
-        lambda column: not holds_numbers(column) or meaning(column.name).only("region", "code"),
         lambda column: distinct(column.codes) > 1,
         lambda column: not meaning(column.name).has("code") and not holds_numbers(column),
         lambda column: _blanks(column)[dated].mean() < 0.5,
     ):
-        places = list(filter(preferred, places)) or places
-    if len(places) == 1 and not _may_be_counts(places[0]):
-        return places[0]
+        if len(places) > 1:
+            places = list(filter(preferred, places)) or places
     best = max(places, key=lambda column: distinct(column.codes), default=None)
-    if best and _may_be_counts(best):
-        best = None
     if best and distinct(best.codes) > 1:
         return best
     rows = int(dated.sum())
-    if distinct(days) < rows:
+    if _repeats(days[dated]):
         for column in filter(_may_name_regions, columns):
             few = distinct(column.codes) < rows or not days.any()
             if few and distinct(column.codes, days) == rows and not is_summed(column):
@@ -70,23 +68,37 @@ def likely_column(
     return best
 
 
-def assign(column: Column, days: Ints, dated: Bools) -> tuple[Ints, list[str]]:
+def assign(column: Column | None, days: Ints, dated: Bools) -> tuple[Ints, list[str]]:
     """Each row's region, as an index into the names."""
-    codes, names = column.codes, [value or BLANK for value in column.values]
-    blank = _blanks(column)
-    if not blank[0] and blank.mean() > 0.5 and days.any():
-        if len(np.unique(codes[~blank])) == np.sum(~blank):  # merged cells: named once, at the top
-            codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
+    if column is None:
+        return np.zeros_like(days), ["all"]
+    codes, names = _filled_down(column, days, dated), [value or BLANK for value in column.values]
     first: dict[str, int] = {}
     for code, name in enumerate(names):
-        if (same := first.setdefault(name.casefold(), code)) != code:
-            mine, theirs = days[dated & (codes == code)], days[dated & (codes == same)]
-            repeats = len(np.unique(theirs)) < len(theirs)
-            if repeats or not np.isin(mine, theirs).any():  # one region, typed in two ways
-                codes = np.where(codes == code, same, codes)
-                names[same] = max(names[same], name, key=lambda text: text.istitle())
-                names[code] = names[same]
+        same = first.setdefault(fold(name) if any(map(str.isalpha, name)) else name, code)
+        if same == code:
+            continue
+        mine, theirs = days[dated & (codes == code)], days[dated & (codes == same)]
+        if _repeats(theirs) or not np.isin(mine, theirs).any():  # one region, typed in two ways
+            codes = np.where(codes == code, same, codes)
+            names[same] = names[code] = name if len(mine) > len(theirs) else names[same]
     return codes, names
+
+
+def _filled_down(column: Column, days: Ints, dated: Bools) -> Ints:
+    """Merged cells name each region once, at the top of its rows."""
+    codes = column.codes
+    if "" not in column.values:
+        return codes
+    blank = _blanks(column)
+    if blank[0] or blank.mean() <= 0.5 or not days.any() or _repeats(codes[~blank]):
+        return codes
+    filled = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
+    return codes if _repeats((filled * 2**32 + days)[dated]) else filled
+
+
+def _repeats(keys: Ints) -> bool:
+    return not pd.Index(keys).is_unique
 
 
 def _blanks(column: Column) -> Bools:

@@ -12,9 +12,9 @@ from rtbayes.dates import listed, spell, spell_all
 from rtbayes.errors import MAX_COUNT, MAX_SERIES_DAYS, InputError
 from rtbayes.notes import Note
 from rtbayes.reading.dating import not_a_date
-from rtbayes.reading.layouts import LINE_LIST, Records
 from rtbayes.reading.numbers import Numbers, read_numbers
 from rtbayes.reading.options import Options
+from rtbayes.reading.records import LINE_LIST, Records
 
 _EPOCH = dt.date(1970, 1, 1)
 
@@ -41,6 +41,12 @@ class Rows:
     counts: dict[str, Floats]
     notes: list[Note] = field(default_factory=list)
 
+    @cached_property
+    def is_unbroken(self) -> bool:
+        """Whether there is one row with cases for each day, which spares most checks."""
+        steps = self.day[1:] - self.day[:-1]
+        return not np.count_nonzero(steps - 1) and not np.isnan(self.counts["cases"].sum())
+
     def keep(self, which: Bools | Ints) -> "Rows":
         counts = {role: values[which] for role, values in self.counts.items()}
         return Rows(self.region, self.record[which], self.day[which], counts, self.notes)
@@ -62,16 +68,18 @@ class Screen:
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
         records = self.records
-        key = records.region * 2**32 + np.where(records.dated, records.day, 2**30)
-        order = np.argsort(key, kind="stable")
+        order = np.argsort(np.where(records.dated, records.day, 2**30), kind="stable")
+        regions = records.region.astype(np.min_scalar_type(len(records.names)))  # sorts by radix
+        order = order[np.argsort(regions[order], kind="stable")]
         return order, np.r_[0, np.cumsum(np.bincount(records.region, minlength=len(records.names)))]
 
     @cached_property
-    def _faulty(self) -> Bools:
+    def _faulty(self) -> set[int]:
+        """The regions with a record that needs a closer look."""
         faulty = ~self.records.dated | self.numbers["cases"].withheld
         for numbers in self.numbers.values():
             faulty |= numbers.unreadable | (np.abs(numbers.values) > MAX_COUNT)
-        return faulty
+        return set(self.records.region[faulty].tolist())
 
     def members(self, region: int) -> Ints:
         """A region's records by date, with those that have none at the end."""
@@ -85,7 +93,7 @@ class Screen:
 
     def rows(self, region: int) -> Rows:
         record, notes = self.members(region), []
-        if self._faulty[record].any():
+        if region in self._faulty:
             dated = self.records.dated[record]
             notes += self._undated(record[~dated])
             record = record[dated]
@@ -93,7 +101,8 @@ class Screen:
             notes += self._withheld(record)
         counts = {role: numbers.values[record] for role, numbers in self.numbers.items()}
         rows = Rows(self.records.names[region], record, self.records.day[record], counts, notes)
-        self._check_strays(rows)
+        if not rows.is_unbroken:
+            self._check_strays(rows)
         return rows
 
     def ignored(self, days: Ints) -> Bools:
@@ -134,7 +143,7 @@ class Screen:
                 fault = "not a number" if unreadable[at] else f"over the limit of {MAX_COUNT:g}"
                 drop = "" if role == "cases" else f", or the column with --{role}-column none"
                 raise InputError(
-                    f"{self.records.counts[role].place(record[at])}, which is {fault}. Correct "
+                    f"{self.records.place_of_count(role, record[at])}, which is {fault}. Correct "
                     f"it, or leave that day out with --ignore {date_of(days[at])}{drop}."
                 )
         return record[~wrong]

@@ -54,8 +54,8 @@ def unpack(data: bytes, name: str, member: str | None) -> tuple[bytes, str | Non
     """The table inside any compression, and ``member`` unless it chose a file of an archive."""
     try:
         for _ in range(3):
-            if packing := next((p for magic, p in _PACKINGS.items() if data.startswith(magic)), 0):
-                data = _drain(packing.open(io.BytesIO(data)), f"Unpacked, {name}")
+            if magic := next(filter(data.startswith, _PACKINGS), None):
+                data = _drain(_PACKINGS[magic].open(io.BytesIO(data)), f"Unpacked, {name}")
             elif data.startswith(b"PK\x03\x04"):
                 archive = zipfile.ZipFile(io.BytesIO(data))
                 if _WORKBOOK_PARTS & set(archive.namelist()):

@@ -78,7 +78,7 @@ type Spelling = Days | Parts | Week | None
 
 def spelling(text: str) -> Spelling:
     """How a cell is a date, if it is one. The time of day is dropped, and no zone is applied."""
-    return _spelling(_TIME.sub("", unicodedata.normalize("NFKC", text)).strip())
+    return _spelling(_TIME.sub(" ", unicodedata.normalize("NFKC", text)).strip())
 
 
 def day_of(year: int, month: int, day: int) -> dt.date | None:

@@ -13,9 +13,9 @@ from rtbayes.errors import InputError
 from rtbayes.notes import Note
 from rtbayes.reading.cells import Column
 from rtbayes.reading.dating import holds_dates
-from rtbayes.reading.kinds import CUMULATIVE
-from rtbayes.reading.layouts import LINE_LIST, WIDE
+from rtbayes.reading.kinds import CUMULATIVE, Kind
 from rtbayes.reading.numbers import holds_numbers
+from rtbayes.reading.records import LINE_LIST, WIDE
 from rtbayes.reading.rows import Rows, Screen, date_of, dates_of
 from rtbayes.reading.vocabulary import meaning, names_a_total
 
@@ -44,7 +44,7 @@ class Sums:
 
     def checked(self, rows: Rows) -> Rows:
         """Refuse rows that share a date, unless they are parts that may be added."""
-        if self.screen.records.layout == LINE_LIST or np.diff(rows.day).all():
+        if self.screen.records.layout == LINE_LIST or not _repeats(rows):
             return rows
         keys = pd.Index(rows.day * 2**32 + self.part[rows.record])
         repeated = keys.duplicated(keep=False)
@@ -57,15 +57,15 @@ class Sums:
                 self._check_no_total(rows, column)
         return rows
 
-    def added(self, rows: Rows, kinds: dict[str, str]) -> Rows:
+    def added(self, rows: Rows, kinds: dict[str, Kind]) -> Rows:
         """One row for each date."""
-        if not self.over and np.diff(rows.day).all():
+        if not self.over and not _repeats(rows):
             return rows
         days, firsts, date = np.unique(rows.day, return_index=True, return_inverse=True)
         part, counts = self.part[rows.record], {}
         for role, values in rows.counts.items():
             known = np.flatnonzero(~np.isnan(values))
-            if kinds[role] == CUMULATIVE:
+            if kinds[role].name == CUMULATIVE:
                 sums, incomplete = _add_totals(values[known], date[known], part[known], len(days))
             else:
                 sums = np.bincount(date[known], values[known], len(days)).astype(float)
@@ -73,7 +73,7 @@ class Sums:
             reported = np.bincount(date[known], minlength=len(days)) > 0
             counts[role] = np.where(reported, sums, np.nan)
             if role == "cases" and (short := reported & (incomplete > 0)).any():
-                rows.notes.append(_incomplete(days[short], kinds[role]))
+                rows.notes.append(_incomplete(days[short], kinds[role].name))
         return Rows(rows.region, rows.record[firsts], days, counts, rows.notes)
 
     def _repeated(self, clash: Rows) -> InputError:
@@ -152,6 +152,10 @@ class Sums:
                 f"is their total, cases are counted twice: leave it out with {without}."
             )
             rows.notes.append(Note("possible_total", message))
+
+
+def _repeats(rows: Rows) -> bool:
+    return not (rows.is_unbroken or np.diff(rows.day).all())
 
 
 def _add_totals(totals: Floats, date: Ints, part: Ints, dates: int) -> tuple[Floats, Floats]:

@@ -31,8 +31,8 @@ _CONCEPTS = {
     "date": """date dates dt ds datum data fecha dato tarih tanggal pvm time timestamp datetime
         onset meldedatum refdatum yyyymmdd дата""",
     "day": "day days jour tag dia giorno dag dzien",
-    "week": """week weeks weekly wk woche meldewoche kalenderwoche kw semaine semana settimana uge uke
-        vecka viikko tydzien epiweek""",
+    "week": """week weeks weekly wk woche meldewoche kalenderwoche kw semaine semana settimana uge
+        uke vecka viikko tydzien epiweek""",
     "month": "month monat mois mes mese maand",
     "year": "year yr jahr meldejahr annee ano anno jaar epiyear",
     "start": "start starting begin beginning commencing from von beginn debut inicio",
@@ -64,6 +64,7 @@ for _concept, _words in _CONCEPTS.items():
 _PHRASES = {
     r"(?i)\d+[ _-]*(days?|d|tage)(?![a-z])|100[ ,._]?000|100k|%|平均|率|あたり|人口": "rate",
     r"(?i)per[ _]?(day|week|dag)|新規|新增|신규|1日ごと|日別": "new",
+    r"(?i)(metric|obs|indicator)[ _]?value": "value",
     r"(?i)to[ _]date|累計|累積|累计|누적": "cumulative",
     r"(?i)covid[ _-]?19|sars-cov-2|各地の|の?発表数|公表|PCR ?検査(?=陽性)": "covid",
     r"(陽性|感染|患|確定|確診|确诊)(者|病例)?[数數]?|病例[数數]?|확진자 ?수?": "cases",

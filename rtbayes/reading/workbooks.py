@@ -51,11 +51,8 @@ def _choose_sheet(book: Any, name: str, asked: str | None) -> str:
         raise InputError(f"There is no sheet '{asked}' in {name}. {suggest(asked, sheets)}")
     if len(sheets) > 1:
         starts = {sheet: rows for sheet in sheets if (rows := _rows(book, sheet, SAMPLE_ROWS))}
-        dated = [sheet for sheet, rows in starts.items() if find_header(rows).dated]
-        long = [
-            sheet for sheet in dated if sum(len(list(filter(None, r))) for r in starts[sheet]) > 12
-        ]
-        sheets = long or dated or list(starts) or sheets[:1]
+        dated = [sheet for sheet, rows in starts.items() if find_header(rows).dates > 1]
+        sheets = dated or list(starts) or sheets[:1]
     if len(sheets) > 1:
         raise InputError(
             f"{name} has {len(sheets)} sheets with tables. Name one with --sheet. "
