@@ -19,7 +19,7 @@ from rtbayes.comparison.explanation_words import sentences
 from rtbayes.comparison.faults import find_faults
 from rtbayes.comparison.sensitivity import sensitivity
 from rtbayes.comparison.verdict import Evidence, Verdict
-from rtbayes.comparison.verdict_band import REPLICATES, departures
+from rtbayes.comparison.verdict_band import departures, replicates_for
 from rtbayes.dates import as_days
 from rtbayes.errors import Declined
 from rtbayes.estimate import Declarations, Estimate
@@ -151,8 +151,8 @@ class Trial:
         yardstick = self.yardstick
         if yardstick is None or not _is_walk(yardstick):
             reason = (
-                "Gaps are explained from a fitted random walk, and the yardstick is not one. Add "
-                "--method random-walk, and leave --reference at that."
+                "Gaps are explained from a fitted random walk, and the yardstick is not one. "
+                "--reference and --method choose it, if there are enough cases for a random walk."
             )
             return Verdict.unknown(reason), None
         if not (estimate.estimator and Declarations.of(estimate.estimator).replayable):
@@ -167,7 +167,7 @@ class Trial:
                 series=self.series,
                 findings=self.findings,
                 explanation=explanation,
-                departures=departures(subject, self.series, self._replicates),
+                departures=departures(estimate, subject, self.series, self._replicates),
                 informed=yardstick.dates[~yardstick.flagged("mostly_prior")],
                 tolerance=self.tolerance,
             )
@@ -183,4 +183,4 @@ class Trial:
 
     @cached_property
     def _replicates(self) -> Floats:
-        return self._twin.replicates(REPLICATES, np.random.default_rng(self.seed))
+        return self._twin.replicates(replicates_for(self.series), np.random.default_rng(self.seed))

@@ -15,13 +15,15 @@ from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
 
 _NEIGHBOURS = 3
+_FALLING_DAYS = 3
+_SHARPEST_WEEKLY_PEAK = 3.0  # as a multiple of the weeks around it, after a lockdown
 _LEAST_HELD_BACK = 20  # cases a day; among fewer, a zero may well be chance
 
 
 def repaired_faults(
     series: CaseSeries, assumptions: Assumptions, notes: Iterable[Note]
 ) -> Iterator[Fault]:
-    """From the Notes of a repair. A closure that comes every week is no fault."""
+    """From the Notes of a repair or a walk. A closure that comes every week is no fault."""
     dated = {note.code: as_days(note.dates) for note in notes}
 
     def noted(*codes: str) -> Bools:
@@ -34,7 +36,9 @@ def repaired_faults(
 
     for code, reports in (("backlog", noted("backlog")), ("dip", noted("low_report", "outage"))):
         for first, stop in _stretches(reports):
-            yield Fault(code, _days(series, first, stop), _factor(series, first, stop))
+            fault = Fault(code, _days(series, first, stop), _factor(series, first, stop))
+            if code == "dip" or series.is_daily or fault.factor > _SHARPEST_WEEKLY_PEAK:
+                yield fault
     for first, stop in _stretches(closed):
         if stop < len(series) and irregular[first:stop].any():
             days = _days(series, first, stop + 1)
@@ -43,6 +47,10 @@ def repaired_faults(
     expected_in_full = assumptions.completeness(series.days)[series.last] > 0.5
     if (pending & irregular & expected_in_full).any() or pending.sum() >= 7:
         yield Fault("incomplete_end", series.dates_of(pending), 0.0)
+    if "incomplete_end" in dated:  # the walk's own Note, which is dated by the R that it affects
+        last = dated["incomplete_end"][-1]
+        falling = (series.end <= last) & (series.end > last - _FALLING_DAYS * DAY)
+        yield Fault("incomplete_end", series.dates_of(falling), 0.0)
 
 
 def _stretches(chosen: Bools) -> Iterable[tuple[int, int]]:

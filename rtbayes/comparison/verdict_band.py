@@ -6,12 +6,16 @@ import numpy as np
 
 from rtbayes.arrays import Days, Floats
 from rtbayes.comparison.explanation_method import Subject
+from rtbayes.estimate import Estimate
 from rtbayes.series import CaseSeries
 
-REPLICATES = 199
 _FEW_REPLICATES = 19
 _FEW_DAYS = 365
 _FEW_MARGIN = 1.5  # the extreme of so few replicates is too easily passed
+
+
+def replicates_for(series: CaseSeries) -> int:
+    return 199 if series.days <= _FEW_DAYS else 99
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,14 @@ class Departures:
         """
         tested = np.isin(self.dates, among)
         limit = self.scores[1:, tested].max(initial=0)
-        if len(self.scores) <= REPLICATES:
+        if len(self.scores) <= _FEW_REPLICATES + 1:
             limit *= _FEW_MARGIN
         return self.dates[tested & (self.scores[0] > limit) & (self.real > tolerance)]
 
 
-def departures(subject: Subject, series: CaseSeries, replicates: Floats) -> Departures:
+def departures(
+    estimate: Estimate, subject: Subject, series: CaseSeries, replicates: Floats
+) -> Departures:
     """A method that must be fitted series by series gets a few replicates, of the last year."""
     counts = np.vstack([series.cases, replicates])
     # A negative count is the same in every row, and would cost a method its fast path.
@@ -50,6 +56,8 @@ def departures(subject: Subject, series: CaseSeries, replicates: Floats) -> Depa
         used &= series.last >= series.last[used][-1] - _FEW_DAYS
     series = series.keep(used)
     values = subject.run(series, counts[:, used])
+    if used.all():
+        values[0] = estimate.on(series.dates)
     known = np.isfinite(values[0]) & (np.isfinite(values).mean(axis=0) >= 0.9)
     values = values[:, known]
     filled = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
