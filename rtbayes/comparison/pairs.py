@@ -8,6 +8,7 @@ import pandas as pd
 
 from rtbayes.arrays import Floats
 from rtbayes.comparison.result import Pair
+from rtbayes.dates import DAY
 from rtbayes.estimate import Estimate
 
 COLUMNS = ("region", "date", "reference", "method", "gap", "inside", "tail_probability")
@@ -59,7 +60,7 @@ def measure(
     if not both.any():
         return Pair(reference=reference.method, method=method.method, days=0, more=more)
     gap, inside = (theirs - ours)[both], divergence(reference, method, level)["inside"].dropna()
-    lag = more.pop("lag_days") if "lag_days" in more else best_lag(reference, method)[0]
+    lag = more.pop("lag_days") if "lag_days" in more else best_lag(reference, method)
     return Pair(
         reference=reference.method,
         method=method.method,
@@ -84,24 +85,29 @@ def correlation(a: Floats, b: Floats) -> float | None:
 
 
 def _aligned(reference: Estimate, method: Estimate, lag: int) -> float | None:
-    return correlation(reference.mean, method.on(reference.dates - np.timedelta64(lag, "D")))
+    return correlation(reference.mean, method.on(reference.dates - lag * DAY))
 
 
-def best_lag(reference: Estimate, method: Estimate) -> tuple[int | None, float | None]:
-    """How many days later ``method`` must move to correlate best, and that correlation.
+def best_lag(reference: Estimate, method: Estimate) -> int | None:
+    """How many days later ``method`` must move to correlate best with ``reference``.
 
     Moves of up to four weeks are tried, and no more than a third of the shared days. Where the
-    best is the longest tried, or no move gives a positive correlation, the traces do not match at
-    any lag, and both are None.
+    best is the longest tried, or none gives a positive correlation, the traces match at no lag.
     """
     shared = int(np.isfinite(reference.mean + method.on(reference.dates)).sum())
     if shared < _FEWEST_DAYS_FOR_LAG:
-        return None, None
-    reach = min(_LONGEST_LAG, shared // 3)
+        return None
+    reach, tamed = min(_LONGEST_LAG, shared // 3), _without_spikes(method, reference)
     fits = {
-        lag: _aligned(reference, method, lag) or 0
+        lag: _aligned(reference, tamed, lag) or 0
         for lag in sorted(range(-reach, reach + 1), key=abs)
     }
     # Rounding lets the shortest move win among those that differ only by floating-point error.
     lag = max(fits, key=lambda lag: round(fits[lag], 9))
-    return (lag, fits[lag]) if fits[lag] > 0 and abs(lag) < reach else (None, None)
+    return lag if fits[lag] > 0 and abs(lag) < reach else None
+
+
+def _without_spikes(method: Estimate, reference: Estimate) -> Estimate:
+    """Clip the method's extremes to the reference's range, lest a few wild days set the lag."""
+    usual = np.r_[reference.mean, np.nanquantile(method.mean, [0.1, 0.9])]
+    return Estimate(method.dates, method.mean.clip(np.nanmin(usual), np.nanmax(usual)))

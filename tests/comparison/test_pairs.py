@@ -41,13 +41,22 @@ def test_a_pair_in_numbers():
 @given(st.integers(-20, 20))
 def test_a_trace_that_runs_ahead_has_a_positive_lag(ahead):
     moved = rb.Estimate(DATES - ahead * DAY, WAVE)
-    assert best_lag(rb.Estimate(DATES, WAVE), moved) == (ahead, pytest.approx(1))
+    pair = measure(rb.Estimate(DATES, WAVE), moved, 0.95)
+    assert (pair.lag_days, pair.aligned_correlation) == (ahead, pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    "distorted", [np.r_[9, 6, 4, 3, WAVE[4:]], 3 * WAVE + 1], ids=["start-up spike", "other scale"]
+)
+def test_the_lag_survives_distortion_to_within_a_day(distorted):
+    lag = best_lag(rb.Estimate(DATES, WAVE), rb.Estimate(DATES + 3 * DAY, distorted))
+    assert lag == pytest.approx(-3, abs=1)
 
 
 @pytest.mark.parametrize("other", [np.ones(90), 2 - np.linspace(0, 1, 90)])
 def test_no_lag_is_claimed_for_traces_that_never_match(other):
     rising = rb.Estimate(DATES, np.linspace(0.5, 2, 90))
-    assert best_lag(rising, rb.Estimate(DATES, other)) == (None, None)
+    assert best_lag(rising, rb.Estimate(DATES, other)) is None
 
 
 def test_traces_with_no_day_in_common_have_no_numbers():
