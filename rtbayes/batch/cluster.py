@@ -25,6 +25,14 @@ _LARGEST_BATCH = 32
 _CONNECT_SECONDS = 15
 _LOOPBACK = "127.0.0.1"
 
+# With no dashboard to feed, Dask's constant watch on itself only takes time from the workers.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+}
+
 # Matplotlib and PyTensor are not safe in threads, and limits on threads hold for a whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -144,9 +152,8 @@ def _local(workers: int) -> Iterator["Client"]:
     import dask
     from distributed import Client, LocalCluster
 
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(quiet))
+        stack.enter_context(dask.config.set(_UNWATCHED))
         with progress.step("Starting workers"), _deaf_to_interrupts():
             cluster = LocalCluster(
                 n_workers=workers,
