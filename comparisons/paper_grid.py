@@ -1,6 +1,7 @@
 """Bettencourt and Ribeiro (2008), as Systrom adapted it and DSFSI ran it for South Africa."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -56,7 +57,7 @@ def main() -> None:
     )
 
     figure, colour = new_figure(11, 9), method_colours(["grid"])["grid"]
-    names = [["total"] * 3, provinces[:3], provinces[3:6], provinces[6:]]
+    names: Any = [["total"] * 3, provinces[:3], provinces[3:6], provinces[6:]]
     for name, axes in figure.subplot_mosaic(names, sharex=True).items():
         axes.fill_between(
             "date", "lower", "upper", data=ours[name].reset_index(), color=colour, alpha=0.2, lw=0

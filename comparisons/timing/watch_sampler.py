@@ -7,7 +7,8 @@ import nutpie
 
 from rtbayes.cli import main
 
-marks, sample = [], nutpie.sample
+marks: list[float] = []
+sample = nutpie.sample
 
 
 def now() -> float:

@@ -165,7 +165,7 @@ def _print_segment(segment: "Segment", estimate: "Estimate", level: float) -> No
     rows = {
         "β": f"{model.beta:.6g} a day",
         "γ": f"{model.gamma:.6g} a day: infectious for {1 / model.gamma:.3g} days",
-        "of which deaths": dead is not None and f"{dead * model.gamma:.6g} a day ({dead:.1%})",
+        "of which deaths": "" if dead is None else f"{dead * model.gamma:.6g} a day ({dead:.1%})",
         "susceptible": f"{_people(model.susceptible)} at the start",
         "R0 = β/γ": f"{model.r0:.4f}",
     }
@@ -194,7 +194,7 @@ def _people(number: float) -> str:
     return f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
 
 
-def _print(heading: str, rows: Mapping[str, Any]) -> None:
+def _print(heading: str, rows: Mapping[str, str]) -> None:
     print(heading)
     for name, text in rows.items():
         if text:

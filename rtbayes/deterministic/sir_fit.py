@@ -215,7 +215,8 @@ def _notes(settings: SIRFit, segments: list[Segment]) -> Iterator[Note]:
         yield Note(
             "cumulative_as_active",
             "This fit takes every case so far to be still infectious, as its paper does, so it "
-            "cannot see a decline. Use it for early growth only, or give recoveries.",
+            "cannot follow a fall in new cases. Use it for early growth only, or give recoveries.",
+            [day for segment in segments for day in segment.observed.index],
         )
     if settings.split == "auto":
         yield Note(

@@ -99,7 +99,7 @@ def _starts(problems: Problems) -> list[Floats]:
     active = problems.observed[:, :, 0]
     top, first = np.nanmax(active, axis=1), active[:, 0]
     growth = np.log(top / first) / np.maximum(np.nanargmax(active, axis=1), 1)
-    gamma, fatality, shapes = np.full_like(top, 0.5), np.zeros_like(top), [(1, 0.01), (2, 0.9)]
+    gamma, fatality, shapes = np.full_like(top, 0.5), np.zeros_like(top), [(1.0, 0.01), (2, 0.9)]
     if problems.daily:
         gains = np.nanmax(problems.observed, axis=1) - problems.observed[:, 0]
         removed = np.maximum(gains[:, 1] + gains[:, 2], 1e-9)

@@ -129,8 +129,8 @@ def fit_segment(dates: Days, observed: Floats, limits: Limits) -> Segment:
     if not problem.daily:
         best, rss = _nearest_to_start(problem, best, slowest, fastest)
     r0 = [_model(problem, parameters).r0 for parameters in np.r_[best, close]]
-    ranges = {"r0_range": (min(r0), max(r0)), "period_range": (1 / fastest, 1 / slowest)}
-    return replace(_segment(dates, problem, best, rss), **ranges)
+    segment = _segment(dates, problem, best, rss)
+    return replace(segment, r0_range=(min(r0), max(r0)), period_range=(1 / fastest, 1 / slowest))
 
 
 def _slack(observed: Floats, rss: float) -> float:

@@ -67,7 +67,7 @@ def draw_fit(axes: Axes, segments: "tuple[Segment, ...]", title: str, *, days: i
             axes.plot(totals, ".", color=COLOURS[name], markersize=4, alpha=0.6)
             axes.plot(curves[name], color=COLOURS[name], label=label if last else None)
         if not last:
-            axes.axvline(segment.end, color=MUTED, linewidth=0.8, linestyle=":")
+            axes.axvline(curves.index[-1], color=MUTED, linewidth=0.8, linestyle=":")
     _finish_people(axes, title)
     date_axis(axes)
 
