@@ -1,11 +1,12 @@
 """Run any estimator on many versions of one series, for its point values alone."""
 
 from contextlib import suppress
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes.arrays import Floats
+from rtbayes.arrays import Floats, Ints
 from rtbayes.assumptions import Assumptions
 from rtbayes.errors import MAX_COUNT, Declined, InputError
 from rtbayes.estimate import Estimator, label_of
@@ -13,6 +14,11 @@ from rtbayes.reports import Reports
 from rtbayes.series import CaseSeries
 
 _VALUES_AT_ONCE = 250_000
+
+
+class _BuiltIn(Protocol):
+    def _values(self, reports: Reports, counts: Floats) -> Floats:
+        """From ``counts[replicate, report]`` as reported to values ``[replicate, day]``."""
 
 
 def replay(
@@ -36,13 +42,16 @@ def replay(
     values = np.full((len(rows), series.days), np.nan)
     one_by_one = np.ones(len(rows), dtype=bool)
     if _has_own(estimator, "_values"):
-        # A method may leave a negative report out, and the row then has a layout of its own.
-        one_by_one = (rows < 0).any(axis=1) | ~rows.any(axis=1)
-        with suppress(Declined):
+        built_in = cast(_BuiltIn, estimator)
+        try:
             reports = Reports.of(series, assumptions, negatives=True)
+            used = rows[:, : len(reports.series)]
+            # A method may leave a negative report out, and the row then has a layout of its own.
+            one_by_one = (used < 0).any(axis=1) | ~used.any(axis=1)
             for batch in batches(np.flatnonzero(~one_by_one), series.days):
-                found = estimator._values(reports, rows[batch, : len(reports.series)])  # type: ignore[attr-defined]
-                values[batch, : reports.series.days] = found
+                values[batch, : reports.series.days] = built_in._values(reports, used[batch])
+        except Declined:
+            return values
     elif hasattr(estimator, "trace"):
         return _traced(estimator, series.daily(rows, fill=True), assumptions)
     for row in np.flatnonzero(one_by_one):
@@ -52,7 +61,7 @@ def replay(
     return values
 
 
-def batches(rows: np.ndarray, days: int) -> list[np.ndarray]:
+def batches(rows: Ints, days: int) -> list[Ints]:
     """``rows`` in groups small enough that memory stays modest on the longest series."""
     size = max(_VALUES_AT_ONCE // days, 25)
     return [rows[first : first + size] for first in range(0, len(rows), size)]
@@ -63,8 +72,8 @@ def _has_own(estimator: Estimator, name: str) -> bool:
     return hasattr(estimator, name) and type(estimator).fit.__module__.startswith("rtbayes.")
 
 
-def _traced(estimator: Estimator, daily: Floats, assumptions: Assumptions) -> Floats:
-    values = np.asarray(estimator.trace(daily, assumptions), dtype=float)  # type: ignore[attr-defined]
+def _traced(estimator: Any, daily: Floats, assumptions: Assumptions) -> Floats:
+    values = np.asarray(estimator.trace(daily, assumptions), dtype=float)
     if values.shape != daily.shape:
         raise InputError(
             f"The trace of '{label_of(estimator)}' turned counts of shape {daily.shape} into "

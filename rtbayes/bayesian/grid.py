@@ -15,7 +15,15 @@ from scipy import ndimage
 from rtbayes import cautions
 from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.bayesian.grid_filter import STEP, Belief, Filter, R, best_sigma, informative
+from rtbayes.bayesian.grid_filter import (
+    STEP,
+    Belief,
+    Filter,
+    R,
+    best_filter,
+    best_sigma,
+    informative,
+)
 from rtbayes.bayesian.grid_posterior import GridDays
 from rtbayes.dates import as_date, spell
 from rtbayes.errors import Declined
@@ -28,6 +36,7 @@ from rtbayes.series import CaseSeries
 _WINDOW = np.exp(-(np.arange(-3, 4) ** 2) / 8)
 _CUTOFFS = (10, 5, 3, 1)
 _DAYS_NEEDED = 4
+_IMPOSSIBLE = -100.0  # ln of the chance that the model gave to a day's count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,9 +119,9 @@ class Grid:
         reports = Reports.of(series, assumptions, negatives=True)
         series, period = reports.series, assumptions.generation_mean
         counts, first = self._prepared(reports)
-        sigma = self._fixed_sigma or best_sigma([counts[first:]], period)
-        run = Filter(counts[None, first:], period, sigma)
-        filtered, evidence = zip(*run.forward(), strict=True)
+        sigma, k = self._fixed_sigma, counts[first:]
+        run = Filter(k[None], period, sigma) if sigma else best_filter(k, period)
+        sigma, (filtered, evidence) = run.sigma, zip(*run.steps, strict=True)
         mass = np.zeros((series.days, len(R)))
         for day, belief in enumerate(self._beliefs(run, filtered), first + 1):
             low = round(belief.nodes[0] / STEP)
@@ -120,6 +129,14 @@ class Grid:
         valued = np.r_[np.zeros(first + 1, dtype=bool), informative(counts[first:])]
         mass[~valued] = np.nan
         mean, mode = mass @ R, np.where(valued, R[mass.argmax(axis=1)], np.nan)
+        notes = self._notes(reports, counts, first, mean, mode)
+        notes += cautions.note_on(
+            series,
+            np.concatenate([np.zeros(first + 1), *evidence]) < _IMPOSSIBLE,
+            "model_rejected",
+            "The counts of {days} are all but impossible under this model with a σ of "
+            f"{sigma:g}, so neither value nor interval can be trusted. Try the random walk.",
+        )
         estimate = Estimate(
             series.dates,
             mean,
@@ -127,8 +144,8 @@ class Grid:
             mode=mode,
             interval=self.interval,
             estimator=replace(self, sigma=sigma, start=self.start or as_date(series.dates[first])),
-            notes=tuple(self._notes(reports, counts, first, mean, mode)),
-            diagnostics={"sigma": sigma, "log_likelihood": float(np.sum(evidence))},
+            notes=tuple(notes),
+            diagnostics={"sigma": sigma, "log_likelihood": run.log_evidence},
         )
         return estimate.made_by(self, series, assumptions)
 

@@ -4,7 +4,7 @@ Counts are smoothed and run from the start day: ``counts[replicate, day]``. A st
 day to the next, and touches only the part of the grid where the posterior can lie.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -67,7 +67,7 @@ class Filter:
         constants = _log_constant(*self._pairs)
         for step in range(self.counts.shape[1] - 1):
             nodes, weights = self._nodes_for(step, belief)
-            fit = _log_likelihood(*self._pairs[:, :, step], nodes, self.period) + np.log(weights)
+            fit = _log_likelihood(self._pairs[:, :, step], nodes, self.period) + np.log(weights)
             source = belief.log_mass - self._log_kept(belief.nodes)
             belief, evidence = _normalised(
                 nodes, fit + self._spread(source, belief.nodes, nodes, fit)
@@ -82,16 +82,22 @@ class Filter:
         after = beliefs[-1].nodes
         for step in range(len(beliefs) - 2, -1, -1):
             nodes, log_mass = beliefs[step].nodes, beliefs[step].log_mass
-            later += _log_likelihood(*self._pairs[:, :, step + 1], after, self.period)
+            later += _log_likelihood(self._pairs[:, :, step + 1], after, self.period)
             later += np.log(self._weights_at(step + 1, after))
             later = self._spread(later, after, nodes, log_mass) - self._log_kept(nodes)
             later -= later.max(axis=1, keepdims=True)
             beliefs[step], after = _normalised(nodes, log_mass + later)[0], nodes
         return beliefs
 
-    def log_evidence(self) -> Floats:
-        """Σ ln Z for each replicate."""
-        return np.sum([evidence for _, evidence in self.forward()], axis=0)
+    @cached_property
+    def steps(self) -> list[tuple[Belief, Floats]]:
+        """All of :meth:`forward`, kept."""
+        return list(self.forward())
+
+    @property
+    def log_evidence(self) -> float:
+        """Σ ln Z."""
+        return float(np.sum([evidence for _, evidence in self.steps]))
 
     @cached_property
     def _pairs(self) -> Floats:
@@ -152,7 +158,25 @@ class Filter:
         return np.log(_column_sums(self._kernel))
 
     def _log_kept(self, nodes: Floats) -> Floats:
-        return np.interp(nodes, R, self._log_column_sums)
+        """ln of the column sums at these nodes. Between grid points the sum is an integral."""
+        if self._coarseness(0.0) == 1:
+            return np.interp(nodes, R, self._log_column_sums)
+        sd = np.sqrt(self.sigma**2 - STEP**2 / 12)  # Sheppard's correction
+        low, high = (special.ndtr((edge - nodes) / sd) for edge in (-STEP / 2, R[-1] + STEP / 2))
+        return np.log((high - low) * self.sigma * np.sqrt(2 * np.pi) / STEP)
+
+    def _convolved(self, mass: Floats, start: float, new: Floats) -> Floats:
+        """One step of the walk on the grid itself, from ``mass`` that begins at R = ``start``."""
+        offset = round((new[0] - start) / STEP)
+        reach = int(self.sigma * np.sqrt(2 * _DEAD) / STEP) + 1
+        if 2 * reach < len(new):  # a narrow kernel: skip its zeros
+            moved = np.zeros(3 * len(R))
+            moved[len(R) - reach : len(R) + len(mass) + reach] = np.convolve(
+                mass, self._kernel[len(R) - 1 - reach : len(R) + reach]
+            )
+            return moved[len(R) + offset :][: len(new)]
+        first = len(R) + offset - len(mass)
+        return np.convolve(self._kernel[first : first + len(mass) + len(new) - 1], mass, "valid")
 
     def _spread(self, source: Floats, old: Floats, new: Floats, focus: Floats) -> Floats:
         """ln Σⱼ exp(source[j] - (new[i] - old[j])² / 2σ²), exact where it plus ``focus`` peaks."""
@@ -161,9 +185,7 @@ class Filter:
         if self.coarse:
             total = mass @ _floored_exp(_log_kernel(old[:, None] - new, self.sigma))
         else:
-            first = len(R) - 1 + round((new[0] - old[-1]) / STEP)
-            kernel = self._kernel[first : first + len(old) + len(new) - 1]
-            total = np.array([np.convolve(kernel, row, "valid") for row in mass])
+            total = np.array([self._convolved(row, old[0], new) for row in mass])
         spread = np.log(total + 1e-300)
         for row in np.flatnonzero((spread + focus).max(axis=1) < focus.max(axis=1) - _SURPRISE):
             live = mass[row] > 0
@@ -175,20 +197,33 @@ class Filter:
         return spread + top
 
 
-def best_sigma(regions: Sequence[Floats], period: float) -> float:
-    """The one of ``SIGMAS`` with the most evidence, summed over the ``counts[day]`` of regions.
+def best_filter(counts: Floats, period: float) -> Filter:
+    """The filter for ``counts[day]`` whose σ, of ``SIGMAS``, has the most evidence."""
 
-    Quick upper bounds for all of them leave few, usually one, to be worked out exactly.
-    """
-    bounds = sum(_evidence_bounds(counts, period) for counts in regions) + np.zeros(len(SIGMAS))
-    best, most = SIGMAS[0], -np.inf
-    for at in np.argsort(-bounds, kind="stable"):
-        if bounds[at] < most:
+    def run(sigma: float) -> tuple[float, Filter]:
+        candidate = Filter(counts[None], period, sigma)
+        return candidate.log_evidence, candidate
+
+    return _best(_evidence_bounds(counts, period), run)
+
+
+def best_sigma(regions: Sequence[Floats], period: float) -> float:
+    """The one of ``SIGMAS`` with the most evidence, summed over the ``counts[day]`` of regions."""
+    return _best(
+        sum((_evidence_bounds(counts, period) for counts in regions), np.zeros(len(SIGMAS))),
+        lambda sigma: (sum(Filter(k[None], period, sigma).log_evidence for k in regions), sigma),
+    )
+
+
+def _best[T](bounds: Floats, run: Callable[[float], tuple[float, T]]) -> T:
+    """Work out σs exactly, by falling upper bound, until no other can win. One is usual."""
+    first, *others = np.argsort(-bounds, kind="stable")
+    best = run(float(SIGMAS[first]))
+    for at in others:
+        if bounds[at] <= best[0]:
             break
-        evidence = sum(Filter(k[None], period, SIGMAS[at]).log_evidence()[0] for k in regions)
-        if evidence > most:
-            best, most = SIGMAS[at], evidence
-    return float(best)
+        best = max(best, run(float(SIGMAS[at])), key=lambda found: found[0])
+    return best[1]
 
 
 def _evidence_bounds(counts: Floats, period: float) -> Floats:
@@ -198,8 +233,8 @@ def _evidence_bounds(counts: Floats, period: float) -> Floats:
     padded = np.zeros((len(SIGMAS), 2 * (spectra.shape[1] - 1)))
     mass = np.full((len(SIGMAS), len(R)), 1 / len(R))
     total = np.zeros(len(SIGMAS)) + _log_constant(*pairs).sum()
-    for yesterday, today in pairs.T[:, :, None]:
-        fit = _log_likelihood(yesterday, today, R, period)[0]
+    for pair in pairs.T[:, :, None]:
+        fit = _log_likelihood(pair, R, period)[0]
         np.divide(mass, column_sums, out=padded[:, : len(R)])
         mass = fft.irfft(fft.rfft(padded) * spectra, overwrite_x=True)[:, : len(R)] + 1e-15
         mass *= _floored_exp(fit - fit.max())
@@ -222,9 +257,9 @@ def _pairs(counts: Floats) -> Floats:
     return np.where(informative(counts), [counts[..., :-1], counts[..., 1:]], 0.0)
 
 
-def _log_likelihood(yesterday: Floats, today: Floats, nodes: Floats, period: float) -> Floats:
+def _log_likelihood(pair: Floats, nodes: Floats, period: float) -> Floats:
     """The part of ln Poisson(today; yesterday · exp((R - 1) / τ)) that depends on R."""
-    rate = (nodes - 1) / period
+    (yesterday, today), rate = pair, (nodes - 1) / period
     return today[:, None] * rate - yesterday[:, None] * np.expm1(rate)
 
 

@@ -59,7 +59,8 @@ class CaseRatio:
         reports.require(self.name, days=self._days_needed, daily=self.trend == "none")
         noise, to_r = Noise.of(series, share=reports.share), partial(_to_r, assumptions)
         point = self._log_ratio(reports, series.cases[None])[0]
-        mean, diagnostics = to_r(point), {}
+        mean = to_r(point)
+        diagnostics: dict[str, Any] = {}
         if self.trend == "none":
             ratio = partial(_reported, reports)
             uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, floor=0.5)

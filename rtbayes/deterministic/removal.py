@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtbayes import cautions
 from rtbayes.arrays import Floats
@@ -91,7 +92,7 @@ class Removal:
             )
         return series.recovered + series.deaths
 
-    def _sums(self, series: CaseSeries, counts: Floats) -> Floats:
+    def _sums(self, series: CaseSeries, counts: ArrayLike) -> Floats:
         """Each day's window, which is the next day if it is one day long. NaN past the ends."""
         ahead = (self.window + 1) // 2
         sums = window_sums(np.nan_to_num(series.daily(counts)), self.window)

@@ -122,8 +122,14 @@ def test_a_jump_that_underflows_the_dense_filter_is_worked_out_in_logs():
 def test_the_quick_choice_of_sigma_is_the_exhaustive_one(level):
     counts = np.round(level * np.random.default_rng(2).gamma(300, 1 / 300, 25))
     counts[12:] *= 2
-    evidence = [Filter(counts[None], 7, sigma).log_evidence()[0] for sigma in SIGMAS]
+    evidence = [Filter(counts[None], 7, sigma).log_evidence for sigma in SIGMAS]
     assert best_sigma([counts], 7) == SIGMAS[np.argmax(evidence)]
+
+
+def test_counts_that_the_model_cannot_have_made_are_flagged():
+    series = rb.CaseSeries.from_counts([1e5] * 6 + [2e5])
+    estimate = rb.Grid(sigma=0.05, smooth=False).fit(series, SIR)
+    assert list(estimate.flagged("model_rejected")) == [False] * 6 + [True]
 
 
 def test_quantiles_invert_the_cdf():
