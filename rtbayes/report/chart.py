@@ -51,11 +51,12 @@ class Area:
 
 @dataclass(frozen=True)
 class Shade:
-    """Stretches of days set apart by a tinted background."""
+    """Stretches of days set apart by a tint, from the top down to a share ``depth`` of a panel."""
 
     stretches: Sequence[Range]
     colour: str
     label: str
+    depth: float = 1.0
 
 
 @dataclass(frozen=True)

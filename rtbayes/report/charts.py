@@ -67,7 +67,7 @@ def _groups(estimates: list[Estimate]) -> list[tuple[Estimate, ...]]:
 def _chart(
     result: RegionResult, subject: str, panels: list[Panel], span: Range, description: str
 ) -> Chart:
-    title = f"{result.region}: {subject}, {traces.spell_span(span)}"
+    title = traces.chart_title(result.region, subject, span)
     return Chart(
         title, panels, span, description, traces.failure_warning(result.estimates.values())
     )
@@ -80,7 +80,7 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
     limits = traces.rt_limits([yardstick, *others], level, span)
     cases = counts.cases_panel(result.series, yardstick, colours[result.reference], level, span)
     findings = result.diagnosis.findings if result.diagnosis else ()
-    panels = [replace(cases, shades=[*traces.fault_shade(findings), *cases.shades])]
+    panels = [replace(cases, shades=[*cases.shades, *traces.fault_shade(findings)])]
     for group in _groups(others):
         shown = [yardstick, *group]
         panels.append(traces.rt_panel(shown, colours, level, limits))
@@ -94,7 +94,7 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
 def _around_zero(gaps: list[Floats]) -> Range:
     """Room for the gaps, up to twelve times the size that most of them stay within."""
     sizes = np.abs(np.concatenate(gaps))
-    most = float(np.clip(12 * np.nanpercentile(sizes, 75), 0.3, 4))
+    most = float(np.clip(12 * np.nanpercentile(sizes, 75), 0.3, 2.5))
     return robust_limits([gap.clip(-most, most) for gap in gaps], [], holding=(-0.12, 0.12))
 
 

@@ -21,8 +21,9 @@ def bars(first: Floats, last: Floats, *heights: Floats) -> tuple[Floats, ...]:
 
 
 def usual_span(series: CaseSeries) -> int:
-    """The days in a usual report. Longer and shorter ones are drawn to the same scale."""
-    return 1 if series.is_daily else int(np.median(series.spans))
+    """The days that the height of a bar stands for: one, unless reports are weekly or rarer."""
+    days = int(np.median(series.spans))
+    return days if days >= 7 else 1
 
 
 def _per(days: int) -> str:
@@ -57,7 +58,8 @@ def cases_panel(
         label = f"median and {100 * level:g}% interval"
         marks += band_marks(forecast, level, colour, label, dashed=True, scale=usual_span(series))
     title = f"Reported cases {_per(usual_span(series))}"
-    return Panel(title, marks, _count_limits(marks, span), shades=forecast_shade(forecast))
+    limits = (0, 1.07 * _count_limits(marks, span)[1])  # with room to mark faults above the bars
+    return Panel(title, marks, limits, shades=forecast_shade(forecast))
 
 
 def predictive_panels(

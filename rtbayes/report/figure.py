@@ -1,6 +1,7 @@
 """Drawing a chart with Matplotlib."""
 
 import textwrap
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,25 +16,25 @@ from rtbayes.text import printable
 
 # Sizes in inches. Placing the panels by hand takes a third of the time of a layout engine.
 _WIDTH, _LEFT, _RIGHT = 9.0, 0.65, 0.35
-_HEADING, _TEXT_ROW, _DATES = 0.5, 0.22, 0.42
+_MARGIN, _TITLE_ROW, _TEXT_ROW, _DATES = 0.17, 0.25, 0.22, 0.42
 _LEGEND_CHARACTERS = 118
 
 
 def draw(chart: Chart) -> Figure:
     """The chart as a figure: its title, any warning, then the panels."""
+    title = textwrap.wrap(printable(chart.title), 68, max_lines=3, placeholder="…")
     warning = textwrap.wrap(printable(chart.warning), 110)
-    top = _HEADING + _TEXT_ROW * len(warning)
+    heading = _MARGIN + _TITLE_ROW * len(title)
+    top = heading + _TEXT_ROW * len(warning) + 0.1
     sizes = [(_header_height(panel), 2.7 if panel.tall else 1.35) for panel in chart.panels]
     height = top + sum(header + body + _DATES for header, body in sizes)
     figure = new_figure(_WIDTH, height, layout="none")
     left, width = _LEFT / _WIDTH, 1 - (_LEFT + _RIGHT) / _WIDTH
-    title = textwrap.shorten(printable(chart.title), 80, placeholder="…")
-    figure.text(left, 1 - 0.33 / height, title, size=13, weight="bold", color=INK)
-    figure.text(left, 1 - 0.45 / height, "\n".join(warning), size=9.5, color=WARNING, va="top")
+    bold: dict[str, Any] = {"weight": "bold", "color": INK, "va": "top"}
+    figure.text(left, 1 - _MARGIN / height, "\n".join(title), size=13, **bold)
+    figure.text(left, 1 - heading / height, "\n".join(warning), size=9.5, color=WARNING, va="top")
     for panel, (header, body) in zip(chart.panels, sizes, strict=True):
-        figure.text(
-            left, 1 - (top + 0.17) / height, printable(panel.title), weight="bold", color=INK
-        )
+        figure.text(left, 1 - (top + 0.05) / height, printable(panel.title), size=10, **bold)
         top += header + body
         axes = figure.add_axes((left, 1 - top / height, width, body / height))
         _draw_panel(tidy(axes), panel, chart)
@@ -60,8 +61,8 @@ def _draw_panel(axes: Axes, panel: Panel, chart: Chart) -> None:
     axes.xaxis_date()
     for shade in panel.shades:
         stretches = [(first, last - first) for first, last in shade.stretches]
-        across = axes.get_xaxis_transform()
-        axes.broken_barh(stretches, (0, 1), transform=across, color=shade.colour, lw=0, zorder=0)
+        across, heights = axes.get_xaxis_transform(), (1 - shade.depth, shade.depth)
+        axes.broken_barh(stretches, heights, transform=across, fc=shade.colour, lw=0, zorder=0)
     for area in panel.areas:
         axes.fill_between(area.x, area.lower, area.upper, fc=area.colour, alpha=area.opacity, lw=0)
     for line in panel.lines:
@@ -88,8 +89,7 @@ def _draw_panel(axes: Axes, panel: Panel, chart: Chart) -> None:
 
 
 def _line(line: Line) -> Line2D:
-    style = "--" if line.dashed else "-"
-    return Line2D(line.x, line.y, color=line.colour, linewidth=line.width, linestyle=style)
+    return Line2D(line.x, line.y, color=line.colour, lw=line.width, ls="--" if line.dashed else "-")
 
 
 def _swatch(entry: Line | Area | Shade) -> Artist:

@@ -29,6 +29,10 @@ class Row:
     line: str
     band: str
 
+    @property
+    def stale(self) -> bool:
+        return words.is_stale(self.glance.latest, self.glance.end)
+
 
 def _row(glance: Glance) -> Row:
     traces = np.array([glance.mean, glance.lower, glance.upper], dtype=float)
@@ -41,19 +45,14 @@ def _row(glance: Glance) -> Row:
     )
 
 
-def _tally(glances: Sequence[Glance]) -> dict[str, int]:
-    """How many regions are growing, shrinking or neither, by the words of their own pages."""
-    found = Counter(
-        words.trend(g.latest.p_above_1).removeprefix("very likely ").removeprefix("probably ")
-        for g in glances
-        if g.converged and g.latest and g.latest.p_above_1 is not None
+def _tally(rows: Sequence[Row]) -> Counter[str]:
+    """How many regions are now growing or shrinking, by the words of their own pages."""
+    return Counter(
+        words.trend(latest.p_above_1).removeprefix("very likely ").removeprefix("probably ")
+        for row in rows
+        if (latest := row.glance.latest) and latest.p_above_1 is not None
+        if row.glance.converged and not row.stale
     )
-    growing, shrinking = found["growing"], found["shrinking"]
-    return {
-        "growing": growing,
-        "shrinking": shrinking,
-        "unclear": len(glances) - growing - shrinking,
-    }
 
 
 def overview_page(
@@ -63,11 +62,12 @@ def overview_page(
     level: float,
     settings: Mapping[str, Any],
 ) -> str:
+    rows = [_row(glance) for glance in glances]
     return render(
         "overview.html",
-        rows=[_row(glance) for glance in glances],
+        rows=rows,
         failed=failed,
-        tally=_tally(glances),
+        tally=_tally(rows),
         yardsticks=Counter(glance.method for glance in glances).most_common(),
         by_concern=_BY_CONCERN,
         spark=_SPARK,

@@ -16,12 +16,12 @@ _METHODS = {
     "cori": "#882255",
     "growth": "#e69f00",
     "wallinga-teunis": "#cc79a7",
-    "case-ratio": "#56b4e9",
-    "removal": "#999933",
-    "sir-fit": "#332288",
+    "case-ratio": "#999933",
+    "removal": "#aa4499",
+    "sir-fit": "#663300",
     "external": "#000000",
 }
-_SPARE = ("#aa4499", "#663300", "#44aa99", "#cc6677", "#117733", "#777777")
+_SPARE = ("#332288", "#cc6677", "#44aa99", "#777777", "#56b4e9", "#117733")
 
 PARTS = {
     "timing": "#0072b2",
@@ -41,6 +41,6 @@ def method_colours(labels: Iterable[str]) -> dict[str, str]:
     """
     unused, spare = dict(_METHODS), cycle(_SPARE)
     return {
-        label: unused.pop(label.partition(":")[0].strip(), None) or next(spare)
+        label: unused.pop(label.partition(":")[0].strip(), "") or next(spare)
         for label in dict.fromkeys(labels)
     }

@@ -44,7 +44,7 @@ def _method_rows(result: RegionResult) -> list[MethodRow]:
             family="Bayesian" if estimate.family == "bayesian" else "frequentist",
             converged=estimate.converged,
             value=on_the_day or estimate.latest(result.level),
-            declared=estimate.estimator and Declarations.of(estimate.estimator),
+            declared=Declarations.of(estimate.estimator) if estimate.estimator else None,
             resolved=label_of(estimate.estimator) if estimate.estimator else "",
             verdict=diagnosis.verdicts.get(label) if diagnosis else None,
             sentences=list(diagnosis.sentences.get(label, ())) if diagnosis else [],

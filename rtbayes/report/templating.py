@@ -12,7 +12,7 @@ from rtbayes.report import words
 from rtbayes.report.svg import Canvas
 from rtbayes.text import printable
 
-_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}")
+_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}( \d{4}-\d\d-\d\d(\.\.[\d-]{10})?)?")
 
 
 def _visible(value: Any) -> Any:

@@ -14,7 +14,7 @@ from rtbayes.report.chart import Area, Chart, Line, Panel, Range, Shade, day_num
 from rtbayes.report.palette import method_colours
 
 _UNSETTLED_TINT = "#fbf0d9"
-_FAULT_TINT = "#f6c3bb"
+_FAULT_MARK = "#c8372a"
 _FORECAST_TINT = "#eef0f6"
 _INTERVALS = {"credible": "credible interval", "hdi": "highest-density interval"}
 
@@ -30,10 +30,10 @@ def failure_warning(estimates: Iterable[Estimate]) -> str:
     return f"The fit of {listed(failed)} failed its diagnostics. Do not rely on it." * bool(failed)
 
 
-def shade(dates: Iterable[dt.date], colour: str, label: str) -> list[Shade]:
+def shade(dates: Iterable[dt.date], colour: str, label: str, depth: float = 1) -> list[Shade]:
     """A tint behind these days, in a list that is empty if there are none."""
     ends = day_numbers(np.array(runs(dates), dtype="datetime64[D]"))
-    return [Shade([(a - 0.5, b + 0.5) for a, b in ends], colour, label)] if len(ends) else []
+    return [Shade([(a - 0.5, b + 0.5) for a, b in ends], colour, label, depth)] if len(ends) else []
 
 
 def unsettled_shade(estimate: Estimate) -> list[Shade]:
@@ -42,7 +42,9 @@ def unsettled_shade(estimate: Estimate) -> list[Shade]:
 
 
 def fault_shade(findings: Iterable[Note]) -> list[Shade]:
-    return shade([day for note in findings for day in note.dates], _FAULT_TINT, "likely fault")
+    """A strip only, which nobody can take for a bar of cases."""
+    days = [day for note in findings for day in note.dates]
+    return shade(days, _FAULT_MARK, "likely fault in the reports", depth=0.07)
 
 
 def forecast_shade(band: Band | None) -> list[Shade]:
@@ -128,11 +130,17 @@ def spell_span(span: Range) -> str:
     return spell(first, last)
 
 
+def chart_title(region: str, subject: str, span: Range) -> str:
+    """A series that was given no region's name is called 'all', which is no use in a title."""
+    opening = subject[0].upper() + subject[1:] if region == "all" else f"{region}: {subject}"
+    return f"{opening}, {spell_span(span)}"
+
+
 def estimate_chart(estimate: Estimate, level: float) -> Chart:
     """One method's Rt by itself."""
     ahead = [band.dates for name, band in estimate.bands.items() if name == "forecast_rt"]
     span = span_of(estimate.dates, *ahead)
     colours, limits = method_colours([estimate.method]), rt_limits([estimate], level, span)
     panel = rt_panel([estimate], colours, level, limits)
-    title = f"{estimate.region}: Rt, {spell_span(span)}"
+    title = chart_title(estimate.region, "Rt", span)
     return Chart(title, [panel], span, title, failure_warning([estimate]))

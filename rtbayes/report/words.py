@@ -17,6 +17,7 @@ from rtbayes.report.traces import failure_warning, interval_name
 
 UNKNOWN = "–"
 
+_MOST_NAMED = 3
 _ABOUT_THE_ANSWER = {"incomplete_end", "not_yet_reported", "overdispersed"}
 _TRENDS = (
     (0.95, "very likely growing"),
@@ -151,9 +152,16 @@ def value_on(result: RegionResult, label: str, day: dt.date) -> Latest | None:
 def agreement(result: RegionResult) -> str:
     """Whether the other methods say the same, on the latest day and over the last weeks."""
     others = [label for label in result.estimates if label != result.reference]
+    sentences = [_on_the_day(result, others), _lately(result)]
     if not others:
-        return "No other method ran, so there is nothing to compare it with."
-    return " ".join(filter(None, [_on_the_day(result, others), _lately(result)]))
+        sentences = ["No other method ran, so there is nothing to compare it with."]
+    if result.declined:
+        sentences.append(f"These reports were declined by {_named(list(result.declined))}.")
+    return " ".join(filter(None, sentences))
+
+
+def _named(labels: list[str]) -> str:
+    return listed(labels) if len(labels) <= _MOST_NAMED else f"{len(labels)} methods"
 
 
 def _on_the_day(result: RegionResult, others: list[str]) -> str:
@@ -162,7 +170,7 @@ def _on_the_day(result: RegionResult, others: list[str]) -> str:
     values = {label: v.mean for label in others if (v := value_on(result, label, latest.date))}
     if not values:
         return "No other method has a value for that day."
-    if len(values) > 3:
+    if len(values) > _MOST_NAMED:
         extremes = between(min(values.values()), max(values.values()))
         readings = f"{len(values)} other methods give from {extremes}"
     else:
@@ -181,7 +189,7 @@ def _who(labels: list[str], among: int) -> str:
     """These methods as the subject of a clause, with its verb."""
     if len(labels) == among:
         return {1: "it is", 2: "both are"}.get(among, "all are")
-    return f"{listed(labels)} {'is' if len(labels) == 1 else 'are'}"
+    return f"{_named(labels)} {'is' if len(labels) == 1 else 'are'}"
 
 
 def _lately(result: RegionResult) -> str:
@@ -191,16 +199,24 @@ def _lately(result: RegionResult) -> str:
         labels = [m for m, v in verdicts.items() if v.recent == word and m != result.reference]
         if labels:
             clauses.append(
-                form.format(listed(labels), s="s" * (len(labels) == 1), reference=result.reference)
+                form.format(_named(labels), s="s" * (len(labels) == 1), reference=result.reference)
             )
     return f"Over the last {RECENT_DAYS} days, {'; '.join(clauses)}." if clauses else ""
 
 
+def is_stale(latest: Latest | None, end: dt.date) -> bool:
+    """Whether the last well-informed day is too long before the end to describe the present."""
+    return latest is not None and (end - latest.date).days > RECENT_DAYS
+
+
 def cautions(result: RegionResult) -> list[str]:
     """What a reader must know before quoting the answer."""
-    since = as_date(result.series.end[-1]) - dt.timedelta(RECENT_DAYS)
+    end = as_date(result.series.end[-1])
+    since = end - dt.timedelta(RECENT_DAYS)
     findings = result.diagnosis.findings if result.diagnosis else ()
     codes = _ABOUT_THE_ANSWER - {finding.code for finding in findings}
     notes = [*findings, *(note for note in result.yardstick.notes if note.code in codes)]
     messages = [note.message for note in notes if note.end is None or note.end > since]
+    if is_stale(result.latest, end):
+        messages.append(f"This estimate is out of date: it does not describe {spell(end)}.")
     return list(filter(None, [failure_warning(result.estimates.values()), *messages]))

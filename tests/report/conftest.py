@@ -1,41 +1,46 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import rtbayes as rb
+from rtbayes.comparison.pairs import measure
+from rtbayes.comparison.result import RegionResult
 
 
-class Given:
-    """An estimator that returns the numbers that it was given, so that a test knows the answer."""
-
-    replayable = False
-
-    def __init__(self, name, mean, spread=None, more=None):
-        self.name, self.mean, self.spread, self.more = name, mean, spread, more or {}
-
-    def fit(self, series, assumptions, *, seed=None):
-        mean = np.broadcast_to(self.mean, series.dates.shape).astype(float)
-        if self.spread is None:
-            return rb.Estimate(series.dates, mean, **self.more)
-        bounds = mean - self.spread, mean + self.spread
-        return rb.Estimate.from_interval(
-            series.dates, mean, *bounds, interval="credible", **self.more
-        )
+def given(dates, label, mean, spread=None, more=None):
+    """An estimate of exactly these numbers, so that a test knows the answer."""
+    mean = np.broadcast_to(mean, dates.shape).astype(float)
+    if spread is None:
+        return rb.Estimate(dates, mean, method=label)
+    more = {"method": label, "interval": "credible", **(more or {})}
+    return rb.Estimate.from_interval(dates, mean, mean - spread, mean + spread, **more)
 
 
 @pytest.fixture(scope="session")
 def result_of():
-    """Compare traces given as `label=mean` or `label=(mean, spread, attributes)`.
+    """A result whose yardstick is the first of the traces given, as keywords.
 
+    Each is `label=mean` or `label=(mean, spread, attributes)`.
     The series starts on 1 March 2020, and the generation interval is exactly 5 days.
     """
 
-    def make(*, series=None, days=60, region="North", **traces):
-        series = series or rb.CaseSeries.from_counts([100] * days, "2020-03-01", region=region)
-        methods = [
-            Given(label, *(trace if isinstance(trace, tuple) else (trace,)))
+    def make(*, series=None, days=60, **traces):
+        series = series or rb.CaseSeries.from_counts([100] * days, "2020-03-01", region="North")
+        estimates = {
+            label: given(series.dates, label, *(trace if isinstance(trace, tuple) else (trace,)))
             for label, trace in traces.items()
-        ]
-        return rb.compare(series, rb.Assumptions("weights:5=1"), methods=methods)[series.region]
+        }
+        yardstick, *others = estimates.values()
+        return RegionResult(
+            series=series,
+            assumptions=rb.Assumptions("weights:5=1"),
+            level=0.95,
+            estimates=estimates,
+            declined={},
+            reference=yardstick.method,
+            pairs=tuple(measure(yardstick, other, 0.95, None) for other in others),
+            divergence=pd.DataFrame(),
+        )
 
     return make
 

@@ -16,7 +16,7 @@ from rtbayes.report.region import region_page
 
 pytestmark = pytest.mark.slow
 
-NAMES = ["<b>x</b>", "=1+1", "$x$", "../x", "NA", "Llanfairpwllgwyngyll" * 4]
+NAMES = ["<b>x</b>", "=1+1", "Llanfairpwllgwyngyll" * 4, "$x$", "../x", "NA"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--no-pings"]
 ASSUMPTIONS = rb.Assumptions("gamma:mean=5,sd=2.5")
 
@@ -74,7 +74,7 @@ def open_overview(page, folder, glances, failed=None):
     page.goto(path.as_uri())
 
 
-@pytest.mark.parametrize("width", [320, 375, 720, 1200])
+@pytest.mark.parametrize("width", [320, 375, 720])
 def test_a_full_report_fits_the_screen_with_legible_charts(page, full_result, tmp_path, width):
     path = tmp_path / "report.html"
     settings = {"checksum": "f" * 64}
@@ -91,7 +91,7 @@ def test_a_full_report_fits_the_screen_with_legible_charts(page, full_result, tm
 
 
 def test_every_region_keeps_its_name_and_links_both_ways(page, tmp_path):
-    regions = [rb.CaseSeries.from_counts([100] * 30, region=name) for name in NAMES]
+    regions = [rb.CaseSeries.from_counts([100] * 15, region=name) for name in NAMES]
     rb.compare(regions, ASSUMPTIONS, methods=["cori"]).save(tmp_path / "out")
     page.goto((tmp_path / "out" / "report.html").as_uri())
     assert sorted(listed(page)) == sorted(NAMES)

@@ -87,7 +87,8 @@ def test_the_gap_is_the_method_minus_the_yardstick(result_of):
 def test_days_that_are_mostly_prior_and_the_forecast_are_set_apart(full_result):
     unsettled, forecast = charts_of(full_result)["rt"].panels[1].shades
     latest, end = day(full_result.latest.date), day(full_result.series.end[-1])
-    assert unsettled.stretches[-1] == (latest + 0.5, end + 0.5)
+    valued = full_result.yardstick.dates[np.isfinite(full_result.yardstick.mean)]
+    assert unsettled.stretches[-1] == (latest + 0.5, day(valued[-1]) + 0.5)
     assert forecast.stretches == [(end + 0.5, end + 7.5)]
 
 

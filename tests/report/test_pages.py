@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import rtbayes as rb
 from rtbayes.report import write_region
 from rtbayes.report.charts import charts_of
 from rtbayes.report.region import region_page
@@ -17,7 +18,7 @@ def page_of(result, **settings):
 def text_of(page, section=None):
     if section:
         page = re.search(rf'<(\w+) id="{section}".*?</\1>', page, re.DOTALL)[0]
-    bare = re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)
+    bare = re.sub(r"<style.*?</style>|<[^>]*>", " ", re.sub("</?code.*?>", "", page), flags=re.S)
     return " ".join(html.unescape(bare).split())
 
 
@@ -79,3 +80,13 @@ def test_a_page_stays_small_with_nine_noisy_methods_and_9000_days(result_of):
     noise = np.random.default_rng(1).normal(1, 0.3, (9, 9000))
     result = result_of(days=9000, **{f"m{k}": (trace, 0.2) for k, trace in enumerate(noise)})
     assert len(page_of(result).encode()) < 600_000
+
+
+def test_an_external_trace_is_drawn_and_described():
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5")
+    (epidemic,) = rb.simulate("lockdown", assumptions, days=60, seed=2)
+    theirs = epidemic.to_frame()[["date", "true_rt"]].rename(columns={"true_rt": "rt"})
+    comparison = rb.compare(epidemic.series, assumptions, methods=["cori"], against=theirs)
+    result = comparison[epidemic.series.region]
+    assert result.external.sentences[0] in text_of(page_of(result), "external")
+    assert "external" in [entry.label for entry in charts_of(result)["rt"].panels[1].legend]

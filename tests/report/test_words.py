@@ -67,3 +67,9 @@ def test_a_failed_fit_claims_no_trend(result_of):
     assert "growing" not in words.headline(result)
     assert "failed its diagnostics" in words.headline(result)
     assert "failed its diagnostics" in words.answer(result)
+
+
+@pytest.mark.parametrize(("days_without", "warned"), [(28, False), (29, True)])
+def test_an_old_estimate_is_called_out_of_date(result_of, days_without, warned):
+    result = result_of(a=(np.r_[[1.5] * (60 - days_without), [np.nan] * days_without], 0.1))
+    assert any("out of date" in caution for caution in words.cautions(result)) == warned
