@@ -111,7 +111,9 @@ def diagnose(
         explanation=pd.concat(tables or [pd.DataFrame(columns=COLUMNS)], ignore_index=True),
         findings=trial.findings,
         verdicts=verdicts,
-        sentences={e.method: sentences(e, str(reference), tolerance) for e in explanations},
+        sentences={
+            e.method: sentences(e, str(reference), findings, tolerance) for e in explanations
+        },
         sensitivity=refits,
     )
 

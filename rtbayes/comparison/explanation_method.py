@@ -70,13 +70,16 @@ class Subject:
         return replace(self, estimator=replace(estimator, start=start - dt.timedelta(days)))
 
     def lags(self, daily_cases: Floats) -> Floats:
-        """The days by which it trails the true R, on days with these counts."""
+        """The days by which it trails the true R, on an outbreak's days with these counts."""
         lag = getattr(self.estimator, "lag", None)
         if not callable(lag):
             return np.full(len(daily_cases), self._measured_lag)
-        if "daily_cases" in inspect.signature(lag).parameters:
-            return np.array([lag(self.assumptions, daily_cases=cases) for cases in daily_cases])
-        return np.full(len(daily_cases), lag(self.assumptions))
+        fixed = np.full(len(daily_cases), float(lag(self.assumptions)))
+        if "daily_cases" not in inspect.signature(lag).parameters:
+            return fixed
+        # Few cases make a filter slow, but at worst it averages all the days so far.
+        slowed = [lag(self.assumptions, daily_cases=cases) for cases in daily_cases]
+        return np.minimum(slowed, fixed + np.arange(len(fixed)) / 2)
 
     def convert(self, r: Floats) -> Floats:
         """What its formula makes of the steady growth that a true R of ``r`` gives."""

@@ -3,19 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from rtbayes.arrays import Floats, Ints
+from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
+from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.dates import DAY
 from rtbayes.errors import MAX_COUNT
 from rtbayes.observation import delayed, draw_reports, span_sums
 from rtbayes.renewal import growth_to_r, project
 from rtbayes.series import CaseSeries
-
-if TYPE_CHECKING:
-    from rtbayes.bayesian.random_walk.fitted import Fit
 
 _WINDOW_ROOM = 28  # days past each end for a method's own window, besides delay and generations
 
@@ -36,20 +35,24 @@ class Outbreak:
     clean: CaseSeries
 
     @classmethod
-    def of(cls, fit: "Fit", series: CaseSeries, assumptions: Assumptions) -> Self:
+    def of(cls, fit: Fit, series: CaseSeries, assumptions: Assumptions) -> Self:
         problem, history, r = fit.problem, fit.centre.history[0], fit.centre.r[0]
         margin = _WINDOW_ROOM + math.ceil(2 * assumptions.generation_mean + assumptions.delay_mean)
         growth = np.log(history[1] / history[0])
         earlier = history[0] * np.exp((growth * np.arange(-margin, 0)).clip(-200, 200))
         later = project(history, np.full(margin, r[-1]), problem.generation)
         due = delayed(np.r_[earlier, history, later], problem.delay)[problem.lead :]
-        start = fit.series.start[0] - np.timedelta64(margin, "D")
+        start = fit.series.start[0] - margin * DAY
         opening_r = growth_to_r(growth, problem.generation)
+        first = int(np.searchsorted(series.dates, fit.series.start[0]))
+        imported = _daily_imports(series)
+        if imported is not None:
+            imported = np.pad(imported, margin)[first : first + len(due)]
         return cls(
-            first=int(np.searchsorted(series.dates, fit.series.start[0])),
+            first=first,
             margin=margin,
             r=np.r_[np.full(margin, opening_r), r, np.full(margin, r[-1])],
-            clean=CaseSeries.from_counts(due.clip(max=MAX_COUNT), start, region=series.region),
+            clean=CaseSeries.from_counts(due.clip(max=MAX_COUNT), start, imported=imported),
         )
 
     @property
@@ -71,7 +74,7 @@ class Twin:
 
     series: CaseSeries
     assumptions: Assumptions
-    fits: "tuple[Fit, ...]"
+    fits: tuple[Fit, ...]
 
     @cached_property
     def outbreaks(self) -> list[Outbreak]:
@@ -84,7 +87,8 @@ class Twin:
         for outbreak in self.outbreaks:
             onwards = outbreak.clean.cases[outbreak.margin :][: len(daily) - outbreak.first]
             daily[outbreak.first :][: len(onwards)] = onwards
-        return CaseSeries.from_counts(daily, self.series.start[0], region=self.series.region)
+        more = {"imported": _daily_imports(self.series), "opening": self.series.opening}
+        return CaseSeries.from_counts(daily, self.series.start[0], **more)
 
     @cached_property
     def expected(self) -> Floats:
@@ -104,10 +108,14 @@ class Twin:
         """Closed days keep their zeros, and the report that ends the closure has all the cases."""
         published = np.tile(self.series.cases, (len(counts[0]), 1))
         for fit, own in zip(self.fits, counts, strict=True):
-            ending: Ints = np.searchsorted(self.series.end, fit.series.end)
+            ending = np.searchsorted(self.series.end, fit.series.end)
             published[:, ending] = own
         return published
 
 
-def _by_report(fit: "Fit", daily: Floats) -> Floats:
+def _daily_imports(series: CaseSeries) -> Floats | None:
+    return None if series.imported is None else series.daily(series.imported.clip(min=0), fill=True)
+
+
+def _by_report(fit: Fit, daily: Floats) -> Floats:
     return span_sums(daily, fit.series.first, fit.series.last)

@@ -1,26 +1,24 @@
 """Likely faults in the reports, each named and dated, with the option that deals with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.faults_repaired import repaired_faults
 from rtbayes.comparison.faults_search import Fault, search
-from rtbayes.dates import DAY, spell, spell_all
+from rtbayes.dates import DAY, listed, spell, spell_all
 from rtbayes.estimate import Estimate
 from rtbayes.notes import Note
 from rtbayes.repair import repair
 from rtbayes.series import CaseSeries
 
-KINDS = {
+_KINDS = {
     "backlog": "a backlog",
     "dip": "a dip",
     "level_shift": "a shift in level",
     "incomplete_end": "an incomplete end",
 }
-"""The code of each kind of finding, and its name in a sentence."""
-
 _LONGEST_DIP = 14 * DAY
 _MOST_NOTES = 12  # earlier faults share one Note for each kind
 
@@ -35,6 +33,12 @@ def find_faults(series: CaseSeries, assumptions: Assumptions, walk: Estimate | N
         faults += search(fit, assumptions, dates_tested=dates_tested, final=bool(final))
     notes = [_note(fault, series, assumptions) for fault in _joined(faults)]
     return [*_summed_up(notes[:-_MOST_NOTES]), *notes[-_MOST_NOTES:]]
+
+
+def name_faults(findings: Sequence[Note]) -> str:
+    """The latest three, by kind and date."""
+    names = [f"{_KINDS[f.code]} ({spell_all(f.dates)})" for f in findings[-3:]]
+    return listed(names + ["earlier faults"] * (len(findings) > 3))
 
 
 def _joined(faults: Iterable[Fault]) -> list[Fault]:
@@ -112,7 +116,7 @@ def _summed_up(notes: list[Note]) -> list[Note]:
         days = [day for note in alike for day in note.dates]
         option = "--break" if code == "level_shift" else "--ignore"
         message = (
-            f"Earlier reports seem to have {KINDS[code]} at {spell_all(days)}. Deal with each by "
+            f"Earlier reports seem to have {_KINDS[code]} at {spell_all(days)}. Deal with each by "
             f"{option}, or begin later with --start."
         )
         summaries += alike if len(alike) == 1 else [Note(code, message, days)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Days
+from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.faults_search import Fault
 from rtbayes.dates import DAY, as_days
@@ -17,7 +17,9 @@ from rtbayes.series import CaseSeries
 _NEIGHBOURS = 3
 _FALLING_DAYS = 3
 _SHARPEST_WEEKLY_PEAK = 3.0  # as a multiple of the weeks around it, after a lockdown
-_LEAST_HELD_BACK = 20  # cases a day; among fewer, a zero may well be chance
+# Cases a day. Among fewer, zeros may well be chance.
+_LEAST_HELD_BACK = 20
+_LEAST_AROUND_A_DIP = 2
 
 
 def repaired_faults(
@@ -34,11 +36,13 @@ def repaired_faults(
     repeats = sum(np.isin(series.end + 7 * weeks * DAY, zeros) for weeks in (-2, -1, 1, 2))
     irregular = np.less(repeats, 2)
 
-    for code, reports in (("backlog", noted("backlog")), ("dip", noted("low_report", "outage"))):
-        for first, stop in _stretches(reports):
-            fault = Fault(code, _days(series, first, stop), _factor(series, first, stop))
-            if code == "dip" or series.is_daily or fault.factor > _SHARPEST_WEEKLY_PEAK:
-                yield fault
+    for first, stop in _stretches(noted("backlog")):
+        factor = _factor(series, first, stop)
+        if series.is_daily or factor > _SHARPEST_WEEKLY_PEAK:
+            yield Fault("backlog", _days(series, first, stop), factor)
+    for first, stop in _stretches(noted("low_report", "outage")):
+        if min(side.mean() for side in _sides(series, first, stop)) >= _LEAST_AROUND_A_DIP:
+            yield Fault("dip", _days(series, first, stop), _factor(series, first, stop))
     for first, stop in _stretches(closed):
         if stop < len(series) and irregular[first:stop].any():
             days = _days(series, first, stop + 1)
@@ -53,7 +57,7 @@ def repaired_faults(
         yield Fault("incomplete_end", series.dates_of(falling), 0.0)
 
 
-def _stretches(chosen: Bools) -> Iterable[tuple[int, int]]:
+def _stretches(chosen: Bools) -> list[list[int]]:
     return np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2).tolist()
 
 
@@ -61,8 +65,15 @@ def _days(series: CaseSeries, first: int, stop: int) -> Days:
     return series.dates[series.first[first] : series.last[stop - 1] + 1]
 
 
+def _sides(series: CaseSeries, first: int, stop: int) -> list[Floats]:
+    """Cases a day in the reports before these and after them, where there are any."""
+    rates = series.cases / series.spans
+    sides = rates[max(first - _NEIGHBOURS, 0) : first], rates[stop : stop + _NEIGHBOURS]
+    return [side for side in sides if len(side)]
+
+
 def _factor(series: CaseSeries, first: int, stop: int) -> float:
     """These reports' cases a day, as a multiple of their neighbours'."""
-    rates = series.cases / series.spans
-    around = np.r_[rates[max(first - _NEIGHBOURS, 0) : first], rates[stop : stop + _NEIGHBOURS]]
-    return float(rates[first:stop].mean() / max(around.mean(), 1 / len(around)))
+    around = np.concatenate(_sides(series, first, stop))
+    rate = series.cases[first:stop].sum() / series.spans[first:stop].sum()
+    return float(rate / max(around.mean(), 1 / len(around)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbayes.arrays import Bools, Days, Floats, Ints
 from rtbayes.bayesian.random_walk.fitted import Fit
-from rtbayes.observation import span_sums
+from rtbayes.observation import span_sums, with_weekdays
 
 _SIDE_REPORTS = 4  # that a shift in level needs on each side
 _DIP_DAYS = range(4, 11)
@@ -37,7 +37,14 @@ def backlog(fit: Fit, allowed: Bools) -> Candidate | None:
     # Counts are skewed, so the score of a single one is turned into its deviance under a gamma.
     excess = size.clip(min=1e-3)
     z = z * np.sqrt(2 * (excess - np.log1p(excess))) / excess
-    best = np.argmax(z)
+    best = _most_telling(z, size)
+    # A walk that has leapt to meet the report understates it; its neighbours do not.
+    report = int(np.argmax(alone[best]))
+    if report < len(series) - 1:
+        weekdays = with_weekdays(np.ones(series.days), series.dates, fit.centre.weekday[0])
+        rates = (series.cases + 0.5) / span_sums(weekdays, series.first, series.last)
+        contrast = rates[report] / rates[[report - 1, report + 1]].mean()
+        size[best] = max(size[best], contrast - 1)
     return Candidate(series.dates_of(alone[best]), z[best], size[best])
 
 

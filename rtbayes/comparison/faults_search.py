@@ -2,8 +2,8 @@
 
 The walk's heavy tails let it follow a step in the reports as a leap in R and back, which hides the
 step from a score test. So a shift or a dip is confirmed by fitting again with breaks at its edges:
-the gain in evidence says whether a change in reporting is the better story. An incomplete end is
-confirmed likewise, with a truncation.
+the gain in evidence says whether a change in reporting is the better story. A backlog or an
+incomplete end whose score falls short gets a like refit, with its share reported changed.
 """
 
 import math
@@ -18,6 +18,7 @@ from rtbayes.bayesian.random_walk import laplace
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.comparison import faults_scan
+from rtbayes.comparison.faults_scan import Candidate
 from rtbayes.dates import DAY, as_date
 from rtbayes.series import CaseSeries
 
@@ -33,7 +34,8 @@ _ODDS_PER_DATE = 2.5  # the Bayes factor that a shift or a dip needs
 _FEWEST_DATES = 100  # so that a short series is not held to less
 _END_GAIN = 4.5  # the log likelihood ratio of a z of 3
 
-# What a score must reach to be worth a refit: z at the end, and z · √size elsewhere.
+# What a score must reach to be worth a refit: z, and for a shift or a dip z · √size.
+_SPIKE_Z = 2.3
 _END_Z = 1.7
 _WORTH_A_REFIT = 1.3
 
@@ -116,21 +118,29 @@ class _Finder:
 
     def _backlog(self, fit: Fit, allowed: Bools) -> _Story | None:
         spike = faults_scan.backlog(fit, allowed)
-        limit = -special.ndtri(_BACKLOG_CHANCE / self.dates_tested)
-        if not spike or spike.z < limit or math.log1p(spike.size) < _LEAST_STEP:
+        if not spike or spike.z < _SPIKE_Z or math.log1p(spike.size) < _LEAST_STEP:
             return None
-        gain = spike.z**2 / 2 - _PRICE_OF_A_SIZE
-        return _Story(Fault("backlog", spike.days, 1 + spike.size), gain)
+        share = 1 + spike.size * np.isin(fit.series.dates, spike.days)
+        needed = special.ndtri(_BACKLOG_CHANCE / self.dates_tested) ** 2 / 2
+        gain = self._gain(fit, spike, share, needed)
+        fault = Fault("backlog", spike.days, 1 + spike.size)
+        return _Story(fault, gain - _PRICE_OF_A_SIZE) if gain > needed else None
 
     def _incomplete_end(self, fit: Fit) -> _Story | None:
         series, end = fit.series, faults_scan.incomplete_end(fit)
         if end.z < _END_Z or end.size > -_LEAST_STEP:
             return None
         share = np.exp(max(end.size, -5) * faults_scan.ramp(series.days, len(end.days)))
-        refit = self.refit(series, share)
-        gain = max(end.z**2 / 2, _log_evidence(refit) - _log_evidence(fit) if refit else 0)
+        gain = self._gain(fit, end, share, _END_GAIN)
         days = series.dates_of(series.end >= end.days[0])
         return _Story(Fault("incomplete_end", days, share[-1]), gain) if gain > _END_GAIN else None
+
+    def _gain(self, fit: Fit, candidate: Candidate, share: Floats, needed: float) -> float:
+        """The log likelihood ratio for this share reported: by the score, if that is enough."""
+        gain = candidate.z**2 / 2
+        if gain <= needed and (refit := self.refit(fit.series, share)):
+            return _log_evidence(refit) - _log_evidence(fit)
+        return gain
 
     def _level_shift(self, fit: Fit, allowed: Bools) -> _Story | None:
         for shift in faults_scan.level_shifts(fit, allowed):
@@ -150,7 +160,7 @@ class _Finder:
         return None
 
     def _with_breaks(
-        self, fit: Fit, candidate: faults_scan.Candidate, breaks: Days
+        self, fit: Fit, candidate: Candidate, breaks: Days
     ) -> tuple[Fit, float, Floats] | None:
         """If they fit convincingly better: the fit, its log Bayes factor and each step's log."""
         size = abs(candidate.size)

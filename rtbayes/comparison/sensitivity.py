@@ -1,9 +1,7 @@
 """The latest Rt under a shorter and a longer generation interval and delay."""
 
-import dataclasses
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ import pandas as pd
 from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.explanation_method import quickly
 from rtbayes.dates import as_days
-from rtbayes.distributions import Distribution, Sum, Weights
+from rtbayes.distributions import Distribution, Gamma, Geometric, LogNormal, Sum, Weibull, Weights
 from rtbayes.errors import Declined, InputError
 from rtbayes.estimate import Declarations, Estimate
 from rtbayes.series import CaseSeries
@@ -62,11 +60,9 @@ def stretched(wait: Distribution, factor: float, first_day: int) -> Distribution
         return wait
     if isinstance(wait, Sum):
         return Sum(stretched(wait.first, factor, first_day), stretched(wait.second, factor, 0))
-    fields: Any = wait
-    if dataclasses.is_dataclass(fields) and not isinstance(wait, Weights):
-        names = [field.name for field in dataclasses.fields(fields) if field.name in _IN_DAYS]
-        if names:
-            return replace(fields, **{name: getattr(wait, name) * factor for name in names})
+    if isinstance(wait, Gamma | LogNormal | Geometric | Weibull):
+        longer = {name: getattr(wait, name) * factor for name in _IN_DAYS if hasattr(wait, name)}
+        return replace(wait, **longer)
     # Each day's weight is shared between the two days nearest to where it lands.
     weights = wait.weights(first_day)
     share, day = np.modf(np.maximum(factor * np.arange(len(weights)), first_day))

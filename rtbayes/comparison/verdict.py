@@ -8,9 +8,9 @@ import numpy as np
 
 from rtbayes.arrays import Days
 from rtbayes.comparison.explanation import Explanation
-from rtbayes.comparison.faults import KINDS
+from rtbayes.comparison.faults import name_faults
 from rtbayes.comparison.verdict_band import Departures
-from rtbayes.dates import as_date, listed, spell, spell_all
+from rtbayes.dates import as_date, spell_all
 from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
 
@@ -64,7 +64,7 @@ class Evidence:
         faults = [f for f in self.findings if f.end and f.end >= as_date(period[0])]
         if faults:
             return "suspect", (
-                f"The reports seem to have {_name(faults)}, which can pass for a change in "
+                f"The reports seem to have {name_faults(faults)}, which can pass for a change in "
                 "transmission."
             )
         compared = np.isin(self.explanation.dates, period)
@@ -90,11 +90,3 @@ class Evidence:
             f"The gap is over {self.tolerance:g} on {1 - within:.0%} of days, but no fault was "
             "found, and the method does the same on reports simulated from the fit."
         )
-
-
-def _name(faults: Sequence[Note]) -> str:
-    """The latest three, by kind and date."""
-    names = [f"{KINDS[f.code]} ({spell(f.dates[0], f.dates[-1])})" for f in faults[-3:]]
-    if len(faults) > 3:
-        names.append("earlier faults")
-    return listed(names)
