@@ -74,21 +74,9 @@ class Job:
         check = self._check_external(estimates[reference])
         if check and check.rerun:
             estimates.setdefault(check.rerun.method, check.rerun)
-        diagnosis = diagnose(
-            self.series,
-            self.assumptions,
-            estimates,
-            reference,
-            level=self.level,
-            seed=self.seed,
-            tolerance=self.tolerance,
-        )
-        if check and isinstance(self.external, Estimate):
+        diagnosis = self._diagnose(estimates, reference, check)
+        if isinstance(self.external, Estimate):
             estimates[EXTERNAL] = replace(self.external, assumptions=self.assumptions)
-            if check.reproduced and check.stated_method in diagnosis.verdicts:
-                diagnosis = _lent(
-                    diagnosis, check.stated_method, self.external, estimates[reference]
-                )
         more = {(reference, EXTERNAL): check.pair} if check else {}
         pairs = [
             measure(estimates[a], estimates[b], self.level, more.get((a, b)))
@@ -106,6 +94,23 @@ class Job:
             diagnosis=diagnosis,
             external=check,
         )
+
+    def _diagnose(
+        self, estimates: Mapping[str, Estimate], reference: str, check: ExternalCheck | None
+    ) -> Diagnosis:
+        diagnosis = diagnose(
+            self.series,
+            self.assumptions,
+            estimates,
+            reference,
+            level=self.level,
+            seed=self.seed,
+            tolerance=self.tolerance,
+        )
+        method = check.stated_method if check and check.reproduced else None
+        if method in diagnosis.verdicts and isinstance(self.external, Estimate):
+            return _lent(diagnosis, method, self.external, estimates[reference])
+        return diagnosis
 
     def _check_external(self, yardstick: Estimate) -> ExternalCheck | None:
         if not isinstance(self.external, Estimate):
