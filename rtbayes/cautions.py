@@ -64,8 +64,11 @@ def _orderly(series: CaseSeries, noise: Noise) -> bool:
     if len(series) < 8 * 7 or (series.cases <= 0).any():
         return False
     expected = noise.expected.clip(min=0.01)
-    spread = np.sqrt(1 / np.minimum(expected, series.cases) + noise.dispersion**2)
-    return bool((np.abs(np.log(series.cases / expected)) < (3 * spread).clip(0.4, 0.55)).all())
+    logs = np.log(series.cases / expected)
+    spread = 1.5 * np.partition(np.abs(logs), len(logs) // 2)[len(logs) // 2]
+    # A lump draws the trend up towards itself, so it stands out less than a hole does.
+    far = (logs > max(0.4, 3 * spread)) | (logs < -max(0.6, 4 * spread))
+    return not (far & (np.abs(np.sqrt(series.cases) - np.sqrt(expected)) > 1.5)).any()
 
 
 def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
@@ -73,14 +76,28 @@ def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
     found = [note for note in repair(series).notes if note.code in _FAULTS]
     if not found:
         return []
-    days = np.isin(series.dates, as_days([day for note in found for day in note.dates]))
-    return found + note_on(
-        series,
-        within_reach(days, reach),
-        "reporting_artefact",
-        "This method takes the reports as they stand, so on {days} it shows a gap or a lump in "
-        "reporting as if it were a change in transmission.",
-    )
+
+    def resting_on(*codes: str) -> Bools:
+        days = [day for note in found if note.code in codes for day in note.dates]
+        return within_reach(np.isin(series.dates, as_days(days)), reach)
+
+    return [
+        *found,
+        *note_on(
+            series,
+            resting_on(*_FAULTS),
+            "reporting_artefact",
+            "This method takes the reports as they stand, so on {days} it can show a gap or a lump "
+            "in reporting as if it were a change in transmission.",
+        ),
+        *note_on(
+            series,
+            resting_on("not_yet_reported"),
+            "incomplete_end",
+            "The values for {days} rest on zeros that are probably reports still to come, and are "
+            "too low if so.",
+        ),
+    ]
 
 
 def _no_source(reports: Reports, reach: Reach) -> list[Note]:
@@ -106,7 +123,7 @@ def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note
         return []
     precision = noise.expected / (1 + noise.dispersion**2 * noise.expected)
     chance = np.sqrt(7 / precision.sum())  # how far noise alone moves one weekday's factor
-    if noise.pattern.std() < 1.8 * chance or _weekly_swing(series, values) < 0.02:
+    if noise.pattern.std() < 1.55 * chance or _weekly_swing(series, values) < 0.02:
         return []
     message = (
         f"Reports follow the week, from {noise.pattern[low]:.0%} of the average on "

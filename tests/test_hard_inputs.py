@@ -102,6 +102,11 @@ def test_there_is_no_estimate_long_after_the_last_case(spec):
     assert np.isnan(fit(spec, [20] * 14 + [0] * 30).mean[-15:]).all()
 
 
+@pytest.mark.parametrize("spec", ALL)
+def test_the_latest_value_does_not_rest_on_reports_that_have_stopped(spec):
+    assert fit(spec, [200] * 40 + [0] * 5).latest().mean == pytest.approx(1, abs=0.03)
+
+
 def test_cori_gives_an_estimate_while_zeros_are_informative():
     assert last(fit("cori", [20] * 14 + [0] * 7)) == pytest.approx((0.033, 0.001, 0.122), abs=5e-4)
 

@@ -84,7 +84,7 @@ class Cori:
     def _values(self, reports: Reports, counts: Floats) -> Floats:
         chances, cases, sources = self._evidence(reports, counts)
         shape, rate = self._posterior(reports.series, chances, cases, sources)
-        return np.tensordot(chances, shape / rate, 1)
+        return _mixed(chances, shape / rate)
 
     @property
     def _prior(self) -> tuple[float, float]:
@@ -116,7 +116,7 @@ class Cori:
     ) -> tuple[Floats, Floats]:
         shape, rate = self._prior
         exposure = window_sums(sources, self.window)
-        informed = np.tensordot(chances, exposure, 1) >= _LEAST_SOURCES
+        informed = _mixed(chances, exposure) >= _LEAST_SOURCES
         informed[..., : self._first_day(series)] = False
         return shape + window_sums(cases, self.window), np.where(informed, rate + exposure, np.nan)
 
@@ -145,6 +145,10 @@ class Cori:
                 "So few people are infectious on {days} that the value owes much to the prior.",
             ),
         ]
+
+
+def _mixed(chances: Floats, values: Floats) -> Floats:
+    return np.einsum("i,i...", chances, values)
 
 
 @dataclass(frozen=True, eq=False)

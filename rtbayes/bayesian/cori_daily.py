@@ -1,7 +1,7 @@
 """Daily cases from reports of several days, for Cori's estimator.
 
-After Nash, Bhatt, Cori and Nouvellet (2023), "Estimating the epidemic reproduction number from
-temporally aggregated incidence data", PLoS Computational Biology 19(8).
+After Nash, Bhatt, Cori and Nouvellet (2023), doi:10.1371/journal.pcbi.1011439, as EpiEstim
+documents it for ``estimate_R_agg``.
 """
 
 import numpy as np
@@ -24,7 +24,9 @@ def reconstruct(
     cases, and its cases are shared again along the exponential curve that this R implies.
     Unreported days lie on a straight line between their neighbours.
     """
-    even_local, even_all = series.daily(local, fill=True), series.daily(local + imported, fill=True)
+    if len(series) == series.days:
+        return local, local + imported
+    even_local, even_all = series.daily([local, local + imported], fill=True)
     if (series.spans == 1).all() or len(series) == 1:
         return even_local, even_all
     report = series.report_of_day

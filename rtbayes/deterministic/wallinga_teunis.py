@@ -28,7 +28,7 @@ class WallingaTeunis:
     w, with Λ[t] = Σₛ w[s] · (I[t-s] + imported[t-s]). Only daily sums enter, so the size of the
     counts costs nothing.
 
-    Wallinga and Teunis (2004), as in EpiEstim's ``wallinga_teunis``.
+    Wallinga and Teunis (2004), doi:10.1093/aje/kwh255, as in EpiEstim's ``wallinga_teunis``.
 
     Attributes:
         window: The number of days whose cases are averaged.
