@@ -16,6 +16,11 @@ _READ_AS_TOTALS = Note(
     "The counts hardly ever fall, so they are read as running totals. If they are new cases, set "
     "--counts new.",
 )
+_READ_AS_LINE_LIST = Note(
+    "read_as_line_list",
+    "Dates repeat and no column holds counts, so each row is read as one case. If one does hold "
+    "them, name it with --cases-column.",
+)
 
 
 def check_counts(reports: Reports, kind: Kind) -> list[Note]:
@@ -35,6 +40,8 @@ def check_counts(reports: Reports, kind: Kind) -> list[Note]:
 
 def check_kind(rows: Rows, kind: Kind, *, doubtful: bool) -> list[Note]:
     """Where the values do not bear out the kind of count, or are all that it rests on."""
+    if kind.basis == kinds.ROWS:
+        return [_READ_AS_LINE_LIST]
     if kind.basis == kinds.VALUES:
         return [_READ_AS_TOTALS] * (kind.name == CUMULATIVE)
     values = rows.counts["cases"][~np.isnan(rows.counts["cases"])]

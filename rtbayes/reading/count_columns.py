@@ -1,5 +1,7 @@
 """Which columns hold the counts, judged by their headers."""
 
+import re
+
 from rtbayes.dates import listed
 from rtbayes.errors import InputError
 from rtbayes.reading.cells import Column
@@ -30,7 +32,26 @@ def cases_column(numeric: list[Column]) -> Column | None:
         choices = named + _most_direct(generic) or unknown
     if len(choices) > 1:
         raise no_choice(choices)
+    if choices and (rivals := _rivals(choices[0], named + generic + unknown, numeric)):
+        raise no_choice(choices + rivals)
     return choices[0] if choices else None
+
+
+def _rivals(chosen: Column, candidates: list[Column], numeric: list[Column]) -> list[Column]:
+    """Other columns to ask about, where the best header may stand over rates or current cases."""
+    others = [column for column in dict.fromkeys(candidates) if column is not chosen]
+    if _holds_fractions(chosen):
+        return [column for column in others if not _holds_fractions(column)]
+    if words(chosen.name) in (["i"], ["infected"]):  # beside R, the I of an SIR model
+        return [c for c in numeric if c.name == "R" or meaning(c.name).has("recovered")]
+    return []
+
+
+def _holds_fractions(column: Column) -> bool:
+    fractions = [
+        cell for cell in column.sample if re.search(r"[.,](?!0+$|\d{3}$)\d+$|^0\.\d*[1-9]", cell)
+    ]
+    return 2 * len(fractions) > len(column.sample)
 
 
 def no_choice(columns: list[Column]) -> InputError:
@@ -94,8 +115,14 @@ def is_short_for(region: str, header: str) -> bool:
     )
 
 
-def is_measure(column: Column) -> bool:
-    return meaning(column.name).has("deaths", "recovered", "imported")
+def may_be_tally(column: Column) -> bool:
+    """Whether a column may count something, so that the rows are not surely single cases."""
+    if meaning(column.name).has("deaths", "recovered", "imported"):
+        return holds_numbers(column) and not set(column.sample) <= {"0", "1"}
+    numbered = [cell for cell in column.sample if re.match(r"\W*\d+(\W*[^\W\d]+)?\W*$", cell)]
+    return (
+        _is_unknown(column) and not holds_numbers(column) and 2 * len(numbered) > len(column.sample)
+    )
 
 
 def _names_cases(column: Column) -> bool:

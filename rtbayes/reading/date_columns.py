@@ -10,7 +10,7 @@ from rtbayes.dates import listed
 from rtbayes.errors import InputError, suggest
 from rtbayes.reading.cells import Column, Table
 from rtbayes.reading.dating import Dates, holds_dates, parse_dates
-from rtbayes.reading.numbers import holds_numbers, is_blank
+from rtbayes.reading.numbers import holds_numbers, is_blank, read_numbers
 from rtbayes.reading.options import Options
 from rtbayes.reading.spellings import spelling
 from rtbayes.reading.vocabulary import meaning
@@ -42,9 +42,14 @@ def date_headers(table: Table, options: Options) -> Dating | None:
     titles = [name.split(" (column ")[0] for name in names]
     row = table.columns[0].rows[0] - 1
     column = Column("the header", pa.array(titles, pa.string()), np.full(len(names), row))
-    if len(names) < 2 or not holds_dates(column, options.date_format):
+    if len(names) < 2 or not (holds_dates(column, options.date_format) or _numbered(column, table)):
         return None
     return Dating(column, parse_dates(column, options.date_format, options.weeks), tuple(names))
+
+
+def _numbered(headers: Column, table: Table) -> bool:
+    """Headers such as 202101 or 44256 are dates only if the rows have none: they may be codes."""
+    return holds_dates(replace(headers, name="date")) and not any(map(holds_dates, table.columns))
 
 
 def date_rows(table: Table, options: Options) -> Dating:
@@ -119,13 +124,16 @@ def _from_parts(table: Table, year: Column | None, options: Options) -> Dating |
     month, day, week = (_part(table, unit) for unit in ("month", "day", "week"))
     if year and month and day:
         return _joined([year, month, day], "-", options)
-    return _joined([year, week], " ", options) if year and week else None
+    if year and week:
+        return _from_weeks(table, year, week, options)
+    return _joined([year, month], "-", options) if year and month else None
 
 
 def _from_weeks(table: Table, year: Column | None, week: Column, options: Options) -> Dating:
     if holds_dates(week, options.date_format):
         return _single(week, options)
     if year := year or _part(table, "year"):
+        _check_not_seasons(year, week)
         return _joined([year, week], " ", options)
     raise InputError(
         f"The weeks in '{week.name}' need a column of years. Name it with --date-column. "
@@ -133,11 +141,25 @@ def _from_weeks(table: Table, year: Column | None, week: Column, options: Option
     )
 
 
+def _check_not_seasons(year: Column, week: Column) -> None:
+    """Weeks 40 to 52 and then 1 to 20 of one 'year' are a season, not a calendar year."""
+    numbers = np.nan_to_num(read_numbers(week).values)
+    run = numbers[: np.argmax(np.r_[year.codes != year.codes[0], True])]
+    wraps = np.flatnonzero((run[:-1] >= 52) & (run[1:] == 1))
+    if len(wraps) and run[0] > 1 and not np.isin(np.arange(1, 53), run).all():
+        raise InputError(
+            f"In row {week.rows[wraps[0] + 1]} week 1 follows week {run[wraps[0]]:.0f} of the same "
+            f"'{year.name}', which looks like a season. Name a column of calendar years with "
+            "--date-column."
+        )
+
+
 def _part(table: Table, unit: str) -> Column | None:
     for column in table.columns:
         said = meaning(column.name)
         counted = said.has("cases", "new", "total", "other", "stratum")
-        if said.has(unit) and not counted and holds_numbers(column):
+        spelt = unit in ("week", "month") and said.only(unit) and column.sample  # W01, March
+        if said.has(unit) and not counted and (spelt or holds_numbers(column)):
             return column
     return None
 

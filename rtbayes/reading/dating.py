@@ -51,6 +51,8 @@ def holds_dates(column: Column, date_format: str | None = None) -> bool:
     said = meaning(column.name)
     counted = said.has("cases", "confirmed", "deaths", "new", "total", "other")
     timely = said.has("date", "day", "week") and not counted
+    if said.has("stratum") and not timely:  # the season 2020/21 is no week
+        return False
     filled = [cell for cell in column.sample if re.search(r"\d", cell)]
 
     def is_date(cell: str) -> bool:

@@ -18,6 +18,7 @@ def read_frame(frame: pd.Series | pd.DataFrame) -> Table:
     """The index becomes a column, unless it only numbers the rows."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("cases" if frame.name is None else frame.name)
+    frame = frame.infer_objects()
     index = frame.index
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     parts = [

@@ -11,7 +11,7 @@ from rtbayes.reading.vocabulary import meaning
 
 NEW, CUMULATIVE = "new", "cumulative"
 _RISING, _UNCLEAR = "rising", "unclear"
-SET, HEADER, VALUES = "as set", "from the header", "from the values"
+SET, HEADER, VALUES, ROWS = "as set", "from the header", "from the values", "from the rows"
 
 
 @dataclass(frozen=True)

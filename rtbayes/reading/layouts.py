@@ -54,7 +54,7 @@ def arrange(table: Table, options: Options) -> Records:
     if "cases" not in given:
         numeric = [column for column in numeric if not is_case_number(column, records)]
         if (cases := count_columns.cases_column(numeric)) is None:
-            if records.repeats and not any(map(count_columns.is_measure, numeric)):
+            if records.repeats and not any(map(count_columns.may_be_tally, free)):
                 return as_line_list(records)
             raise count_columns.no_choice(numeric or free or table.columns)
         given = {"cases": cases} | given

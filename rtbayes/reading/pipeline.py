@@ -101,7 +101,11 @@ def _each[T, R](
 def _kinds(sums: Sums, *, lenient: bool) -> tuple[dict[str, Kind], bool]:
     """The kind of count in each column, and whether that of the cases is only a default."""
     records, asked = sums.screen.records, sums.screen.options.counts
-    if records.layout == LINE_LIST or (records.dating.is_own and not asked):
+    if records.layout == LINE_LIST:
+        return dict.fromkeys(
+            records.counts, Kind(kinds.NEW, kinds.SET if asked else kinds.ROWS)
+        ), False
+    if records.dating.is_own and not asked:
         return dict.fromkeys(records.counts, Kind(kinds.NEW, kinds.SET)), False
     found = {
         role: kinds.infer_kind(column.name, _witnesses(sums, role))

@@ -30,7 +30,7 @@ def fetch(source: Any) -> tuple[str, bytes]:
         return "the stream", _drain(source, "The stream")
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"A {type(source).__name__} cannot be read. Give a path, a URL, an open file or a "
+            f"The {type(source).__name__} cannot be read. Give a path, a URL, an open file or a "
             "pandas object; for bare counts use CaseSeries.from_counts."
         )
     if source == "-":

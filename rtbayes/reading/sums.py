@@ -112,17 +112,19 @@ class Sums:
         """The columns that may tell rows apart, those that usually do first."""
         records = self.screen.records
         taken = {*records.dating.used, *(column.name for column in records.counts.values())}
-        labels = [
-            column
-            for column in records.table.columns
-            if column.name not in taken
-            and (meaning(column.name).has("stratum", "region", "code") or not holds_numbers(column))
-        ]
 
-        def rank(column: Column) -> tuple[bool, bool, bool]:
+        def is_label(column: Column) -> bool:
             said = meaning(column.name)
-            return holds_dates(column), said.has("code"), not said.has("stratum", "region")
+            if said.has("stratum", "region", "code") or not holds_numbers(column):
+                return True
+            return not said.concepts and 3 * len(set(column.sample)) <= len(column.sample)
 
+        def rank(column: Column) -> tuple[bool, ...]:
+            said = meaning(column.name)
+            named = said.has("stratum", "region")
+            return holds_dates(column), said.has("code"), not named, holds_numbers(column)
+
+        labels = [c for c in records.table.columns if c.name not in taken and is_label(c)]
         return sorted(labels, key=rank)
 
     def _check_no_total(self, rows: Rows, column: Column) -> None:

@@ -45,7 +45,7 @@ _CONCEPTS = {
     "code": "id code codes codice codigo cod iso fips uid index unnamed version key ibge",
     "stratum": """age ages agegroup sex gender altersgruppe alter geschlecht sexe sexo edad idade
         eta leeftijd indicator metric measure variable type status category outcome disease
-        pathogen variant ethnicity race level""",
+        pathogen variant ethnicity race level season saison""",
     "other": """rate rates per pct percent percentage ratio share proportion prop avg average mean
         median smoothed smooth rolling ma inzidenz taux tasa taxa tasso incidencia change diff
         variazione growth lat latitude lon long lng longitude pop population popdata populacao
@@ -105,7 +105,7 @@ def meaning(header: str) -> Meaning:
 
 def words(header: str) -> list[str]:
     """'newCasesByDate' and 'NEW_CASES by date' alike, as lower-case words without accents."""
-    text = unicodedata.normalize("NFKC", header)
+    text = unicodedata.normalize("NFKC", header.partition(" (column ")[0])
     for pattern, replacement in _PHRASES.items():
         text = re.sub(pattern, f" {replacement} ", text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))

@@ -289,3 +289,39 @@ class TestRowsOfOneDate:
         ]
         found = rb.read_regions(file(table("date,region,new", *rows)))
         assert [series.cases.tolist() for series in found] == [[5, 3, 4], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "option"),
+    [
+        (table("date,incidence,count", "1,0.5,5", "2,0.3,3", "3,0.8,8"), "--cases-column"),
+        (table("date,S,I,R", "1,90,5,0", "2,80,3,1", "3,70,8,2"), "--cases-column"),
+        (table("date,cases,cases", "1,5,1", "2,3,2"), "--cases-column"),
+        (table("date,age,sick", "1,a,5 people", "1,b,3 people"), "--cases-column"),
+        ("year,iso_week,cases\n2018,51,5\n2018,52,3\n2018,1,8", "season.*--date-column"),
+    ],
+    ids=["rates", "current cases", "twins", "no line list", "season"],
+)
+def test_what_only_looks_plain_is_refused(file, text, option):
+    with refused(option):
+        rb.read(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Year,Week,Cases\n2021,W09,5\n2021,W10,3\n2021,W11,8", {}),
+        ("Year,Month,Day,Cases\n2021,March,1,5\n2021,March,2,3\n2021,March,3,8", {}),
+        (
+            "week_start,week_end,n\n2021-03-01,2021-03-08,5\n2021-03-08,2021-03-15,3\n2021-03-15,2021-03-22,8",
+            {},
+        ),
+        ("country,X3.1.21,X3.2.21,X3.3.21\nA,5,3,8", {"date_format": "X%m.%d.%y"}),
+        ("country,44256,44257,44258,Total\nA,5,3,8,16", {}),
+        ("country,202109,202110,202111\nA,5,3,8", {"weeks": "iso"}),
+    ],
+)
+def test_dates_in_several_columns_or_in_the_headers(file, text, options):
+    series = rb.read(file(text), **options)
+    assert (str(series.start[0]), series.cases.tolist()) == ("2021-03-01", [5, 3, 8])
+    assert series.days == series.spans.sum()
