@@ -34,7 +34,7 @@ def _option(panel: str | None, metavar: str, help: str, **more: Any) -> Any:
 @dataclass(frozen=True)
 class _Input(InputOptions):
     file: Annotated[
-        str, typer.Argument(metavar="[FILE]", help="Case counts, as for `rtbayes read`.")
+        str, typer.Argument(metavar="FILE", help="Case counts, as for `rtbayes read`.")
     ] = ""
 
 

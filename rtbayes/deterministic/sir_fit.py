@@ -10,6 +10,7 @@ import numpy as np
 
 from rtbayes.arrays import Days, Floats
 from rtbayes.assumptions import Assumptions
+from rtbayes.cautions import note_on
 from rtbayes.dates import DAY, as_date, spell
 from rtbayes.deterministic import sir_segments
 from rtbayes.deterministic.sir_segments import FEWEST_TOTALS, Limits, Segment
@@ -108,7 +109,7 @@ def estimate_sir(settings: SIRFit, series: CaseSeries, seed: int | None) -> Esti
         Quantiles.from_samples(rt[1:, 1:]) if settings.replicates else None,
         region=series.region,
         estimator=replace(settings, target=target, split=tuple(s.start for s in segments[1:])),
-        notes=tuple(_notes(settings, segments)),
+        notes=tuple(_notes(settings, series, segments)),
         diagnostics={"target": target, "segments": [s.to_dict() for s in segments]},
         fitted=tuple(segments),
     )
@@ -143,7 +144,8 @@ def _totals(series: CaseSeries, flows: Floats) -> Floats:
     opening, kinds = series.opening, flows.shape[-1]
     before = [getattr(opening, name, 0.0) for name in ("cases", "recovered", "deaths")][:kinds]
     totals = np.full((*flows.shape[:-2], series.days + 1, kinds), np.nan)
-    totals[..., series.last + 1, :] = before + flows.cumsum(axis=-2)
+    running = series.daily(flows.mT, fill=True).mT.cumsum(axis=-2)
+    totals[..., series.last + 1, :] = before + running[..., series.last, :]
     if opening and not opening.cut and (as_date(series.start[0]) - opening.date).days == 1:
         totals[..., 0, :] = before
     totals[..., 0] -= totals[..., 1:].sum(axis=-1)
@@ -210,7 +212,13 @@ def _require_fittable(dates: Days, totals: Floats, first: int, last: int, fewest
         raise Declined(f"No case is active on {dates[first]} to start a fit. Move the split.")
 
 
-def _notes(settings: SIRFit, segments: list[Segment]) -> Iterator[Note]:
+def _notes(settings: SIRFit, series: CaseSeries, segments: list[Segment]) -> Iterator[Note]:
+    yield from note_on(
+        series,
+        series.report_of_day < 0,
+        "filled_in",
+        "In the totals that are fitted, a straight line stands in for the reports of {days}.",
+    )
     if not segments[0].model.daily:
         yield Note(
             "cumulative_as_active",

@@ -165,6 +165,13 @@ def test_a_noise_free_epidemic_is_recovered_from_days_or_weeks(every):
     )
 
 
+def test_cases_on_unreported_days_are_not_lost_from_the_totals():
+    flows, curves = flows_of()
+    estimate = fit(series_of(flows).ignore("2023-02-01", "2023-02-03"))
+    assert estimate.mean == pytest.approx(curves.rt[1:], rel=0.02)
+    assert estimate.flagged("filled_in").sum() == 3
+
+
 def test_no_worse_than_nelder_mead_on_noisy_counts():
     flows = draw_reports(flows_of(40)[0], 0.3, np.random.default_rng(0))
     [segment] = fit(series_of(flows)).fitted
