@@ -52,7 +52,8 @@ def about_counts(reports: Reports, noise: Noise, reach: Reach) -> list[Note]:
         days = series.dates_of(negative)
         message = (
             f"The negative count for {spell_all(days)} is kept, as in the method's paper, so the "
-            f"total stays {series.cases.sum():,.0f} and R dips nearby. --ignore leaves it out."
+            f"total stays {series.cases.sum():,.0f} and values near it are distorted or missing. "
+            "--ignore leaves it out."
         )
         touched = within_reach(np.isin(series.dates, days), reach)
         notes.append(Note("negative_kept", message, series.dates[touched]))
