@@ -1,6 +1,6 @@
 """Why the methods disagree, and which to trust: the parts of each gap, findings and verdicts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -94,9 +94,8 @@ def diagnose(
     """
     yardstick = None if reference is None else estimates[reference]
     with progress.step("Looking for faults in the reports"):
-        findings = find_faults(
-            series, assumptions, _walk(series, assumptions, estimates, yardstick)
-        )
+        walk = _walk(series, assumptions, [yardstick, *estimates.values()])
+        findings = find_faults(series, assumptions, walk)
     trial = Trial(series, assumptions, yardstick, tuple(findings), seed, tolerance)
     verdicts, explanations = {}, []
     for label, estimate in estimates.items():
@@ -123,13 +122,10 @@ def _is_walk(estimate: Estimate) -> bool:
 
 
 def _walk(
-    series: CaseSeries,
-    assumptions: Assumptions,
-    estimates: Mapping[str, Estimate],
-    yardstick: Estimate | None,
+    series: CaseSeries, assumptions: Assumptions, estimates: Iterable[Estimate | None]
 ) -> Estimate | None:
     """A random walk to ask about faults: one that has been fitted, if there is one."""
-    for estimate in (yardstick, *estimates.values()):
+    for estimate in estimates:
         if estimate and _is_walk(estimate):
             return estimate
     try:

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -71,8 +72,8 @@ class Subject:
 
     def lags(self, daily_cases: Floats) -> Floats:
         """The days by which it trails the true R, on an outbreak's days with these counts."""
-        lag = getattr(self.estimator, "lag", None)
-        if not callable(lag):
+        lag = self._declared_lag
+        if lag is None:
             return np.full(len(daily_cases), self._measured_lag)
         fixed = np.full(len(daily_cases), float(lag(self.assumptions)))
         if "daily_cases" not in inspect.signature(lag).parameters:
@@ -84,7 +85,7 @@ class Subject:
     def convert(self, r: Floats) -> Floats:
         """What its formula makes of the steady growth that a true R of ``r`` gives."""
         growth = r_to_growth(r, self.assumptions.generation_weights)
-        if not hasattr(self.estimator, "conversion") and not hasattr(self.estimator, "lag"):
+        if not hasattr(self.estimator, "conversion") and self._declared_lag is None:
             return r + np.interp(growth, *self._measured_errors)
         tau = self.assumptions.generation_mean
         match Declarations.of(self.estimator).conversion:
@@ -95,6 +96,11 @@ class Subject:
             case "daily":
                 return 1 + tau * np.expm1(growth)
         return r
+
+    @property
+    def _declared_lag(self) -> Callable[..., float] | None:
+        lag = getattr(self.estimator, "lag", None)
+        return lag if callable(lag) else None
 
     @cached_property
     def _measured_lag(self) -> float:

@@ -3,7 +3,7 @@
 The walk's heavy tails let it follow a step in the reports as a leap in R and back, which hides the
 step from a score test. So a shift or a dip is confirmed by fitting again with breaks at its edges:
 the gain in evidence says whether a change in reporting is the better story. A backlog or an
-incomplete end whose score falls short gets a like refit, with its share reported changed.
+incomplete end whose score falls short is fitted again too, with its share reported changed.
 """
 
 import math
@@ -98,6 +98,8 @@ class _Finder:
 
     def refit(self, series: CaseSeries, share: Floats | float = 1.0) -> Fit | None:
         """The same model for some of the outbreak's reports, or None if it cannot be solved."""
+        if len(series) < _LEAST_REPORTS:
+            return None
         problem = self.whole.problem
         completeness = problem.completeness[np.searchsorted(problem.series.dates, series.dates)]
         try:
