@@ -108,7 +108,7 @@ class Job:
             tolerance=self.tolerance,
         )
         method = check.stated_method if check and check.reproduced else None
-        if method in diagnosis.verdicts and isinstance(self.external, Estimate):
+        if method and method in diagnosis.verdicts and isinstance(self.external, Estimate):
             return _lent(diagnosis, method, self.external, estimates[reference])
         return diagnosis
 
