@@ -1,4 +1,7 @@
-"""Remake figures/report.png, the top of the report on South Africa's national series."""
+"""Remake figures/report.png, the top of the report on South Africa's national series.
+
+Options after ``--`` go to ``rtbayes compare``.
+"""
 
 import shutil
 import subprocess
@@ -34,7 +37,15 @@ def photograph(report: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "report"
-        command = ("rtbayes", "compare", str(fetch(CASES)), *OPTIONS, "--out", str(out))
+        command = (
+            "rtbayes",
+            "compare",
+            str(fetch(CASES)),
+            *OPTIONS,
+            *sys.argv[1:],
+            "--out",
+            str(out),
+        )
         subprocess.run([sys.executable, "-m", *command], check=True)
         photograph(out / "report.html")
     print(f"Wrote {PICTURE}")

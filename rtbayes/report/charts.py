@@ -64,6 +64,13 @@ def _groups(estimates: list[Estimate]) -> list[tuple[Estimate, ...]]:
     return list(batched(estimates, math.ceil(len(estimates) / panels))) if panels else [()]
 
 
+def _is_jagged(estimate: Estimate, limits: Range, span: Range) -> bool:
+    """Whether the trace jumps about so much that it would hide those beside it."""
+    steps = np.abs(np.diff(traces.within(day_numbers(estimate.dates), estimate.mean, span)))
+    steps = steps[np.isfinite(steps)]
+    return len(steps) > 0 and np.median(steps) > 0.05 * (limits[1] - limits[0])
+
+
 def _chart(
     result: RegionResult, subject: str, panels: list[Panel], span: Range, description: str
 ) -> Chart:
@@ -81,9 +88,10 @@ def rt_chart(result: RegionResult, span: Range) -> Chart:
     cases = counts.cases_panel(result.series, yardstick, colours[result.reference], level, span)
     findings = result.diagnosis.findings if result.diagnosis else ()
     panels = [replace(cases, shades=[*cases.shades, *traces.fault_shade(findings)])]
-    for group in _groups(others):
-        shown = [yardstick, *group]
-        panels.append(traces.rt_panel(shown, colours, level, limits))
+    jagged = [estimate for estimate in others if _is_jagged(estimate, limits, span)]
+    groups = _groups([estimate for estimate in others if estimate not in jagged])
+    for group in [*groups, *(_groups(jagged) if jagged else [])]:
+        panels.append(traces.rt_panel([yardstick, *group], colours, level, limits))
     description = (
         f"Reported cases in {result.region} from {traces.spell_span(span)}, above Rt by "
         f"{listed([e.method for e in [yardstick, *others]])} on the same dates."

@@ -18,7 +18,7 @@ from rtbayes.report.traces import failure_warning, interval_name
 UNKNOWN = "–"
 
 _MOST_NAMED = 3
-_ABOUT_THE_ANSWER = {"incomplete_end", "not_yet_reported", "overdispersed"}
+_ABOUT_THE_ANSWER = {"not_converged", "incomplete_end", "not_yet_reported", "overdispersed"}
 _TRENDS = (
     (0.95, "very likely growing"),
     (0.75, "probably growing"),
@@ -177,12 +177,13 @@ def _on_the_day(result: RegionResult, others: list[str]) -> str:
         readings = listed([f"{label} gives {number(value)}" for label, value in values.items()])
     opposed = [label for label, value in values.items() if (value > 1) != (latest.mean > 1)]
     side = "on the other side of 1" if opposed else "on the same side of 1"
-    remarks = [f"{_who(opposed or list(values), len(values))} {side}"]
-    if latest.lower is not None and latest.upper is not None:
-        outside = [m for m, value in values.items() if not latest.lower <= value <= latest.upper]
-        place = "outside" if outside else "within"
-        remarks.insert(0, f"{_who(outside or list(values), len(values))} {place} that interval")
-    return f"For that day {readings}; {', and '.join(remarks)}."
+    who = _who(opposed or list(values), len(values))
+    if latest.lower is None or latest.upper is None:
+        return f"For that day {readings}; {who} {side}."
+    outside = [m for m, value in values.items() if not latest.lower <= value <= latest.upper]
+    first = _who(outside or list(values), len(values))
+    place = f"{first} {'outside' if outside else 'within'} that interval"
+    return f"For that day {readings}; {place}{' and' if first == who else f', and {who}'} {side}."
 
 
 def _who(labels: list[str], among: int) -> str:

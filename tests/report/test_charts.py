@@ -45,10 +45,12 @@ def test_a_path_is_scaled_to_its_box_and_broken_where_there_is_no_value():
     assert canvas.path(Area(x[:2], y[:2], y[:2] + 1, "")) == "M0 10l10-10 0 10-10 10z"
 
 
-def test_one_wild_trace_cannot_ruin_the_limits(result_of):
+def test_one_wild_trace_is_set_apart_and_cannot_ruin_the_limits(result_of):
     tame = np.linspace(0.6, 1.8, 60)
     wild = np.where(np.arange(60) % 2, 500.0, -500.0)
-    low, high = charts_of(result_of(a=(tame, 0.1), b=wild))["rt"].panels[1].limits
+    _, calm, apart = charts_of(result_of(a=(tame, 0.1), b=wild, c=tame + 0.1))["rt"].panels
+    assert [[e.label for e in panel.legend] for panel in (calm, apart)] == [["a", "c"], ["a", "b"]]
+    low, high = calm.limits
     assert 0 <= low < 0.5
     assert 1.9 < high < 3
 

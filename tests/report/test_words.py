@@ -55,7 +55,7 @@ def test_the_answer_is_for_the_last_well_informed_day(result_of):
 
 def test_agreement_names_who_is_on_the_other_side_of_one(result_of):
     assert words.agreement(result_of(a=(1.2, 0.1), b=1.25, c=1.15)).startswith(
-        "For that day b gives 1.25 and c gives 1.15; both are within that interval, and both are "
+        "For that day b gives 1.25 and c gives 1.15; both are within that interval and "
         "on the same side of 1."
     )
     opposed = words.agreement(result_of(a=(1.2, 0.1), b=1.4, c=0.8, d=1.2))
