@@ -136,7 +136,7 @@ def _lent(diagnosis: Diagnosis, method: str, trace: Estimate, yardstick: Estimat
     days = as_days(rows["date"])
     gap = trace.on(days) - yardstick.on(days)
     rows = rows.assign(method=EXTERNAL, gap=gap, noise=rows["noise"] + gap - rows["gap"])
-    verdict, same = diagnosis.verdicts[method], f"It is reproduced by {method}"
+    verdict, same = diagnosis.verdicts[method], f"The external trace is reproduced by {method}"
     verdict = replace(verdict, reason=f"{same}, whose verdict it takes. {verdict.reason}")
     words = {EXTERNAL: [f"{same}, so its gap has the same causes."]} if len(rows) else {}
     return replace(
