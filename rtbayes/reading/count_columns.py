@@ -39,11 +39,13 @@ def cases_column(numeric: list[Column]) -> Column | None:
 
 def _rivals(chosen: Column, candidates: list[Column], numeric: list[Column]) -> list[Column]:
     """Other columns to ask about, where the best header may stand over rates or current cases."""
-    others = [column for column in dict.fromkeys(candidates) if column is not chosen]
+    others = [c for c in dict.fromkeys(candidates) if c.name not in (chosen.name, "column 1")]
     if _holds_fractions(chosen):
         return [column for column in others if not _holds_fractions(column)]
-    if words(chosen.name) in (["i"], ["infected"]):  # beside R, the I of an SIR model
-        return [c for c in numeric if c.name == "R" or meaning(c.name).has("recovered")]
+    if _is_abbreviation(chosen):  # N may be the north, and I the currently ill of an SIR model
+        return others
+    if words(chosen.name) == ["infected"]:
+        return [column for column in numeric if meaning(column.name).has("recovered")]
     return []
 
 
@@ -143,7 +145,7 @@ def _is_unknown(column: Column) -> bool:
 
 
 def _is_abbreviation(column: Column) -> bool:
-    return len(column.name) in (2, 3) and column.name.isupper()
+    return len(column.name) <= 3 and column.name.isupper()
 
 
 def _numbers_the_rows(column: Column) -> bool:

@@ -1,5 +1,6 @@
 """One cell as a date: what can be told without looking at the rest of its column."""
 
+import contextlib
 import datetime as dt
 import re
 import unicodedata
@@ -78,6 +79,9 @@ type Spelling = Days | Parts | Week | None
 
 def spelling(text: str) -> Spelling:
     """How a cell is a date, if it is one. The time of day is dropped, and no zone is applied."""
+    if len(text) == 10 and text[4] == "-":
+        with contextlib.suppress(ValueError):
+            return Days(dt.date.fromisoformat(text))
     return _spelling(_TIME.sub(" ", unicodedata.normalize("NFKC", text)).strip())
 
 

@@ -296,11 +296,12 @@ class TestRowsOfOneDate:
     [
         (table("date,incidence,count", "1,0.5,5", "2,0.3,3", "3,0.8,8"), "--cases-column"),
         (table("date,S,I,R", "1,90,5,0", "2,80,3,1", "3,70,8,2"), "--cases-column"),
+        (table("date,N,S", "1,5,1", "2,3,2"), "--cases-column"),
         (table("date,cases,cases", "1,5,1", "2,3,2"), "--cases-column"),
         (table("date,age,sick", "1,a,5 people", "1,b,3 people"), "--cases-column"),
         ("year,iso_week,cases\n2018,51,5\n2018,52,3\n2018,1,8", "season.*--date-column"),
     ],
-    ids=["rates", "current cases", "twins", "no line list", "season"],
+    ids=["rates", "current cases", "north", "twins", "no line list", "season"],
 )
 def test_what_only_looks_plain_is_refused(file, text, option):
     with refused(option):
