@@ -16,7 +16,6 @@ from rtbayes.series import CaseSeries
 
 _NEIGHBOURS = 3
 _FALLING_DAYS = 3
-_SHARPEST_WEEKLY_PEAK = 3.0  # as a multiple of the weeks around it, after a lockdown
 # Cases a day. Among fewer, zeros may well be chance.
 _LEAST_HELD_BACK = 20
 _LEAST_AROUND_A_DIP = 2
@@ -37,9 +36,7 @@ def repaired_faults(
     irregular = np.less(repeats, 2)
 
     for first, stop in _stretches(noted("backlog")):
-        factor = _factor(series, first, stop)
-        if series.is_daily or factor > _SHARPEST_WEEKLY_PEAK:
-            yield Fault("backlog", _days(series, first, stop), factor)
+        yield Fault("backlog", _days(series, first, stop), _factor(series, first, stop))
     for first, stop in _stretches(noted("low_report", "outage")):
         if min(side.mean() for side in _sides(series, first, stop)) >= _LEAST_AROUND_A_DIP:
             yield Fault("dip", _days(series, first, stop), _factor(series, first, stop))

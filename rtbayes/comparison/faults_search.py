@@ -34,7 +34,7 @@ _ODDS_PER_DATE = 2.5  # the Bayes factor that a shift or a dip needs
 _FEWEST_DATES = 100  # so that a short series is not held to less
 _END_GAIN = 4.5  # the log likelihood ratio of a z of 3
 
-# What a score must reach to be worth a refit: z, and for a shift or a dip z · √size.
+# What a score must reach to be worth a refit: z at the end, and elsewhere z · √size.
 _SPIKE_Z = 2.3
 _END_Z = 1.7
 _WORTH_A_REFIT = 1.3
@@ -120,7 +120,9 @@ class _Finder:
 
     def _backlog(self, fit: Fit, allowed: Bools) -> _Story | None:
         spike = faults_scan.backlog(fit, allowed)
-        if not spike or spike.z < _SPIKE_Z or math.log1p(spike.size) < _LEAST_STEP:
+        if not spike or spike.z * math.sqrt(max(spike.size, 1)) < _SPIKE_Z:
+            return None
+        if math.log1p(spike.size) < _LEAST_STEP:
             return None
         share = 1 + spike.size * np.isin(fit.series.dates, spike.days)
         needed = special.ndtri(_BACKLOG_CHANCE / self.dates_tested) ** 2 / 2

@@ -1,17 +1,21 @@
 """The latest Rt under a shorter and a longer generation interval and delay."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.explanation_method import quickly
 from rtbayes.dates import as_days
 from rtbayes.distributions import Distribution, Gamma, Geometric, LogNormal, Sum, Weibull, Weights
 from rtbayes.errors import Declined, InputError
 from rtbayes.estimate import Declarations, Estimate
+from rtbayes.reports import quotient
 from rtbayes.series import CaseSeries
 
 COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_above_1")
@@ -29,29 +33,51 @@ def sensitivity(
     level: float,
     seed: int,
 ) -> pd.DataFrame:
-    """The yardstick's value for its latest day, refitted under each change that is possible."""
+    """The yardstick's value for its latest day, under each change that is possible.
+
+    The refits are quick ones, to recent reports. Each moves and widens the yardstick's own
+    distribution as much as it differs from a refit with no change.
+    """
     if not (yardstick and yardstick.estimator and (latest := yardstick.latest(level))):
         return pd.DataFrame(columns=COLUMNS)
     if not Declarations.of(yardstick.estimator).replayable:
         return pd.DataFrame(columns=COLUMNS)
-    rows = []
     estimator, day = quickly(yardstick.estimator), as_days([latest.date])
     first = np.searchsorted(series.end, day[0]) - _REPORTS
     recent = series.between(series.start[first]) if first > 0 else series
-    fitted = {assumptions: yardstick} if first <= 0 and estimator == yardstick.estimator else {}
+
+    def summary(estimate: Estimate) -> Floats:
+        return np.array([estimate.on(day, v)[0] for v in (estimate.mean, *estimate.bounds(level))])
+
+    @cache
+    def refit(changed: Assumptions) -> Floats:
+        if changed == assumptions and first <= 0 and estimator == yardstick.estimator:
+            return summary(yardstick)
+        estimate = estimator.fit(recent, changed, seed=seed)
+        return summary(estimate) if estimate.converged else np.full(3, np.nan)
+
+    rows = []
+    for name, change, changed in _changes(assumptions):
+        with suppress(Declined):
+            before, after = refit(assumptions), refit(changed)
+            widening = np.nan_to_num(quotient(np.ptp(after), np.ptp(before)), nan=1.0) or 1.0
+            values = after[0] + widening * (summary(yardstick) - before[0])
+            if np.isfinite(values[0]):
+                below = yardstick.on(day, yardstick.cdf(before[0] + (1 - after[0]) / widening))[0]
+                days = getattr(changed, f"{name}_mean")
+                rows.append((name, change, days, day[0], *values.clip(min=0), 1 - below))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _changes(assumptions: Assumptions) -> Iterator[tuple[str, str, Assumptions]]:
     for name in ("generation", "delay") if assumptions.delay_mean > 0 else ("generation",):
         for change, factor in _CHANGES.items():
-            with suppress(Declined, InputError):
+            try:
                 wait = stretched(getattr(assumptions, name), factor, int(name == "generation"))
                 changed = replace(assumptions, **{name: wait})
-                if changed not in fitted:
-                    fitted[changed] = estimator.fit(recent, changed, seed=seed)
-                refit = fitted[changed]
-                daily = (refit.mean, *refit.bounds(level), 1 - refit.cdf(1.0))
-                values = [refit.on(day, values)[0] for values in daily]
-                if refit.converged and np.isfinite(values[0]):
-                    rows.append((name, change, getattr(changed, f"{name}_mean"), day[0], *values))
-    return pd.DataFrame(rows, columns=COLUMNS)
+            except InputError:  # it would be shorter than a day, or longer than the limit
+                continue
+            yield name, change, changed
 
 
 def stretched(wait: Distribution, factor: float, first_day: int) -> Distribution:

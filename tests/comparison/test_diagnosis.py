@@ -150,6 +150,16 @@ def test_sensitivity_follows_the_closed_form():
     assert table["date"].nunique() == 1
 
 
+def test_sensitivity_as_given_is_the_headline_on_a_long_series_too():
+    series = rb.simulate("waves", ASSUMED, seed=1, days=200)[0].series
+    walk = WALK.fit(series, ASSUMED, seed=0)
+    table = sensitivity(series, ASSUMED, walk, level=0.9, seed=0).set_index("change")
+    names = ["mean", "lower", "upper", "p_above_1"]
+    headline = [getattr(walk.latest(0.9), name) for name in names]
+    assert table.loc["as given", names].tolist() == pytest.approx(headline)
+    assert (table["mean"] - 1).abs().is_monotonic_increasing
+
+
 @pytest.mark.parametrize(
     "spec", ["murrell", "weibull:shape=2,scale=5", "lognormal:mean=4,sd=2+weights:1=0.5,4=0.5"]
 )
