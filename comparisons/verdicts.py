@@ -151,22 +151,25 @@ def rates(scenario: Scenario, simulations: int) -> dict[str, Any]:
     outcomes["all"] = [*outcomes["no delay"], *outcomes["delay"]]
     row: dict[str, Any] = {"scenario": scenario.name, "target": scenario.target}
     for name, happened in outcomes.items():
-        rate = float(np.mean(happened))
-        row |= {name: rate, f"{name} error": (rate * (1 - rate) / len(happened)) ** 0.5}
+        rate, count = float(np.mean(happened)), len(happened)
+        # Wilson's standard error, which is not zero when every series went the same way.
+        error = (count * rate * (1 - rate) + 0.25) ** 0.5 / (count + 1)
+        row |= {name: rate, f"{name} error": error}
     met = row["all"] <= scenario.target if scenario.is_alarm else row["all"] >= scenario.target
-    return row | {"alarm": scenario.is_alarm, "met": met}
+    return row | {"series": len(outcomes["all"]), "alarm": scenario.is_alarm, "met": met}
 
 
 def _line(row: dict[str, Any]) -> str:
+    """A row of the table in docs/explanation.md."""
     cells = [
-        f"{name} {100 * row[name]:5.1f} ± {100 * row[f'{name} error']:3.1f}%"
+        f"{100 * row[name]:.0f} ± {100 * row[f'{name} error']:.1f}%"
         for name in ("no delay", "delay", "all")
     ]
-    aim = f"at {'most' if row['alarm'] else 'least'} {row['target']:.0%}"
-    return f"{row['scenario']:<26}{'   '.join(cells)}   {aim}: {'met' if row['met'] else 'MISSED'}"
+    aim = f"{'≤' if row['alarm'] else '≥'} {row['target']:.0%}" + ", missed" * (not row["met"])
+    return f"| {row['scenario']} | {row['series']} | {' | '.join(cells)} | {aim} |"
 
 
-def cost(count: int = 12) -> tuple[float, float, float]:
+def cost(count: int = 4) -> tuple[float, float, float]:
     """CPU seconds on 120 days: the walk's median, and the diagnosis's median and largest."""
     messy = Scenario("cost", "any", 0, ("closed-weekends", "backlog", "testing"))
     fits, diagnoses = [], []
@@ -201,7 +204,7 @@ def draw(shares: pd.DataFrame, rows: pd.DataFrame) -> None:
         panel.vlines(100 * chosen["target"], y - 0.4, y + 0.4, palette.WARNING, label="target")
         panel.set_yticks(y, chosen["scenario"])
         style.tidy(panel, title, x="% of series, ± one standard error")
-    axes["found"].legend(frameon=False, fontsize=9, loc="upper left")
+    axes["found"].legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
     for panel in axes.values():
         panel.invert_yaxis()
     style.save_figure(figure, FIGURES / "verdicts", formats=("png",))
@@ -210,19 +213,22 @@ def draw(shares: pd.DataFrame, rows: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=200, help="for each scenario")
-    simulations = max(parser.parse_args().simulations, 2)
+    parser.add_argument("--long", type=int, default=200, help="for that of 1,000 days instead")
+    asked = parser.parse_args()
 
     shares = pd.DataFrame({cause.name: cause.shares() for cause in CAUSES}).T
     for cause in CAUSES:
         share = shares.loc[cause.name, cause.part]
         print(f"{cause.name:<20}{cause.method:<28}{share:4.0%} in {cause.part}", flush=True)
+    print("\n| Scenario | Series | No delay | Delay | All | Target |\n|---|---|---|---|---|---|")
     rows = []
     for scenario in SCENARIOS:
-        rows.append(rates(scenario, simulations))
+        simulations = asked.long if scenario.days >= 1000 else asked.simulations
+        rows.append(rates(scenario, max(simulations, 2)))
         print(_line(rows[-1]), flush=True)
     draw(shares, pd.DataFrame(rows))
     fit, usual, most = cost()
     print(
-        f"A diagnosis takes {usual:.1f} CPU seconds ({usual / fit:.1f} Laplace fits), and "
+        f"\nA diagnosis takes {usual:.1f} CPU seconds ({usual / fit:.1f} Laplace fits), and "
         f"{most:.1f} at most."
     )

@@ -11,11 +11,13 @@ import pandas as pd
 
 from rtbayes.arrays import Days, Floats
 from rtbayes.comparison.explanation_method import Subject
-from rtbayes.comparison.explanation_twin import Twin
+from rtbayes.comparison.explanation_twin import Outbreak, Twin
 from rtbayes.estimate import Estimate
 
 PARTS = ("timing", "conversion", "smoothing", "edge", "reporting", "noise")
 COLUMNS = ("region", "date", "method", "gap", *PARTS)
+
+_PRICE_OF_A_SHIFT = 5e-4  # in R, for each day of it; where R is flat the method's own lag stands
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,13 @@ def explain(
     label: str, estimate: Estimate, subject: Subject, yardstick: Estimate, twin: Twin
 ) -> Explanation:
     series, complete = twin.series, subject.untruncated
-    true, moved, endless, lag = np.full((4, series.days), np.nan)
+    noise_free = np.full((5, series.days), np.nan)
     for outbreak in twin.outbreaks:
-        days, own = outbreak.within_series, outbreak.own
-        day = np.arange(len(outbreak.r))
-        lag[days] = subject.lags(outbreak.clean.cases[own])
-        true[days] = outbreak.r[own]
-        moved[days] = np.interp(day[own] - lag[days], day, outbreak.r)
-        endless[days] = complete.starting_earlier(outbreak.margin).on(outbreak.clean)[own]
+        noise_free[:, outbreak.within_series] = _on_endless_reports(complete, outbreak)
+    lag, true, moved, converted, endless = noise_free
     cut = complete.on(twin.clean)
     reported = subject.run(series, twin.expected[None])[0]
-    steps = np.array([true, moved, subject.convert(moved), endless, cut, reported])
+    steps = np.array([true, moved, converted, endless, cut, reported])
     # A step at which the method has no value changes nothing.
     for step in range(1, len(steps)):
         steps[step] = np.where(np.isfinite(steps[step]), steps[step], steps[step - 1])
@@ -66,3 +64,25 @@ def explain(
     parts = np.vstack([np.diff(steps, axis=0), gap - (steps[-1] - true)])
     both = np.isfinite(gap)
     return Explanation(label, series.dates[both], mean[both], gap[both], parts[:, both], lag[both])
+
+
+def _on_endless_reports(subject: Subject, outbreak: Outbreak) -> list[Floats]:
+    """The lag, the true R, that moved, that converted too, and the method's own values.
+
+    A method's own lag holds for slow changes in R, and it may meet quick ones sooner or later. So
+    the lag is corrected, by up to a generation, to the one that best matches its values here.
+    """
+    own, day = outbreak.own, np.arange(len(outbreak.r))
+    values = subject.starting_earlier(outbreak.margin).on(outbreak.clean)[own]
+    lag, converted = subject.lags(outbreak.clean.cases[own]), subject.convert(outbreak.r)
+
+    def moved(r: Floats, shift: float) -> Floats:
+        return np.interp(day[own] - lag - shift, day, r)
+
+    def mismatch(shift: float) -> float:
+        price = _PRICE_OF_A_SHIFT * abs(shift)
+        return float(np.nansum(np.abs(values - moved(converted, shift)) + price))
+
+    shifts = subject.assumptions.generation_mean * np.linspace(-1, 1, 41)
+    shift = min(sorted(shifts, key=abs), key=mismatch)
+    return [lag + shift, outbreak.r[own], moved(outbreak.r, shift), moved(converted, shift), values]

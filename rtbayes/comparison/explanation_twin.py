@@ -87,8 +87,10 @@ class Twin:
         for outbreak in self.outbreaks:
             onwards = outbreak.clean.cases[outbreak.margin :][: len(daily) - outbreak.first]
             daily[outbreak.first :][: len(onwards)] = onwards
-        more = {"imported": _daily_imports(self.series), "opening": self.series.opening}
-        return CaseSeries.from_counts(daily, self.series.start[0], **more)
+        imported, opening = _daily_imports(self.series), self.series.opening
+        return CaseSeries.from_counts(
+            daily, self.series.start[0], imported=imported, opening=opening
+        )
 
     @cached_property
     def expected(self) -> Floats:

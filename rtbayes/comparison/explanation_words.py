@@ -70,8 +70,12 @@ def _largest_stretches(explanation: Explanation, tolerance: float) -> list[slice
     return [slice(starts[run], stops[run]) for run in largest if areas[run] > 0]
 
 
+def _rounded(share: float) -> float:
+    return min(_FRACTIONS, key=lambda fraction: abs(fraction - share))
+
+
 def _fraction(share: float) -> str:
-    return _FRACTIONS[min(_FRACTIONS, key=lambda fraction: abs(fraction - share))]
+    return _FRACTIONS[_rounded(share)]
 
 
 @dataclass(frozen=True)
@@ -94,8 +98,9 @@ class _Episode:
         told = f"{self._reading()}; {_fraction(shares[first])} of that is {PARTS[first]}, as {why}"
         if shares[second] < 0.2 or shares[first] > 0.8:
             return f"{told}."
-        if shares[first] + shares[second] > 1.1:
-            return f"{told}. Besides, {PARTS[second]} adds {sizes[second]:.2f} and {offset}."
+        if _rounded(shares[first]) + _rounded(shares[second]) > 1:
+            taken = f" and {offset}" if shares[against] < -0.1 else ""
+            return f"{told}. Besides, {PARTS[second]} adds {sizes[second]:.2f}{taken}."
         return f"{told}, and {_fraction(shares[second])} is {PARTS[second]}."
 
     def follows(self, fault: Note) -> bool:

@@ -15,7 +15,6 @@ from rtbayes.dates import as_days
 from rtbayes.distributions import Distribution, Gamma, Geometric, LogNormal, Sum, Weibull, Weights
 from rtbayes.errors import Declined, InputError
 from rtbayes.estimate import Declarations, Estimate
-from rtbayes.reports import quotient
 from rtbayes.series import CaseSeries
 
 COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_above_1")
@@ -60,7 +59,7 @@ def sensitivity(
     for name, change, changed in _changes(assumptions):
         with suppress(Declined):
             before, after = refit(assumptions), refit(changed)
-            widening = np.nan_to_num(quotient(np.ptp(after), np.ptp(before)), nan=1.0) or 1.0
+            widening = np.ptp(after) / np.ptp(before) if np.ptp(after) * np.ptp(before) > 0 else 1.0
             values = after[0] + widening * (summary(yardstick) - before[0])
             if np.isfinite(values[0]):
                 below = yardstick.on(day, yardstick.cdf(before[0] + (1 - after[0]) / widening))[0]

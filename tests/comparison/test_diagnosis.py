@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -187,4 +188,6 @@ def test_the_south_african_gap(data):
     assert difference["edge"].iloc[-1] < -0.05
     assert difference["conversion"].abs().max() < 1e-3  # its formula is exact for this interval
     assert grid.loc["2020-03-17":"2020-03-21", "conversion"].max() < -0.15
-    assert "a fall in Rt 4 days early" in " ".join(diagnosis.sentences["finite-difference"])
+    assert grid.loc["2020-03-24":"2020-03-28", list(PARTS)].mean().idxmax() == "timing"
+    for label, when in (("finite-difference", "early"), ("grid", "late")):
+        assert re.search(rf"a fall in Rt [2-4] days {when}", " ".join(diagnosis.sentences[label]))

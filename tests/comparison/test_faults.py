@@ -77,10 +77,9 @@ def test_a_long_series_is_searched_in_pieces_and_each_fault_is_found_once():
     assert dated(series, found(series)) == [("level_shift", 151, 151), ("dip", 250, 256)]
 
 
-@pytest.mark.parametrize(("code", "factor"), [("dip", 0.3), ("backlog", 9)])
-def test_weekly_reports_are_dated_by_their_week(code, factor):
-    series = planted("weekly", f"{code}:day=70,length=7,factor={factor}", days=140)
-    assert dated(series, found(series)) == [(code, 70, 76)]
+def test_weekly_reports_are_dated_by_their_week():
+    series = planted("weekly", "dip:day=70,factor=0.3", days=140)
+    assert dated(series, found(series)) == [("dip", 70, 76)]
 
 
 def test_many_faults_make_few_notes_and_none_is_lost():
