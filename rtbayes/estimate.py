@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.dates import as_date, as_days
+from rtbayes.dates import as_date, as_days, day_numbers
 from rtbayes.errors import InputError
 from rtbayes.notes import Note
 from rtbayes.renewal import r_to_growth
@@ -29,6 +29,8 @@ COLUMNS = (
     *("region", "date", "method", "mean", "median", "mode", "lower", "upper", "level"),
     *("interval", "p_above_1", "growth_rate", "doubling_time", "flag"),
 )
+
+_TEXT = pd.StringDtype(na_value=np.nan)
 
 UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
 """Codes of Notes whose days have a value, but not one to publish as the latest."""
@@ -245,14 +247,13 @@ class Estimate:
     def flagged(self, *codes: str) -> Bools:
         """Which days a Note with one of these codes touches."""
         days = [day for note in self.notes if note.code in codes for day in note.dates]
-        return np.isin(self.dates, as_days(days))
+        return np.isin(self.dates.view(np.int64), day_numbers(days))
 
     def _flags(self) -> list[str]:
-        touched = {code: self.flagged(code) for code in dict.fromkeys(n.code for n in self.notes)}
-        return [
-            ";".join(code for code, days in touched.items() if days[day])
-            for day in range(len(self.dates))
-        ]
+        flags = np.full(len(self.dates), "", dtype=object)
+        for code in dict.fromkeys(note.code for note in self.notes if note.dates):
+            flags[self.flagged(code)] += f";{code}"
+        return [flag[1:] for flag in flags]
 
     def latest(self, level: float = 0.95) -> Latest | None:
         """The last day that the data inform well, or None if there is no such day."""
@@ -278,13 +279,28 @@ class Estimate:
         bounded, clear_of_one = np.isfinite(lower), (lower > 1) | (upper < 1)
         with np.errstate(divide="ignore"):
             doubling = np.where(clear_of_one & (growth != 0), np.log(2) / growth, np.nan)
-        columns = (
-            *(self.region, self.dates, self.method, self.mean, self.quantile(0.5)),
-            *(self._masked(self.mode), lower, upper, np.where(bounded, level, np.nan)),
-            *(np.where(bounded, self.interval, ""), 1 - self.cdf(1.0), growth, doubling),
-            self._flags(),
+        region, method, interval, flag = (
+            pd.array(cells, dtype=_TEXT)
+            for cells in (
+                [self.region] * len(lower),
+                [self.method] * len(lower),
+                [self.interval if known else "" for known in bounded],
+                self._flags(),
+            )
         )
-        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+        columns = (
+            *(region, self.dates.astype("datetime64[s]"), method, self.mean.copy()),
+            *(self.quantile(0.5), self._masked(self.mode), lower, upper),
+            *(
+                np.where(bounded, level, np.nan),
+                interval,
+                1 - self.cdf(1.0),
+                growth,
+                doubling,
+                flag,
+            ),
+        )
+        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Rt against time with its interval, as a Matplotlib figure."""

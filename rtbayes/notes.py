@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbayes.dates import DAY, DateLike, as_date, runs
+from rtbayes.dates import DAY, DateLike, as_date, as_days, runs
 
 
 @dataclass(frozen=True, init=False)
@@ -28,7 +28,8 @@ class Note:
     def __init__(self, code: str, message: str, dates: Iterable[DateLike] = ()) -> None:
         object.__setattr__(self, "code", code)
         object.__setattr__(self, "message", message)
-        object.__setattr__(self, "dates", tuple(sorted(set(map(as_date, dates)))))
+        days = as_days(dates).tolist() if isinstance(dates, np.ndarray) else map(as_date, dates)
+        object.__setattr__(self, "dates", tuple(sorted(set(days))))
 
     @property
     def start(self) -> dt.date | None:

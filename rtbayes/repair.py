@@ -19,6 +19,7 @@ _NOISE_SIZE = 5.0  # a negative binomial wider than most real reports
 _LONGEST_POOL = 31  # days
 _OUTLIER_Z = 4.5
 _OUTLIER_RATIO = 2.2
+_LEEWAY_A_DAY = 0.05
 
 
 def repair(series: CaseSeries) -> CaseSeries:
@@ -37,8 +38,9 @@ def _without_false_zeros(series: CaseSeries) -> CaseSeries:
         at = np.searchsorted(positive, a)
         before = _rate(series, positive[max(at - 4, 0) : at])
         after = _rate(series, positive[at : at + 5])
-        # The report next to the zeros must be sizeable itself, or this is an outbreak fading out.
-        edge = 3 * series.cases[a - 1] / series.spans[a - 1] if a else 0.0
+        # An outbreak that fades out, or a few early cases that lead nowhere, has true zeros after it.
+        recent = series.cases[max(a - 7, 0) : a] / series.spans[max(a - 7, 0) : a]
+        edge = min(3 * recent[-1], 2 * recent.mean()) if at >= 3 else 0.0
         surprise = _surprise(min(before, after, edge) * series.spans[a:b][:6])
         if b == len(series):
             pending[a:b] = closed[a:b].all() or surprise > _SURPRISE_TO_POOL + 2 * (b - a > 2)
@@ -177,7 +179,10 @@ def _strays(series: CaseSeries) -> tuple[Bools, Bools]:
     level = np.log((series.cases + 0.5) / series.spans)
     pattern = _weekday_pattern(level, series)
     level -= pattern
-    before, after = _suggested(level), _suggested(level[::-1])[:, ::-1]
+    before, after = (
+        _suggested(level, series.is_daily),
+        _suggested(level[::-1], series.is_daily)[:, ::-1],
+    )
     sides = np.vstack([before, after])
     excess = level - np.fmax.reduce(sides)
     shortfall = np.fmin.reduce(sides) - level
@@ -185,26 +190,30 @@ def _strays(series: CaseSeries) -> tuple[Bools, Bools]:
     bends = np.abs(np.diff(level, 2)) / np.sqrt(6)
     noise = 1.4826 * np.maximum(_running_median(np.pad(bends, 1, "edge"), 20), np.median(bends))
 
+    # The further apart reports are, the higher a real peak can stand above its neighbours.
+    spacing = _running_median(series.spans.astype(float), 3)
+    least = np.maximum(np.log(_OUTLIER_RATIO) + _LEEWAY_A_DAY * (spacing - 1), _OUTLIER_Z * noise)
+
     def beyond(gap: Floats, expected: Floats) -> Bools:
         # On the square-root scale, small counts are as good as normal.
         counts = np.exp(expected + pattern) * series.spans
         poisson = 2 * np.abs(np.sqrt(series.cases + 0.5) - np.sqrt(counts))
-        return (gap > np.maximum(np.log(_OUTLIER_RATIO), _OUTLIER_Z * noise)) & (
-            poisson > _OUTLIER_Z + 1
-        )
+        return (gap > least) & (poisson > _OUTLIER_Z + 1)
 
     low = beyond(shortfall, level + shortfall) & (series.cases > 0)
     low[-3:] = low[:3] = False  # a low end is incomplete or real; a low start is the introduction
     return beyond(excess, level - excess), low
 
 
-def _suggested(level: Floats) -> Floats:
+def _suggested(level: Floats, daily: bool) -> Floats:
     """What the earlier reports suggest for each: their level, and their trend carried on."""
     near = np.r_[np.full(3, np.nan), np.median(sliding_window_view(level, 3), axis=1)[:-1]]
     far = np.r_[np.full(3, np.nan), near[:-3]]
-    carried = near + (near - far) * 2 / 3
-    # With reports on both sides the two levels bracket any trend; the last few have only this.
-    carried[:-3] = np.nan
+    slope = (near - far) / 3 if daily else np.r_[np.full(3, np.nan), (level[2:-1] - level[:-3]) / 2]
+    carried = near + 2 * slope
+    # With reports on both sides, the two levels bracket a steady trend, but not a sharp peak
+    # between reports that are far apart. The last few reports have only this side.
+    carried[: -3 if daily else 0] = np.nan
     near[1:3] = level[0], level[:2].mean()
     return np.array([near, carried])
 

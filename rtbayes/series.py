@@ -15,6 +15,7 @@ from rtbayes.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError
 from rtbayes.notes import Note
 
 _COLUMNS = ("cases", "imported", "recovered", "deaths")
+_NO_DATE = np.iinfo(np.int64).min  # NaT
 
 
 @dataclass(frozen=True)
@@ -80,15 +81,17 @@ class CaseSeries:
                 f"'{self.region}' has 0 days with a report, and at least 1 is needed. "
                 "Check the region, the column of cases and any limits on the dates."
             )
-        if np.isnat(self.start).any() or np.isnat(self.end).any():
+        start, end = self.start.view(np.int64), self.end.view(np.int64)  # faster than dates
+        if min(start.min(), end.min()) == _NO_DATE:
             raise InputError(f"A report of '{self.region}' has no date. Give it one or remove it.")
-        clash = (self.end < self.start) | np.r_[False, self.start[1:] <= self.end[:-1]]
+        clash = end < start
+        clash[1:] |= start[1:] <= end[:-1]
         if clash.any():
             raise InputError(
                 f"The report of '{self.region}' for {self.start[clash][0]} overlaps another or is "
                 "out of order. Give each day to at most one report, oldest first."
             )
-        if self.days > MAX_SERIES_DAYS:
+        if end[-1] - start[0] >= MAX_SERIES_DAYS:
             raise InputError(
                 f"'{self.region}' spans {self.days:,} days, {self.start[0]} to {self.end[-1]}, and "
                 f"the limit is {MAX_SERIES_DAYS:,}. Look for a mistyped year, or set --start "

@@ -3,7 +3,7 @@
 Their modules import NumPy and the library inside functions only, so that ``--help`` is quick.
 """
 
-import importlib.util
+import importlib
 import sys
 
 import typer
@@ -26,8 +26,7 @@ _COMMANDS = (
     *("simulate", "validate", "backtest"),
 )
 for _name in _COMMANDS:
-    if importlib.util.find_spec(f"rtbayes.cli.{_name}"):
-        app.command(_name)(with_groups(importlib.import_module(f"rtbayes.cli.{_name}").command))
+    app.command(_name)(with_groups(importlib.import_module(f"rtbayes.cli.{_name}").command))
 
 
 def _show_version(asked: bool) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
@@ -51,7 +52,7 @@ def assemble(
     weak = np.concatenate([part.rt.dates[part.weak & np.isfinite(part.rt.mean)] for part in parts])
     notes = cautions.about(
         "mostly_prior",
-        "On {} too few of the infections have been reported for the data to say much, so Rt there "
+        "On {} too few infections have been reported for the data to say much, so Rt there "
         "is mostly the prior carrying on; quote the latest day without this flag.",
         weak,
     )
@@ -66,6 +67,7 @@ def assemble(
         f"{LEAST_CASES} cases covers.",
         series.dates[~fitted],
     )
+    notes += cautions.jagged(rt, assumptions)
     days_after = int((series.dates[-1] - fits[-1].series.dates[-1]).astype(int))
     if days_after < 7:
         notes += cautions.incomplete_end(fits[-1], parts[-1].weak, assumptions.delay_mean)
@@ -90,8 +92,10 @@ def assemble(
 
 def _summarise(fit: Fit, assumptions: Assumptions, rng: np.random.Generator) -> _Part:
     rt, spread = summary.rt(fit, rng)
+    # A day or two can be vague on rich data, if a sudden change may have come before or after it.
+    spread = ndimage.grey_opening(np.nan_to_num(spread, nan=_BLANK), size=7, mode="nearest")
     weak, blank = support(fit.series, assumptions, fit.problem.completeness)
-    blank |= ~(spread < _BLANK)
+    blank |= spread >= _BLANK
     draws = fit.draw(_DRAWS, rng)
     infections = Band.from_samples(rt.dates, np.where(blank, np.nan, draws.infections))
     rt = Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from rtbayes.arrays import Bools, Days
+from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.dates import spell_all
+from rtbayes.estimate import Band
 from rtbayes.notes import Note
 
+_SHARP_TURN = 0.05  # in the slope of log R
 _INCOMPLETE_Z = 3.0
 _INCOMPLETE_DAYS = 3
 
@@ -14,6 +17,20 @@ _INCOMPLETE_DAYS = 3
 def about(code: str, message: str, days: Days) -> list[Note]:
     """A Note whose message has {} where the days go, or none if there are no such days."""
     return [Note(code, message.format(spell_all(days)), days)] if len(days) else []
+
+
+def jagged(rt: Band, assumptions: Assumptions) -> list[Note]:
+    """A warning if Rt zigzags from day to day, which is the walk following the reporting."""
+    turns = np.abs(np.diff(np.log(rt.mean), 2))
+    if np.mean(turns > _SHARP_TURN) < 0.2:
+        return []
+    fix = "give the --delay, or " if assumptions.delay is None else ""
+    message = (
+        "Rt zigzags from day to day more than transmission can, so the walk is following swings in "
+        f"reporting that no fixed weekday pattern explains, and its intervals are too narrow; {fix}"
+        "fit a shorter stretch with --start."
+    )
+    return [Note("jagged", message)]
 
 
 def incomplete_end(fit: Fit, weak: Bools, delay_mean: float) -> list[Note]:

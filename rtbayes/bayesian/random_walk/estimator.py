@@ -56,7 +56,7 @@ class RandomWalk(Priors):
     inference: Literal["auto", "nuts", "laplace"] = "auto"
     forecast: int = 0
     repair: bool = True
-    draws: int = 1000
+    draws: int = 2500
 
     def __post_init__(self) -> None:
         super().__post_init__()

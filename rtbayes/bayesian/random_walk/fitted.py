@@ -12,6 +12,8 @@ from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.observation import delayed
 from rtbayes.series import CaseSeries
 
+_PROBES = 128
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -101,6 +103,31 @@ class Fit:
         slope, curvature = self.problem.slopes(at.log_expected, node.scales.dispersion)
         slope -= curvature * (at.d_log_expected @ node.offset)
         return self.mixture.gaussian(node).factor, slope, curvature
+
+    @cached_property
+    def chance(self) -> Floats:
+        """The sd of the error that luck in transmission adds to log R on each day.
+
+        The model's infections are exactly R times the infectiousness, whereas I real ones scatter
+        around that by 1/√I. The reports' noise allows for each day's own luck, but not for its
+        being passed on to later generations, which the fit takes for a change in R. How much is
+        found by sending simulated luck through the linearised fit.
+        """
+        problem, at = self.problem, self.mixture.model.tangent
+        factor, _, curvature = self._at_peak
+        history, days = np.exp(problem.log_infections(at.point)), slice(1, problem.days + 1)
+
+        def error_variance(changes: Floats) -> Floats:
+            moved = np.zeros((len(at.point), _PROBES))
+            moved[days] = changes
+            residuals = curvature[:, None] * (at.d_log_expected @ moved)
+            errors = at.d_log_r @ factor.solve(at.d_log_expected.transposed_times(residuals))
+            return np.mean(errors[days] ** 2, axis=1)
+
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (problem.days, _PROBES))
+        luck = signs * np.sqrt(problem.priors.luck / history[problem.lead :, None].clip(min=1))
+        added = error_variance(problem.passed_on(history, luck)) - error_variance(luck)
+        return np.sqrt(added.clip(min=0))
 
     def score(self, patterns: Floats) -> tuple[Floats, Floats]:
         """Would adding each of ``patterns[pattern, report]`` to log expected reports fit better?

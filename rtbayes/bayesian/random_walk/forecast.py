@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtbayes.bayesian.random_walk.fitted import Draws
+from rtbayes.dates import DAY
 from rtbayes.estimate import Band
 from rtbayes.observation import delayed, draw_reports, with_weekdays
 
@@ -36,7 +37,7 @@ def forecast(draws: Draws, skip: int, days: int, rng: np.random.Generator) -> di
     stretch = (
         rng.choice(lengths[1:], (len(draws), 1), p=[p for p, _ in problem.variants]) / lengths[0]
     )
-    dates = problem.series.dates[-1] + 1 + np.arange(skip, ahead)
+    dates = problem.series.dates[-1] + DAY * (1 + np.arange(skip, ahead))
     breaks = np.exp(draws.unknowns[:, problem.size + 7 :].sum(axis=1, keepdims=True))
     expected = with_weekdays(delayed(infections, problem.delay)[:, -days:], dates, draws.weekday)
     reports = draw_reports(expected * breaks, draws.dispersion[:, None], rng)

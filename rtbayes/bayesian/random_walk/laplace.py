@@ -5,7 +5,9 @@ as in INLA (Rue, Martino and Chopin 2009). Nothing here is random.
 """
 
 import heapq
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +21,11 @@ from rtbayes.distributions import moments
 
 type Cell = tuple[int, int, int]
 
-_DEPTH = 2.5  # cells with a log posterior further than this below the peak are not expanded
-_SETTLED = 0.25  # the mismatch of sites that is good enough
-_DAMPING = 0.7
-COUNT = [0]
+_DEPTH = 2.8  # cells with a log posterior further than this below the peak are not expanded
+_SETTLED = 0.5  # the mismatch of sites that is good enough
+_LINEAR_ENOUGH = 0.5  # posterior sds
+_MOST_ROUNDS = 15
+_DAMPING = 0.65
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class _Lattice:
         self.priors, series = problem.priors, problem.series
         finer = min(120 / problem.days, 1) ** 0.25
         self.step_spacing = min(0.6 * finer, 1.5 * self.priors.step_spread)
-        self.momenta = round(5 / finer) if self.priors.momentum else 1
+        self.momenta = round(4 / finer) if self.priors.momentum else 1
         # Below this dispersion, the noise is mostly Poisson; above it, dispersion is known in ratio.
         rates = (series.cases + 1) / series.spans
         self.knee = min(max(float(np.median(rates)) ** -0.5, LEAST_NOISE), self.priors.dispersion)
@@ -106,21 +109,12 @@ class _Lattice:
         width = math.log(math.hypot(self.knee, dispersion))
         return width - (step**2 + (dispersion / self.priors.dispersion) ** 2) / 2
 
-    def neighbours(self, cell: Cell) -> list[Cell]:
-        i, j, k = cell
-        around = [
-            (i, j, k + 1),
-            (i, j, k - 1),
-            (i + 1, j, k),
-            (i - 1, j, k),
-            (i, j + 1, k),
-            (i, j - 1, k),
-        ]
-        return [
-            c
-            for c in around
-            if 0 <= c[1] < self.momenta and c[2] >= 0 and 1e-5 < self.scales(c).step < 3
-        ]
+    def neighbours(self, cell: Cell) -> Iterator[tuple[int, Cell]]:
+        """Each adjacent cell, after the axis along which it lies."""
+        for axis, move in itertools.product((2, 0, 1), (1, -1)):
+            i, j, k = (index + move * (a == axis) for a, index in enumerate(cell))
+            if 0 <= j < self.momenta and k >= 0 and 1e-5 < self.scales((i, j, k)).step < 3:
+                yield axis, (i, j, k)
 
     def likeliest_noise(self, model: Linearised, gaussian: Gaussian) -> int:
         """The dispersion that suits the residuals, allowing for what the fit has absorbed."""
@@ -140,29 +134,24 @@ class _Lattice:
 def solve(problem: Problem) -> Mixture:
     lattice = _Lattice(problem)
     model, cell, sites = _start(problem, lattice)
-    # Move to the peak, and linearise again there, until that no longer moves it.
-    for _ in range(12):
-        nodes = _explore(model, lattice, cell, sites, depth=0)
-        cell = max(nodes, key=lambda c: nodes[c].log_posterior)
-        sites, before = nodes[cell].sites, model
-        model, gaussian = climb(model, nodes[cell].scales, sites, tolerance=0.02)
-        error = _linearisation_error(before, model, gaussian)
-        if error < 0.5:
+    # Move to the peak and linearise again there, until that no longer moves it; then look around.
+    error = math.inf
+    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+        depth = _DEPTH if error < _LINEAR_ENOUGH or not rounds_left else 0
+        nodes = _explore(model, lattice, cell, sites, depth)
+        last, cell = cell, max(nodes, key=lambda c: nodes[c].log_posterior)
+        if depth and (cell == last or not rounds_left):
             break
-    ranked = sorted(
-        _explore(model, lattice, cell, sites, _DEPTH).values(), key=lambda n: -n.log_posterior
-    )
+        sites = nodes[cell].sites
+        moved, gaussian = climb(model, nodes[cell].scales, sites, tolerance=0.02)
+        error = _linearisation_error(model, moved, gaussian)
+        if depth and error < _LINEAR_ENOUGH:
+            break
+        model = moved
+    ranked = sorted(nodes.values(), key=lambda node: -node.log_posterior)
     weights = np.exp([node.log_posterior - ranked[0].log_posterior for node in ranked])
-    weights = weights[weights > 0.005]
-    converged = error < 2 and gaussian.gain < 0.5 and ranked[0].mismatch < 1
-    global LAST
-    LAST = (
-        round(error, 2),
-        round(gaussian.gain, 3),
-        round(ranked[0].mismatch, 2),
-        len(ranked),
-        len(weights),
-    )
+    weights = weights[weights > 0.01]
+    converged = error < 4 * _LINEAR_ENOUGH and ranked[0].mismatch < 2 * _SETTLED
     return Mixture(model, ranked[: len(weights)], weights / weights.sum(), bool(converged))
 
 
@@ -184,11 +173,15 @@ def _start(problem: Problem, lattice: _Lattice) -> tuple[Linearised, Cell, Float
 
 
 def _linearisation_error(before: Linearised, after: Linearised, gaussian: Gaussian) -> float:
-    """How wrong ``before`` was about log R at ``after``'s point, in posterior sds at worst."""
+    """How far from the mode ``before`` puts log R at worst, in posterior sds.
+
+    That is its error at ``after``'s point, plus any distance that Newton's steps left to go.
+    """
     old, new, days = before.tangent, after.tangent, slice(1, before.problem.days + 1)
     predicted = old.log_r + (old.d_log_r @ (new.point - old.point))[days]
+    errors = np.abs(predicted - new.log_r) + np.abs(new.d_log_r @ gaussian.offset)[days]
     variances = gaussian.factor.variances(new.d_log_r)[days].clip(min=1e-8)
-    return float(np.max(np.abs(predicted - new.log_r) / np.sqrt(variances)))
+    return float(np.max(errors / np.sqrt(variances)))
 
 
 def _explore(
@@ -198,15 +191,21 @@ def _explore(
     nodes = {start: _settle(model, lattice, start, sites, -math.inf)}
     peak = nodes[start].log_posterior
     frontier = [(-peak, start)]
+    # The most that each move along one axis has gained elsewhere shows where it is not worth trying.
+    gains: dict[tuple[int, int, int], float] = {}
     while frontier and -frontier[0][0] >= peak - depth:
         cell = heapq.heappop(frontier)[1]
         source = nodes[cell]
-        for near in lattice.neighbours(cell):
-            if near not in nodes:
-                ratio = lattice.scales(near).innovation / source.scales.innovation
-                node = _settle(model, lattice, near, source.sites / ratio**2, peak - depth)
-                nodes[near], peak = node, max(peak, node.log_posterior)
-                heapq.heappush(frontier, (-node.log_posterior, near))
+        for axis, near in lattice.neighbours(cell):
+            move = (axis, cell[axis], near[axis])
+            hopeless = source.log_posterior + gains.get(move, math.inf) < peak - depth
+            if near in nodes or (depth and hopeless):
+                continue
+            sites = source.sites * (source.scales.innovation / lattice.scales(near).innovation) ** 2
+            node = _settle(model, lattice, near, sites, peak - depth)
+            gains[move] = max(node.log_posterior - source.log_posterior, gains.get(move, -math.inf))
+            nodes[near], peak = node, max(peak, node.log_posterior)
+            heapq.heappush(frontier, (-node.log_posterior, near))
     return nodes
 
 
@@ -214,12 +213,12 @@ def _settle(model: Linearised, lattice: _Lattice, cell: Cell, sites: Floats, flo
     """Refine a cell's sites until they settle, or until it is plainly far below ``floor``."""
     scales, prior = lattice.scales(cell), lattice.log_prior(cell)
     for done in range(30):
-        COUNT[0] += 1
         gaussian = model.solve(scales, sites)
         review = model.review(gaussian)
         evidence, mismatch = gaussian.log_evidence + review.correction, review.mismatch
         if mismatch < _SETTLED or evidence + prior + 3 * mismatch < floor:
             break
         sites = sites * (review.wanted / sites) ** (_DAMPING if done < 8 else _DAMPING / 2)
+    evidence -= model.overshoot(gaussian)
     variance = gaussian.factor.variances(model.tangent.d_log_r)
     return Node(scales, gaussian.sites, evidence + prior, gaussian.offset, variance, mismatch)

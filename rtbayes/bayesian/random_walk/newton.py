@@ -80,6 +80,15 @@ class Linearised:
             scales, sites, offset, factor, value + gain - factor.log_determinant / 2, gain
         )
 
+    def overshoot(self, gaussian: Gaussian) -> float:
+        """By how much the quadratic stand-in overstates the likelihood at the Gaussian's mean."""
+        problem, at, dispersion = self.problem, self.tangent, gaussian.scales.dispersion
+        slope, curvature = problem.slopes(at.log_expected, dispersion)
+        change = at.d_log_expected @ gaussian.offset
+        both = np.array([at.log_expected, at.log_expected + change[problem.report_rows]])
+        before, after = problem.log_likelihood(both, dispersion).sum(axis=1)
+        return float(change @ (slope - curvature * change / 2) - (after - before))
+
     def review(self, gaussian: Gaussian) -> Review:
         innovations, rows = self._walk(gaussian.scales.momentum)
         walk = self.problem.walk

@@ -26,19 +26,22 @@ class Priors:
         weekday: The prior sd of each weekday's log effect.
         first_r: The prior sd of log R on the first day.
         break_size: The prior sd of the log change in the share reported at a marked break.
+        luck: The variance of a day's infections given R, over their mean. 1 is Poisson; more
+            allows for superspreading; 0 reports the model's posterior as it is.
     """
 
-    step: float = 0.015
+    step: float = 0.01
     step_spread: float = 1.0
-    tails: float = 3.0
-    momentum: float = 0.97
+    tails: float = 2.0
+    momentum: float = 0.9
     dispersion: float = 0.4
     weekday: float = 0.4
     first_r: float = 0.7
     break_size: float = 2.0
+    luck: float = 1.0
 
     def __post_init__(self) -> None:
-        ranges = {"momentum": (0, 0.99), "tails": (1, 100), "step": (1e-4, 1)}
+        ranges = {"momentum": (0, 0.99), "tails": (1, 100), "step": (1e-4, 1), "luck": (0, 100)}
         for name in (field.name for field in fields(Priors)):
             low, high = ranges.get(name, (1e-3, 5))
             if not low <= getattr(self, name) <= high:

@@ -10,11 +10,13 @@ triangular with a unit diagonal. x is padded to whole blocks with unknowns that 
 The globals are the log effects of the seven weekdays and of each break.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
+from scipy.linalg import lapack
 
 from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
@@ -68,7 +70,9 @@ class Problem:
         early = series.first < 7
         self.seed_mean = float(np.log((series.cases[early].sum() + 1) / series.spans[early].sum()))
         self.growth_sd = priors.first_r / assumptions.generation_mean
-        self.globals_sd = np.r_[np.full(7, priors.weekday), np.full(len(breaks), priors.break_size)]
+        # Reports that mostly span several days cannot tell weekdays apart, so they get no pattern.
+        weekday_sd = priors.weekday if series.is_daily else 1e-3
+        self.globals_sd = np.r_[np.full(7, weekday_sd), np.full(len(breaks), priors.break_size)]
 
         self._width = max(len(self.generation) + 2, len(self.delay) + series.spans.max() - 1)
         blocks = max((self.days + 1) // max(self._width - 1, 24), 1)
@@ -89,6 +93,11 @@ class Problem:
         moved = np.r_[daily, np.full(delay, daily[-7:].mean())][delay:]
         moved[0] += daily[:delay].sum()
         return moved
+
+    def without_imports(self) -> "Problem":
+        other = copy.copy(self)
+        other.imported = np.zeros(self.days)
+        return other
 
     def log_infections(self, unknowns: Floats) -> Floats:
         """``[..., day]``, from ``lead`` days before day one to the last day."""
@@ -185,6 +194,11 @@ class Problem:
         border = np.zeros((self.size, effects.shape[1]))
         np.add.at(border, row, shares.sum(axis=1, keepdims=True) * effects)
         return Rows.from_band(band, self.block, border)
+
+    def passed_on(self, infections: Floats, shocks: Floats) -> Floats:
+        """The change in log infections that small ``shocks[day, column]`` to log R lead to."""
+        shares = self._terms(infections, self.generation) / self.pressure(infections)[:, None]
+        return lapack.dtbtrs(-shares[:, ::-1].T, shocks, uplo="U", trans="T", diag="U")[0]
 
     def _terms(self, infections: Floats, weights: Floats) -> Floats:
         """``[t, s]``: weights[s] · infections[t - s]."""

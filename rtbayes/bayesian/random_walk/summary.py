@@ -16,10 +16,15 @@ _PROBES = np.sinh(np.linspace(-2.7, 2.7, 27))  # in sds: dense in the middle, fa
 
 
 def rt(fit: Fit, rng: np.random.Generator) -> tuple[Band, Floats]:
-    """R on each day, and the posterior sd of its logarithm."""
+    """R on each day, and the sd of its logarithm.
+
+    The posterior is widened by the doubt in the generation interval, and by ``Fit.chance``, which
+    leaves its mean where it was.
+    """
     dates = fit.series.dates
     if fit.sampled is not None:
-        draws = under_variants(fit.sampled, rng)
+        draws = _under_variants(fit.sampled, rng)
+        draws *= np.exp(fit.chance * rng.standard_normal(draws.shape) - fit.chance**2 / 2)
         return Band.from_samples(dates, draws), np.log(draws).std(axis=0)
     weights, means, sds = _components(fit)
     centre = weights @ means
@@ -38,6 +43,7 @@ def _components(fit: Fit) -> tuple[Floats, Floats, Floats]:
     """The normals that make up log R: one for each node and version of the generation interval."""
     problem, weights = fit.problem, fit.mixture.weights
     means, sds = fit.mixture.log_r()
+    means, sds = means - fit.chance**2 / 2, np.hypot(sds, fit.chance)
     history = fit.centre.history[0]
     parts = []
     for probability, generation in problem.variants:
@@ -52,7 +58,7 @@ def _mean_day(weights: Floats) -> float:
     return float(weights @ np.arange(len(weights)))
 
 
-def under_variants(draws: Draws, rng: np.random.Generator) -> Floats:
+def _under_variants(draws: Draws, rng: np.random.Generator) -> Floats:
     """Each draw's R, under a version of the generation interval drawn for it.
 
     Counts say almost nothing about the interval, so its prior is carried through unchanged.

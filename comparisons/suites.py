@@ -1,0 +1,102 @@
+"""Epidemics with known Rt for the studies of the random walk, and how estimates are scored."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scoringrules
+
+import rtbayes as rb
+from rtbayes.arrays import Floats
+
+_FRESH: dict[str, dict[str, Any]] = {
+    "clean": {"weekday": 0, "noise": None},
+    "reported": {"noise": 0.18},
+    "messy": {"noise": 0.18, "disruptions": ["closed-weekends", "holiday", "backlog", "lost-days"]},
+}
+SIMULATED = tuple(_FRESH)
+_SCORED = slice(14, -9)  # day 15 to the tenth day before the end
+
+
+@dataclass(frozen=True)
+class Case:
+    series: rb.CaseSeries
+    assumptions: rb.Assumptions
+    true_rt: pd.Series
+
+    def in_weeks(self) -> "Case":
+        weeks = self.series.cases[: len(self.series) // 7 * 7].reshape(-1, 7).sum(axis=1)
+        return replace(self, series=rb.CaseSeries.from_counts(weeks, self.series.start[0], every=7))
+
+
+def reference_folder() -> Path | None:
+    folder = os.environ.get("RTBAYES_DATA")
+    return Path(folder) if folder else None
+
+
+def reference(suite: str, folder: Path) -> list[Case]:
+    """``clean``, ``reported``, ``messy`` or ``gostic`` from the folder of reference data."""
+    truth = folder / "truth"
+    generation = truth / ("gostic.generation.csv" if suite == "gostic" else "generation.csv")
+    delay = str(truth / "delay.csv") if suite in ("reported", "messy") else None
+    assumptions = rb.Assumptions(str(generation), delay)
+    known = pd.read_csv(truth / f"{suite}.truth.csv", parse_dates=["date"], index_col="date")
+    return [
+        Case(series, assumptions, known.true_rt[known.region == series.region])
+        for series in rb.read_regions(truth / f"{suite}.csv")
+    ]
+
+
+def fresh(suite: str, replicates: int, seed: int) -> list[Case]:
+    """The same kinds of epidemic, newly simulated: four shapes at three sizes."""
+    delay = None if suite == "clean" else "weibull:shape=2,scale=5"
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", delay)
+    return [
+        Case(e.series, assumptions, pd.Series(e.true_rt, e.series.dates))
+        for cases in (15, 200, 5000)
+        for e in rb.simulate(
+            "mixed",
+            assumptions,
+            replicates=4 * replicates,
+            seed=seed + cases,
+            cases=cases,
+            **_FRESH[suite],
+        )
+    ]
+
+
+def score(cases: list[Case], method: rb.Estimator) -> dict[str, float]:
+    """The share of days answered, and on those the mean error, coverage and 95% interval score."""
+    columns: list[Floats] = []
+    for case in cases:
+        estimate = method.fit(case.series, case.assumptions, seed=0)
+        truth = case.true_rt.iloc[_SCORED]
+        dates = truth.index.to_numpy().astype("datetime64[D]")
+        values = [estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds())]
+        columns.append(np.array([truth.to_numpy(), *values]))
+    days = np.hstack(columns)
+    answered = np.isfinite(days).all(axis=0)
+    true, mean, lower, upper = days[:, answered]
+    return {
+        "answered": answered.mean(),
+        "error": np.abs(mean - true).mean(),
+        "coverage": ((lower <= true) & (true <= upper)).mean(),
+        "interval score": scoringrules.interval_score(
+            true, lower, upper, 0.05, backend="numpy"
+        ).mean(),
+    }
+
+
+def in_real_time(cases: list[Case], method: rb.Estimator) -> tuple[float, int]:
+    """Cut at days 40, 50, ..., 120: how often ``latest`` holds the truth, and its greatest age."""
+    held, ages = [], []
+    for case in cases:
+        for end in case.series.dates[39::10]:
+            latest = method.fit(case.series.between(end=end), case.assumptions, seed=0).latest()
+            assert latest is not None
+            held.append(latest.lower <= case.true_rt[str(latest.date)] <= latest.upper)
+            ages.append((end.item() - latest.date).days)
+    return float(np.mean(held)), max(ages)

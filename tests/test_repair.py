@@ -1,0 +1,69 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+from rtbayes.repair import repair
+
+MONDAY = dt.date(2021, 1, 4)
+
+
+def repaired(counts, **options):
+    series = repair(rb.CaseSeries.from_counts(counts, MONDAY, **options))
+    return series, {n.code: [(day - MONDAY).days for day in n.dates] for n in series.notes}
+
+
+def test_closed_weekends_are_pooled_with_monday():
+    series, notes = repaired([300, 100, 100, 100, 100, 0, 0] * 4)
+    assert set(series.daily()) == {100}
+    assert notes["closed_days"] == [5, 6, 12, 13, 19, 20]
+    assert notes["not_yet_reported"] == [26, 27]
+    assert "Saturdays and Sundays" in series.notes[0].message
+
+
+def test_a_holiday_that_is_made_up_is_pooled():
+    series, notes = repaired([100] * 20 + [0, 0, 300] + [100] * 20)
+    assert notes == {"closed_days": [20, 21]}
+    assert set(series.daily()) == {100}
+
+
+def test_zeros_that_are_never_made_up_are_an_outage():
+    series, notes = repaired([100] * 40 + [0] * 30 + [100] * 40)
+    assert notes == {"outage": list(range(40, 70))}
+    assert set(series.cases) == {100}
+
+
+@pytest.mark.parametrize("day", [0, 20, 39])
+def test_a_backlog_is_left_out_wherever_it_falls(day):
+    counts = np.random.default_rng(day).poisson(100, 40)
+    counts[day] *= 6
+    assert repaired(counts)[1] == {"backlog": [day]}
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        2.0 ** np.arange(14),
+        2.0 ** np.arange(14)[::-1],
+        [40, 33, 25, 18, 12, 9, 6, 4, 3, 1, 2, 0, 1] + [0] * 30,
+        [0] * 60 + [1, 0, 2, 1, 3, 5, 4, 8, 12, 15],
+        [100] * 20 + [400] * 20,
+        [100, 120, 110, 100, 90, 30, 15] * 8,
+    ],
+    ids=["doubling", "halving", "dying out", "introduction", "step", "quiet weekends"],
+)
+def test_an_epidemic_is_left_alone(counts):
+    assert repaired(counts)[1] == {}
+
+
+def test_a_sharp_peak_in_weekly_reports_is_no_backlog():
+    assert repaired([90, 250, 700, 1900, 5000, 1900, 800, 350, 150, 60], every=7)[1] == {}
+
+
+@pytest.mark.parametrize("cases", [3, 15, 200, 5000])
+def test_well_behaved_reports_rarely_lose_one(cases):
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2")
+    epidemics = rb.simulate("mixed", assumptions, replicates=100, seed=7, cases=cases, noise=0.2)
+    kept = [repair(e.series).cases.sum() == e.series.cases.sum() for e in epidemics]
+    assert np.mean(kept) >= 0.97
