@@ -1,0 +1,52 @@
+import json
+
+import pytest
+
+import rtbayes as rb
+from comparisons import suites
+
+WALK = rb.RandomWalk(inference="laplace")
+
+
+@pytest.mark.parametrize(
+    ("suite", "error", "interval_score"),
+    [("clean", 0.026, 0.17), ("reported", 0.051, 0.41), ("messy", 0.049, 0.39), ("gostic", 0.006, 0.11)],
+)
+def test_known_rt_is_recovered(data, suite, error, interval_score):
+    scores = suites.score(suites.reference(suite, data), WALK)
+    assert scores["answered"] >= 0.97
+    assert 0.90 <= scores["coverage"] <= 0.985
+    assert scores["error"] <= error
+    assert scores["interval score"] <= interval_score
+
+
+def test_weekly_sums_give_a_daily_rt(data):
+    scores = suites.score([case.in_weeks() for case in suites.reference("reported", data)], WALK)
+    assert scores["answered"] >= 0.97
+    assert scores["coverage"] >= 0.90
+    assert scores["error"] <= 0.058
+
+
+def test_the_latest_value_is_recent_and_holds_the_truth(data):
+    cases = suites.reference("reported", data)
+    held, age = suites.in_real_time(cases, WALK)
+    assert held >= 0.9
+    assert age <= cases[0].assumptions.delay_mean + 4
+
+
+def test_laplace_converges_on_every_province_over_872_days(data):
+    provinces = ["EC", "FS", "GP", "KZN", "LP", "MP", "NC", "NW", "WC", "total"]
+    regions = rb.read_regions(data / "papers/za_provincial_cumulative_confirmed.csv", region=provinces)
+    assumptions = rb.Assumptions("sir:mean=7", "murrell")
+    assert [s.region for s in regions if WALK.fit(s, assumptions).converged] == provinces
+
+
+@pytest.mark.parametrize("number", range(11))
+def test_laplace_converges_on_each_published_series(data, number):
+    known = json.loads((data / "files/expected.json").read_text(encoding="utf-8"))[number]
+    names = ("region", "region_column", "where", "date_column", "week_column", "cases_column")
+    options = {name: known[name] for name in names if known.get(name)}
+    if known["layout"] == "wide":
+        options["sum_over"] = "Province/State"
+    series = rb.read(data / "files" / known["file"], **options)
+    assert WALK.fit(series, rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=4,sd=2")).converged

@@ -1,0 +1,196 @@
+"""Reports as they really come, and inputs on which a plain fit fails without a word."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+
+G = rb.Assumptions("gamma:mean=5,sd=2")
+DELAYED = rb.Assumptions("gamma:mean=5,sd=2", "gamma:mean=5,sd=2")
+W = rb.Assumptions("weights:1=0.5,2=0.5")
+MONDAY = dt.date(2021, 1, 4)
+
+
+def fit(counts, assumptions=G, **settings):
+    series = counts if isinstance(counts, rb.CaseSeries) else rb.CaseSeries.from_counts(counts, MONDAY)
+    return rb.RandomWalk(inference="laplace", **settings).fit(series, assumptions, seed=0)
+
+
+def codes(estimate):
+    return {note.code for note in estimate.notes}
+
+
+def width(estimate):
+    return np.nanmean(np.diff(estimate.bounds(), axis=0))
+
+
+@pytest.fixture
+def level():
+    return np.random.default_rng(0).poisson(1000, 70).astype(float)
+
+
+def test_daily_doubling_is_eight_thirds():
+    assert fit(2.0 ** np.arange(14), W).mean[-1] == pytest.approx(8 / 3, abs=0.05)
+
+
+def test_weekly_doubling_is_read_in_days():
+    estimate = fit(rb.CaseSeries.from_counts(700 * 2.0 ** np.arange(8), every=7))
+    assert estimate.mean[7:-7] == pytest.approx(1.61, abs=0.02)
+
+
+def test_imported_cases_infect_but_were_not_infected_here():
+    estimate = fit(rb.CaseSeries.from_counts([50] * 40, imported=[50] * 40), W)
+    assert estimate.mean[10:] == pytest.approx(0.5, abs=0.02)
+
+
+def test_noisy_counts_get_an_interval_that_holds_1():
+    counts = np.random.default_rng(1).negative_binomial(10, 10 / 1010, 200)
+    estimate = fit(counts)
+    lower, upper = estimate.bounds()
+    assert np.mean((lower < 1) & (upper > 1)) > 0.9
+    assert estimate.diagnostics["dispersion"] == pytest.approx(10**-0.5, rel=0.15)
+    assert estimate.diagnostics["predictive_coverage"] == pytest.approx(0.95, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("counts", "code"),
+    [
+        ([300, 100, 100, 100, 100, 0, 0] * 4, "closed_days"),
+        ([100] * 30 + [900] + [100] * 30, "backlog"),
+        ([100] * 40 + [0] * 30 + [100] * 40, "outage"),
+        ([100] * 40 + [0] * 11, "not_yet_reported"),
+        ([100] * 20 + [-579] + [100] * 20, "negative_left_out"),
+    ],
+)
+def test_a_fault_in_reporting_is_named_and_does_not_move_rt(counts, code):
+    estimate = fit(counts)
+    assert code in codes(estimate)
+    assert np.nanmax(np.abs(estimate.mean - 1)) < 0.02
+
+
+def test_the_middle_of_an_outage_has_no_number():
+    mean = fit([100] * 40 + [0] * 30 + [100] * 40).mean
+    assert np.isnan(mean[47:63]).all()
+    assert np.isfinite(np.r_[mean[:40], mean[70:]]).all()
+
+
+def test_blanks_at_the_start_are_passed_over():
+    assert fit([np.nan] * 10 + [100] * 30).mean == pytest.approx(1, abs=0.01)
+
+
+def test_rt_starts_at_each_introduction_and_ends_with_the_chain():
+    outbreak = [1, 1, 2, 3, 4, 7, 9, 14, 18, 20, 17, 15, 11, 8, 6, 4, 3, 2, 1, 1]
+    estimate = fit([0] * 60 + outbreak + [0] * 60 + outbreak)
+    assert np.isnan(np.r_[estimate.mean[:60], estimate.mean[92:140]]).all()
+    assert np.isfinite(np.r_[estimate.mean[64:76], estimate.mean[144:156]]).all()
+    assert estimate.diagnostics["outbreaks"] == 2
+
+
+def test_reporting_that_stops_is_not_the_end_of_mpox(data):
+    series = rb.read(data / "files/owid_mpox.csv", region="United States")
+    estimate = fit(series.between(end=series.dates[199]))
+    assert "not_yet_reported" in codes(estimate)
+    assert np.isnan(estimate.mean[-11:]).all()
+    assert estimate.bounds()[0][-12] < 1 < estimate.bounds()[1][-12]
+
+
+def test_there_is_no_estimate_long_after_the_last_case_of_mers(data):
+    series = rb.read(data / "files/mers_line_list.csv", region="South Korea", date_column="onset")
+    estimate = fit(np.r_[series.cases, np.zeros(200 - len(series))])
+    assert np.isnan(estimate.mean[series.days + 14 :]).all()
+    assert np.nanmax(estimate.mean[-160:]) < 1
+
+
+def test_a_correction_in_sierra_leone_gets_a_fit_and_a_note(data):
+    estimate = fit(rb.read(data / "files/ebola_2014_countries.csv", region="Sierra Leone"))
+    assert estimate.converged
+    assert estimate.flagged("negative_left_out")[estimate.dates == np.datetime64("2014-11-02")].all()
+
+
+@pytest.mark.parametrize(("counts", "says"), [([3, 5, 4], "3 days and needs at least 10"), ([0] * 14, "too few cases")])
+def test_the_prior_is_never_passed_off_as_an_estimate(counts, says):
+    with pytest.raises(rb.Declined, match=says):
+        fit(counts)
+
+
+def test_a_marked_break_is_estimated_and_does_not_move_rt(level):
+    level[35:] *= 2
+    series = rb.CaseSeries.from_counts(level, MONDAY)
+    assert fit(series).mean.max() > 1.5
+    marked = fit(series.with_break(series.dates[35]))
+    assert marked.mean == pytest.approx(1, abs=0.03)
+    assert [*marked.diagnostics["breaks"].values()] == pytest.approx([2], rel=0.05)
+
+
+def test_an_incomplete_end_is_warned_of_and_can_be_corrected(level):
+    assert "incomplete_end" not in codes(fit(level, DELAYED))
+    level[-3:] = (level[-3:] * [0.8, 0.5, 0.2]).round()
+    assert "incomplete_end" in codes(fit(level, DELAYED))
+    told = rb.Assumptions(G.generation, DELAYED.delay, truncation="complete:0=0.2,1=0.5,2=0.8")
+    corrected = fit(level, told)
+    assert "incomplete_end" not in codes(corrected)
+    assert np.nanmax(np.abs(corrected.mean - 1)) < 0.03
+
+
+def test_days_whose_cases_are_still_to_come_are_flagged(level):
+    assert fit(level).latest().date == MONDAY + dt.timedelta(69)
+    delayed = fit(level, DELAYED)
+    assert delayed.flagged("mostly_prior", "no_information").tolist() == [False] * 64 + [True] * 6
+    assert delayed.latest().date == MONDAY + dt.timedelta(63)
+
+
+def test_doubt_in_the_generation_interval_widens_the_intervals():
+    counts = 1000 * np.exp(0.1 * np.arange(50))
+    sure, unsure = (fit(counts, rb.Assumptions(f"gamma:mean=5,sd=2.5,mean_sd={sd}")) for sd in (0, 0.5))
+    # log R is about growth times the mean interval, so its sd is about 0.1 × 0.5.
+    assert width(sure) < 0.05
+    assert width(unsure) == pytest.approx(3.92 * 0.05 * 1.6, rel=0.2)
+
+
+def test_a_forecast_holds_what_happened_next():
+    held = []
+    for epidemic in rb.simulate("mixed", DELAYED, replicates=12, seed=4, days=80):
+        past = epidemic.series.between(end=epidemic.series.dates[-8])
+        ahead = fit(past, DELAYED, forecast=7).bands["forecast_reports"].to_frame(0.9)
+        assert (ahead.date == epidemic.series.dates[-7:]).all()
+        assert (ahead.upper < 6 * ahead.lower + 30).all()
+        held += list((ahead.lower <= epidemic.series.cases[-7:]) & (epidemic.series.cases[-7:] <= ahead.upper))
+    assert np.mean(held) > 0.8
+
+
+def test_infections_lead_the_reports_by_the_delay():
+    epidemic = rb.simulate("waves", DELAYED, seed=2, cases=2000)[0]
+    infections = fit(epidemic.series, DELAYED).bands["infections"].mean
+    assert infections[10:-10] == pytest.approx(epidemic.infections[10:-10], rel=0.15)
+
+
+def test_priors_can_be_changed_and_are_shown(level):
+    loose = fit(level, step=0.1, step_spread=0.05)
+    assert width(loose) > 3 * width(fit(level))
+    assert "median 0.1" in loose.diagnostics["priors"]["step scale σ"]
+
+
+def test_a_solver_that_has_not_converged_says_so(monkeypatch):
+    monkeypatch.setattr("rtbayes.bayesian.random_walk.laplace._MOST_ROUNDS", 0)
+    estimate = fit([100] * 30)
+    assert not estimate.converged
+    assert estimate.flagged("not_converged").all()
+
+
+def test_a_zigzag_is_put_down_to_reporting():
+    swings = np.exp(0.3 * np.sin(np.arange(120) * 2 * np.pi / 10))
+    assert "jagged" in codes(fit((5000 * swings).round()))
+
+
+def test_auto_is_laplace_for_long_series_and_for_many(level):
+    series = rb.CaseSeries.from_counts(np.tile(level, 4))
+    assert rb.RandomWalk().fit(series, G).diagnostics["inference"] == "laplace"
+    assert rb.RandomWalk().for_regions([series, series], G).inference == "laplace"
+
+
+def test_the_pymc_model_is_there_on_request(level):
+    model = rb.RandomWalk().model(rb.CaseSeries.from_counts(level), G)
+    assert model.rvs_to_values[model["reports"]].eval().tolist() == level.tolist()
+    assert {"rt", "step", "momentum", "dispersion"} <= set(model.named_vars)
