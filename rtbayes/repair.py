@@ -38,9 +38,9 @@ def _without_false_zeros(series: CaseSeries) -> CaseSeries:
         at = np.searchsorted(positive, a)
         before = _rate(series, positive[max(at - 4, 0) : at])
         after = _rate(series, positive[at : at + 5])
-        # An outbreak that fades out, or a few early cases that lead nowhere, has true zeros after it.
+        # True zeros follow an outbreak that fades out, or a few early cases that lead nowhere.
         recent = series.cases[max(a - 7, 0) : a] / series.spans[max(a - 7, 0) : a]
-        edge = min(3 * recent[-1], 2 * recent.mean()) if at >= 3 else 0.0
+        edge = float(min(3 * recent[-1], 2 * recent.mean())) if at >= 3 else 0.0
         surprise = _surprise(min(before, after, edge) * series.spans[a:b][:6])
         if b == len(series):
             pending[a:b] = closed[a:b].all() or surprise > _SURPRISE_TO_POOL + 2 * (b - a > 2)
@@ -68,7 +68,7 @@ def _rate(series: CaseSeries, reports: np.ndarray) -> float:
     return float(series.cases[among].sum() / series.spans[among].sum())
 
 
-def _surprise(expected: Floats) -> float:
+def _surprise(expected: np.ndarray) -> float:
     return float(_NOISE_SIZE * np.log1p(expected / _NOISE_SIZE).sum())
 
 
@@ -167,8 +167,8 @@ def _without_strays(series: CaseSeries) -> CaseSeries:
             message = (
                 f"The report{'s' * (len(days) > 1)} of {spell_all(days)} "
                 f"{'are' if len(days) > 1 else 'is'} {looks}, so the random walk leaves out "
-                f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases; use --ignore "
-                "to do the same for the other methods."
+                f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases; use "
+                "--ignore to do the same for the other methods."
             )
             notes.append(Note(code, message, days))
     return series.keep(~(high | low)).noting(*notes)

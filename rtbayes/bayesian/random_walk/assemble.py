@@ -41,7 +41,7 @@ def assemble(
     forecast_days: int,
     rng: np.random.Generator,
 ) -> Estimate:
-    """Rt on every day of ``series``, with the bands, Notes and diagnostics common to both solvers."""
+    """Rt on every day of ``series``, with the bands, Notes and diagnostics of either solver."""
     parts = [_summarise(fit, assumptions, rng) for fit in fits]
     rt = _joined([part.rt for part in parts], series.dates)
     bands = {

@@ -147,8 +147,6 @@ class Fit:
         absorbed = factor.whiten(
             self.mixture.model.tangent.d_log_expected.transposed_times(weighted)
         )
-        total = np.vecdot(weighted, by_row, axis=0)
-        information = np.maximum(
-            total - np.vecdot(absorbed, absorbed, axis=0), 1e-9 * total + 1e-12
-        )
+        total = (weighted * by_row).sum(axis=0)
+        information = np.maximum(total - (absorbed**2).sum(axis=0), 1e-9 * total + 1e-12)
         return slope @ by_row / np.sqrt(information), slope @ by_row / information

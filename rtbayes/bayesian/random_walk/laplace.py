@@ -84,14 +84,14 @@ class Mixture:
 
 
 class _Lattice:
-    """Cells that are evenly spaced on scales where the posterior is about equally wide throughout."""
+    """Cells evenly spaced on scales where the posterior is about equally wide throughout."""
 
     def __init__(self, problem: Problem) -> None:
         self.priors, series = problem.priors, problem.series
         finer = min(120 / problem.days, 1) ** 0.25
         self.step_spacing = min(0.6 * finer, 1.5 * self.priors.step_spread)
         self.momenta = round(4 / finer) if self.priors.momentum else 1
-        # Below this dispersion, the noise is mostly Poisson; above it, dispersion is known in ratio.
+        # Below this dispersion the noise is mostly Poisson; above it, it is known in ratio.
         rates = (series.cases + 1) / series.spans
         self.knee = min(max(float(np.median(rates)) ** -0.5, LEAST_NOISE), self.priors.dispersion)
         self.noise_spacing = min(max(1.6 / math.sqrt(len(series)), 0.08), 0.6)
@@ -191,7 +191,7 @@ def _explore(
     nodes = {start: _settle(model, lattice, start, sites, -math.inf)}
     peak = nodes[start].log_posterior
     frontier = [(-peak, start)]
-    # The most that each move along one axis has gained elsewhere shows where it is not worth trying.
+    # The most that a move along one axis has gained elsewhere shows where it is not worth trying.
     gains: dict[tuple[int, int, int], float] = {}
     while frontier and -frontier[0][0] >= peak - depth:
         cell = heapq.heappop(frontier)[1]

@@ -75,7 +75,7 @@ class Linearised:
         gradient = gradient - rows.transposed_times(precision * innovations)
         offset = factor.solve(gradient)
         gain = float(gradient @ offset) / 2
-        value -= precision @ innovations**2 / 2
+        value -= float(precision @ innovations**2) / 2
         return Gaussian(
             scales, sites, offset, factor, value + gain - factor.log_determinant / 2, gain
         )
@@ -117,7 +117,7 @@ def _objective(problem: Problem, point: Floats, scales: Scales, sites: Floats) -
         log_r, log_expected = problem.evaluate(point)
         innovations = problem.innovations(point, log_r, scales.momentum)
         value = _log_fit(problem, point, log_expected, scales.dispersion)
-        return value - _with_fixed(problem, sites) @ innovations**2 / 2
+        return value - float(_with_fixed(problem, sites) @ innovations**2) / 2
 
 
 def climb(

@@ -74,8 +74,9 @@ def sample_all(
         for note in about(
             "not_converged",
             f"NUTS failed its checks for {{}} (R-hat {c.r_hat:.3f}, bulk ESS {c.ess_bulk:.0f}, "
-            f"{c.divergences} divergences, against at most {_MOST_R_HAT}, at least {_LEAST_ESS} and "
-            "none), so do not rely on these values; raise draws, or compare with inference=laplace.",
+            f"{c.divergences} divergences, against at most {_MOST_R_HAT}, at least {_LEAST_ESS} "
+            "and none), so do not rely on these values; raise draws, or compare with "
+            "inference=laplace.",
             fit.series.dates,
         )
     ]
@@ -144,7 +145,7 @@ def _run(model: Any, draws: int, acceptance: float, rng: np.random.Generator) ->
 
 
 def _draws(fit: Fit, trace: xr.DataTree) -> Draws:
-    problem, posterior = fit.problem, trace["posterior"]
+    problem, posterior = fit.problem, trace["posterior"].to_dataset()
     values = posterior["unknowns"].values.reshape(-1, posterior["unknowns"].shape[-1])
     padding = np.zeros((len(values), problem.size - problem.days - 1))
     unknowns = np.hstack([values[:, : problem.days + 1], padding, values[:, problem.days + 1 :]])

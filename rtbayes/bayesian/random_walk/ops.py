@@ -46,7 +46,7 @@ class Kernel(Op):
         back = Kernel(f"{self.name}_back", tuple(range(self.variables)))
         data = range(self.variables, len(inputs))
         return [
-            *back(*inputs, *slopes, return_list=True),
+            *back.make_node(*inputs, *slopes).outputs,
             *(grad_not_implemented(self, i, inputs[i]) for i in data),
         ]
 

@@ -74,7 +74,7 @@ class Problem:
         weekday_sd = priors.weekday if series.is_daily else 1e-3
         self.globals_sd = np.r_[np.full(7, weekday_sd), np.full(len(breaks), priors.break_size)]
 
-        self._width = max(len(self.generation) + 2, len(self.delay) + series.spans.max() - 1)
+        self._width = max(len(self.generation) + 2, len(self.delay) + int(series.spans.max()) - 1)
         blocks = max((self.days + 1) // max(self._width - 1, 24), 1)
         self.block = int(max(-(-(self.days + 1) // blocks), self._width - 1))
         self.size = blocks * self.block
@@ -185,8 +185,8 @@ class Problem:
         shares = self._terms(infections, self.delay)[day] * scale[:, None]
         row = self.report_rows[report]
         cell = (row * self._width + row - 1 - day)[:, None] + np.arange(len(self.delay))
-        band = np.bincount(cell.ravel(), shares.ravel(), self.size * self._width)
-        band = band.reshape(self.size, self._width).astype(float)
+        sums = np.bincount(cell.ravel(), shares.ravel(), self.size * self._width)
+        band = sums.reshape(self.size, self._width).astype(float)
         self._fold_seed(band)
 
         by_weekday = np.eye(7)[self.weekdays] - self.weekday_pattern(unknowns) / 7

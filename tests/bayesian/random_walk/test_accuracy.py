@@ -10,7 +10,12 @@ WALK = rb.RandomWalk(inference="laplace")
 
 @pytest.mark.parametrize(
     ("suite", "error", "interval_score"),
-    [("clean", 0.026, 0.17), ("reported", 0.051, 0.41), ("messy", 0.049, 0.39), ("gostic", 0.006, 0.11)],
+    [
+        ("clean", 0.026, 0.17),
+        ("reported", 0.051, 0.41),
+        ("messy", 0.049, 0.39),
+        ("gostic", 0.006, 0.11),
+    ],
 )
 def test_known_rt_is_recovered(data, suite, error, interval_score):
     scores = suites.score(suites.reference(suite, data), WALK)
@@ -36,7 +41,9 @@ def test_the_latest_value_is_recent_and_holds_the_truth(data):
 
 def test_laplace_converges_on_every_province_over_872_days(data):
     provinces = ["EC", "FS", "GP", "KZN", "LP", "MP", "NC", "NW", "WC", "total"]
-    regions = rb.read_regions(data / "papers/za_provincial_cumulative_confirmed.csv", region=provinces)
+    regions = rb.read_regions(
+        data / "papers/za_provincial_cumulative_confirmed.csv", region=provinces
+    )
     assumptions = rb.Assumptions("sir:mean=7", "murrell")
     assert [s.region for s in regions if WALK.fit(s, assumptions).converged] == provinces
 

@@ -30,7 +30,11 @@ def test_nuts_recovers_a_simulated_rt(epidemic, sampled):
 def test_laplace_agrees_with_nuts(epidemic, sampled):
     quick = rb.RandomWalk(inference="laplace").fit(epidemic.series, MURRELLS, seed=1)
     assert np.abs(quick.mean - sampled.mean).mean() < 0.02
-    assert 0.85 < np.diff(quick.bounds(), axis=0).mean() / np.diff(sampled.bounds(), axis=0).mean() < 1.15
+    assert (
+        0.85
+        < np.diff(quick.bounds(), axis=0).mean() / np.diff(sampled.bounds(), axis=0).mean()
+        < 1.15
+    )
 
 
 def test_a_fit_that_fails_its_checks_says_so_on_every_row(epidemic):
@@ -52,4 +56,6 @@ def test_the_main_job_converges_on_south_africa(data, cli, tmp_path):
     assert az.ess(posterior, var_names="rt", method="bulk")["rt"].min() >= 400
     saved = rb.load(tmp_path)["total"].estimates["random-walk"]
     assert saved.converged
-    assert saved.mean == pytest.approx(posterior["posterior"]["rt"].mean(["chain", "draw"]), abs=0.02)
+    assert saved.mean == pytest.approx(
+        posterior["posterior"]["rt"].mean(["chain", "draw"]), abs=0.02
+    )

@@ -14,7 +14,9 @@ MONDAY = dt.date(2021, 1, 4)
 
 
 def fit(counts, assumptions=G, **settings):
-    series = counts if isinstance(counts, rb.CaseSeries) else rb.CaseSeries.from_counts(counts, MONDAY)
+    series = (
+        counts if isinstance(counts, rb.CaseSeries) else rb.CaseSeries.from_counts(counts, MONDAY)
+    )
     return rb.RandomWalk(inference="laplace", **settings).fit(series, assumptions, seed=0)
 
 
@@ -106,10 +108,14 @@ def test_there_is_no_estimate_long_after_the_last_case_of_mers(data):
 def test_a_correction_in_sierra_leone_gets_a_fit_and_a_note(data):
     estimate = fit(rb.read(data / "files/ebola_2014_countries.csv", region="Sierra Leone"))
     assert estimate.converged
-    assert estimate.flagged("negative_left_out")[estimate.dates == np.datetime64("2014-11-02")].all()
+    assert estimate.flagged("negative_left_out")[
+        estimate.dates == np.datetime64("2014-11-02")
+    ].all()
 
 
-@pytest.mark.parametrize(("counts", "says"), [([3, 5, 4], "3 days and needs at least 10"), ([0] * 14, "too few cases")])
+@pytest.mark.parametrize(
+    ("counts", "says"), [([3, 5, 4], "3 days and needs at least 10"), ([0] * 14, "too few cases")]
+)
 def test_the_prior_is_never_passed_off_as_an_estimate(counts, says):
     with pytest.raises(rb.Declined, match=says):
         fit(counts)
@@ -143,7 +149,9 @@ def test_days_whose_cases_are_still_to_come_are_flagged(level):
 
 def test_doubt_in_the_generation_interval_widens_the_intervals():
     counts = 1000 * np.exp(0.1 * np.arange(50))
-    sure, unsure = (fit(counts, rb.Assumptions(f"gamma:mean=5,sd=2.5,mean_sd={sd}")) for sd in (0, 0.5))
+    sure, unsure = (
+        fit(counts, rb.Assumptions(f"gamma:mean=5,sd=2.5,mean_sd={sd}")) for sd in (0, 0.5)
+    )
     # log R is about growth times the mean interval, so its sd is about 0.1 × 0.5.
     assert width(sure) < 0.05
     assert width(unsure) == pytest.approx(3.92 * 0.05 * 1.6, rel=0.2)
@@ -156,7 +164,10 @@ def test_a_forecast_holds_what_happened_next():
         ahead = fit(past, DELAYED, forecast=7).bands["forecast_reports"].to_frame(0.9)
         assert (ahead.date == epidemic.series.dates[-7:]).all()
         assert (ahead.upper < 6 * ahead.lower + 30).all()
-        held += list((ahead.lower <= epidemic.series.cases[-7:]) & (epidemic.series.cases[-7:] <= ahead.upper))
+        held += list(
+            (ahead.lower <= epidemic.series.cases[-7:])
+            & (epidemic.series.cases[-7:] <= ahead.upper)
+        )
     assert np.mean(held) > 0.8
 
 

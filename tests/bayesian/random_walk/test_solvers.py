@@ -22,7 +22,9 @@ def problem():
     cases[30:33] = np.nan
     series = rb.CaseSeries.from_counts(cases, imported=rng.poisson(3, 60)).with_break("2020-02-10")
     series = series.merged(np.isin(np.arange(len(series)), [4, 5, 11]))
-    assumptions = rb.Assumptions("gamma:mean=4,sd=2", "gamma:mean=3,sd=2", truncation="complete:0=0.5")
+    assumptions = rb.Assumptions(
+        "gamma:mean=4,sd=2", "gamma:mean=3,sd=2", truncation="complete:0=0.5"
+    )
     return Problem(series, assumptions, PRIORS, assumptions.completeness(series.days))
 
 
@@ -42,7 +44,10 @@ def test_the_banded_factor_matches_dense_algebra():
     matrix = dense(rows)
     assert matrix[10, 6:11] == pytest.approx(band[10, ::-1])
     precision = matrix.T @ (weights[:, None] * matrix) + np.diag(np.r_[np.zeros(24), np.ones(3)])
-    factor, covariance = Factor(rows.gram(weights).plus_on_globals(np.ones(3))), np.linalg.inv(precision)
+    factor, covariance = (
+        Factor(rows.gram(weights).plus_on_globals(np.ones(3))),
+        np.linalg.inv(precision),
+    )
     np.testing.assert_allclose(factor.solve(np.eye(27)), covariance, atol=1e-9)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
     assert factor.variances(rows) == pytest.approx(np.diag(matrix @ covariance @ matrix.T))
@@ -54,7 +59,9 @@ def test_the_tangent_matches_finite_differences(problem, mixture):
     ahead, behind = (problem.evaluate(at.point + h * direction) for h in (1e-6, -1e-6))
     by_r, by_report = ((a - b) / 2e-6 for a, b in zip(ahead, behind, strict=True))
     assert (at.d_log_r @ direction)[1 : problem.days + 1] == pytest.approx(by_r, abs=1e-6)
-    assert (at.d_log_expected @ direction)[problem.report_rows] == pytest.approx(by_report, abs=1e-6)
+    assert (at.d_log_expected @ direction)[problem.report_rows] == pytest.approx(
+        by_report, abs=1e-6
+    )
     assert np.linalg.det(dense(at.d_steps)[:, : problem.size]) == pytest.approx(1)
 
 
@@ -132,7 +139,9 @@ def test_the_whitened_model_is_the_same_posterior_in_other_coordinates(problem, 
         walk = problem.innovations(full, problem.evaluate(full)[0], scales.momentum)[problem.walk]
         # Given its mixing variable, each innovation is normal rather than Student-t.
         d = scales.innovation * np.exp(0.125 * (3 / PRIORS.tails) ** 0.75)
-        swap = stats.norm.logpdf(walk, scale=d) - stats.t.logpdf(walk, PRIORS.tails, scale=scales.innovation)
+        swap = stats.norm.logpdf(walk, scale=d) - stats.t.logpdf(
+            walk, PRIORS.tails, scale=scales.innovation
+        )
         return logp - log_density(problem, full, scales) - swap.sum() - jacobian
 
     first, second = rng.normal(size=(2, count + 2 + len(problem.globals_sd)))
