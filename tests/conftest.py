@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def _lacking(reason):
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of the browser."""
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    return next(found, None) or _lacking("needs Chromium or Chrome on the PATH")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of reference data, with papers/, peers/, files/ and truth/ in it."""
     folder = os.environ.get("RTBAYES_DATA")
     if not folder or not Path(folder).is_dir():
-        reason = "needs the reference data: set RTBAYES_DATA to its folder"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        _lacking("needs the reference data: set RTBAYES_DATA to its folder")
     return Path(folder).resolve()
 
 

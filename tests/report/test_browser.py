@@ -1,7 +1,6 @@
 """The pages as a reader meets them, in headless Chromium."""
 
 import datetime as dt
-import shutil
 from itertools import pairwise
 
 import pytest
@@ -22,11 +21,11 @@ ASSUMPTIONS = rb.Assumptions("gamma:mean=5,sd=2.5")
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(chromium):
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        yield chromium
-        chromium.close()
+        launched = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield launched
+        launched.close()
 
 
 @pytest.fixture
