@@ -64,6 +64,8 @@ def _from_the_prior(
         momentum = priors.momentum_at(rng.random())
         scale = priors.step * np.exp(priors.step_spread * rng.normal()) * np.sqrt(1 - momentum**2)
         steps = np.r_[0, scale * rng.standard_t(priors.tails, len(_DATES) - 1)]
+        if (steps @ steps) / priors.leap**2 / 2 > rng.exponential():
+            continue
         for day in range(1, len(steps)):
             steps[day] += momentum * steps[day - 1]
         growth = rng.normal(0, priors.first_r / _ASSUMPTIONS.generation_mean)

@@ -84,9 +84,7 @@ def score(cases: list[Case], method: rb.Estimator) -> dict[str, float]:
         "answered": answered.mean(),
         "error": np.abs(mean - true).mean(),
         "coverage": ((lower <= true) & (true <= upper)).mean(),
-        "interval score": scoringrules.interval_score(
-            true, lower, upper, 0.05, backend="numpy"
-        ).mean(),
+        "interval score": scoringrules.interval_score(true, lower, upper, 0.05).mean(),
     }
 
 

@@ -35,7 +35,7 @@ _FEWEST_DATES = 100  # so that a short series is not held to less
 _END_GAIN = 4.5  # the log likelihood ratio of a z of 3
 
 # What a score must reach to be worth a refit: z at the end, and elsewhere z · √size.
-_SPIKE_Z = 2.3
+_SPIKE_Z = 1.8
 _END_Z = 1.7
 _WORTH_A_REFIT = 1.3
 

@@ -80,6 +80,8 @@ def test_a_long_series_is_searched_in_pieces_and_each_fault_is_found_once():
 def test_weekly_reports_are_dated_by_their_week():
     series = planted("weekly", "dip:day=70,factor=0.3", days=140)
     assert dated(series, found(series)) == [("dip", 70, 76)]
+    series = planted("weekly", "backlog:day=72,factor=12", days=140)
+    assert dated(series, found(series)) == [("backlog", 70, 76)]
 
 
 def test_many_faults_make_few_notes_and_none_is_lost():

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.fitted import Draws
+from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.dates import DAY
 from rtbayes.estimate import Band
 from rtbayes.observation import delayed, draw_reports, with_weekdays
 
-_LOG_R_RANGE = (np.log(1e-3), np.log(20))  # without a bound, exp(Student-t) has no mean
+_LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
 
 
 def forecast(draws: Draws, skip: int, days: int, rng: np.random.Generator) -> dict[str, Band]:
@@ -22,7 +24,7 @@ def forecast(draws: Draws, skip: int, days: int, rng: np.random.Generator) -> di
     infections = np.pad(draws.history, ((0, 0), (0, ahead)))
     r = np.empty((len(draws), ahead))
     for day in range(ahead):
-        step = draws.momentum * step + scale * rng.standard_t(problem.priors.tails, len(draws))
+        step = draws.momentum * step + _innovations(scale, problem.priors, rng)
         level = np.clip(level + step, *_LOG_R_RANGE)
         now = draws.history.shape[1] + day
         recent = slice(now - len(problem.generation) + 1, now)
@@ -45,3 +47,12 @@ def forecast(draws: Draws, skip: int, days: int, rng: np.random.Generator) -> di
         "forecast_rt": Band.from_samples(dates, r[:, -days:] ** stretch),
         "forecast_reports": Band.from_samples(dates, reports),
     }
+
+
+def _innovations(scale: Floats, priors: Priors, rng: np.random.Generator) -> Floats:
+    """Student-t draws, each drawn again until it passes the normal that tempers its tails."""
+    drawn, wanted = np.empty(len(scale)), np.arange(len(scale))
+    while len(wanted):
+        drawn[wanted] = scale[wanted] * rng.standard_t(priors.tails, len(wanted))
+        wanted = wanted[(drawn[wanted] / priors.leap) ** 2 / 2 > rng.exponential(size=len(wanted))]
+    return drawn

@@ -70,6 +70,7 @@ def plain_model(problem: Problem) -> pm.Model:
         innovations = pm.StudentT(
             "innovations", problem.priors.tails, sigma=scale, dims="later_date"
         )
+        pm.Potential("leaps", -((innovations / problem.priors.leap) ** 2).sum() / 2)
         seed = pm.Normal("seed", problem.seed_mean, SEED_SD)
         growth = pm.Normal("growth", 0, problem.growth_sd)
         effects = pm.Normal("effects", 0, problem.globals_sd, dims="effect")
@@ -96,7 +97,7 @@ def plain_model(problem: Problem) -> pm.Model:
 def whitened_model(priors: Priors, arrays: dict[str, Floats]) -> pm.Model:
     """The same posterior, in coordinates in which it is nearly a standard normal.
 
-    Each Student-t innovation is a normal ε times a scale d of its own. Given d, the Gaussian
+    Each innovation is a normal ε times a scale d of its own. Given d, the Gaussian
     approximation of whitening.py makes ε normal with precision I + MMᵀ, where M = diag(d)·F once
     F is carried through the momentum. With LLᵀ = I + MᵀM and z standard normal,
 
@@ -115,7 +116,9 @@ def whitened_model(priors: Priors, arrays: dict[str, Floats]) -> pm.Model:
         z = pm.Flat("z", shape=count)
         z_rest = pm.Flat("z_rest", shape=len(arrays["rest_mean"]))
 
-        d = scale * pt.exp(-log_mixing / 2)
+        loose = scale * pt.exp(-log_mixing / 2)
+        log_tempering = -pt.log1p((loose / priors.leap) ** 2) / 2
+        d = loose * pt.exp(log_tempering)
         steps, density = ops.walk(d, momentum[None], z, data["directions"], data["targets"])
         rest = data["rest_mean"] + data["rest_slopes"] @ steps + data["rest_root"] @ z_rest
         fixed = (data[name] for name in ("generation", "delay", "imported", "level_weights"))
@@ -127,7 +130,11 @@ def whitened_model(priors: Priors, arrays: dict[str, Floats]) -> pm.Model:
         scores = (start - data["start_mean"]) / data["start_sd"]
         pm.Potential(
             "priors_and_jacobian",
-            density.sum() + mixing_density + pt.log(stretch) - (scores**2).sum() / 2,
+            density.sum()
+            + mixing_density
+            + log_tempering.sum()
+            + pt.log(stretch)
+            - (scores**2).sum() / 2,
         )
         mean, size = _reports(data, due, rest[2:], dispersion)
         pm.Potential(

@@ -97,7 +97,7 @@ class Linearised:
             (innovations + rows @ gaussian.offset)[walk],
             np.maximum(gaussian.factor.variances(rows)[walk], 1e-14),
             gaussian.scales.innovation,
-            self.problem.priors.tails,
+            self.problem.priors,
         )
 
 

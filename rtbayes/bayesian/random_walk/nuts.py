@@ -111,6 +111,7 @@ def _compile(priors: Priors, arrays: dict[str, Floats]) -> Any:
         priors.step,
         priors.step_spread,
         priors.tails,
+        priors.leap,
         priors.momentum,
         priors.dispersion,
         *(values.shape for values in arrays.values()),

@@ -20,6 +20,8 @@ class Priors:
         step: The prior median of σ, the typical daily change in log R.
         step_spread: The prior sd of log σ.
         tails: The degrees of freedom of the steps' Student-t. Fewer allow more sudden changes.
+        leap: The sd of a normal that multiplies that Student-t. It cuts off only its far tails,
+            where R would change a hundredfold in a day and NUTS cannot follow.
         momentum: The largest share ρ of a day's change that may carry on into the next day.
             0 gives a plain random walk.
         dispersion: The scale of the half-normal prior on the noise beyond Poisson.
@@ -33,6 +35,7 @@ class Priors:
     step: float = 0.01
     step_spread: float = 1.0
     tails: float = 2.0
+    leap: float = 1.0
     momentum: float = 0.9
     dispersion: float = 0.4
     weekday: float = 0.4
@@ -41,7 +44,13 @@ class Priors:
     luck: float = 1.0
 
     def __post_init__(self) -> None:
-        ranges = {"momentum": (0, 0.99), "tails": (1, 100), "step": (1e-4, 1), "luck": (0, 100)}
+        ranges = {
+            "momentum": (0, 0.99),
+            "tails": (1, 100),
+            "leap": (0.05, 100),
+            "step": (1e-4, 1),
+            "luck": (0, 100),
+        }
         for name in (field.name for field in fields(Priors)):
             low, high = ranges.get(name, (1e-3, 5))
             if not low <= getattr(self, name) <= high:
@@ -57,7 +66,7 @@ class Priors:
     def describe(self) -> dict[str, str]:
         """Each unknown and its prior, for people."""
         return {
-            "daily change in log R": f"Student-t({self.tails:g} degrees of freedom), scale σ",
+            "daily change in log R": f"Student-t({self.tails:g} degrees of freedom, scale σ) × Normal(0, {self.leap:g})",
             "step scale σ": f"LogNormal(median {self.step:g}, log sd {self.step_spread:g})",
             "momentum ρ": f"{self.momentum:g} × Beta(0.5, 0.5)",
             "dispersion": f"HalfNormal({self.dispersion:g})",

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from rtbayes.arrays import Floats
+from rtbayes.bayesian.random_walk.priors import Priors
 
 
 @cache
@@ -38,15 +39,16 @@ class Review:
     mismatch: float
 
 
-def review(sites: Floats, mean: Floats, variance: Floats, scale: float, tails: float) -> Review:
+def review(sites: Floats, mean: Floats, variance: Floats, scale: float, priors: Priors) -> Review:
     """Judge the precisions ``sites`` by the innovations' posterior moments under them."""
     # The cavity is what the data and the other steps say, as a precision and a shift.
     cavity = np.maximum(1 / variance - sites, 1e-9 * sites)
     both = cavity + sites
     shift_squared = (mean * both) ** 2
 
-    variances, log_weights = _scale_mixture(tails)
-    prior = scale**2 * variances
+    variances, log_weights = _scale_mixture(priors.tails)
+    tempered = 1 / (1 + (scale / priors.leap) ** 2 * variances)
+    prior, log_weights = scale**2 * variances * tempered, log_weights + np.log(tempered) / 2
     shrunk = 1 / (1 + prior * cavity)
     within = prior * shrunk
     logs = log_weights + 0.5 * shift_squared * within

@@ -52,7 +52,8 @@ def test_noisy_counts_get_an_interval_that_holds_1():
     estimate = fit(counts)
     lower, upper = estimate.bounds()
     assert np.mean((lower < 1) & (upper > 1)) > 0.9
-    assert estimate.diagnostics["dispersion"] == pytest.approx(10**-0.5, rel=0.15)
+    by_moments = np.sqrt(counts.var() - counts.mean()) / counts.mean()
+    assert estimate.diagnostics["dispersion"] == pytest.approx(by_moments, rel=0.1)
     assert estimate.diagnostics["predictive_coverage"] == pytest.approx(0.95, abs=0.04)
 
 
@@ -190,9 +191,11 @@ def test_a_solver_that_has_not_converged_says_so(monkeypatch):
     assert estimate.flagged("not_converged").all()
 
 
-def test_a_zigzag_is_put_down_to_reporting():
-    swings = np.exp(0.3 * np.sin(np.arange(120) * 2 * np.pi / 10))
-    assert "jagged" in codes(fit((5000 * swings).round()))
+def test_a_zigzag_is_put_down_to_reporting(data):
+    """Scotland's weekday pattern changes over two years, and no delay smooths Rt's answer to it."""
+    series = rb.read(data / "files/uk_dashboard_scotland.csv")
+    assert "jagged" in codes(fit(series))
+    assert "jagged" not in codes(fit(series, DELAYED))
 
 
 def test_auto_is_laplace_for_long_series_and_for_many(level):

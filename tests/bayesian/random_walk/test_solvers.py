@@ -11,7 +11,7 @@ from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.bayesian.random_walk.sites import review
 
-PRIORS = Priors()
+PRIORS = Priors(leap=0.2)  # small enough to matter
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,8 @@ def test_the_tangent_matches_finite_differences(problem, mixture):
 def test_a_site_gives_a_step_its_mean_square_under_the_student_t(centre):
     def moment(power):
         def density(u):
-            return u**power * stats.t.pdf(u, 2, scale=0.02) * stats.norm.pdf(u, centre, 0.1)
+            prior = stats.t.pdf(u, 2, scale=0.02) * stats.norm.pdf(u, scale=0.3)
+            return u**power * prior * stats.norm.pdf(u, centre, 0.1)
 
         return integrate.quad(density, -1, 2, points=[0, centre], limit=200)[0]
 
@@ -77,7 +78,7 @@ def test_a_site_gives_a_step_its_mean_square_under_the_student_t(centre):
         return centre * 100 / (100 + site), 1 / (100 + site)
 
     start = np.array([500.0])
-    mean, variance = posterior(review(start, *posterior(start), 0.02, 2).wanted[0])
+    mean, variance = posterior(review(start, *posterior(start), 0.02, Priors(leap=0.3)).wanted[0])
     assert mean**2 + variance == pytest.approx(moment(2) / moment(0), rel=0.02)
 
 
@@ -88,6 +89,7 @@ def log_density(problem, unknowns, scales):
     return (
         problem.log_likelihood(log_expected, scales.dispersion).sum()
         + stats.t.logpdf(innovations[problem.walk], PRIORS.tails, scale=scales.innovation).sum()
+        - (innovations[problem.walk] ** 2).sum() / (2 * PRIORS.leap**2)
         + stats.norm.logpdf(innovations[:2], scale=problem.fixed_precision[:2] ** -0.5).sum()
         + stats.norm.logpdf(unknowns[problem.size :], scale=problem.globals_sd).sum()
     )
@@ -98,7 +100,9 @@ def test_laplace_has_the_log_density_of_the_pymc_model(problem, mixture):
 
     model = plain_model(problem)
     given = [model[name] for name in ("innovations", "seed", "growth", "effects", "reports")]
-    logp = model.compile_fn(model.logp(given), inputs=model.value_vars, mode="FAST_COMPILE")
+    logp = model.compile_fn(
+        model.logp(given) + model.potentiallogp, inputs=model.value_vars, mode="FAST_COMPILE"
+    )
     scales = laplace.Scales(0.03, PRIORS.momentum_at(0.5), 0.2)
     for unknowns in mixture.draw(3, np.random.default_rng(0))[0]:
         innovations = problem.innovations(unknowns, problem.evaluate(unknowns)[0], scales.momentum)
