@@ -10,7 +10,7 @@ import rtbayes as rb
 from comparisons import suites
 
 _WALK = rb.RandomWalk(inference="laplace")
-_PLAIN = rb.RandomWalk(inference="laplace", momentum=0, tails=3, step=0.015, luck=0)
+_PLAIN = rb.RandomWalk(inference="laplace", momentum=0, tails=3, leap=100, step=0.015, luck=0)
 _SEED = 2027  # the priors were tuned on other seeds
 
 

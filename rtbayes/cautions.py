@@ -131,7 +131,7 @@ def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note
         f"{WEEKDAYS[low]}s to {noise.pattern[high]:.0%} on {WEEKDAYS[high]}s. The weekly rise and "
         "fall of this method is in the reporting, not in transmission: read whole weeks."
     )
-    return [Note("weekday_pattern", message, series.dates[valued].tolist())]
+    return [Note("weekday_pattern", message, series.dates[valued])]
 
 
 def _weekly_swing(series: CaseSeries, values: Floats) -> float:
@@ -156,7 +156,7 @@ def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
         "Poisson counts that this method assumes, so its interval is too narrow. The random walk "
         "allows for the extra noise."
     )
-    return [Note("overdispersed", message, series.dates[days].tolist())]
+    return [Note("overdispersed", message, series.dates[days])]
 
 
 def imports_ignored(reports: Reports, values: Floats) -> list[Note]:

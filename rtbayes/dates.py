@@ -34,11 +34,6 @@ def as_days(values: Any) -> Days:
     return np.array(values, dtype="datetime64[D]", ndmin=1)
 
 
-def day_numbers(dates: Iterable[dt.date]) -> Ints:
-    """Days since 1970, as ``datetime64[D]`` counts them; far quicker than converting to that."""
-    return np.fromiter(map(dt.date.toordinal, dates), np.int64) - dt.date(1970, 1, 1).toordinal()
-
-
 def weekday(days: Days) -> Ints:
     """0 for Monday to 6 for Sunday."""
     return (days.astype(np.int64) + 3) % 7  # day 0, 1 January 1970, was a Thursday

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.dates import as_date, as_days, day_numbers
+from rtbayes.dates import as_date, as_days
 from rtbayes.errors import InputError
+from rtbayes.estimate_table import table
 from rtbayes.notes import Note
 from rtbayes.renewal import r_to_growth
 from rtbayes.series import CaseSeries
@@ -24,13 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 type Family = Literal["frequentist", "bayesian"]
-
-COLUMNS = (
-    *("region", "date", "method", "mean", "median", "mode", "lower", "upper", "level"),
-    *("interval", "p_above_1", "growth_rate", "doubling_time", "flag"),
-)
-
-_TEXT = pd.StringDtype(na_value=np.nan)
 
 UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
 """Codes of Notes whose days have a value, but not one to publish as the latest."""
@@ -246,14 +240,18 @@ class Estimate:
 
     def flagged(self, *codes: str) -> Bools:
         """Which days a Note with one of these codes touches."""
-        days = [day for note in self.notes if note.code in codes for day in note.dates]
-        return np.isin(self.dates.view(np.int64), day_numbers(days))
+        days = self._days_of(*codes)
+        return np.array([day in days for day in self.dates.tolist()], dtype=bool)
+
+    def _days_of(self, *codes: str) -> set[dt.date]:
+        return set().union(*(note.dates for note in self.notes if note.code in codes))
 
     def _flags(self) -> list[str]:
-        flags = np.full(len(self.dates), "", dtype=object)
-        for code in dict.fromkeys(note.code for note in self.notes if note.dates):
-            flags[self.flagged(code)] += f";{code}"
-        return [flag[1:] for flag in flags]
+        flags = dict.fromkeys(self.dates.tolist(), "")
+        for code in dict.fromkeys(note.code for note in self.notes):
+            for day in self._days_of(code) & flags.keys():
+                flags[day] += f";{code}"
+        return [flag[1:] for flag in flags.values()]
 
     def latest(self, level: float = 0.95) -> Latest | None:
         """The last day that the data inform well, or None if there is no such day."""
@@ -279,28 +277,25 @@ class Estimate:
         bounded, clear_of_one = np.isfinite(lower), (lower > 1) | (upper < 1)
         with np.errstate(divide="ignore"):
             doubling = np.where(clear_of_one & (growth != 0), np.log(2) / growth, np.nan)
-        region, method, interval, flag = (
-            pd.array(cells, dtype=_TEXT)
-            for cells in (
-                [self.region] * len(lower),
-                [self.method] * len(lower),
-                [self.interval if known else "" for known in bounded],
-                self._flags(),
-            )
+        texts = {
+            "region": [self.region] * len(lower),
+            "method": [self.method] * len(lower),
+            "interval": [self.interval if known else "" for known in bounded.tolist()],
+            "flag": self._flags(),
+        }
+        return table(
+            self.dates,
+            texts,
+            mean=self.mean,
+            median=self.quantile(0.5),
+            mode=self._masked(self.mode),
+            lower=lower,
+            upper=upper,
+            level=np.where(bounded, level, np.nan),
+            p_above_1=1 - self.cdf(1.0),
+            growth_rate=growth,
+            doubling_time=doubling,
         )
-        columns = (
-            *(region, self.dates.astype("datetime64[s]"), method, self.mean.copy()),
-            *(self.quantile(0.5), self._masked(self.mode), lower, upper),
-            *(
-                np.where(bounded, level, np.nan),
-                interval,
-                1 - self.cdf(1.0),
-                growth,
-                doubling,
-                flag,
-            ),
-        )
-        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Rt against time with its interval, as a Matplotlib figure."""

@@ -29,7 +29,7 @@ class Note:
         object.__setattr__(self, "code", code)
         object.__setattr__(self, "message", message)
         days = as_days(dates).tolist() if isinstance(dates, np.ndarray) else map(as_date, dates)
-        object.__setattr__(self, "dates", tuple(sorted(set(days))))
+        object.__setattr__(self, "dates", tuple(sorted(dict.fromkeys(days))))
 
     @property
     def start(self) -> dt.date | None:

@@ -41,7 +41,9 @@ def r_to_growth(r: ArrayLike, generation: Floats) -> Floats:
     days = np.flatnonzero(generation)
     log_weights = np.log(generation[days])
     # log R is concave and increasing in the rate, so Newton's steps cannot go astray.
-    rate = log_r / (generation[days] @ days)
+    mean = generation[days] @ days
+    variation = max(generation[days] @ days**2 / mean**2 - 1, 1e-9)
+    rate = np.expm1((variation * log_r).clip(-1, 1)) / (variation * mean)  # right for a gamma
     for _ in range(50):
         terms = log_weights - rate[:, None] * days
         peak = terms.max(axis=1)
@@ -49,7 +51,7 @@ def r_to_growth(r: ArrayLike, generation: Floats) -> Floats:
         total = shares.sum(axis=1)
         step = (log_r + peak + np.log(total)) * total / (shares @ days)
         rate += step
-        if np.abs(step).max(initial=0) < 1e-10:
+        if np.abs(step).max(initial=0) < 1e-8:  # the next would be about its square
             break
     rates = np.full(values.shape, np.nan)
     rates[usable] = rate

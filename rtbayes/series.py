@@ -138,7 +138,7 @@ class CaseSeries:
         """The number of reports."""
         return len(self.start)
 
-    @property
+    @cached_property
     def days(self) -> int:
         """The number of days from the first report's start to the last one's end."""
         return int((self.end[-1] - self.start[0]).astype(int)) + 1
@@ -158,7 +158,7 @@ class CaseSeries:
         """Each report's last day, as an index into ``dates``."""
         return (self.end - self.start[0]).astype(np.int64)
 
-    @property
+    @cached_property
     def spans(self) -> Ints:
         """The number of days in each report."""
         return self.last - self.first + 1
@@ -189,7 +189,7 @@ class CaseSeries:
         rates = np.asarray(self.cases if counts is None else counts, dtype=float) / self.spans
         values = rates[..., self.report_of_day]
         gaps = np.flatnonzero(self.report_of_day < 0)
-        if fill:
+        if fill and len(gaps):
             after = np.searchsorted(self.first, gaps)
             share = (gaps - self.last[after - 1]) / (self.first[after] - self.last[after - 1])
             values[..., gaps] = (1 - share) * rates[..., after - 1] + share * rates[..., after]
