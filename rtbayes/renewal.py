@@ -42,7 +42,7 @@ def r_to_growth(r: ArrayLike, generation: Floats) -> Floats:
     log_weights = np.log(generation[days])
     # log R is concave and increasing in the rate, so Newton's steps cannot go astray.
     mean = generation[days] @ days
-    variation = max(generation[days] @ days**2 / mean**2 - 1, 1e-9)
+    variation = max(float(generation[days] @ days**2 / mean**2) - 1, 1e-9)
     rate = np.expm1((variation * log_r).clip(-1, 1)) / (variation * mean)  # right for a gamma
     for _ in range(50):
         terms = log_weights - rate[:, None] * days

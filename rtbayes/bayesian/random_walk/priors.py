@@ -66,7 +66,9 @@ class Priors:
     def describe(self) -> dict[str, str]:
         """Each unknown and its prior, for people."""
         return {
-            "daily change in log R": f"Student-t({self.tails:g} degrees of freedom, scale σ) × Normal(0, {self.leap:g})",
+            "daily change in log R": (
+                f"Student-t({self.tails:g} degrees of freedom, scale σ) × Normal(0, {self.leap:g})"
+            ),
             "step scale σ": f"LogNormal(median {self.step:g}, log sd {self.step_spread:g})",
             "momentum ρ": f"{self.momentum:g} × Beta(0.5, 0.5)",
             "dispersion": f"HalfNormal({self.dispersion:g})",
