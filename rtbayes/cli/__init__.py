@@ -4,6 +4,7 @@ Their modules import NumPy and the library inside functions only, so that ``--he
 """
 
 import importlib
+import io
 import sys
 
 import typer
@@ -46,6 +47,10 @@ def _root(
 
 def main() -> None:
     """Run the command line. Refused input is one message and exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Tables are UTF-8 in any locale; a terminal gets what it can show.
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         app()
     except InputError as error:

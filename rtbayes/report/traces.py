@@ -69,7 +69,7 @@ def within(x: Floats, values: Floats, span: Range) -> Floats:
 
 def _trace(estimate: Estimate, line: Line) -> list[Line]:
     """The estimate's line, dashed on the days that are not to be published."""
-    unsettled = estimate.flagged(*UNSETTLED)
+    unsettled = estimate.flagged(*UNSETTLED, "few_cases", "no_source")
     if not unsettled.any():
         return [line]
     joined = unsettled | np.r_[unsettled[1:], False] | np.r_[False, unsettled[:-1]]

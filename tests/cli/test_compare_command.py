@@ -319,3 +319,11 @@ def test_a_closed_pipe_gives_no_traceback():
         err = run.stderr.read()
     assert "Traceback" not in err
     assert "BrokenPipe" not in err
+
+
+def test_tables_are_utf_8_in_any_locale(monkeypatch):
+    write_cases(["Łódź"])
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    with start("estimate") as run:
+        rows = run.stdout.buffer.read().decode("utf-8").splitlines()
+    assert rows[-1].startswith("Łódź,")
