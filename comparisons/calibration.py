@@ -29,7 +29,7 @@ _BINS = 10
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--laplace", type=int, default=1000, help="simulations")
-    parser.add_argument("--nuts", type=int, default=100, help="simulations")
+    parser.add_argument("--nuts", type=int, default=300, help="simulations")
     counts = vars(parser.parse_args())
     figure = new_figure(10, 5.5)
     for (solver, count), row in zip(counts.items(), figure.subplots(2, len(_SHOWN)), strict=True):

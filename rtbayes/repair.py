@@ -17,6 +17,8 @@ _SURPRISE_TO_POOL = 6.0
 _SURPRISE_TO_DROP = 11.0
 _NOISE_SIZE = 5.0  # a negative binomial wider than most real reports
 _LONGEST_POOL = 31  # days
+_LONGEST_HABIT = 14  # days
+_HABIT_ZEROS, _HABIT_REPORTS = 6, 56
 _OUTLIER_Z = 4.5
 _OUTLIER_RATIO = 2.2
 _LEEWAY_A_DAY = 0.05
@@ -50,7 +52,10 @@ def _without_false_zeros(series: CaseSeries) -> CaseSeries:
             days = series.last[b] - series.first[a] + 1
             usual = min(before, after) * np.sqrt(days * series.spans[b])
             caught_up = series.cases[b] > usual and days <= _LONGEST_POOL
-            if surprise > _SURPRISE_TO_DROP and not caught_up:
+            # A source that often holds its reports back for a few days has done so again.
+            lately = slice(max(a - _HABIT_REPORTS, 0), a)
+            habit = days <= _LONGEST_HABIT and (pooled & ~closed)[lately].sum() >= _HABIT_ZEROS
+            if surprise > _SURPRISE_TO_DROP and not caught_up and not habit:
                 outage[a:b] = True
             else:
                 pooled[a:b] = days <= _LONGEST_POOL

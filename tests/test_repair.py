@@ -34,6 +34,13 @@ def test_zeros_that_are_never_made_up_are_an_outage():
     assert set(series.cases) == {100}
 
 
+def test_a_source_that_reports_in_batches_has_no_outage_when_a_batch_is_small():
+    batches = [100, 0, 0, 300, 0, 200, 100, 0, 0, 0, 400] * 4
+    _, notes = repaired([100] * 5 + batches + [0, 0, 0, 0, 150])
+    assert list(notes) == ["closed_days"]
+    assert notes["closed_days"][-4:] == [49, 50, 51, 52]
+
+
 @pytest.mark.parametrize("day", [0, 20, 39])
 def test_a_backlog_is_left_out_wherever_it_falls(day):
     counts = np.random.default_rng(day).poisson(100, 40)

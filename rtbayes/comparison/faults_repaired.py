@@ -15,7 +15,6 @@ from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
 
 _NEIGHBOURS = 3
-_FALLING_DAYS = 3
 # Cases a day. Among fewer, zeros may well be chance.
 _LEAST_HELD_BACK = 20
 _LEAST_AROUND_A_DIP = 2
@@ -48,10 +47,6 @@ def repaired_faults(
     expected_in_full = assumptions.completeness(series.days)[series.last] > 0.5
     if (pending & irregular & expected_in_full).any() or pending.sum() >= 7:
         yield Fault("incomplete_end", series.dates_of(pending), 0.0)
-    if "incomplete_end" in dated:  # the walk's own Note, which is dated by the R that it affects
-        last = dated["incomplete_end"][-1]
-        falling = (series.end <= last) & (series.end > last - _FALLING_DAYS * DAY)
-        yield Fault("incomplete_end", series.dates_of(falling), 0.0)
 
 
 def _stretches(chosen: Bools) -> list[list[int]]:

@@ -10,7 +10,6 @@ from rtbayes.observation import span_sums, with_weekdays
 
 _SIDE_REPORTS = 4  # that a shift in level needs on each side
 _DIP_DAYS = range(4, 11)
-_RAMP_DAYS = (1, 2, 3, 5, 7)
 
 
 @dataclass(frozen=True)
@@ -74,20 +73,6 @@ def dip(fit: Fit, allowed: Bools) -> Candidate | None:
     z, size = fit.score(inside.astype(float))
     best = _most_telling(-z, size)
     return Candidate(series.dates_of(inside[best]), -z[best], size[best])
-
-
-def incomplete_end(fit: Fit) -> Candidate:
-    """A shortfall that deepens towards the last day, along a :func:`ramp`."""
-    series = fit.series
-    daily = np.array([ramp(series.days, length) for length in _RAMP_DAYS])
-    z, size = fit.score(span_sums(daily, series.first, series.last) / series.spans)
-    best = _most_telling(-z, size)
-    return Candidate(series.dates[-_RAMP_DAYS[best] :], -z[best], size[best])
-
-
-def ramp(days: int, length: int) -> Floats:
-    """0 on each day until the last ``length``, then rising ever faster to 1."""
-    return np.clip(1 - np.arange(days)[::-1] / length, 0, 1) ** 2
 
 
 def _inner(fit: Fit, allowed: Bools) -> Ints:

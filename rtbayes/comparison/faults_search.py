@@ -2,8 +2,8 @@
 
 The walk's heavy tails let it follow a step in the reports as a leap in R and back, which hides the
 step from a score test. So a shift or a dip is confirmed by fitting again with breaks at its edges:
-the gain in evidence says whether a change in reporting is the better story. A backlog or an
-incomplete end whose score falls short is fitted again too, with its share reported changed.
+the gain in evidence says whether a change in reporting is the better story. A backlog whose
+score falls short is fitted again too, with its share reported changed.
 """
 
 import math
@@ -15,6 +15,7 @@ from scipy import special
 from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import laplace
+from rtbayes.bayesian.random_walk.ends import shortfall
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.comparison import faults_scan
@@ -25,6 +26,7 @@ from rtbayes.series import CaseSeries
 _WINDOW = 200  # reports; a longer outbreak is fitted in pieces, which keeps the cost linear
 _OVERLAP = 20
 _LEAST_REPORTS = 8
+_LEAST_EARLIER = 30  # cases before a shift in level
 _MOST_FAULTS = 3  # in one window
 
 # A fault must be large enough to matter, as well as unlikely to be chance.
@@ -32,11 +34,9 @@ _LEAST_STEP = math.log(1.4)
 _BACKLOG_CHANCE = 0.005  # of a false alarm at any of the dates tested
 _ODDS_PER_DATE = 2.5  # the Bayes factor that a shift or a dip needs
 _FEWEST_DATES = 100  # so that a short series is not held to less
-_END_GAIN = 4.5  # the log likelihood ratio of a z of 3
 
-# What a score must reach to be worth a refit: z at the end, and elsewhere z · √size.
+# What a score must reach to be worth a refit: z · √size.
 _SPIKE_Z = 1.8
-_END_Z = 1.7
 _WORTH_A_REFIT = 1.3
 
 # What an unknown costs in log evidence, where faults of different kinds compete.
@@ -112,8 +112,8 @@ class _Finder:
     def _stories(self, fit: Fit, among: Days, final: bool) -> list[_Story]:
         allowed = np.isin(fit.series.start, among)
         stories = [self._backlog(fit, allowed)]
-        if final and (end := self._incomplete_end(fit)):
-            stories.append(end)
+        if final and (end := shortfall(fit)):
+            stories.append(_Story(Fault("incomplete_end", end.days, end.share), end.gain))
             allowed &= fit.series.end < fit.series.end[-1] - 7 * DAY
         stories += [self._level_shift(fit, allowed), self._dip(fit, allowed)]
         return [story for story in stories if story]
@@ -130,25 +130,18 @@ class _Finder:
         fault = Fault("backlog", spike.days, 1 + spike.size)
         return _Story(fault, gain - _PRICE_OF_A_SIZE) if gain > needed else None
 
-    def _incomplete_end(self, fit: Fit) -> _Story | None:
-        series, end = fit.series, faults_scan.incomplete_end(fit)
-        if end.z < _END_Z or end.size > -_LEAST_STEP:
-            return None
-        share = np.exp(max(end.size, -5) * faults_scan.ramp(series.days, len(end.days)))
-        gain = self._gain(fit, end, share, _END_GAIN)
-        days = series.dates_of(series.end >= end.days[0])
-        return _Story(Fault("incomplete_end", days, share[-1]), gain) if gain > _END_GAIN else None
-
     def _gain(self, fit: Fit, candidate: Candidate, share: Floats, needed: float) -> float:
         """The log likelihood ratio for this share reported: by the score, if that is enough."""
         gain = candidate.z**2 / 2
         if gain <= needed and (refit := self.refit(fit.series, share)):
-            return _log_evidence(refit) - _log_evidence(fit)
+            return refit.log_evidence - fit.log_evidence
         return gain
 
     def _level_shift(self, fit: Fit, allowed: Bools) -> _Story | None:
         for shift in faults_scan.level_shifts(fit, allowed):
-            if broken := self._with_breaks(fit, shift, shift.days):
+            # A leap from next to nothing is the start of an outbreak.
+            earlier = fit.series.cases[fit.series.start < shift.days[0]].sum()
+            if earlier >= _LEAST_EARLIER and (broken := self._with_breaks(fit, shift, shift.days)):
                 refit, gain, (step,) = broken
                 if abs(step) > _LEAST_STEP:
                     return _Story(Fault("level_shift", shift.days, math.exp(step)), gain, refit)
@@ -173,13 +166,8 @@ class _Finder:
         refit = self.refit(replace(fit.series, breaks=(*fit.series.breaks, *map(as_date, breaks))))
         if refit is None:
             return None
-        gain, marked = _log_evidence(refit) - _log_evidence(fit), refit.problem.breaks
+        gain, marked = refit.log_evidence - fit.log_evidence, refit.problem.breaks
         if gain < math.log(_ODDS_PER_DATE * self.dates_tested):
             return None
         steps = refit.centre.unknowns[0, -len(marked) :]
         return refit, gain, steps[np.searchsorted(marked, breaks)]
-
-
-def _log_evidence(fit: Fit) -> float:
-    """Up to a constant that is the same for all fits to the same reports."""
-    return float(np.logaddexp.reduce([node.log_posterior for node in fit.mixture.nodes]))

@@ -1,6 +1,6 @@
 """How far one method's trace lies from another's: day by day, and in a few numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ COLUMNS = ("region", "date", "reference", "method", "gap", "inside", "tail_proba
 
 _LONGEST_LAG = 28
 _FEWEST_DAYS_FOR_LAG = 10
+_LEAST_CHANGE = 0.05  # in Rt
+_LEAST_MATCH = 0.3  # a correlation
+_AGREEING_DAYS = 3
 
 
 def paired(estimates: Mapping[str, Estimate], yardstick: str) -> list[tuple[str, str]]:
@@ -91,20 +94,35 @@ def _aligned(reference: Estimate, method: Estimate, lag: int) -> float | None:
 def best_lag(reference: Estimate, method: Estimate) -> int | None:
     """How many days later ``method`` must move to correlate best with ``reference``.
 
-    Moves of up to four weeks are tried, and no more than a third of the shared days. Where the
-    best is the longest tried, or none gives a positive correlation, the traces match at no lag.
+    Moves of up to four weeks are tried, and no more than a third of the shared days. There is no
+    lag if the reference changes by less than its own uncertainty, or if the traces match at none.
     """
-    shared = int(np.isfinite(reference.mean + method.on(reference.dates)).sum())
-    if shared < _FEWEST_DAYS_FOR_LAG:
+    shared = np.isfinite(reference.mean + method.on(reference.dates))
+    if shared.sum() < _FEWEST_DAYS_FOR_LAG:
         return None
-    reach, tamed = min(_LONGEST_LAG, shared // 3), _without_spikes(method, reference)
-    fits = {
-        lag: _aligned(reference, tamed, lag) or 0
-        for lag in sorted(range(-reach, reach + 1), key=abs)
-    }
-    # Rounding lets the shortest move win among those that differ only by floating-point error.
-    lag = max(fits, key=lambda lag: round(fits[lag], 9))
-    return lag if fits[lag] > 0 and abs(lag) < reach else None
+    doubt = np.median(np.nan_to_num(np.diff(reference.bounds(), axis=0)[0, shared]))
+    if np.ptp(reference.mean[shared]) < max(doubt, _LEAST_CHANGE):
+        return None
+    reach, tamed = min(_LONGEST_LAG, int(shared.sum()) // 3), _without_spikes(method, reference)
+
+    def best(match: Callable[[Floats, Floats], float | None]) -> tuple[int, float]:
+        fits = {
+            lag: match(reference.mean, tamed.on(reference.dates - lag * DAY)) or 0
+            for lag in sorted(range(-reach, reach + 1), key=abs)
+        }
+        # Rounding lets the shortest move win among those that differ only by floating-point error.
+        return max(fits.items(), key=lambda fit: round(fit[1], 9))
+
+    # A steady decline correlates with itself at any lag, so the crossing of 1 must agree.
+    (lag, fit), (second_opinion, _) = best(correlation), best(_correlation_about_1)
+    found = fit > _LEAST_MATCH and abs(lag) < reach and abs(lag - second_opinion) <= _AGREEING_DAYS
+    return lag if found else None
+
+
+def _correlation_about_1(a: Floats, b: Floats) -> float:
+    both = np.isfinite(a + b)
+    x, y = a[both] - 1, b[both] - 1
+    return float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-30))
 
 
 def _without_spikes(method: Estimate, reference: Estimate) -> Estimate:

@@ -59,6 +59,21 @@ def test_no_lag_is_claimed_for_traces_that_never_match(other):
     assert best_lag(rising, rb.Estimate(DATES, other)) is None
 
 
+def test_no_lag_is_claimed_where_rt_does_not_measurably_change():
+    late = rb.Estimate(DATES + 3 * DAY, WAVE)
+    assert best_lag(normal(WAVE, 0.1), late) == -3
+    assert best_lag(normal(WAVE, 0.5), late) is None
+    assert best_lag(rb.Estimate(DATES, 1 + WAVE / 100), late) is None
+
+
+def test_a_steady_decline_gets_no_lag_from_its_curvature():
+    """These two cross 1 together, but their shapes match best some days apart."""
+    days = np.arange(90)
+    ours, theirs = (1 + np.tanh((middle - days) / 40) for middle in (30, 40))
+    theirs -= theirs[30] - 1
+    assert best_lag(rb.Estimate(DATES, ours), rb.Estimate(DATES, theirs)) is None
+
+
 def test_traces_with_no_day_in_common_have_no_numbers():
     pair = measure(normal([1, 1], 0.1), rb.Estimate(DATES[5:7], [1, 1]), 0.95)
     assert (pair.days, pair.bias, pair.inside_share) == (0, None, None)

@@ -38,10 +38,14 @@ def assemble(
     series: CaseSeries,
     assumptions: Assumptions,
     fits: Sequence[Fit],
+    last_report: np.datetime64,
     forecast_days: int,
     rng: np.random.Generator,
 ) -> Estimate:
-    """Rt on every day of ``series``, with the bands, Notes and diagnostics of either solver."""
+    """Rt on every day of ``series``, with the bands, Notes and diagnostics of either solver.
+
+    ``last_report`` is the end of the reports that were left after repairs.
+    """
     parts = [_summarise(fit, assumptions, rng) for fit in fits]
     rt = _joined([part.rt for part in parts], series.dates)
     bands = {
@@ -65,12 +69,12 @@ def assemble(
         "no_outbreak",
         "No Rt is given for {}, which no chain of reported transmission with at least "
         f"{LEAST_CASES} cases covers.",
-        series.dates[~fitted],
+        series.dates[~fitted & (series.dates <= last_report)],
     )
     notes += cautions.jagged(rt, assumptions)
     days_after = int((series.dates[-1] - fits[-1].series.dates[-1]).astype(int))
     if days_after < 7:
-        notes += cautions.incomplete_end(fits[-1], parts[-1].weak, assumptions.delay_mean)
+        notes += cautions.incomplete_end(fits[-1])
     if forecast_days and days_after <= _LONGEST_CATCH_UP:
         bands |= forecast(fits[-1].draw(_FORECAST_DRAWS, rng), days_after, forecast_days, rng)
     elif forecast_days:

@@ -98,7 +98,7 @@ class RandomWalk(Priors):
             fits, posterior, checks, failures = nuts.sample_all(fits, self.draws, rng)
         else:
             posterior, checks, failures = None, {}, _laplace_failures(fits)
-        estimate = assemble(series, assumptions, fits, self.forecast, rng)
+        estimate = assemble(series, assumptions, fits, repaired.end[-1], self.forecast, rng)
         if not np.isfinite(estimate.mean).any():
             raise self._too_few_cases(series)
         checks = {"inference": inference, "converged": not failures, **checks}

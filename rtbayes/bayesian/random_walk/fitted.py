@@ -79,6 +79,11 @@ class Fit:
         """The repaired reports that were fitted. All daily arrays here are on its ``dates``."""
         return self.problem.series
 
+    @property
+    def log_evidence(self) -> float:
+        """By Laplace, up to a constant that is the same for all fits to the same reports."""
+        return float(np.logaddexp.reduce([node.log_posterior for node in self.mixture.nodes]))
+
     @cached_property
     def centre(self) -> Draws:
         """The one epidemic at the posterior mean of log infections, as a single draw."""

@@ -99,6 +99,12 @@ class Problem:
         other.imported = np.zeros(self.days)
         return other
 
+    def reported_at(self, share: Floats) -> "Problem":
+        """The same, had only this share of each day's cases been reported so far."""
+        other = copy.copy(self)
+        other.completeness = self.completeness * share
+        return other
+
     def log_infections(self, unknowns: Floats) -> Floats:
         """``[..., day]``, from ``lead`` days before day one to the last day."""
         seed, first = unknowns[..., :1], unknowns[..., 1:2]

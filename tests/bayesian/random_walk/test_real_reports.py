@@ -97,6 +97,8 @@ def test_reporting_that_stops_is_not_the_end_of_mpox(data):
     assert "not_yet_reported" in codes(estimate)
     assert np.isnan(estimate.mean[-11:]).all()
     assert estimate.bounds()[0][-12] < 1 < estimate.bounds()[1][-12]
+    assert estimate.latest().p_above_1 < 0.8
+    assert not estimate.flagged("no_outbreak").any()
 
 
 def test_there_is_no_estimate_long_after_the_last_case_of_mers(data):
@@ -139,6 +141,22 @@ def test_an_incomplete_end_is_warned_of_and_can_be_corrected(level):
     corrected = fit(level, told)
     assert "incomplete_end" not in codes(corrected)
     assert np.nanmax(np.abs(corrected.mean - 1)) < 0.03
+
+
+@pytest.mark.parametrize("assumptions", [G, DELAYED], ids=["no delay", "delay"])
+def test_an_incomplete_end_is_not_published_as_the_latest(assumptions):
+    epidemics = rb.simulate(1.1, assumptions, replicates=6, days=70, disruptions=["incomplete-end"])
+    for epidemic in epidemics:
+        estimate = fit(epidemic.series, assumptions)
+        assert "incomplete_end" in codes(estimate)
+        assert estimate.latest().mean == pytest.approx(1.1, abs=0.12)
+
+
+def test_nor_is_a_partial_last_week():
+    weeks = np.r_[np.random.default_rng(0).normal(7000, 200, 15).round(), 2000]
+    latest = fit(rb.CaseSeries.from_counts(weeks, MONDAY, every=7)).latest()
+    assert latest.date < MONDAY + dt.timedelta(15 * 7)
+    assert latest.lower < 1 < latest.upper
 
 
 def test_days_whose_cases_are_still_to_come_are_flagged(level):

@@ -1,0 +1,70 @@
+"""Whether the last reports look incomplete.
+
+Without a delay, the walk can follow them with a sudden fall in R, which hides them from a score
+test. So a promising score is settled by fitting again with their share reported changed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbayes.arrays import Days, Floats
+from rtbayes.bayesian.random_walk import laplace
+from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.dates import DAY
+from rtbayes.observation import span_sums
+
+_RAMP_DAYS = (1, 2, 3, 5, 7)
+_WORTH_A_REFIT = 1.7  # a score z
+_LEAST_FALL = np.log(1.4)
+_LEAST_GAIN = 4.5  # the log likelihood ratio of a z of 3
+_PULLED = 1.0  # posterior sds
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Reports that fall away towards the last day.
+
+    Attributes:
+        days: The days of those reports.
+        share: How complete the last day seems to be.
+        gain: The log likelihood ratio for that, against complete reports.
+        pulled: The days whose Rt they pull down.
+    """
+
+    days: Days
+    share: float
+    gain: float
+    pulled: Days
+
+
+def shortfall(fit: Fit) -> Shortfall | None:
+    series = fit.series
+    days_left = np.arange(series.days)[::-1]
+    ramps = np.clip(1 - days_left / np.array(_RAMP_DAYS)[:, None], 0, 1) ** 2
+    by_report = span_sums(ramps, series.first, series.last) / series.spans
+    z, size = fit.score(by_report)
+    best = np.argmax(-z * np.sqrt(np.abs(size).clip(max=1)))
+    if -z[best] < _WORTH_A_REFIT or -size[best] < _LEAST_FALL:
+        return None
+    logs = np.append(max(size[best], -5) * by_report[best], 0)[series.report_of_day]
+    days = series.dates_of(by_report[best] > 0)
+    gain, first = z[best] ** 2 / 2, days[0]
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            refit = Fit(laplace.solve(fit.problem.reported_at(np.exp(logs))))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        pass
+    else:
+        gain = max(gain, refit.log_evidence - fit.log_evidence)
+        (before, _), (after, spread) = _log_r(fit), _log_r(refit)
+        steady = (after - before < _PULLED * spread) & (series.dates < first)
+        first = series.dates[steady][-1] + DAY if steady.any() else first
+    if gain <= _LEAST_GAIN:
+        return None
+    return Shortfall(days, float(np.exp(logs[-1])), gain, series.dates[series.dates >= first])
+
+
+def _log_r(fit: Fit) -> tuple[Floats, Floats]:
+    weights, (means, sds) = fit.mixture.weights, fit.mixture.log_r()
+    return weights @ means, np.sqrt(weights @ sds**2)
