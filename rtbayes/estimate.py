@@ -29,6 +29,9 @@ type Family = Literal["frequentist", "bayesian"]
 UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
 """Codes of Notes whose days have a value, but not one to publish as the latest."""
 
+DOUBTS_ON_LATEST = frozenset({"sudden_rise", "new_outbreak"})
+"""Codes of Notes that must go wherever the latest value does."""
+
 
 @runtime_checkable
 class Estimator(Protocol):

@@ -259,6 +259,9 @@ class CaseSeries:
         if last < first:
             raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
         touched = (self.end >= np.datetime64(first)) & (self.start <= np.datetime64(last))
+        if last < as_date(self.start[0]) or first > as_date(self.end[-1]):
+            message = f"Nothing is ignored for {spell(first, last)}, which is outside the reports."
+            return self.noting(Note("ignored", message))
         if not touched.any():
             return self
         message = (

@@ -41,6 +41,41 @@ def test_a_source_that_reports_in_batches_has_no_outage_when_a_batch_is_small():
     assert notes["closed_days"][-4:] == [49, 50, 51, 52]
 
 
+def test_zeros_that_are_made_up_over_several_days_are_pooled_with_them():
+    series, notes = repaired([100] * 60 + [0, 0, 0, 180, 200, 170, 150])
+    assert notes == {"closed_days": [60, 61, 62]}
+    assert set(series.daily()) == {100}
+
+
+@pytest.mark.parametrize("every", [7, 14, 21])
+def test_occasional_reports_padded_with_zeros_are_all_pooled(every):
+    series, _ = repaired(([0] * (every - 1) + [100 * every]) * 5)
+    assert set(series.daily()) == {100}
+    assert len(series) >= 4
+
+
+@pytest.mark.parametrize(
+    ("tail", "expected"),
+    [
+        ([600] * 3 + [100] * 10, {"backlog": [40, 41, 42]}),
+        ([30, 20, 260], {"backlog": [42], "low_report": [40, 41]}),
+        ([300, 300], {}),
+    ],
+    ids=["three days of backlog", "a late batch", "a step that the last report bears out"],
+)
+def test_neighbouring_odd_reports_are_judged_together(tail, expected):
+    assert repaired([100] * 40 + tail)[1] == expected
+
+
+def test_a_marked_break_is_no_backlog():
+    assert repaired([100] * 40 + [400], breaks=[MONDAY + dt.timedelta(40)])[1] == {}
+
+
+@pytest.mark.parametrize("tail", [[2500], [2500, 9000]])
+def test_a_surge_in_the_last_weeks_is_kept(tail):
+    assert repaired([700] * 15 + tail, every=7)[1] == {}
+
+
 @pytest.mark.parametrize("day", [0, 20, 39])
 def test_a_backlog_is_left_out_wherever_it_falls(day):
     counts = np.random.default_rng(day).poisson(100, 40)
@@ -57,8 +92,19 @@ def test_a_backlog_is_left_out_wherever_it_falls(day):
         [0] * 60 + [1, 0, 2, 1, 3, 5, 4, 8, 12, 15],
         [100] * 20 + [400] * 20,
         [100, 120, 110, 100, 90, 30, 15] * 8,
+        [2, 4, 5, 6, 9, 4, 6] * 6 + [1] + [0] * 19,
+        [4] * 30 + [0] * 300 + [4] * 30,
     ],
-    ids=["doubling", "halving", "dying out", "introduction", "step", "quiet weekends"],
+    ids=[
+        "doubling",
+        "halving",
+        "dying out",
+        "introduction",
+        "step",
+        "quiet weekends",
+        "end",
+        "seasons",
+    ],
 )
 def test_an_epidemic_is_left_alone(counts):
     assert repaired(counts)[1] == {}

@@ -12,6 +12,7 @@ from rich.text import Text
 from rtbayes.cli.terminal import console, say
 from rtbayes.comparison import load
 from rtbayes.comparison.result import Pair, RegionResult, in_words
+from rtbayes.estimate import DOUBTS_ON_LATEST
 from rtbayes.report.folder_names import PAGE
 from rtbayes.text import printable
 
@@ -76,6 +77,7 @@ def _one(result: RegionResult) -> Iterator[RenderableType]:
     for label, estimate in result.estimates.items():
         if not estimate.converged:
             yield text(f"{label} did not converge: do not publish its numbers.", "bold red")
+    yield from (text(n.message, "yellow") for n in yardstick.notes if n.code in DOUBTS_ON_LATEST)
     yield _methods(result)
     remarks = [text(sentence) for sentence in result.external.sentences] if result.external else []
     if diagnosis := result.diagnosis:

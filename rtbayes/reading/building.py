@@ -13,7 +13,7 @@ from rtbayes.notes import Note
 from rtbayes.reading import checks, gaps
 from rtbayes.reading.kinds import CUMULATIVE, Kind
 from rtbayes.reading.records import LINE_LIST
-from rtbayes.reading.reports import MONTH, Reports, make_reports, period_of, spans
+from rtbayes.reading.reports import MONTH, Reports, make_reports, period_of, side_of_month, spans
 from rtbayes.reading.rows import Rows, Screen, date_of, day_number, within
 from rtbayes.reading.vocabulary import meaning
 from rtbayes.series import CaseSeries
@@ -108,14 +108,20 @@ class Builder:
         days = days[within(days, self.screen.options)]
         if len(days) < 8:
             days = self._file_days
-        return 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
+        period = 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
+        # A running total dated the first of a month does not hold the rest of that month.
+        side = self._stated_side or ("end" if self.kinds["cases"].name == CUMULATIVE else None)
+        return 1 if period == MONTH and side not in (None, side_of_month(days)) else period
+
+    @cached_property
+    def _stated_side(self) -> str | None:
+        said = meaning(self.screen.records.dating.column.name)
+        return self.screen.options.date_is or next(filter(said.has, ("end", "start")), None)
 
     def _date_is(self, rows: Rows, days: Ints, period: int, notes: list[Note]) -> str:
         """Which end of its week a date is."""
-        said = meaning(self.screen.records.dating.column.name)
-        stated = self.screen.options.date_is or next(filter(said.has, ("end", "start")), None)
-        if stated or period in (1, MONTH):
-            return stated or "end"
+        if self._stated_side or period in (1, MONTH):
+            return self._stated_side or "end"
         if self.kinds["cases"].name == CUMULATIVE:
             return "end"
         # A count on every seventh row of a daily table sums up the days before it.

@@ -49,6 +49,8 @@ def read_source(source: Any, options: Options) -> Reading:
     is_series = isinstance(source, pd.Series)
     if is_series:
         options = replace(options, cases_column=table.names[-1])
+    if not options.date_is and _is_labelled_by_week_end(source):
+        options = replace(options, date_is="end")
     records = layouts.arrange(keep_where(table, options.where), options)
     if isinstance(source, pd.Series | pd.DataFrame) and records.names == ["all"]:
         records = replace(records, names=list(options.region[:1]) or records.names)
@@ -73,6 +75,12 @@ def read_source(source: Any, options: Options) -> Reading:
         account.settings(screen, found),
         account.describe(screen, found, regions),
     )
+
+
+def _is_labelled_by_week_end(source: Any) -> bool:
+    """As ``resample("W")`` leaves an index. Mondays are far more often the starts of weeks."""
+    step = getattr(getattr(source, "index", None), "freq", None)
+    return isinstance(step, pd.offsets.Week) and step.weekday not in (None, 0)
 
 
 def _check_has_rows(table: Table) -> None:

@@ -53,12 +53,21 @@ def period_of(days: Ints) -> int:
     gaps = np.diff(days)
     if not len(gaps) or gaps.min() == 1:
         return 1
-    if gaps.min() >= 28 and np.median(gaps) <= 31 and len(gaps) > 1:
+    if np.median(gaps) <= 31 and len(gaps) > 1 and side_of_month(days):
         return MONTH
     step = int(np.gcd.reduce(gaps))
-    if len(gaps) > 1 and np.median(gaps) == step:
+    if len(gaps) > 1 and np.median(gaps) == step != MONTH:
         return step
     return 7 if step % 7 == 0 else 1
+
+
+def side_of_month(days: Ints) -> str | None:
+    """``start`` if every day is the first of a month, ``end`` if every day is the last."""
+    for side, firsts in ("start", days), ("end", days + 1):
+        dates = firsts.astype("datetime64[D]")
+        if (dates == dates.astype("datetime64[M]")).all():
+            return side
+    return None
 
 
 def spans(days: Ints, period: int, date_is: str) -> tuple[Ints, Ints]:

@@ -11,14 +11,20 @@ import numpy as np
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.verdict import RECENT_DAYS
 from rtbayes.dates import DateLike, as_date, listed, spell
-from rtbayes.estimate import Latest
+from rtbayes.estimate import DOUBTS_ON_LATEST, Latest
 from rtbayes.renewal import r_to_growth
 from rtbayes.report.traces import failure_warning, interval_name
 
 UNKNOWN = "–"
 
 _MOST_NAMED = 3
-_ABOUT_THE_ANSWER = {"not_converged", "incomplete_end", "not_yet_reported", "overdispersed"}
+_ABOUT_THE_ANSWER = {
+    "not_converged",
+    "incomplete_end",
+    "not_yet_reported",
+    "overdispersed",
+    *DOUBTS_ON_LATEST,
+}
 _TRENDS = (
     (0.95, "very likely growing"),
     (0.75, "probably growing"),

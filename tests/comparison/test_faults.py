@@ -60,6 +60,11 @@ def test_a_backlog_too_small_to_be_repaired_is_found_by_its_score():
     assert float(finding.message.split(" times")[0].split()[-1]) == pytest.approx(1.7, abs=0.2)
 
 
+def test_the_start_of_an_outbreak_is_no_shift_in_level(data):
+    series = rb.read(data / "files/ebola_2014_countries.csv", region="Sierra Leone")
+    assert "level_shift" not in {f.code for f in found(series, rb.Assumptions("ebola"))}
+
+
 def test_closed_weekends_are_no_fault_but_a_holiday_is():
     assert found(planted("closed-weekends", days=91)) == []  # it ends on a Sunday
     series = planted("closed-weekends", "holiday:day=43")

@@ -122,6 +122,26 @@ class TestSpans:
         series = rb.read(file("date,cases\n2021-01-01,5\n2021-02-01,3\n2021-03-01,9"))
         assert reports(series)[1] == ("02-01", "02-28", 3)
 
+    @pytest.mark.parametrize("day", ["01", "15"])
+    def test_a_monthly_total_runs_to_its_own_date(self, file, reports, day):
+        rows = "".join(f"2021-0{month}-{day},{10 * month**2}\n" for month in range(1, 6))
+        series = rb.read(file("date,cumulative cases\n" + rows))
+        assert reports(series)[0] == (f"01-{int(day) + 1:02}", f"02-{day}", 30)
+
+    @pytest.mark.parametrize("every", [28, 29, 30])
+    def test_reports_about_a_month_apart_are_not_months(self, counts_file, every):
+        series = rb.read(counts_file(NOISY, every=every), missing="pooled", date_is="start")
+        assert set(series.spans) == {every}
+        assert str(series.start[0]) == "2021-03-01"
+
+    def test_weeks_resampled_by_pandas_end_on_their_labels(self, reports):
+        daily = pd.Series(np.repeat(NOISY, 7), pd.date_range("2021-03-01", periods=7 * len(NOISY)))
+        assert reports(rb.read(daily.resample("W").sum()))[0] == ("03-01", "03-07", 7 * 52)
+
+    def test_ignoring_days_outside_the_reports_is_remarked_on(self, counts_file):
+        (note,) = rb.read(counts_file(NOISY), ignore=["2012-03-02"]).notes
+        assert "Nothing is ignored for 2 March 2012" in note.message
+
     @pytest.mark.parametrize("gap", [None, ""])
     @pytest.mark.parametrize(
         ("missing", "middle"),

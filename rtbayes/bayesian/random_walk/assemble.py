@@ -12,10 +12,9 @@ from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import cautions, summary
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.forecast import forecast
-from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, support
+from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
 from rtbayes.dates import WEEKDAYS
 from rtbayes.estimate import Band, Estimate
-from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
 from rtbayes.uncertainty import Quantiles
 
@@ -23,7 +22,6 @@ _DRAWS = 400  # for infections and the predictive check; Rt's own distribution n
 _FORECAST_DRAWS = 2000
 _VAGUE = 0.4  # a posterior sd of log R at which the 95% interval spans a factor of five
 _BLANK = 0.8
-_LONGEST_CATCH_UP = 28  # days from the last usable report to the start of a forecast
 
 
 @dataclass(frozen=True)
@@ -67,21 +65,21 @@ def assemble(
     )
     notes += cautions.about(
         "no_outbreak",
-        "No Rt is given for {}, which no chain of reported transmission with at least "
-        f"{LEAST_CASES} cases covers.",
+        "No Rt is given for {}, which no chain of reported transmission covers that has "
+        f"at least {LEAST_CASES} cases, {LEAST_DAYS} days and {LEAST_REPORTS} reports.",
         series.dates[~fitted & (series.dates <= last_report)],
     )
     notes += cautions.jagged(rt, assumptions)
     days_after = int((series.dates[-1] - fits[-1].series.dates[-1]).astype(int))
-    if days_after < 7:
-        notes += cautions.incomplete_end(fits[-1])
-    if forecast_days and days_after <= _LONGEST_CATCH_UP:
-        bands |= forecast(fits[-1].draw(_FORECAST_DRAWS, rng), days_after, forecast_days, rng)
-    elif forecast_days:
-        message = (
-            f"There is no forecast, as the last outbreak ends {days_after} days before the data."
-        )
-        notes.append(Note("no_forecast", message))
+    incomplete = cautions.incomplete_end(fits[-1]) if days_after < 7 else []
+    notes += incomplete
+    if forecast_days:
+        ignored = [note.dates[-1] for note in series.notes if note.code == "ignored" and note.dates]
+        skip = (max([series.dates[-1].item(), *ignored]) - fits[-1].series.dates[-1].item()).days
+        if refusal := cautions.no_forecast(skip, bool(incomplete)):
+            notes += refusal
+        else:
+            bands |= forecast(fits[-1].draw(_FORECAST_DRAWS, rng), skip, forecast_days, rng)
     return Estimate(
         series.dates,
         rt.mean,

@@ -6,11 +6,15 @@ from rtbayes.arrays import Days
 from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk.ends import shortfall
 from rtbayes.bayesian.random_walk.fitted import Fit
-from rtbayes.dates import spell_all
-from rtbayes.estimate import Band
+from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
+from rtbayes.dates import DAY, spell, spell_all
+from rtbayes.estimate import Band, Estimate
 from rtbayes.notes import Note
+from rtbayes.series import CaseSeries
 
 _SHARP_TURN = 0.05  # in the slope of log R
+_SUDDEN_RISE = 1.4  # a ratio of R
+_LONGEST_CATCH_UP = 28  # days from the last usable report to the start of a forecast
 
 
 def about(code: str, message: str, days: Days) -> list[Note]:
@@ -42,3 +46,47 @@ def incomplete_end(fit: Fit) -> list[Note]:
         "completeness with --truncation, or cut them with --end."
     )
     return [Note("incomplete_end", message, end.pulled)]
+
+
+def no_forecast(days_after: int, incomplete: bool) -> list[Note]:
+    """Why not, if there should be none from a fit that ends ``days_after`` before the data."""
+    if incomplete:
+        reason = "it would carry on the fall in the last reports; give --truncation or --end"
+    elif days_after > _LONGEST_CATCH_UP:
+        reason = f"the last outbreak ends {days_after} days before the data"
+    else:
+        return []
+    return [Note("no_forecast", f"There is no forecast, as {reason}.")]
+
+
+def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Fit) -> list[Note]:
+    """Warnings that the latest value is out of date, or hangs on a jump in the last reports."""
+    if (latest := estimate.latest()) is None:
+        return []
+    day = np.datetime64(latest.date)
+    onwards = estimate.dates[estimate.dates >= day]
+    since = (repaired.start > last.series.end[-1]) & (repaired.cases > 0)
+    if (cases := repaired.cases[since].sum()) >= LEAST_CASES and (
+        estimate.dates[-1] - repaired.end[since][-1] < 14 * DAY
+    ):
+        message = (
+            f"The latest Rt is that of an outbreak that has ended. The {cases:,.0f} cases since "
+            f"{spell(repaired.start[since][0])} are in no chain long enough to fit, so it says "
+            "nothing about them; try cori or growth."
+        )
+        return [Note("new_outbreak", message, onwards)]
+    if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in repaired.notes):
+        message = (
+            "The last report is left out as a backlog, but it is too early to be sure. If it is "
+            "a real surge, Rt is higher than shown; repair=false fits it."
+        )
+        return [Note("sudden_rise", message, onwards)]
+    earlier = estimate.on(np.array([day - (4 + last.series.spans[-1]) * DAY]))[0]
+    if latest.mean > _SUDDEN_RISE * earlier:
+        message = (
+            f"Rt has just leapt from {earlier:.2f} to {latest.mean:.2f}, on the strength of the "
+            "last few reports. A backlog or more testing would look the same; if it is one of "
+            "those, use --ignore or --break."
+        )
+        return [Note("sudden_rise", message, onwards)]
+    return []

@@ -18,7 +18,7 @@ _RAMP_DAYS = (1, 2, 3, 5, 7)
 _WORTH_A_REFIT = 1.7  # a score z
 _LEAST_FALL = np.log(1.4)
 _LEAST_GAIN = 4.5  # the log likelihood ratio of a z of 3
-_PULLED = 1.0  # posterior sds
+_PULLED = 0.5  # posterior sds
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ def shortfall(fit: Fit) -> Shortfall | None:
     best = np.argmax(-z * np.sqrt(np.abs(size).clip(max=1)))
     if -z[best] < _WORTH_A_REFIT or -size[best] < _LEAST_FALL:
         return None
+    if not _has_fallen(fit, int(np.argmax(by_report[best] > 0))):
+        return None
     logs = np.append(max(size[best], -5) * by_report[best], 0)[series.report_of_day]
     days = series.dates_of(by_report[best] > 0)
     gain, first = z[best] ** 2 / 2, days[0]
@@ -63,6 +65,13 @@ def shortfall(fit: Fit) -> Shortfall | None:
     if gain <= _LEAST_GAIN:
         return None
     return Shortfall(days, float(np.exp(logs[-1])), gain, series.dates[series.dates >= first])
+
+
+def _has_fallen(fit: Fit, first: int) -> bool:
+    """Whether the last report is below those before ``first``, and not just below their trend."""
+    series, shares = fit.series, fit.problem.share_reported(fit.mixture.point)
+    rates = series.cases / span_sums(shares, series.first, series.last)
+    return bool(first and rates[-1] < 0.85 * np.median(rates[:first][-3:]))
 
 
 def _log_r(fit: Fit) -> tuple[Floats, Floats]:

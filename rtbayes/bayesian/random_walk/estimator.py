@@ -10,7 +10,7 @@ from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import laplace, outbreaks
 from rtbayes.bayesian.random_walk.assemble import assemble
-from rtbayes.bayesian.random_walk.cautions import about
+from rtbayes.bayesian.random_walk.cautions import about, on_the_latest
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.bayesian.random_walk.problem import Problem
@@ -104,7 +104,12 @@ class RandomWalk(Priors):
         checks = {"inference": inference, "converged": not failures, **checks}
         return replace(
             estimate,
-            notes=(*failures, *repaired.notes, *estimate.notes),
+            notes=(
+                *failures,
+                *on_the_latest(estimate, repaired, fits[-1]),
+                *repaired.notes,
+                *estimate.notes,
+            ),
             diagnostics=checks | dict(estimate.diagnostics),
             posterior=posterior,
         ).made_by(replace(self, inference=inference), series, assumptions)
@@ -122,6 +127,12 @@ class RandomWalk(Priors):
         self, series: CaseSeries, assumptions: Assumptions
     ) -> tuple[CaseSeries, list[Problem]]:
         series.require(self.name, days=outbreaks.LEAST_DAYS)
+        if assumptions.delay_weights[: series.days].sum() < 0.7:
+            raise Declined(
+                f"The delay, of {assumptions.delay_mean:.3g} days on average, is so long that few "
+                f"infections of these {series.days} days can have been reported. Check --delay, "
+                "or give a longer series."
+            )
         repaired = repair(series) if self.repair else series.without_negatives()
         completeness = assumptions.completeness(series.days)
 

@@ -1,5 +1,7 @@
 """Carrying the walk, the infections and the reports on past the last day."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtbayes.arrays import Floats
@@ -43,9 +45,12 @@ def forecast(draws: Draws, skip: int, days: int, rng: np.random.Generator) -> di
     breaks = np.exp(draws.unknowns[:, problem.size + 7 :].sum(axis=1, keepdims=True))
     expected = with_weekdays(delayed(infections, problem.delay)[:, -days:], dates, draws.weekday)
     reports = draw_reports(expected * breaks, draws.dispersion[:, None], rng)
+    cases = Band.from_samples(dates, reports)
+    # Far ahead, a few explosive draws decide the mean, which then says nothing.
+    telling = cases.mean <= np.maximum(cases.uncertainty.quantile(0.95), 1)
     return {
         "forecast_rt": Band.from_samples(dates, r[:, -days:] ** stretch),
-        "forecast_reports": Band.from_samples(dates, reports),
+        "forecast_reports": replace(cases, mean=np.where(telling, cases.mean, np.nan)),
     }
 
 

@@ -57,7 +57,9 @@ def support(
     reported = (series.report_of_day >= 0) * completeness
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
     # Across a short gap, the levels on either side still say what R must have been within it.
-    informed = np.flatnonzero(seen >= min(_WELL_INFORMED, 0.9 * np.median(seen), seen.max()))
+    informed = np.flatnonzero(
+        seen >= min(_WELL_INFORMED, 0.9 * np.median(seen[reported > 0]), seen.max())
+    )
     day = np.arange(series.days)
     after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
     distance = np.minimum(

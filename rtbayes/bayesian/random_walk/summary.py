@@ -36,7 +36,9 @@ def rt(fit: Fit, rng: np.random.Generator) -> tuple[Band, Floats]:
     scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
     logs = [np.interp(_SCORES, z, x) for z, x in zip(scores.T, probes.T, strict=True)]
     quantiles = Quantiles(special.ndtr(_SCORES), np.exp(np.clip(logs, -200, 200)).T)
-    return Band(dates, weights @ np.exp((means + sds**2 / 2).clip(max=200)), quantiles), spread
+    # On a vague day, one unlikely and very wide component could otherwise decide the mean.
+    parts = np.minimum(np.exp((means + sds**2 / 2).clip(max=200)), quantiles.values[-1])
+    return Band(dates, weights @ parts, quantiles), spread
 
 
 def _components(fit: Fit) -> tuple[Floats, Floats, Floats]:

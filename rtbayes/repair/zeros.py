@@ -1,12 +1,8 @@
-"""Telling the reporting calendar from the epidemic: closed days, outages and backlogs.
-
-Each report is judged against its neighbours alone, so no assumption about transmission enters.
-"""
+"""Zeros that do not mean "no cases": closed days, outages, and reports still to come."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from rtbayes.arrays import Bools, Floats
+from rtbayes.arrays import Bools
 from rtbayes.dates import WEEKDAYS, listed, spell_all, weekday
 from rtbayes.notes import Note
 from rtbayes.series import CaseSeries
@@ -14,55 +10,86 @@ from rtbayes.series import CaseSeries
 # Surprise is -log(probability). Pooling a true zero with the next report costs almost nothing,
 # whereas dropping it would bias Rt upwards, so dropping takes stronger evidence.
 _SURPRISE_TO_POOL = 6.0
+_SURPRISE_TO_END = 8.0
 _SURPRISE_TO_DROP = 11.0
 _NOISE_SIZE = 5.0  # a negative binomial wider than most real reports
 _LONGEST_POOL = 31  # days
-_LONGEST_HABIT = 14  # days
+_BRIEF = 14  # days
 _HABIT_ZEROS, _HABIT_REPORTS = 6, 56
-_OUTLIER_Z = 4.5
-_OUTLIER_RATIO = 2.2
-_LEEWAY_A_DAY = 0.05
+_FADE = 0.6  # a day: about the fastest that a real outbreak's reports die away
+_MORE_THAN_A_FEW = 20  # cases
+_RAISED = 1.25
+_LONGEST_CATCH_UP = 7  # reports
 
 
-def repair(series: CaseSeries) -> CaseSeries:
-    """The series with false zeros pooled or left out, and stray reports left out, with Notes."""
-    return _without_strays(_without_false_zeros(series.without_negatives()))
-
-
-def _without_false_zeros(series: CaseSeries) -> CaseSeries:
+def without_false_zeros(series: CaseSeries) -> CaseSeries:
     zero = series.cases == 0
     if zero.all() or not zero.any():
         return series
     closed = _closed_weekdays(series)
-    pooled, outage, pending = (np.zeros(len(series), dtype=bool) for _ in range(3))
+    pooled, outage, pending, catching_up = np.zeros((4, len(series)), dtype=bool)
     positive = np.flatnonzero(~zero)
-    for a, b in np.flatnonzero(np.diff(np.r_[False, zero, False])).reshape(-1, 2):
+    runs = np.flatnonzero(np.diff(np.r_[False, zero, False])).reshape(-1, 2)
+    for a, b in runs:
         at = np.searchsorted(positive, a)
         before = _rate(series, positive[max(at - 4, 0) : at])
         after = _rate(series, positive[at : at + 5])
-        # True zeros follow an outbreak that fades out, or a few early cases that lead nowhere.
-        recent = series.cases[max(a - 7, 0) : a] / series.spans[max(a - 7, 0) : a]
-        edge = float(min(3 * recent[-1], 2 * recent.mean())) if at >= 3 else 0.0
-        surprise = _surprise(min(before, after, edge) * series.spans[a:b][:6])
+        expected = min(before, after, _at_the_edge(series, a, at)) * series.spans[a:b][:6]
+        surprise = _surprise(expected)
+        if_fading = _surprise(expected * _FADE ** np.arange(len(expected)))
         if b == len(series):
-            pending[a:b] = closed[a:b].all() or surprise > _SURPRISE_TO_POOL + 2 * (b - a > 2)
+            unlikely = surprise > _SURPRISE_TO_POOL if b - a <= 2 else if_fading > _SURPRISE_TO_END
+            pending[a:b] = closed[a:b].all() or unlikely
         elif closed[a:b].all():
             pooled[a:b] = True
         elif surprise > _SURPRISE_TO_POOL:
             days = series.last[b] - series.first[a] + 1
+            brief = days <= _BRIEF
+            spread_over = _catching_up(series, a, b, before) if brief else 0
+            catching_up[b : b + max(spread_over - 1, 0)] = True
             usual = min(before, after) * np.sqrt(days * series.spans[b])
-            caught_up = series.cases[b] > usual and days <= _LONGEST_POOL
+            caught_up = spread_over or (series.cases[b] > usual and days <= _LONGEST_POOL)
             # A source that often holds its reports back for a few days has done so again.
-            lately = slice(max(a - _HABIT_REPORTS, 0), a)
-            habit = days <= _LONGEST_HABIT and (pooled & ~closed)[lately].sum() >= _HABIT_ZEROS
-            if surprise > _SURPRISE_TO_DROP and not caught_up and not habit:
+            habit = brief and (pooled & ~closed)[:a][-_HABIT_REPORTS:].sum() >= _HABIT_ZEROS
+            if (surprise if brief else if_fading) > _SURPRISE_TO_DROP and not (caught_up or habit):
                 outage[a:b] = True
             else:
                 pooled[a:b] = days <= _LONGEST_POOL
         else:
             pooled[a:b] = closed[a:b]
+    # Opening zeros that keep the rhythm of the next ones belong to the first report.
+    if (
+        zero[0]
+        and len(runs) > 1
+        and np.ptp(np.diff(runs[:2])) == 0
+        and runs[0, 1] + 1 == runs[1, 0]
+    ):
+        pooled[: runs[0, 1]] |= pooled[runs[1, 0]]
     notes = _zero_notes(series, pooled, outage, pending)
-    return _pool(series, pooled, outage | pending).noting(*notes)
+    return _pool(series, pooled | catching_up, outage | pending).noting(*notes)
+
+
+def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
+    """The most cases a day to expect where zeros begin, after ``earlier`` reports with cases.
+
+    True zeros follow an outbreak that fades out, or a few early cases that lead nowhere.
+    """
+    last_week = slice(max(first_zero - 7, 0), first_zero)
+    recent = series.cases[last_week] / series.spans[last_week]
+    if not earlier or (earlier < 3 and recent[-1] < _MORE_THAN_A_FEW):
+        return 0.0
+    return float(min(3 * recent[-1], 2 * recent.mean()))
+
+
+def _catching_up(series: CaseSeries, first_zero: int, stop: int, rate: float) -> int:
+    """How many raised reports after some zeros make up for them between them, or 0."""
+    following = slice(stop, stop + _LONGEST_CATCH_UP + 1)
+    cases, due = series.cases[following], rate * series.spans[following]
+    count = int(np.argmin(np.r_[cases > _RAISED * due, False]))
+    if not 0 < count <= _LONGEST_CATCH_UP or cases[count - 1] > _RAISED * cases[0]:
+        return 0  # counts that stay up, or go on rising, are the epidemic's
+    made_up = (cases - due)[:count].sum() / (rate * series.spans[first_zero:stop].sum())
+    return count if 0.6 < made_up < 1.5 else 0
 
 
 def _rate(series: CaseSeries, reports: np.ndarray) -> float:
@@ -156,86 +183,3 @@ def _name_days(days: np.ndarray) -> str:
     names = [f"{WEEKDAYS[day]}s" for day in usual]
     names += [f"{others} other day{'s' * (others > 1)}"] * bool(others)
     return f"{listed(names)} ({len(days)} days from {spell_all(days[:1])})"
-
-
-def _without_strays(series: CaseSeries) -> CaseSeries:
-    if len(series) < 8:
-        return series
-    high, low = _strays(series)
-    notes = []
-    for code, stray, looks in (
-        ("backlog", high, "far above those on either side, like a backlog"),
-        ("low_report", low, "far below those on either side, like a holiday"),
-    ):
-        if stray.any():
-            days = series.end[stray]
-            message = (
-                f"The report{'s' * (len(days) > 1)} of {spell_all(days)} "
-                f"{'are' if len(days) > 1 else 'is'} {looks}, so the random walk leaves out "
-                f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases; use "
-                "--ignore to do the same for the other methods."
-            )
-            notes.append(Note(code, message, days))
-    return series.keep(~(high | low)).noting(*notes)
-
-
-def _strays(series: CaseSeries) -> tuple[Bools, Bools]:
-    """Reports far above, and far below, what both the earlier and the later reports suggest."""
-    level = np.log((series.cases + 0.5) / series.spans)
-    pattern = _weekday_pattern(level, series)
-    level -= pattern
-    before, after = (
-        _suggested(level, series.is_daily),
-        _suggested(level[::-1], series.is_daily)[:, ::-1],
-    )
-    sides = np.vstack([before, after])
-    excess = level - np.fmax.reduce(sides)
-    shortfall = np.fmin.reduce(sides) - level
-    # Noise is measured near each report, on second differences, which cancel any steady growth.
-    bends = np.abs(np.diff(level, 2)) / np.sqrt(6)
-    noise = 1.4826 * np.maximum(_running_median(np.pad(bends, 1, "edge"), 20), np.median(bends))
-
-    # The further apart reports are, the higher a real peak can stand above its neighbours.
-    spacing = _running_median(series.spans.astype(float), 3)
-    least = np.maximum(np.log(_OUTLIER_RATIO) + _LEEWAY_A_DAY * (spacing - 1), _OUTLIER_Z * noise)
-
-    def beyond(gap: Floats, expected: Floats) -> Bools:
-        # On the square-root scale, small counts are as good as normal.
-        counts = np.exp(expected + pattern) * series.spans
-        poisson = 2 * np.abs(np.sqrt(series.cases + 0.5) - np.sqrt(counts))
-        return (gap > least) & (poisson > _OUTLIER_Z + 1)
-
-    low = beyond(shortfall, level + shortfall) & (series.cases > 0)
-    low[-3:] = low[:3] = False  # a low end is incomplete or real; a low start is the introduction
-    return beyond(excess, level - excess), low
-
-
-def _suggested(level: Floats, daily: bool) -> Floats:
-    """What the earlier reports suggest for each: their level, and their trend carried on."""
-    near = np.r_[np.full(3, np.nan), np.median(sliding_window_view(level, 3), axis=1)[:-1]]
-    far = np.r_[np.full(3, np.nan), near[:-3]]
-    slope = (near - far) / 3 if daily else np.r_[np.full(3, np.nan), (level[2:-1] - level[:-3]) / 2]
-    carried = near + 2 * slope
-    # With reports on both sides, the two levels bracket a steady trend, but not a sharp peak
-    # between reports that are far apart. The last few reports have only this side.
-    carried[: -3 if daily else 0] = np.nan
-    near[1:3] = level[0], level[:2].mean()
-    return np.array([near, carried])
-
-
-def _weekday_pattern(level: Floats, series: CaseSeries) -> Floats:
-    """How far each report's weekday usually lies from the week around it, in the nearest weeks."""
-    residual = level - _running_median(level, 3)
-    pattern = np.zeros(len(level))
-    for day in range(7):
-        same = weekday(series.end) == day
-        if 3 <= same.sum() <= len(level) / 2:
-            pattern[same] = _running_median(residual[same], 6)
-    return pattern
-
-
-def _running_median(values: Floats, reach: int) -> Floats:
-    """The median of the nearest ``2 * reach + 1`` values."""
-    width = min(2 * reach + 1, len(values))
-    medians = np.median(sliding_window_view(values, width), axis=1)
-    return medians[(np.arange(len(values)) - width // 2).clip(0, len(medians) - 1)]
