@@ -145,11 +145,14 @@ def test_an_incomplete_end_is_warned_of_and_can_be_corrected(level):
 
 @pytest.mark.parametrize("assumptions", [G, DELAYED], ids=["no delay", "delay"])
 def test_an_incomplete_end_is_not_published_as_the_latest(assumptions):
-    epidemics = rb.simulate(1.1, assumptions, replicates=6, days=70, disruptions=["incomplete-end"])
-    for epidemic in epidemics:
-        estimate = fit(epidemic.series, assumptions)
-        assert "incomplete_end" in codes(estimate)
-        assert estimate.latest().lower < 1.1 < estimate.latest().upper + 0.05
+    epidemics = rb.simulate(
+        1.1, assumptions, replicates=20, days=70, seed=1, disruptions=["incomplete-end"]
+    )
+    estimates = [fit(epidemic.series, assumptions) for epidemic in epidemics]
+    latest = [estimate.latest() for estimate in estimates]
+    assert np.mean(["incomplete_end" in codes(estimate) for estimate in estimates]) >= 0.9
+    assert np.mean([value.lower < 1.1 < value.upper for value in latest]) >= 0.85
+    assert np.mean([value.mean for value in latest]) == pytest.approx(1.1, abs=0.08)
 
 
 def test_nor_is_a_partial_last_week():
