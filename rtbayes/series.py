@@ -82,11 +82,13 @@ class CaseSeries:
                 "Check the region, the column of cases and any limits on the dates."
             )
         start, end = self.start.view(np.int64), self.end.view(np.int64)  # faster than dates
-        if min(start.min(), end.min()) == _NO_DATE:
-            raise InputError(f"A report of '{self.region}' has no date. Give it one or remove it.")
         clash = end < start
         clash[1:] |= start[1:] <= end[:-1]
-        if clash.any():
+        disordered = np.count_nonzero(clash)
+        # A missing date is the least of integers, so it comes first or breaks the order.
+        if start[0] == _NO_DATE or (disordered and min(start.min(), end.min()) == _NO_DATE):
+            raise InputError(f"A report of '{self.region}' has no date. Give it one or remove it.")
+        if disordered:
             raise InputError(
                 f"The report of '{self.region}' for {self.start[clash][0]} overlaps another or is "
                 "out of order. Give each day to at most one report, oldest first."
@@ -100,8 +102,9 @@ class CaseSeries:
 
     def _check_counts(self) -> None:
         for name, values in self._columns().items():
-            wrong = ~(np.abs(values) <= MAX_COUNT)
-            if wrong.any():
+            sound = np.abs(values) <= MAX_COUNT
+            if np.count_nonzero(sound) < len(values):
+                wrong = ~sound
                 raise InputError(
                     f"'{self.region}' has {values[wrong][0]:g} {name} on {self.end[wrong][0]}, and "
                     f"a count is a number up to {MAX_COUNT:g}. Correct it or leave the report out."
