@@ -87,9 +87,7 @@ def nuts(sizes: Sizes) -> list[Result]:
 
 def second_run(sizes: Sizes) -> list[Result]:
     counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
-    methods = ("finite-difference", "grid", f"random-walk:draws={sizes.draws}")
     options = ["--region=total", "--generation=sir:mean=7", "--delay=murrell"]
-    options += [f"--method={method}" for method in methods]
     with tempfile.TemporaryDirectory() as out:
         command = (
             sys.executable,

@@ -32,6 +32,8 @@ _UNWATCHED = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.tick.limit": "1h",
 }
+# Dask would have workers hand freed memory back at once, which costs a tenth of their time.
+_UNTRIMMED = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 # Matplotlib and PyTensor are not safe in threads, and limits on threads hold for a whole process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -153,7 +155,7 @@ def _local(workers: int) -> Iterator["Client"]:
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_UNWATCHED))
+        stack.enter_context(dask.config.set(_UNWATCHED | _UNTRIMMED))
         with progress.step("Starting workers"), _deaf_to_interrupts():
             cluster = LocalCluster(
                 n_workers=workers,
