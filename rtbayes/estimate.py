@@ -99,6 +99,11 @@ class Latest:
     p_above_1: float | None
     flag: str
 
+    @property
+    def doubts(self) -> list[str]:
+        """Those of its flags that must be shown with it."""
+        return [code for code in self.flag.split(";") if code in DOUBTS_ON_LATEST]
+
 
 @dataclass(frozen=True, eq=False)
 class Band:

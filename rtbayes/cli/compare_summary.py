@@ -147,6 +147,9 @@ def _many(regions: Mapping[str, Any]) -> Iterator[RenderableType]:
         yield text(f"These have the highest Rt; the report has all {len(regions):,}.")
     if unsound := sum(not found.get("converged", True) for found in latest.values()):
         yield text(f"! The yardstick did not converge in {unsound:,}: do not publish those.", "red")
+    for code in sorted(DOUBTS_ON_LATEST):
+        if where := [r for r, found in latest.items() if code in found.get("flag", "").split(";")]:
+            yield text(f"{len(where):,} flagged {code}, such as {where[0]}.", "yellow")
     declined = [(m, region) for region, entry in regions.items() for m in entry["declined"]]
     for method in dict.fromkeys(method for method, _ in declined):
         where = [region for m, region in declined if m == method]

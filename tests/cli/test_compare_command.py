@@ -327,3 +327,14 @@ def test_tables_are_utf_8_in_any_locale(monkeypatch):
     with start("estimate") as run:
         rows = run.stdout.buffer.read().decode("utf-8").splitlines()
     assert rows[-1].startswith("Łódź,")
+
+
+def test_a_doubt_on_the_latest_value_reaches_the_overview_and_strict(cli):
+    days = pd.date_range("2023-01-02", periods=40, name="date")
+    pd.DataFrame({"calm": 100, "jumpy": [100] * 39 + [200]}, days).to_csv("jump.csv")
+    options = ["--counts", "new", "--method", "random-walk", "--strict", "--out", "jump"]
+    run = cli("compare", "jump.csv", *GENERATION, *options)
+    assert run.code == 3
+    assert "jumpy: the latest Rt is flagged sudden_rise" in run.err
+    assert "1 flagged sudden_rise, such as jumpy" in run.out
+    assert Path("jump/report.html").read_text(encoding="utf-8").count("sudden rise") == 1
