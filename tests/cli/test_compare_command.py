@@ -327,6 +327,8 @@ def test_tables_are_utf_8_in_any_locale(monkeypatch):
     with start("estimate") as run:
         rows = run.stdout.buffer.read().decode("utf-8").splitlines()
     assert rows[-1].startswith("Łódź,")
+    read = subprocess.check_output([sys.executable, "-m", "rtbayes", "read", "counts.csv"])
+    assert read.decode("utf-8").splitlines()[-1].startswith("Łódź,")
 
 
 def test_a_doubt_on_the_latest_value_reaches_the_overview_and_strict(cli):
