@@ -33,6 +33,11 @@ DOUBTS_ON_LATEST = frozenset({"sudden_rise", "new_outbreak"})
 """Codes of Notes that must go wherever the latest value does."""
 
 
+def doubts_in(flag: str) -> list[str]:
+    """Those codes among a day's ``flag``."""
+    return [code for code in flag.split(";") if code in DOUBTS_ON_LATEST]
+
+
 @runtime_checkable
 class Estimator(Protocol):
     """Anything with this ``fit``: usually a frozen dataclass of settings.
@@ -102,7 +107,7 @@ class Latest:
     @property
     def doubts(self) -> list[str]:
         """Those of its flags that must be shown with it."""
-        return [code for code in self.flag.split(";") if code in DOUBTS_ON_LATEST]
+        return doubts_in(self.flag)
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,7 @@ def _doubts(regions: Mapping[str, Any]) -> list[str]:
     """What makes --strict fail."""
     from rtbayes.comparison.verdict import RECENT_DAYS
     from rtbayes.dates import as_date
-    from rtbayes.estimate import DOUBTS_ON_LATEST
+    from rtbayes.estimate import doubts_in
 
     doubts = []
     for region, entry in regions.items():
@@ -95,7 +95,7 @@ def _doubts(regions: Mapping[str, Any]) -> list[str]:
             doubts.append(f"{region}: {entry['reference']} did not converge.")
         if entry["latest"] is None:
             doubts.append(f"{region}: no day's Rt is well informed.")
-        elif codes := DOUBTS_ON_LATEST.intersection(entry["latest"]["flag"].split(";")):
+        elif codes := doubts_in(entry["latest"]["flag"]):
             doubts.append(f"{region}: the latest Rt is flagged {min(codes)}.")
         for finding in entry["findings"]:
             if (as_date(entry["end"]) - as_date(finding["end"])).days < RECENT_DAYS:

@@ -12,7 +12,7 @@ from rich.text import Text
 from rtbayes.cli.terminal import console, say
 from rtbayes.comparison import load
 from rtbayes.comparison.result import Pair, RegionResult, in_words
-from rtbayes.estimate import DOUBTS_ON_LATEST
+from rtbayes.estimate import DOUBTS_ON_LATEST, doubts_in
 from rtbayes.report.folder_names import PAGE
 from rtbayes.text import printable
 
@@ -148,7 +148,7 @@ def _many(regions: Mapping[str, Any]) -> Iterator[RenderableType]:
     if unsound := sum(not found.get("converged", True) for found in latest.values()):
         yield text(f"! The yardstick did not converge in {unsound:,}: do not publish those.", "red")
     for code in sorted(DOUBTS_ON_LATEST):
-        if where := [r for r, found in latest.items() if code in found.get("flag", "").split(";")]:
+        if where := [r for r, found in latest.items() if code in doubts_in(found.get("flag", ""))]:
             yield text(f"{len(where):,} flagged {code}, such as {where[0]}.", "yellow")
     declined = [(m, region) for region, entry in regions.items() for m in entry["declined"]]
     for method in dict.fromkeys(method for method, _ in declined):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Days, Floats, Ints
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.arrays import Bools, Days, Ints
+from rtbayes.bayesian.random_walk.fitted import Fit, most_telling
 from rtbayes.observation import span_sums, with_weekdays
 
 _SIDE_REPORTS = 4  # that a shift in level needs on each side
@@ -36,7 +36,7 @@ def backlog(fit: Fit, allowed: Bools) -> Candidate | None:
     # Counts are skewed, so the score of a single one is turned into its deviance under a gamma.
     excess = size.clip(min=1e-3)
     z = z * np.sqrt(2 * (excess - np.log1p(excess))) / excess
-    best = _most_telling(z, size)
+    best = most_telling(z, size)
     # A walk that has leapt to meet the report understates it; its neighbours do not.
     report = int(np.argmax(alone[best]))
     if report < len(series) - 1:
@@ -53,9 +53,9 @@ def level_shifts(fit: Fit, allowed: Bools) -> list[Candidate]:
     if not len(reports):
         return []
     z, size = fit.score((np.arange(len(series)) >= reports[:, None]).astype(float))
-    best = _most_telling(np.abs(z), size)
+    best = most_telling(np.abs(z), size)
     elsewhere = np.abs(reports - reports[best]) > 1
-    chosen = dict.fromkeys([best, _most_telling(np.abs(z) * elsewhere, size)])
+    chosen = dict.fromkeys([best, most_telling(np.abs(z) * elsewhere, size)])
     return [Candidate(series.start[reports[[k]]], abs(z[k]), size[k]) for k in chosen]
 
 
@@ -71,7 +71,7 @@ def dip(fit: Fit, allowed: Bools) -> Candidate | None:
     report = np.arange(len(series))
     inside = (report >= first[possible, None]) & (report < stop[possible, None])
     z, size = fit.score(inside.astype(float))
-    best = _most_telling(-z, size)
+    best = most_telling(-z, size)
     return Candidate(series.dates_of(inside[best]), -z[best], size[best])
 
 
@@ -81,8 +81,3 @@ def _inner(fit: Fit, allowed: Bools) -> Ints:
     edges = np.r_[0, np.searchsorted(series.end, fit.problem.breaks), len(series)]
     clear = np.abs(np.arange(len(series)) - edges[:, None]).min(axis=0) >= _SIDE_REPORTS
     return np.flatnonzero(allowed & clear)
-
-
-def _most_telling(z: Floats, size: Floats) -> int:
-    """A walk that has bent to follow a fault gives it a low score, but still a large size."""
-    return int(np.argmax(z * np.sqrt(np.abs(size).clip(max=1))))

@@ -14,9 +14,8 @@ from scipy import special
 
 from rtbayes.arrays import Bools, Days, Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.bayesian.random_walk import laplace
 from rtbayes.bayesian.random_walk.ends import shortfall
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.comparison import faults_scan
 from rtbayes.comparison.faults_scan import Candidate
@@ -96,18 +95,13 @@ class _Finder:
             fit = story.fit or self.refit(fit.series.keep(sound))
         return found
 
-    def refit(self, series: CaseSeries, share: Floats | float = 1.0) -> Fit | None:
+    def refit(self, series: CaseSeries) -> Fit | None:
         """The same model for some of the outbreak's reports, or None if it cannot be solved."""
         if len(series) < _LEAST_REPORTS:
             return None
         problem = self.whole.problem
         completeness = problem.completeness[np.searchsorted(problem.series.dates, series.dates)]
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                piece = Problem(series, self.assumptions, problem.priors, completeness * share)
-                return Fit(laplace.solve(piece))
-        except (np.linalg.LinAlgError, FloatingPointError):
-            return None
+        return fit_if_possible(Problem(series, self.assumptions, problem.priors, completeness))
 
     def _stories(self, fit: Fit, among: Days, final: bool) -> list[_Story]:
         allowed = np.isin(fit.series.start, among)
@@ -133,7 +127,7 @@ class _Finder:
     def _gain(self, fit: Fit, candidate: Candidate, share: Floats, needed: float) -> float:
         """The log likelihood ratio for this share reported: by the score, if that is enough."""
         gain = candidate.z**2 / 2
-        if gain <= needed and (refit := self.refit(fit.series, share)):
+        if gain <= needed and (refit := fit_if_possible(fit.problem.reported_at(share))):
             return refit.log_evidence - fit.log_evidence
         return gain
 

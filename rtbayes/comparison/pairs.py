@@ -104,12 +104,11 @@ def best_lag(reference: Estimate, method: Estimate) -> int | None:
     if np.ptp(reference.mean[shared]) < max(doubt, _LEAST_CHANGE):
         return None
     reach, tamed = min(_LONGEST_LAG, int(shared.sum()) // 3), _without_spikes(method, reference)
+    lags = sorted(range(-reach, reach + 1), key=abs)
+    moved = {lag: tamed.on(reference.dates - lag * DAY) for lag in lags}
 
     def best(match: Callable[[Floats, Floats], float | None]) -> tuple[int, float]:
-        fits = {
-            lag: match(reference.mean, tamed.on(reference.dates - lag * DAY)) or 0
-            for lag in sorted(range(-reach, reach + 1), key=abs)
-        }
+        fits = {lag: match(reference.mean, trace) or 0 for lag, trace in moved.items()}
         # Rounding lets the shortest move win among those that differ only by floating-point error.
         return max(fits.items(), key=lambda fit: round(fit[1], 9))
 

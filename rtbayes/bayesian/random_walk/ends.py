@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbayes.arrays import Days, Floats
-from rtbayes.bayesian.random_walk import laplace
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible, most_telling
 from rtbayes.dates import DAY
 from rtbayes.distributions import moments
 from rtbayes.observation import span_sums
@@ -47,7 +46,7 @@ def shortfall(fit: Fit) -> Shortfall | None:
     by_report = span_sums(ramps, series.first, series.last) / series.spans
     by_report /= by_report[:, -1:]
     z, size = fit.score(by_report)
-    best = np.argmax(-z * np.sqrt(np.abs(size).clip(max=1)))
+    best = most_telling(-z, size)
     fall = _fall(fit, int(np.argmax(by_report[best] > 0)))
     by_score = -z[best] > _WORTH_A_REFIT and -size[best] > _LEAST_FALL and fall > _ANY_FALL
     if not (by_score or fall > _PLAIN_FALL):
@@ -57,12 +56,7 @@ def shortfall(fit: Fit) -> Shortfall | None:
     logs = np.append(-depth * by_report[best], 0)[series.report_of_day]
     days = series.dates_of(by_report[best] > 0)
     gain, first = min(z[best], 0) ** 2 / 2, days[0]
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            refit = Fit(laplace.solve(fit.problem.reported_at(np.exp(logs))))
-    except (np.linalg.LinAlgError, FloatingPointError):
-        pass
-    else:
+    if refit := fit_if_possible(fit.problem.reported_at(np.exp(logs))):
         gain = max(gain, refit.log_evidence - fit.log_evidence)
         (before, _), (after, spread) = _log_r(fit), _log_r(refit)
         beyond_reach = series.dates < first - round(moments(fit.problem.delay)[0] + 7) * DAY

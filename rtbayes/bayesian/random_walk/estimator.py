@@ -8,10 +8,10 @@ import numpy as np
 
 from rtbayes.arrays import Floats
 from rtbayes.assumptions import Assumptions
-from rtbayes.bayesian.random_walk import laplace, outbreaks
+from rtbayes.bayesian.random_walk import outbreaks
 from rtbayes.bayesian.random_walk.assemble import assemble
 from rtbayes.bayesian.random_walk.cautions import about, on_the_latest
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.errors import Declined, InputError
@@ -91,7 +91,7 @@ class RandomWalk(Priors):
                 f"'{series.region}' has {days:,}. Use inference=laplace, or --start."
             )
         rng = np.random.default_rng(seed)
-        fits = [Fit(self._solve(problem)) for problem in problems]
+        fits = [self._solve(problem) for problem in problems]
         if inference == "nuts":
             from rtbayes.bayesian.random_walk import nuts
 
@@ -127,7 +127,7 @@ class RandomWalk(Priors):
         self, series: CaseSeries, assumptions: Assumptions
     ) -> tuple[CaseSeries, list[Problem]]:
         series.require(self.name, days=outbreaks.LEAST_DAYS)
-        if assumptions.delay_weights[: series.days].sum() < 0.7:
+        if assumptions.delay_weights[: series.days].sum() < outbreaks.WELL_INFORMED:
             raise Declined(
                 f"The delay, of {assumptions.delay_mean:.3g} days on average, is so long that few "
                 f"infections of these {series.days} days can have been reported. Check --delay, "
@@ -147,16 +147,14 @@ class RandomWalk(Priors):
             raise self._too_few_cases(series)
         return repaired, problems
 
-    def _solve(self, problem: Problem) -> laplace.Mixture:
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                return laplace.solve(problem)
-        except (np.linalg.LinAlgError, FloatingPointError):
+    def _solve(self, problem: Problem) -> Fit:
+        if (fit := fit_if_possible(problem)) is None:
             raise Declined(
                 f"The random walk could not be fitted to '{problem.series.region}': its counts "
                 "swing further than an epidemic can. Check that they are new cases, and mark any "
                 "faults with --ignore or --break."
-            ) from None
+            )
+        return fit
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
         return Declined(

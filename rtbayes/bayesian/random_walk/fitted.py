@@ -7,7 +7,7 @@ import numpy as np
 
 from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.banded import Factor
-from rtbayes.bayesian.random_walk.laplace import Mixture
+from rtbayes.bayesian.random_walk.laplace import Mixture, solve
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.observation import delayed
 from rtbayes.series import CaseSeries
@@ -155,3 +155,20 @@ class Fit:
         total = (weighted * by_row).sum(axis=0)
         information = np.maximum(total - (absorbed**2).sum(axis=0), 1e-9 * total + 1e-12)
         return slope @ by_row / np.sqrt(information), slope @ by_row / information
+
+
+def fit_if_possible(problem: Problem) -> Fit | None:
+    """The Laplace fit, or None if the counts swing further than its arithmetic can follow."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            return Fit(solve(problem))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return None
+
+
+def most_telling(z: Floats, size: Floats) -> int:
+    """Which of the patterns given to :meth:`Fit.score` to follow up.
+
+    A walk that has bent to follow a fault gives it a low score, but still a large size.
+    """
+    return int(np.argmax(z * np.sqrt(np.abs(size).clip(max=1))))

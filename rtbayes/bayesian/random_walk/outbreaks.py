@@ -11,7 +11,7 @@ LEAST_REPORTS = 4
 LEAST_CASES = 10
 _LONGEST_SPAN = 366
 _LONGEST_SILENCE = 90  # unreported days that one walk still bridges
-_WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
+WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
 
 
 def _days_to(share: float, weights: Floats) -> int:
@@ -57,9 +57,7 @@ def support(
     reported = (series.report_of_day >= 0) * completeness
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
     # Across a short gap, the levels on either side still say what R must have been within it.
-    informed = np.flatnonzero(
-        seen >= min(_WELL_INFORMED, 0.9 * np.median(seen[reported > 0]), seen.max())
-    )
+    informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
     day = np.arange(series.days)
     after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
     distance = np.minimum(
