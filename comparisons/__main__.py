@@ -10,7 +10,7 @@ import importlib
 import sys
 from pathlib import Path
 
-from rtbayes.errors import InputError, suggest
+from rtbayes.core.errors import InputError, suggest
 
 
 def studies() -> dict[str, str]:

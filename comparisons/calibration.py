@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 
 import rtbayes as rb
 from comparisons.reproduction import save
-from rtbayes.arrays import Floats
-from rtbayes.observation import delayed, draw_reports, with_weekdays
-from rtbayes.renewal import growth_to_r, project
-from rtbayes.report.palette import MUTED, RULE
-from rtbayes.report.style import new_figure, tidy
+from rtbayes.core.arrays import Floats
+from rtbayes.core.observation import delayed, draw_reports, with_weekdays
+from rtbayes.core.renewal import growth_to_r, project
+from rtbayes.plotting.palette import MUTED, RULE
+from rtbayes.plotting.style import new_figure, tidy
 
 _ASSUMPTIONS = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
 _DATES = rb.CaseSeries.from_counts(np.ones(50)).dates

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pooch
 
-from rtbayes.errors import InputError
+from rtbayes.core.errors import InputError
 
 _HOST = "https://raw.githubusercontent.com"
 

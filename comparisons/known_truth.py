@@ -11,9 +11,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import rtbayes as rb
-from rtbayes.methods import fit_labelled, resolve
-from rtbayes.report.palette import INK, method_colours
-from rtbayes.report.style import date_axis, new_figure, save_figure, tidy
+from rtbayes.comparison.methods import fit_labelled, resolve
+from rtbayes.plotting.palette import INK, method_colours
+from rtbayes.plotting.style import date_axis, new_figure, save_figure, tidy
 from rtbayes.report.validation import plot_scores
 from rtbayes.validation import simulate_scenario, summarise
 from rtbayes.validation.scenarios import SCENARIOS

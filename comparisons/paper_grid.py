@@ -8,8 +8,8 @@ import pandas as pd
 import rtbayes as rb
 from comparisons.data import fetch
 from comparisons.reproduction import WEEK, Claim, finish_rt, save, show, south_africa
-from rtbayes.report.palette import INK, method_colours
-from rtbayes.report.style import new_figure
+from rtbayes.plotting.palette import INK, method_colours
+from rtbayes.plotting.style import new_figure
 
 COLUMNS = {"ML": "mode", "Low_90": "lower", "High_90": "upper"}
 

@@ -11,10 +11,10 @@ from scipy import optimize
 
 import rtbayes as rb
 from comparisons.reproduction import WEEK, Claim, country, save, show
-from rtbayes.deterministic.sir_segments import Segment
-from rtbayes.report.palette import INK
+from rtbayes.deterministic.sir.segments import Segment
+from rtbayes.plotting.palette import INK
+from rtbayes.plotting.style import date_axis, new_figure, tidy
 from rtbayes.report.sir import COLOURS, draw_compartments, draw_fit
-from rtbayes.report.style import date_axis, new_figure, tidy
 
 
 def fit(india: rb.CaseSeries, start: str = "2020-03-01", **settings: Any) -> Segment:

@@ -10,9 +10,9 @@ import rtbayes as rb
 from comparisons import paper_grid
 from comparisons.data import fetch
 from comparisons.reproduction import Claim, finish_rt, save, show, south_africa, trace
-from rtbayes.report.palette import CASES, INK, method_colours
+from rtbayes.plotting.palette import CASES, INK, method_colours
+from rtbayes.plotting.style import date_axis, new_figure, tidy
 from rtbayes.report.sir import draw_compartments
-from rtbayes.report.style import date_axis, new_figure, tidy
 
 ASSUMPTIONS = rb.Assumptions("sir:mean=7", delay="murrell")
 PASSES = {"2020-05-20": 3, "2020-06-02": 3, "2020-06-03": 5}

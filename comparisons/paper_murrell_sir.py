@@ -2,8 +2,8 @@
 
 import rtbayes as rb
 from comparisons.reproduction import Claim, save, show
+from rtbayes.plotting.style import new_figure
 from rtbayes.report.sir import draw_compartments
-from rtbayes.report.style import new_figure
 
 # The paper's β, its R0 and the length of its plot.
 SCENARIOS = ((0.005, 49.5, 50), (0.0005, 4.95, 50), (0.0002, 1.98, 500), (0.00005, 0.495, 500))

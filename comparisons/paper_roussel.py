@@ -9,8 +9,8 @@ import pandas as pd
 import rtbayes as rb
 from comparisons.paper_murrell_sir import model
 from comparisons.reproduction import Claim, save, show
-from rtbayes.report.palette import INK, method_colours
-from rtbayes.report.style import new_figure, tidy
+from rtbayes.plotting.palette import INK, method_colours
+from rtbayes.plotting.style import new_figure, tidy
 
 PERIOD = 10
 

@@ -19,10 +19,10 @@ from comparisons.reproduction import (
     trace,
 )
 from rtbayes.deterministic.richards import Richards
-from rtbayes.deterministic.sir_segments import Segment
-from rtbayes.report.palette import CASES, INK, method_colours
+from rtbayes.deterministic.sir.segments import Segment
+from rtbayes.plotting.palette import CASES, INK, method_colours
+from rtbayes.plotting.style import date_axis, new_figure, tidy
 from rtbayes.report.sir import draw_fit
-from rtbayes.report.style import date_axis, new_figure, tidy
 
 SPLIT = "2020-03-23"
 # S1, β, γ1 (recovery) and γ2 (death) for each window of days.

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 import rtbayes as rb
 from comparisons.data import fetch
-from rtbayes.dates import as_date, spell
-from rtbayes.report.palette import MUTED
-from rtbayes.report.style import date_axis, tidy
+from rtbayes.core.dates import as_date, spell
+from rtbayes.plotting.palette import MUTED
+from rtbayes.plotting.style import date_axis, tidy
 
 FIGURES = Path(__file__).parents[1] / "figures"
 WEEK = rb.Assumptions("sir:mean=7")

@@ -6,8 +6,8 @@ import numpy as np
 
 import rtbayes as rb
 from comparisons.reproduction import WEEK
-from rtbayes.arrays import Floats
-from rtbayes.observation import draw_reports
+from rtbayes.core.arrays import Floats
+from rtbayes.core.observation import draw_reports
 
 SERIES = 100
 WEEKDAYS = (1.3, 1.2, 1.1, 1, 1, 0.7, 0.7)

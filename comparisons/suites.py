@@ -10,7 +10,7 @@ import pandas as pd
 import scoringrules
 
 import rtbayes as rb
-from rtbayes.arrays import Floats
+from rtbayes.core.arrays import Floats
 
 _FRESH: dict[str, dict[str, Any]] = {
     "clean": {"weekday": 0, "noise": None},

@@ -15,12 +15,12 @@ import pandas as pd
 
 import rtbayes as rb
 from comparisons.reproduction import FIGURES
+from rtbayes.comparison.decomposition.parts import PARTS
 from rtbayes.comparison.diagnosis import Trial, diagnose
-from rtbayes.comparison.explanation import PARTS
 from rtbayes.comparison.faults import find_faults
-from rtbayes.methods import default_methods, resolve
-from rtbayes.notes import Note
-from rtbayes.report import palette, style
+from rtbayes.comparison.methods import default_methods, resolve
+from rtbayes.core.notes import Note
+from rtbayes.plotting import palette, style
 from rtbayes.validation import Epidemic, simulate
 
 SEED = 20_200_603

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
-from rtbayes.methods import parse_method
-from rtbayes.observation import draw_reports
+from rtbayes.comparison.methods import parse_method
+from rtbayes.core.observation import draw_reports
 
 W = rb.Assumptions("weights:1=0.5,2=0.5")
 G = rb.Assumptions("gamma:mean=5,sd=2")

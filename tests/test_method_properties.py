@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtbayes as rb
-from rtbayes.estimate import label_of
-from rtbayes.methods import METHODS, parse_method
+from rtbayes.comparison.methods import METHODS, parse_method
+from rtbayes.core.estimate import label_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

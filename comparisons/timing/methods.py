@@ -21,7 +21,7 @@ from comparisons.timing.measure import (
     output_of,
     race,
 )
-from rtbayes.arrays import Floats
+from rtbayes.core.arrays import Floats
 
 START = "2023-01-02"
 SERIES = 4

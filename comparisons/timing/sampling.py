@@ -22,8 +22,8 @@ from comparisons.timing.measure import (
     epidemics,
     output_of,
 )
-from rtbayes.dates import weekday
-from rtbayes.distributions import trimmed
+from rtbayes.core.dates import weekday
+from rtbayes.core.distributions import trimmed
 
 
 def textbook_walk(series: rb.CaseSeries) -> pm.Model:

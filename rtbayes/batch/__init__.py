@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from rtbayes.assumptions import Assumptions
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.estimates import as_frame, in_order
-from rtbayes.comparison import Comparison, load
+from rtbayes.comparison.methods import Method
 from rtbayes.comparison.plan import make_plan
 from rtbayes.comparison.tables import stack
-from rtbayes.comparison.whole import nothing_usable
-from rtbayes.methods import Method
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.whole import Comparison, nothing_usable
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.series import CaseSeries
+from rtbayes.storage.read import load
 
 __all__ = ["compare_regions", "estimate_regions"]
 

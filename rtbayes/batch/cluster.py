@@ -13,9 +13,10 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtbayes import __version__, progress
-from rtbayes.comparison.threads import one_thread
-from rtbayes.errors import InputError
+from rtbayes import __version__
+from rtbayes.core import progress
+from rtbayes.core.errors import InputError
+from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
     from distributed import Client

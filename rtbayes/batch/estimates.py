@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rtbayes import progress
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.comparison.job import Job
 from rtbayes.comparison.plan import Plan
 from rtbayes.comparison.tables import stack, with_forecast
-from rtbayes.text import write_csv
+from rtbayes.core import progress
+from rtbayes.core.text import write_csv
 
 
 @dataclass(frozen=True)

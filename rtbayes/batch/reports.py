@@ -8,15 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rtbayes import progress
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.comparison.job import Job
 from rtbayes.comparison.plan import Plan
 from rtbayes.comparison.summary import plain
 from rtbayes.comparison.whole import nothing_usable
-from rtbayes.report import folder, folder_parcel
-from rtbayes.report.folder_names import Place, places
-from rtbayes.report.folder_staging import staging
+from rtbayes.core import progress
+from rtbayes.storage.folder import archive as folder_parcel
+from rtbayes.storage.folder import assemble as folder
+from rtbayes.storage.folder.layout import Place, places
+from rtbayes.storage.folder.staging import staging
 
 
 @dataclass(frozen=True)

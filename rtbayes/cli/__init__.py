@@ -11,8 +11,8 @@ import typer
 
 from rtbayes import __version__
 from rtbayes.cli.groups import with_groups
-from rtbayes.errors import InputError
-from rtbayes.text import printable
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import printable
 
 app = typer.Typer(
     name="rtbayes",

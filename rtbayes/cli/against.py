@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtbayes.cli.terminal import say
-from rtbayes.errors import InputError
+from rtbayes.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rtbayes.reading.traces import Traces
+    from rtbayes.reading.estimates.series import Traces
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -46,8 +46,8 @@ class AgainstOptions:
                 option = next(iter(self.settings)).replace("_", "-")
                 raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
             return None
-        from rtbayes.methods import parse_method
-        from rtbayes.reading.traces import read_traces
+        from rtbayes.comparison.methods import parse_method
+        from rtbayes.reading.estimates.series import read_traces
 
         if self.against_method is not None:
             parse_method(self.against_method)  # refuse a mistyped SPEC before any fit

@@ -9,8 +9,8 @@ import typer
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions
 from rtbayes.cli.terminal import console, progress_bars, say, say_notes
-from rtbayes.errors import Declined, InputError
-from rtbayes.text import write_csv
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.text import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

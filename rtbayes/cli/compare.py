@@ -85,9 +85,9 @@ def command(
 
 def _doubts(regions: Mapping[str, Any]) -> list[str]:
     """What makes --strict fail."""
-    from rtbayes.comparison.verdict import RECENT_DAYS
-    from rtbayes.dates import as_date
-    from rtbayes.estimate import doubts_in
+    from rtbayes.comparison.verdicts.verdict import RECENT_DAYS
+    from rtbayes.core.dates import as_date
+    from rtbayes.core.estimate import doubts_in
 
     doubts = []
     for region, entry in regions.items():

@@ -10,11 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbayes.cli.terminal import console, say
-from rtbayes.comparison import load
 from rtbayes.comparison.result import Pair, RegionResult, in_words
-from rtbayes.estimate import DOUBTS_ON_LATEST, doubts_in
-from rtbayes.report.folder_names import PAGE
-from rtbayes.text import printable
+from rtbayes.core.estimate import DOUBTS_ON_LATEST, doubts_in
+from rtbayes.core.text import printable
+from rtbayes.storage.folder.layout import PAGE
+from rtbayes.storage.read import load
 
 _REGIONS_SHOWN = 15
 _NOTES_SHOWN = 4

@@ -26,12 +26,12 @@ def command(
     """Compare the methods on a simulated epidemic, and see how near each comes to the truth."""
     from dataclasses import replace
 
-    from rtbayes.assumptions import Assumptions
     from rtbayes.batch.cluster import Cluster
     from rtbayes.batch.reports import write_reports
     from rtbayes.cli.compare_summary import show
-    from rtbayes.comparison import load
     from rtbayes.comparison.plan import make_plan
+    from rtbayes.core.assumptions import Assumptions
+    from rtbayes.storage.read import load
     from rtbayes.validation import simulate
 
     assumptions = Assumptions(_GENERATION, _DELAY)
@@ -54,7 +54,7 @@ def _against_truth(result: "RegionResult", epidemic: "Epidemic") -> list["Render
     import numpy as np
 
     from rtbayes.cli.compare_summary import table, text
-    from rtbayes.dates import spell
+    from rtbayes.core.dates import spell
 
     dates, truth = epidemic.series.dates, epidemic.true_rt
     heading = "Against the known truth"

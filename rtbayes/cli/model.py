@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rtbayes.errors import InputError
+from rtbayes.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rtbayes.assumptions import Assumptions
+    from rtbayes.core.assumptions import Assumptions
 
 
 def _option(metavar: str, help: str, **more: Any) -> Any:
@@ -39,8 +39,8 @@ class AssumptionOptions:
     ] = None
 
     def assumptions(self) -> "Assumptions":
-        from rtbayes.assumptions import Assumptions
-        from rtbayes.presets import INTERVALS
+        from rtbayes.core.assumptions import Assumptions
+        from rtbayes.core.presets import INTERVALS
 
         if self.generation is None:
             raise InputError(
@@ -61,6 +61,6 @@ class MethodOptions:
     seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0
 
     def __post_init__(self) -> None:
-        from rtbayes.estimate import check_level
+        from rtbayes.core.estimate import check_level
 
         check_level(self.level)

@@ -3,8 +3,8 @@
 
 def command() -> None:
     """List the published generation intervals and delays, with their papers."""
-    from rtbayes.distributions import moments
-    from rtbayes.presets import CATALOGUE
+    from rtbayes.core.distributions import moments
+    from rtbayes.core.presets import CATALOGUE
 
     width = max(len(preset.name) for preset in CATALOGUE)
     for delays, heading in ((False, "For --generation"), (True, "For --delay")):

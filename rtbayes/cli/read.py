@@ -8,12 +8,12 @@ import typer
 
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.terminal import say, say_notes
-from rtbayes.errors import InputError
-from rtbayes.text import write_csv
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import write_csv
 
 if TYPE_CHECKING:
-    from rtbayes.notes import Note
-    from rtbayes.series import CaseSeries
+    from rtbayes.core.notes import Note
+    from rtbayes.core.series import CaseSeries
 
 
 def command(inputs: InputOptions) -> None:
@@ -31,7 +31,7 @@ def command(inputs: InputOptions) -> None:
 
 def _say_findings(regions: "list[CaseSeries]") -> None:
     """Each Note once, with those of the repairs that the random walk will make."""
-    from rtbayes.repair import repair
+    from rtbayes.core.counts.preprocessing import repair
 
     found: dict[Note, list[str]] = {}
     for series in regions:

@@ -8,8 +8,8 @@ import typer
 
 from rtbayes.cli.model import AssumptionOptions
 from rtbayes.cli.terminal import say
-from rtbayes.errors import InputError
-from rtbayes.text import write_csv
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ def command(
 
 def _course(shape: str) -> tuple[Any, Any]:
     """What ``simulate`` takes as a shape, and the first day."""
-    from rtbayes.reading.traces import read_traces
+    from rtbayes.reading.estimates.series import read_traces
     from rtbayes.validation.simulator import USUAL_START
 
     try:

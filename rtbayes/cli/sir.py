@@ -10,15 +10,15 @@ import typer
 
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.terminal import progress_bars, say, say_notes
-from rtbayes.errors import MAX_SERIES_DAYS, InputError
-from rtbayes.text import printable, write_csv
+from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
+from rtbayes.core.text import printable, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from rtbayes.deterministic.sir_segments import Segment
-    from rtbayes.estimate import Estimate
+    from rtbayes.core.estimate import Estimate
+    from rtbayes.deterministic.sir.segments import Segment
 
 _FIT, _RATES = "Fit to a file", "Run from rates, with --population and no file"
 _TARGETS = {
@@ -85,7 +85,7 @@ def command(inputs: _Input, options: _Options) -> None:
 
 
 def _run(population: float | None, options: _Options) -> None:
-    from rtbayes.deterministic.sir import SIR
+    from rtbayes.deterministic.sir.model import SIR
 
     period = options.infectious_period
     gamma = options.gamma if period is None else 1 / period
@@ -123,8 +123,8 @@ def _run(population: float | None, options: _Options) -> None:
 def _fit(inputs: _Input, options: _Options) -> None:
     import pandas as pd
 
-    from rtbayes.deterministic.sir_fit import SIRFit, estimate_sir
-    from rtbayes.estimate import check_level
+    from rtbayes.core.estimate import check_level
+    from rtbayes.deterministic.sir.estimator import SIRFit, estimate_sir
 
     check_level(options.level)
     if options.daily or (options.beta, options.gamma, options.infectious) != (None, None, None):
@@ -159,7 +159,7 @@ def _fit(inputs: _Input, options: _Options) -> None:
 
 
 def _print_segment(segment: "Segment", estimate: "Estimate", level: float) -> None:
-    from rtbayes.dates import as_days, spell
+    from rtbayes.core.dates import as_days, spell
 
     model, dead = segment.model, segment.fatality
     rows = {
@@ -202,7 +202,7 @@ def _print(heading: str, rows: Mapping[str, str]) -> None:
 
 
 def _write(folder: Path, figure: "Figure", table: "pd.DataFrame") -> None:
-    from rtbayes.report.style import save_figure
+    from rtbayes.plotting.style import save_figure
 
     try:
         save_figure(figure, folder / "sir")

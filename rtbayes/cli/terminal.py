@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from rtbayes import progress
-from rtbayes.text import printable
+from rtbayes.core import progress
+from rtbayes.core.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from rtbayes.notes import Note
+    from rtbayes.core.notes import Note
 
 
 def console(*, stderr: bool = True) -> "Console":

@@ -10,13 +10,13 @@ import typer
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions
 from rtbayes.cli.terminal import console, progress_bars, say, say_notes
-from rtbayes.errors import Declined, InputError
-from rtbayes.text import printable, write_csv
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.text import printable, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rtbayes.assumptions import Assumptions
+    from rtbayes.core.assumptions import Assumptions
     from rtbayes.validation import Epidemic
 
 _USUAL_REPLICATES = 20
@@ -166,7 +166,7 @@ def _from_file(
     inputs: InputOptions, source: EpidemicOptions, assumptions: "Assumptions", seed: int
 ) -> tuple[list["Epidemic"], dict[str, str], dict[str, str]]:
     """The epidemics, what to say of each scenario, and why any region has none."""
-    from rtbayes.reading.traces import read_traces
+    from rtbayes.reading.estimates.series import read_traces
     from rtbayes.validation import Epidemic, simulate_like
     from rtbayes.validation.lookalikes import FAVOURS
 

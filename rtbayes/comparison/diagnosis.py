@@ -8,23 +8,23 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rtbayes import progress
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import RandomWalk
-from rtbayes.comparison.explanation import COLUMNS, Explanation, explain
-from rtbayes.comparison.explanation_method import ReplayError, Subject, quickly
-from rtbayes.comparison.explanation_twin import Twin
-from rtbayes.comparison.explanation_words import sentences
+from rtbayes.comparison.decomposition.parts import COLUMNS, Explanation, explain
+from rtbayes.comparison.decomposition.probe import ReplayError, Subject, quickly
+from rtbayes.comparison.decomposition.replicate import Twin
+from rtbayes.comparison.decomposition.words import sentences
 from rtbayes.comparison.faults import find_faults
 from rtbayes.comparison.sensitivity import sensitivity
-from rtbayes.comparison.verdict import Evidence, Verdict
-from rtbayes.comparison.verdict_band import departures, replicates_for
-from rtbayes.dates import as_days
-from rtbayes.errors import Declined
-from rtbayes.estimate import Declarations, Estimate
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.verdicts.band import departures, replicates_for
+from rtbayes.comparison.verdicts.verdict import Evidence, Verdict
+from rtbayes.core import progress
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_days
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Declarations, Estimate
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

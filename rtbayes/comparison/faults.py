@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.faults_repaired import repaired_faults
 from rtbayes.comparison.faults_search import Fault, search
-from rtbayes.dates import DAY, listed, spell, spell_all
-from rtbayes.estimate import Estimate
-from rtbayes.notes import Note
-from rtbayes.repair import repair
-from rtbayes.series import CaseSeries
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.dates import DAY, listed, spell, spell_all
+from rtbayes.core.estimate import Estimate
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 _KINDS = {
     "backlog": "a backlog",

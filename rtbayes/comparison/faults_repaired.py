@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Days, Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.faults_search import Fault
-from rtbayes.dates import DAY, as_days
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 _NEIGHBOURS = 3
 # Cases a day. Among fewer, zeros may well be chance.

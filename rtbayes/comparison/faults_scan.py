@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Days, Ints
 from rtbayes.bayesian.random_walk.fitted import Fit, most_telling
-from rtbayes.observation import span_sums, with_weekdays
+from rtbayes.core.arrays import Bools, Days, Ints
+from rtbayes.core.observation import span_sums, with_weekdays
 
 _SIDE_REPORTS = 4  # that a shift in level needs on each side
 _DIP_DAYS = range(4, 11)

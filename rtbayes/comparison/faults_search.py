@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from rtbayes.arrays import Bools, Days, Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk.ends import shortfall
 from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.comparison import faults_scan
 from rtbayes.comparison.faults_scan import Candidate
-from rtbayes.dates import DAY, as_date
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, as_date
+from rtbayes.core.series import CaseSeries
 
 _WINDOW = 200  # reports; a longer outbreak is fitted in pieces, which keeps the cost linear
 _OVERLAP = 20

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rtbayes import progress
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
-from rtbayes.comparison.external import ExternalCheck, check_external
+from rtbayes.comparison.external.check import ExternalCheck, check_external
+from rtbayes.comparison.methods import Method, fit_labelled
 from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
-from rtbayes.dates import as_days
-from rtbayes.errors import Declined, InputError
-from rtbayes.estimate import Declarations, Estimate, Estimator
-from rtbayes.methods import Method, fit_labelled
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.core import progress
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_days
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Declarations, Estimate, Estimator
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 EXTERNAL = "external"
 _FEWEST_DAYS = 7

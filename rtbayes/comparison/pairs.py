@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtbayes.arrays import Floats
 from rtbayes.comparison.result import Pair
-from rtbayes.dates import DAY
-from rtbayes.estimate import Estimate
+from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import DAY
+from rtbayes.core.estimate import Estimate
 
 COLUMNS = ("region", "date", "reference", "method", "gap", "inside", "tail_probability")
 

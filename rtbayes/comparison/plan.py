@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rtbayes import __version__
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.job import EXTERNAL, Job, is_random_walk
-from rtbayes.errors import Declined, InputError, suggest
-from rtbayes.estimate import Estimate, Estimator, check_level
-from rtbayes.methods import Method, default_methods, for_regions, resolve
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.methods import Method, default_methods, for_regions, resolve
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.errors import Declined, InputError, suggest
+from rtbayes.core.estimate import Estimate, Estimator, check_level
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def _traces_for(
         if method is not None:
             raise InputError("against_method describes somebody else's Rt. Give that as against.")
         return {}
-    from rtbayes.reading.traces import Traces, read_traces
+    from rtbayes.reading.estimates.series import Traces, read_traces
 
     stated = None if method is None else next(iter(resolve(method)))
     traces = against if isinstance(against, Traces) else read_traces(against).of_one_method(stated)

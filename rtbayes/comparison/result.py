@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.diagnosis import Diagnosis
-from rtbayes.comparison.external import ExternalCheck
-from rtbayes.dates import spell
-from rtbayes.estimate import Estimate, Latest
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.external.check import ExternalCheck
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import spell
+from rtbayes.core.estimate import Estimate, Latest
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,14 +8,22 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.comparison.explanation_method import quickly
-from rtbayes.dates import as_days
-from rtbayes.distributions import Distribution, Gamma, Geometric, LogNormal, Sum, Weibull, Weights
-from rtbayes.errors import Declined, InputError
-from rtbayes.estimate import Declarations, Estimate
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.decomposition.probe import quickly
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_days
+from rtbayes.core.distributions import (
+    Distribution,
+    Gamma,
+    Geometric,
+    LogNormal,
+    Sum,
+    Weibull,
+    Weights,
+)
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Declarations, Estimate
+from rtbayes.core.series import CaseSeries
 
 COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_above_1")
 

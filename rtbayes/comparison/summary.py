@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.comparison.result import Glance, Pair, RegionResult
-from rtbayes.dates import as_date
-from rtbayes.estimate import Latest, label_of
+from rtbayes.core.dates import as_date
+from rtbayes.core.estimate import Latest, label_of
 
 _GLANCE_DAYS = 90
 _LATEST = ("date", "mean", "lower", "upper", "p_above_1")

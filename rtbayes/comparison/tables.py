@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 import pandas as pd
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.estimate import Estimate
-from rtbayes.notes import Note
+from rtbayes.core.estimate import Estimate
+from rtbayes.core.notes import Note
 
 _BAND = ("region", "date", "method", "quantity", "mean", "median", "lower", "upper", "level")
 _EXPLANATION = (

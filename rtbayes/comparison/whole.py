@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rtbayes import progress
-from rtbayes.assumptions import Assumptions
+from rtbayes.comparison.methods import Method
 from rtbayes.comparison.plan import make_plan
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.summary import method_rows, pair_rows
 from rtbayes.comparison.tables import TABLES, stack
-from rtbayes.comparison.threads import one_thread
-from rtbayes.errors import InputError, suggest
-from rtbayes.methods import Method
-from rtbayes.series import CaseSeries
+from rtbayes.core import progress
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,7 +106,7 @@ class Comparison:
 
         An earlier report there is replaced once the new one is whole. No other file is touched.
         """
-        from rtbayes.report.folder import save
+        from rtbayes.storage.folder.assemble import save
 
         return save(self, Path(folder))
 

@@ -6,17 +6,17 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from rtbayes import cautions
-from rtbayes.arrays import Floats, Ints
-from rtbayes.assumptions import Assumptions
-from rtbayes.bootstrap import bootstrap
+from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import Reports, check_choice, growth_lead
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
+from rtbayes.deterministic.bootstrap import bootstrap
 from rtbayes.deterministic.richards import Richards
-from rtbayes.errors import Declined
-from rtbayes.estimate import Estimate, Family
-from rtbayes.noise import Noise
-from rtbayes.notes import Note
-from rtbayes.reports import Reports, check_choice, growth_lead
-from rtbayes.series import CaseSeries
 
 _TOTALS_NEEDED = 7
 _POOR_FIT = 0.015  # the curve's RMSE, as a share of the cases in the series

@@ -7,17 +7,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from rtbayes import cautions
-from rtbayes.arrays import Bools, Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.bootstrap import bootstrap
-from rtbayes.distributions import moments, murrell_delay
-from rtbayes.estimate import Estimate, Family
-from rtbayes.noise import Noise
-from rtbayes.notes import Note
-from rtbayes.renewal import lagged_sum
-from rtbayes.reports import Reports, check_choice, check_number, check_whole, growth_lead, quotient
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import (
+    Reports,
+    check_choice,
+    check_number,
+    check_whole,
+    growth_lead,
+    quotient,
+)
+from rtbayes.core.distributions import moments, murrell_delay
+from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import lagged_sum
+from rtbayes.core.series import CaseSeries
+from rtbayes.deterministic.bootstrap import bootstrap
 
 # The paper's last onsets are those of three days ago, of which this share has been reported.
 _LEAST_REPORTED = murrell_delay().weights(0)[:4].sum() - 1e-9

@@ -6,18 +6,18 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from rtbayes import cautions
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.bootstrap import bootstrap
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import Reports, check_choice, check_whole, growth_lead
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import growth_to_r
+from rtbayes.core.series import CaseSeries
+from rtbayes.deterministic.bootstrap import bootstrap
 from rtbayes.deterministic.slopes import Windows, log_slopes, poisson_slopes
-from rtbayes.errors import Declined
-from rtbayes.estimate import Estimate, Family
-from rtbayes.noise import Noise
-from rtbayes.notes import Note
-from rtbayes.renewal import growth_to_r
-from rtbayes.reports import Reports, check_choice, check_whole, growth_lead
-from rtbayes.series import CaseSeries
 
 
 @dataclass(frozen=True, kw_only=True)

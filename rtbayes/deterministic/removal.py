@@ -6,17 +6,17 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes import cautions
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.bootstrap import bootstrap, enclosing
-from rtbayes.dates import listed
-from rtbayes.errors import Declined
-from rtbayes.estimate import Band, Estimate, Family
-from rtbayes.noise import Noise
-from rtbayes.notes import Note
-from rtbayes.reports import Reports, check_whole, quotient, window_sums
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import Reports, check_whole, quotient, window_sums
+from rtbayes.core.dates import listed
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Band, Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
+from rtbayes.deterministic.bootstrap import bootstrap, enclosing
 
 
 @dataclass(frozen=True, kw_only=True)

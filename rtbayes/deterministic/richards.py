@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes.arrays import Floats
+from rtbayes.core.arrays import Floats
 
 # The search is over ln C, m and ν, with time scaled so that the data run from 0 to 1.
 _LOWEST = np.array([np.log(0.1), -2.0, 1e-7])

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Floats, Ints
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Bools, Floats, Ints
+from rtbayes.core.series import CaseSeries
 
 _STEEPEST = 3.0  # a day: twentyfold
 _CELLS_AT_ONCE = 100_000

@@ -6,16 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from rtbayes import cautions
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.bootstrap import bootstrap
-from rtbayes.estimate import Estimate, Family
-from rtbayes.noise import Noise
-from rtbayes.notes import Note
-from rtbayes.renewal import infectiousness, lagged_sum
-from rtbayes.reports import Reports, check_choice, check_whole, quotient, window_sums
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import Reports, check_choice, check_whole, quotient, window_sums
+from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import infectiousness, lagged_sum
+from rtbayes.core.series import CaseSeries
+from rtbayes.deterministic.bootstrap import bootstrap
 
 _LEAST_SEEN = 0.1  # of a window's secondary cases, for there to be something to scale up
 

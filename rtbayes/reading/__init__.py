@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from rtbayes.errors import InputError, suggest
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.series import CaseSeries
 from rtbayes.reading.options import Options
 from rtbayes.reading.pipeline import read_source
-from rtbayes.series import CaseSeries
 
 __all__ = ["read", "read_regions"]
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rtbayes.dates import listed, spell
-from rtbayes.reading.kinds import CUMULATIVE, Kind
-from rtbayes.reading.records import BY_REGION, LINE_LIST, LONG, WIDE
-from rtbayes.reading.rows import Screen
-from rtbayes.series import CaseSeries
+from rtbayes.core.dates import listed, spell
+from rtbayes.core.series import CaseSeries
+from rtbayes.reading.columns.records import BY_REGION, LINE_LIST, LONG, WIDE
+from rtbayes.reading.series.kinds import CUMULATIVE, Kind
+from rtbayes.reading.series.rows import Screen
 
 
 def describe(screen: Screen, kinds: dict[str, Kind], regions: list[CaseSeries]) -> list[str]:

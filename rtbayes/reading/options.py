@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from rtbayes.dates import as_date
-from rtbayes.errors import InputError, suggest
+from rtbayes.core.dates import as_date
+from rtbayes.core.errors import InputError, suggest
 
 _CHOICES = {
     "counts": ("new", "cumulative", "line-list"),

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtbayes.arrays import Floats
-from rtbayes.errors import InputError
-from rtbayes.reading import account, kinds, layouts
-from rtbayes.reading.building import Builder
-from rtbayes.reading.cells import Table
-from rtbayes.reading.filters import choose_regions, keep_where
-from rtbayes.reading.kinds import Kind
+from rtbayes.core.arrays import Floats
+from rtbayes.core.errors import InputError
+from rtbayes.core.series import CaseSeries
+from rtbayes.reading import account
+from rtbayes.reading.columns import layouts
+from rtbayes.reading.columns.filters import choose_regions, keep_where
+from rtbayes.reading.columns.records import LINE_LIST, LONG
+from rtbayes.reading.formats.cells import Table
+from rtbayes.reading.formats.tables import load_table
 from rtbayes.reading.options import Options
-from rtbayes.reading.records import LINE_LIST, LONG
-from rtbayes.reading.rows import Screen
-from rtbayes.reading.sums import Sums
-from rtbayes.reading.tables import load_table
-from rtbayes.series import CaseSeries
+from rtbayes.reading.series import kinds
+from rtbayes.reading.series.building import Builder
+from rtbayes.reading.series.kinds import Kind
+from rtbayes.reading.series.rows import Screen
+from rtbayes.reading.series.sums import Sums
 
 _WITNESSES = 40  # how many of a file's series are asked whether they are running totals
 

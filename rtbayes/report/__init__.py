@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rtbayes.assumptions import Assumptions
     from rtbayes.comparison.result import Glance, RegionResult
-    from rtbayes.estimate import Estimate
+    from rtbayes.core.assumptions import Assumptions
+    from rtbayes.core.estimate import Estimate
 
 
 def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
     """One method's Rt against time, with its interval."""
-    from rtbayes.report.figure import draw
+    from rtbayes.plotting.figure import draw
     from rtbayes.report.traces import estimate_chart
 
     return draw(estimate_chart(estimate, level))
@@ -22,8 +22,8 @@ def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
 
 def plot_comparison(result: "RegionResult") -> "Figure":
     """The reports, and every method's Rt on the same dates."""
+    from rtbayes.plotting.figure import draw
     from rtbayes.report.charts import full_span, rt_chart
-    from rtbayes.report.figure import draw
 
     return draw(rt_chart(result, full_span(result)))
 
@@ -40,10 +40,10 @@ def write_region(
 
     ``overview`` is the address of the overview of all regions, relative to the page.
     """
+    from rtbayes.plotting.figure import draw
+    from rtbayes.plotting.style import save_figure
     from rtbayes.report.charts import charts_of
-    from rtbayes.report.figure import draw
     from rtbayes.report.region import region_page
-    from rtbayes.report.style import save_figure
 
     charts = charts_of(result)
     page.write_text(region_page(result, charts, settings, overview), "utf-8", "replace")

@@ -7,14 +7,14 @@ from itertools import batched
 import numpy as np
 import pandas as pd
 
-from rtbayes.arrays import Floats
 from rtbayes.comparison.result import RegionResult
-from rtbayes.dates import as_days, listed
-from rtbayes.estimate import Estimate
+from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import as_days, listed
+from rtbayes.core.estimate import Estimate
+from rtbayes.plotting.chart import Area, Chart, Line, Panel, Range, day_numbers, robust_limits
+from rtbayes.plotting.palette import INK, PARTS, method_colours
+from rtbayes.plotting.thinning import thinned
 from rtbayes.report import counts, traces
-from rtbayes.report.chart import Area, Chart, Line, Panel, Range, day_numbers, robust_limits
-from rtbayes.report.palette import INK, PARTS, method_colours
-from rtbayes.report.thinning import thinned
 
 _METHODS_PER_PANEL = 3
 _LONG_DAYS, _RECENT_DAYS = 270, 120

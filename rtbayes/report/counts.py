@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rtbayes.arrays import Floats
-from rtbayes.estimate import Estimate
-from rtbayes.repair import repair
-from rtbayes.report.chart import Area, Line, Panel, Range, day_numbers, robust_limits
-from rtbayes.report.palette import CASES, INK
+from rtbayes.core.arrays import Floats
+from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.estimate import Estimate
+from rtbayes.core.series import CaseSeries
+from rtbayes.plotting.chart import Area, Line, Panel, Range, day_numbers, robust_limits
+from rtbayes.plotting.palette import CASES, INK
 from rtbayes.report.traces import band_marks, forecast_shade, unsettled_shade, within
-from rtbayes.series import CaseSeries
 
 
 def bars(first: Floats, last: Floats, *heights: Floats) -> tuple[Floats, ...]:

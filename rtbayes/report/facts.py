@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtbayes import __version__
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.dates import spell
-from rtbayes.distributions import Distribution, moments
-from rtbayes.estimate import Estimate
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import spell
+from rtbayes.core.distributions import Distribution, moments
+from rtbayes.core.estimate import Estimate
+from rtbayes.core.series import CaseSeries
 from rtbayes.report.words import counted, known, number, percent
-from rtbayes.series import CaseSeries
 
 type Facts = dict[str, str]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rtbayes.assumptions import Assumptions
 from rtbayes.comparison.result import Glance
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.plotting.chart import Area, Line
+from rtbayes.plotting.svg import Canvas
 from rtbayes.report import facts, words
-from rtbayes.report.chart import Area, Line
-from rtbayes.report.svg import Canvas
 from rtbayes.report.templating import render
 
 _BY_CONCERN = ("agree", "explained", "unknown", "suspect")

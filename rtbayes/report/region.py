@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.verdict import Verdict
-from rtbayes.dates import listed
-from rtbayes.estimate import Declarations, Latest, label_of
-from rtbayes.notes import Note
+from rtbayes.comparison.verdicts.verdict import Verdict
+from rtbayes.core.dates import listed
+from rtbayes.core.estimate import Declarations, Latest, label_of
+from rtbayes.core.notes import Note
+from rtbayes.plotting.chart import Chart, robust_limits
+from rtbayes.plotting.palette import method_colours
+from rtbayes.plotting.svg import Canvas
 from rtbayes.report import facts, words
-from rtbayes.report.chart import Chart, robust_limits
-from rtbayes.report.palette import method_colours
-from rtbayes.report.svg import Canvas
 from rtbayes.report.templating import render
 from rtbayes.report.traces import interval_name
 

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from rtbayes.dates import spell
-from rtbayes.estimate import Estimate
-from rtbayes.report.palette import INK, MUTED, method_colours
-from rtbayes.report.style import date_axis, new_figure, tidy
+from rtbayes.core.dates import spell
+from rtbayes.core.estimate import Estimate
+from rtbayes.plotting.palette import INK, MUTED, method_colours
+from rtbayes.plotting.style import date_axis, new_figure, tidy
 
 if TYPE_CHECKING:
-    from rtbayes.deterministic.sir_segments import Segment
+    from rtbayes.deterministic.sir.segments import Segment
 
 COLOURS = {
     **dict.fromkeys(["infectious", "active"], "#d55e00"),

@@ -7,10 +7,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from rtbayes.dates import listed, spell
+from rtbayes.core.dates import listed, spell
+from rtbayes.core.text import printable
+from rtbayes.plotting.svg import Canvas
 from rtbayes.report import words
-from rtbayes.report.svg import Canvas
-from rtbayes.text import printable
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}( \d{4}-\d\d-\d\d(\.\.[\d-]{10})?)?")
 

@@ -6,12 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtbayes.arrays import Days, Floats
-from rtbayes.dates import as_date, listed, runs, spell
-from rtbayes.estimate import UNSETTLED, Band, Estimate
-from rtbayes.notes import Note
-from rtbayes.report.chart import Area, Chart, Line, Panel, Range, Shade, day_numbers, robust_limits
-from rtbayes.report.palette import method_colours
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import as_date, listed, runs, spell
+from rtbayes.core.estimate import UNSETTLED, Band, Estimate
+from rtbayes.core.notes import Note
+from rtbayes.plotting.chart import (
+    Area,
+    Chart,
+    Line,
+    Panel,
+    Range,
+    Shade,
+    day_numbers,
+    robust_limits,
+)
+from rtbayes.plotting.palette import method_colours
 
 _UNSETTLED_TINT = "#fbf0d9"
 _FAULT_MARK = "#c8372a"

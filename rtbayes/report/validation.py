@@ -9,11 +9,11 @@ import pandas as pd
 from rich import box
 from rich.table import Table
 
-from rtbayes.dates import listed
-from rtbayes.errors import InputError
-from rtbayes.report.folder_staging import MANIFEST, staging
-from rtbayes.report.palette import INK, MUTED, method_colours
-from rtbayes.text import printable, write_csv
+from rtbayes.core.dates import listed
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import printable, write_csv
+from rtbayes.plotting.palette import INK, MUTED, method_colours
+from rtbayes.storage.folder.staging import MANIFEST, staging
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ def write_results(
         for name, table in tables.items():
             write_csv(table, stage.new / f"{name}.csv")
         for name, figure in figures.items():
-            from rtbayes.report.style import save_figure
+            from rtbayes.plotting.style import save_figure
 
             save_figure(figure, stage.new / name)
         names = sorted(path.name for path in stage.new.iterdir())
@@ -163,7 +163,7 @@ def plot_scores(summary: pd.DataFrame) -> "Figure":
     """A row of panels for each scenario: error, coverage and days to notice, ± two errors."""
     from matplotlib.lines import Line2D
 
-    from rtbayes.report.style import new_figure, tidy
+    from rtbayes.plotting.style import new_figure, tidy
 
     groups = list(summary.groupby("scenario", sort=False))
     heights = [len(rows) + 2.2 for _, rows in groups]
@@ -220,7 +220,7 @@ def _score_marks(axes: "Axes", place: float, row: pd.Series, name: str, colour: 
 
 def plot_revisions(revisions: pd.DataFrame) -> "Figure":
     """A panel for each region and method, up to twelve: what it said then, and what it says now."""
-    from rtbayes.report.style import date_axis, new_figure, tidy
+    from rtbayes.plotting.style import date_axis, new_figure, tidy
 
     groups = list(revisions.dropna(subset="date").groupby(["region", "method"], sort=False))
     shown = groups[:_MOST_PANELS]

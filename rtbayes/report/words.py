@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.verdict import RECENT_DAYS
-from rtbayes.dates import DateLike, as_date, listed, spell
-from rtbayes.estimate import DOUBTS_ON_LATEST, Latest
-from rtbayes.renewal import r_to_growth
+from rtbayes.comparison.verdicts.verdict import RECENT_DAYS
+from rtbayes.core.dates import DateLike, as_date, listed, spell
+from rtbayes.core.estimate import DOUBTS_ON_LATEST, Latest
+from rtbayes.core.renewal import r_to_growth
 from rtbayes.report.traces import failure_warning, interval_name
 
 UNKNOWN = "–"

@@ -9,11 +9,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rtbayes.arrays import Days, Floats
-from rtbayes.dates import spell_all, weekday
-from rtbayes.errors import InputError, suggest
-from rtbayes.notes import Note
-from rtbayes.specs import build, split_spec
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import spell_all, weekday
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.notes import Note
+from rtbayes.core.specs import build, split_spec
 
 
 class Disruption:

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import pandas as pd
 
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.errors import InputError
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.errors import InputError
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 
 @dataclass(frozen=True, eq=False, repr=False)

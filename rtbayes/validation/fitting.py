@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtbayes import observation
-from rtbayes.assumptions import Assumptions
-from rtbayes.dates import as_date
-from rtbayes.estimate import Estimate, Estimator
-from rtbayes.methods import Method, fit_labelled, for_regions, resolve
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.methods import Method, fit_labelled, for_regions, resolve
+from rtbayes.core import observation
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_date
+from rtbayes.core.estimate import Estimate, Estimator
+from rtbayes.core.series import CaseSeries
 
 
 def chosen(

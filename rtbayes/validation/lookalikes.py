@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtbayes import observation
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import RandomWalk
-from rtbayes.errors import Declined
-from rtbayes.series import CaseSeries
+from rtbayes.core import observation
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.errors import Declined
+from rtbayes.core.series import CaseSeries
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.simulator import check_replicates
 

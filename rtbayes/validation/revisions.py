@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtbayes import progress
-from rtbayes.arrays import Days
-from rtbayes.assumptions import Assumptions
-from rtbayes.dates import DAY, DateLike, as_date
-from rtbayes.errors import Declined, InputError
-from rtbayes.estimate import Declarations, Estimate, check_level
-from rtbayes.methods import Method
-from rtbayes.series import CaseSeries
+from rtbayes.comparison.methods import Method
+from rtbayes.core import progress
+from rtbayes.core.arrays import Days
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, DateLike, as_date
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Declarations, Estimate, check_level
+from rtbayes.core.series import CaseSeries
 from rtbayes.validation.fitting import chosen, fit_as_of
 
 COLUMNS = (

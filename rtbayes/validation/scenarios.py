@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rtbayes.assumptions import Assumptions
-from rtbayes.distributions import Gamma, Geometric, moments
-from rtbayes.errors import InputError, suggest
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.distributions import Gamma, Geometric, moments
+from rtbayes.core.errors import InputError, suggest
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.simulator import simulate
 

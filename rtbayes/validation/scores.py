@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Days, Floats, Ints
-from rtbayes.estimate import Estimate
+from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.estimate import Estimate
 
 ACCURACY = ("bias", "mae", "rmse", "coverage", "interval_score")
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtbayes.arrays import Floats
-from rtbayes.distributions import moments
-from rtbayes.renewal import growth_to_r, project
+from rtbayes.core.arrays import Floats
+from rtbayes.core.distributions import moments
+from rtbayes.core.renewal import growth_to_r, project
 
 USUAL_DAYS = 120
 

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes import observation
-from rtbayes.arrays import Days, Floats
-from rtbayes.assumptions import Assumptions, parse_distribution
-from rtbayes.dates import DAY, DateLike, as_date
-from rtbayes.distributions import Distribution
-from rtbayes.errors import MAX_SERIES_DAYS, InputError, suggest
-from rtbayes.series import CaseSeries, Opening
+from rtbayes.core import observation
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.assumptions import Assumptions, parse_distribution
+from rtbayes.core.dates import DAY, DateLike, as_date
+from rtbayes.core.distributions import Distribution
+from rtbayes.core.errors import MAX_SERIES_DAYS, InputError, suggest
+from rtbayes.core.series import CaseSeries, Opening
 from rtbayes.validation import spread
 from rtbayes.validation.disruptions import Disruption, Weekly, parse_disruptions
 from rtbayes.validation.epidemic import Epidemic

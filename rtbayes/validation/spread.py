@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.arrays import Floats
-from rtbayes.errors import MAX_COUNT, InputError
-from rtbayes.renewal import project, r_to_growth
+from rtbayes.core.arrays import Floats
+from rtbayes.core.errors import MAX_COUNT, InputError
+from rtbayes.core.renewal import project, r_to_growth
 
 _FEWEST_AT_START = 3.0
 _SIR_SHARE_INFECTIOUS = 1e-3

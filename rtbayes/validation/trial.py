@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtbayes import progress
-from rtbayes.arrays import Bools
-from rtbayes.errors import Declined, InputError
-from rtbayes.estimate import Declarations, Estimate, Estimator, check_level
-from rtbayes.methods import Method, fit_labelled
-from rtbayes.reading.traces import Traces, read_traces
+from rtbayes.comparison.methods import Method, fit_labelled
+from rtbayes.core import progress
+from rtbayes.core.arrays import Bools
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Declarations, Estimate, Estimator, check_level
+from rtbayes.reading.estimates.series import Traces, read_traces
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.fitting import chosen, fit_as_of, for_many_fits
 from rtbayes.validation.scores import ACCURACY, Attempt, average, best_shift, side

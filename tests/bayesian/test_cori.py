@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import rtbayes as rb
-from rtbayes.bayesian.cori_daily import reconstruct
-from rtbayes.observation import span_sums
-from rtbayes.renewal import growth_to_r, project
+from rtbayes.bayesian.cori.daily import reconstruct
+from rtbayes.core.observation import span_sums
+from rtbayes.core.renewal import growth_to_r, project
 
 G = rb.Assumptions("gamma:mean=5,sd=2")
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 import rtbayes as rb
-from rtbayes.bayesian.grid_filter import SIGMAS, Filter, best_sigma
-from rtbayes.methods import for_regions
+from rtbayes.bayesian.grid.filter import SIGMAS, Filter, best_sigma
+from rtbayes.comparison.methods import for_regions
 
 SIR = rb.Assumptions("sir:mean=7")
 R = np.linspace(0, 12, 1201)

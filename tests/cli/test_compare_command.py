@@ -14,10 +14,10 @@ import pandas as pd
 import pytest
 
 import rtbayes as rb
-from rtbayes.methods import METHODS
-from rtbayes.report.folder import expected_files
-from rtbayes.report.folder_names import Place
-from rtbayes.text import unguard_cell
+from rtbayes.comparison.methods import METHODS
+from rtbayes.core.text import unguard_cell
+from rtbayes.storage.folder.assemble import expected_files
+from rtbayes.storage.folder.layout import Place
 
 GENERATION = ("--generation", "gamma:mean=5,sd=2.5")
 ASSUMED = rb.Assumptions(GENERATION[1])

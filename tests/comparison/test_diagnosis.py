@@ -8,12 +8,12 @@ import pytest
 
 import rtbayes as rb
 from comparisons.verdicts import WALK
+from rtbayes.comparison.decomposition.parts import COLUMNS, PARTS
+from rtbayes.comparison.decomposition.probe import quickly
 from rtbayes.comparison.diagnosis import Diagnosis, Trial, diagnose
-from rtbayes.comparison.explanation import COLUMNS, PARTS
-from rtbayes.comparison.explanation_method import quickly
 from rtbayes.comparison.sensitivity import sensitivity, stretched
-from rtbayes.distributions import moments
-from rtbayes.notes import Note
+from rtbayes.core.distributions import moments
+from rtbayes.core.notes import Note
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5")
 

@@ -5,13 +5,13 @@ import pytest
 
 import rtbayes as rb
 from comparisons.verdicts import CAUSES, WALK
+from rtbayes.comparison.decomposition.parts import PARTS, Explanation
+from rtbayes.comparison.decomposition.probe import Subject
+from rtbayes.comparison.decomposition.replicate import Twin
+from rtbayes.comparison.decomposition.words import sentences
 from rtbayes.comparison.diagnosis import Trial
-from rtbayes.comparison.explanation import PARTS, Explanation
-from rtbayes.comparison.explanation_method import Subject
-from rtbayes.comparison.explanation_twin import Twin
-from rtbayes.comparison.explanation_words import sentences
-from rtbayes.notes import Note
-from rtbayes.renewal import infectiousness
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import infectiousness
 
 PLAIN = rb.Assumptions("gamma:mean=5,sd=2.5")
 DELAYED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=6,sd=3")

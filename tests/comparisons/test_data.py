@@ -6,7 +6,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from comparisons import data as pinned
-from rtbayes.errors import InputError
+from rtbayes.core.errors import InputError
 
 CONTENT = b"date,cases\n2020-03-01,3\n"
 PIN = pinned.Pin("owner/repository", "cases.csv", "abc123", hashlib.sha256(CONTENT).hexdigest())

@@ -4,8 +4,8 @@ from scipy import optimize
 from scipy.integrate import solve_ivp
 
 import rtbayes as rb
-from rtbayes.observation import span_sums
-from rtbayes.series import Opening
+from rtbayes.core.observation import span_sums
+from rtbayes.core.series import Opening
 
 G = rb.Assumptions("gamma:mean=5,sd=2")
 DATES = np.arange("2020-01-01", "2021-01-01", dtype="datetime64[D]")

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtbayes import InputError
-from rtbayes.reading.cells import Column
-from rtbayes.reading.dating import parse_dates
-from rtbayes.reading.numbers import parse_numbers, read_numbers
+from rtbayes.reading.formats.cells import Column
+from rtbayes.reading.parsing.dates import parse_dates
+from rtbayes.reading.parsing.numbers import parse_numbers, read_numbers
 
 
 def column(*cells, name="date", origin="text"):

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import rtbayes as rb
 from rtbayes.comparison.result import Glance
-from rtbayes.estimate import Latest
+from rtbayes.core.estimate import Latest
 from rtbayes.report import write_overview
 from rtbayes.report.charts import charts_of
 from rtbayes.report.region import region_page

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtbayes as rb
-from rtbayes.report.chart import Area, Line, date_ticks, value_ticks
+from rtbayes.plotting.chart import Area, Line, date_ticks, value_ticks
+from rtbayes.plotting.palette import PARTS
+from rtbayes.plotting.svg import Canvas
 from rtbayes.report.charts import charts_of
-from rtbayes.report.palette import PARTS
-from rtbayes.report.svg import Canvas
 
 
 def day(text):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtbayes import Assumptions, InputError
-from rtbayes.dates import weekday
+from rtbayes.core.dates import weekday
 from rtbayes.validation import simulate
 
 PLAIN = Assumptions("gamma:mean=5,sd=2.5")

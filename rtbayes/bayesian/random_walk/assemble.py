@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from rtbayes.arrays import Bools, Days, Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import cautions, summary
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.forecast import forecast
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
-from rtbayes.dates import WEEKDAYS
-from rtbayes.estimate import Band, Estimate
-from rtbayes.series import CaseSeries
-from rtbayes.uncertainty import Quantiles
+from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import WEEKDAYS
+from rtbayes.core.estimate import Band, Estimate
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.uncertainty import Quantiles
 
 _DRAWS = 400  # for infections and the predictive check; Rt's own distribution needs none
 _FORECAST_DRAWS = 2000

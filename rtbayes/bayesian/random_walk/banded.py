@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from rtbayes.arrays import Floats
+from rtbayes.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rtbayes.arrays import Days
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk.ends import shortfall
 from rtbayes.bayesian.random_walk.fitted import Fit
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
-from rtbayes.dates import DAY, spell, spell_all
-from rtbayes.estimate import Band, Estimate
-from rtbayes.notes import Note
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Days
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, spell, spell_all
+from rtbayes.core.estimate import Band, Estimate
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 _SHARP_TURN = 0.05  # in the slope of log R
 _SUDDEN_RISE = 1.4  # a ratio of R

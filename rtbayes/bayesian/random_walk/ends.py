@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.arrays import Days, Floats
 from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible, most_telling
-from rtbayes.dates import DAY
-from rtbayes.distributions import moments
-from rtbayes.observation import span_sums
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import DAY
+from rtbayes.core.distributions import moments
+from rtbayes.core.observation import span_sums
 
 _RAMP_DAYS = (1, 2, 3, 5, 7)
 _WORTH_A_REFIT = 1.7  # a score z

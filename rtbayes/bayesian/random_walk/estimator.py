@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk import outbreaks
 from rtbayes.bayesian.random_walk.assemble import assemble
 from rtbayes.bayesian.random_walk.cautions import about, on_the_latest
 from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.bayesian.random_walk.problem import Problem
-from rtbayes.errors import Declined, InputError
-from rtbayes.estimate import Estimate, Family
-from rtbayes.notes import Note
-from rtbayes.repair import repair
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 if TYPE_CHECKING:
     import pymc as pm

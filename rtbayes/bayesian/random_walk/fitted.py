@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.banded import Factor
 from rtbayes.bayesian.random_walk.laplace import Mixture, solve
 from rtbayes.bayesian.random_walk.problem import Problem
-from rtbayes.observation import delayed
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.observation import delayed
+from rtbayes.core.series import CaseSeries
 
 _PROBES = 128
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.fitted import Draws
 from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.dates import DAY
-from rtbayes.estimate import Band
-from rtbayes.observation import delayed, draw_reports, with_weekdays
+from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import DAY
+from rtbayes.core.estimate import Band
+from rtbayes.core.observation import delayed, draw_reports, with_weekdays
 
 _LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
 

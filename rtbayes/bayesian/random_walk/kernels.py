@@ -10,7 +10,7 @@ takes far longer to compile array expressions.
 import numba
 import numpy as np
 
-from rtbayes.arrays import Floats
+from rtbayes.core.arrays import Floats
 
 _compiled = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"})
 

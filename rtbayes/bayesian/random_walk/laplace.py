@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.newton import Gaussian, Linearised, Scales, climb
 from rtbayes.bayesian.random_walk.priors import LEAST_NOISE
 from rtbayes.bayesian.random_walk.problem import Problem
-from rtbayes.distributions import moments
+from rtbayes.core.arrays import Floats
+from rtbayes.core.distributions import moments
 
 type Cell = tuple[int, int, int]
 

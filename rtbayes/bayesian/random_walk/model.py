@@ -9,12 +9,12 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.linalg import solve_triangular
 from scipy import linalg
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk import ops
 from rtbayes.bayesian.random_walk.priors import LEAST_NOISE, SEED_SD, Priors
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.bayesian.random_walk.whitening import growth_of
-from rtbayes.dates import WEEKDAYS
+from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import WEEKDAYS
 
 
 def model_data(problem: Problem) -> dict[str, Floats]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.banded import Factor, Precision, Rows
 from rtbayes.bayesian.random_walk.problem import Problem
 from rtbayes.bayesian.random_walk.sites import Review, review
+from rtbayes.core.arrays import Floats
 
 
 @dataclass(frozen=True)

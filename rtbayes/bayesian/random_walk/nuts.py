@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from rtbayes import progress
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.cautions import about
 from rtbayes.bayesian.random_walk.fitted import Draws, Fit
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.bayesian.random_walk.whitening import whitening
-from rtbayes.dates import WEEKDAYS
-from rtbayes.notes import Note
+from rtbayes.core import progress
+from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import WEEKDAYS
+from rtbayes.core.notes import Note
 
 CHAINS = 4
 _TUNE = 400

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtbayes.arrays import Bools, Floats
-from rtbayes.assumptions import Assumptions
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.series import CaseSeries
 
 LEAST_DAYS = 10
 LEAST_REPORTS = 4

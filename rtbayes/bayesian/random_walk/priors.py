@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 
-from rtbayes.errors import InputError
+from rtbayes.core.errors import InputError
 
 SEED_SD = 3.0
 """Of the log of infections before day one, around the first reports' level: very wide."""

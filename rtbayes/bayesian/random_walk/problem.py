@@ -18,15 +18,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 from scipy.linalg import lapack
 
-from rtbayes.arrays import Floats
-from rtbayes.assumptions import Assumptions
 from rtbayes.bayesian.random_walk.banded import Rows
 from rtbayes.bayesian.random_walk.priors import LEAST_NOISE, SEED_SD, Priors
-from rtbayes.dates import as_days, weekday
-from rtbayes.distributions import trimmed
-from rtbayes.observation import delayed, span_sums
-from rtbayes.renewal import infectiousness
-from rtbayes.series import CaseSeries
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_days, weekday
+from rtbayes.core.distributions import trimmed
+from rtbayes.core.observation import delayed, span_sums
+from rtbayes.core.renewal import infectiousness
+from rtbayes.core.series import CaseSeries
 
 TAIL = 1e-4
 """The share of a generation interval or delay that is cut off, to keep the band narrow."""

@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.core.arrays import Floats
 
 
 @cache

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.fitted import Draws, Fit
-from rtbayes.estimate import Band
-from rtbayes.observation import draw_reports, span_sums
-from rtbayes.uncertainty import Quantiles
+from rtbayes.core.arrays import Floats
+from rtbayes.core.estimate import Band
+from rtbayes.core.observation import draw_reports, span_sums
+from rtbayes.core.uncertainty import Quantiles
 
 _SCORES = np.sort(
     np.r_[np.linspace(-3.75, 3.75, 16), special.ndtri([0.025, 0.05, 0.5, 0.95, 0.975])]

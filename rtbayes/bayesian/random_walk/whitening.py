@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from rtbayes.arrays import Floats
 from rtbayes.bayesian.random_walk.laplace import Mixture
 from rtbayes.bayesian.random_walk.priors import SEED_SD
 from rtbayes.bayesian.random_walk.problem import Problem
-from rtbayes.distributions import moments
-from rtbayes.renewal import project
+from rtbayes.core.arrays import Floats
+from rtbayes.core.distributions import moments
+from rtbayes.core.renewal import project
 
 _RANK = 24
 

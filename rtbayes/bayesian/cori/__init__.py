@@ -1,0 +1,1 @@
+"""Cori's estimator, as in EpiEstim."""

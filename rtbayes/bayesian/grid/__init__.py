@@ -1,0 +1,1 @@
+"""The Bettencourt-Ribeiro filter on a grid of R."""

@@ -1,0 +1,132 @@
+"""A method as something to experiment on: run it, and ask for its lag and its formula for R."""
+
+import dataclasses
+import datetime as dt
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rtbayes.bayesian.random_walk import RandomWalk
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.estimate import Declarations, Estimator
+from rtbayes.core.observation import delayed
+from rtbayes.core.renewal import growth_to_r, project, r_to_growth
+from rtbayes.core.replay import replay
+from rtbayes.core.series import CaseSeries
+
+_PROBE_CASES = 1e5
+_WAVE_GENERATIONS = 20  # the period of the wave on which a lag is measured
+_WAVE_HEIGHT = 0.05
+
+
+class ReplayError(Exception):
+    """A method failed on simulated counts."""
+
+
+def quickly(estimator: Estimator) -> Estimator:
+    """The estimator for running again and again: a random walk by Laplace, with no forecast."""
+    if isinstance(estimator, RandomWalk):
+        return replace(estimator, inference="laplace", forecast=0)
+    return estimator
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An estimator under given assumptions. What it does not declare is measured."""
+
+    estimator: Any
+    assumptions: Assumptions
+
+    @property
+    def vectorised(self) -> bool:
+        """Whether many series cost little more than one."""
+        return hasattr(self.estimator, "_values") or hasattr(self.estimator, "trace")
+
+    def run(self, series: CaseSeries, counts: Floats) -> Floats:
+        """Its values, ``[row, day]``, for ``counts[row, report]``."""
+        try:
+            return replay(self.estimator, series, counts, self.assumptions)
+        except Exception as error:  # anybody's code, on counts that its author never tried
+            raise ReplayError(f"{type(error).__name__}: {error}") from error
+
+    def on(self, series: CaseSeries) -> Floats:
+        return self.run(series, series.cases[None])[0]
+
+    @cached_property
+    def untruncated(self) -> Self:
+        """For reports that are all complete."""
+        return replace(self, assumptions=replace(self.assumptions, truncation=None))
+
+    def starting_earlier(self, days: int) -> Self:
+        """A method with a start date of its own, such as the grid, has an edge there too."""
+        start = getattr(self.estimator, "start", None)
+        if not (dataclasses.is_dataclass(self.estimator) and isinstance(start, dt.date)):
+            return self
+        estimator: Any = self.estimator
+        return replace(self, estimator=replace(estimator, start=start - dt.timedelta(days)))
+
+    def lags(self, daily_cases: Floats) -> Floats:
+        """The days by which it trails the true R, on an outbreak's days with these counts."""
+        lag = self._declared_lag
+        if lag is None:
+            return np.full(len(daily_cases), self._measured_lag)
+        fixed = np.full(len(daily_cases), float(lag(self.assumptions)))
+        if "daily_cases" not in inspect.signature(lag).parameters:
+            return fixed
+        # Few cases make a filter slow, but at worst it averages all the days so far.
+        slowed = [lag(self.assumptions, daily_cases=cases) for cases in daily_cases]
+        return np.minimum(slowed, fixed + np.arange(len(fixed)) / 2)
+
+    def convert(self, r: Floats) -> Floats:
+        """What its formula makes of the steady growth that a true R of ``r`` gives."""
+        growth = r_to_growth(r, self.assumptions.generation_weights)
+        if not hasattr(self.estimator, "conversion") and self._declared_lag is None:
+            return r + np.interp(growth, *self._measured_errors)
+        tau = self.assumptions.generation_mean
+        match Declarations.of(self.estimator).conversion:
+            case "linear":
+                return 1 + tau * growth
+            case "exponential":
+                return np.exp(tau * growth)
+            case "daily":
+                return 1 + tau * np.expm1(growth)
+        return r
+
+    @property
+    def _declared_lag(self) -> Callable[..., float] | None:
+        lag = getattr(self.estimator, "lag", None)
+        return lag if callable(lag) else None
+
+    @cached_property
+    def _measured_lag(self) -> float:
+        """The phase of its answer to a slow, low wave in R."""
+        assumptions = self.assumptions
+        period = round(_WAVE_GENERATIONS * max(assumptions.generation_mean, 5))
+        angle = 2 * np.pi * np.arange(2 * period) / period
+        generation = assumptions.generation_weights
+        history = np.full(len(generation) + len(assumptions.delay_weights), _PROBE_CASES)
+        infections = project(history, 1 + _WAVE_HEIGHT * np.sin(angle), generation)
+        reports = delayed(np.r_[history, infections], assumptions.delay_weights)[len(history) :]
+        values = self.untruncated.on(CaseSeries.from_counts(reports))
+        used = np.isfinite(values) & (np.abs(angle - 2 * np.pi) < np.pi)
+        terms = np.column_stack([np.sin(angle), -np.cos(angle), np.ones(len(angle))])
+        in_step, behind, _ = np.linalg.lstsq(terms[used], values[used])[0]
+        if np.hypot(in_step, behind) < _WAVE_HEIGHT / 10:
+            return 0.0
+        return float(np.arctan2(behind, in_step) * period / (2 * np.pi))
+
+    @cached_property
+    def _measured_errors(self) -> tuple[Floats, Floats]:
+        """Steady growth rates, and how far its R lies above the true one at each."""
+        tau = self.assumptions.generation_mean
+        rates = np.array([-0.6, -0.3, 0, 0.25, 0.5, 0.75, 1]) / tau
+        reach = round(max(8 * tau, 30))
+        counts = _PROBE_CASES * np.exp(rates[:, None] * np.arange(-reach, reach))
+        values = self.untruncated.run(CaseSeries.from_counts(counts[0].clip(max=1)), counts)
+        exact = growth_to_r(rates, self.assumptions.generation_weights)
+        return rates, np.nan_to_num(values[:, reach] - exact)

@@ -1,0 +1,1 @@
+"""Somebody else's Rt, checked against the same counts."""

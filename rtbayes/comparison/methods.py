@@ -1,0 +1,86 @@
+"""The table of built-in methods, and SPEC to estimator."""
+
+import importlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.estimate import Estimate, Estimator, label_of
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.specs import build, split_spec
+
+type Method = str | Estimator
+
+# Each is imported when it is first named, so that a run pays only for the methods that it uses.
+METHODS = {
+    "finite-difference": "deterministic.finite_difference:FiniteDifference",
+    "growth": "deterministic.growth:Growth",
+    "removal": "deterministic.removal:Removal",
+    "case-ratio": "deterministic.case_ratio:CaseRatio",
+    "sir-fit": "deterministic.sir.estimator:SIRFit",
+    "wallinga-teunis": "deterministic.wallinga_teunis:WallingaTeunis",
+    "grid": "bayesian.grid.estimator:Grid",
+    "cori": "bayesian.cori.estimator:Cori",
+    "random-walk": "bayesian.random_walk:RandomWalk",
+}
+
+
+def parse_method(spec: str) -> Estimator:
+    """The estimator that a SPEC such as ``grid:sigma=0.25`` describes."""
+    name, settings = split_spec(spec)
+    if name not in METHODS:
+        raise InputError(f"'{name}' is no method. {suggest(name, METHODS)}")
+    module, _, cls = METHODS[name].partition(":")
+    return build(getattr(importlib.import_module(f"rtbayes.{module}"), cls), settings, spec)
+
+
+def resolve(methods: Method | Iterable[Method]) -> dict[str, Estimator]:
+    """Estimators by label, in the order given. A SPEC as typed is its own label."""
+    resolved: dict[str, Estimator] = {}
+    for method in [methods] if isinstance(methods, str | Estimator) else methods:
+        if isinstance(method, type) or not isinstance(method, str | Estimator):
+            raise InputError(
+                f"{method!r} is not a method. Give a SPEC, or an instance of a class with "
+                "fit(series, assumptions, *, seed=None)."
+            )
+        label = method if isinstance(method, str) else label_of(method)
+        if label in resolved:
+            raise InputError(f"The method '{label}' is given twice. Keep one, or change a setting.")
+        resolved[label] = parse_method(method) if isinstance(method, str) else method
+    if not resolved:
+        raise InputError(f"No method is given. Choose from: {', '.join(METHODS)}.")
+    return resolved
+
+
+def default_methods(series: CaseSeries) -> tuple[str, ...]:
+    """What ``compare`` runs unless told otherwise."""
+    if series.is_daily:
+        return ("finite-difference", "grid", "random-walk")
+    return ("growth", "cori", "random-walk")
+
+
+def for_regions(
+    estimators: Mapping[str, Estimator], regions: Sequence[CaseSeries], assumptions: Assumptions
+) -> dict[str, Estimator]:
+    """Settle, before any fit, the settings that depend on all the regions of a run together.
+
+    An estimator with such settings has a ``for_regions(regions, assumptions)`` of its own.
+    """
+    return {
+        label: e.for_regions(regions, assumptions) if hasattr(e, "for_regions") else e
+        for label, e in estimators.items()
+    }
+
+
+def fit_labelled(
+    label: str, estimator: Estimator, series: CaseSeries, assumptions: Assumptions, seed: int | None
+) -> Estimate:
+    """Fit any estimator, built in or not, and complete what its Estimate left unsaid."""
+    estimate = estimator.fit(series, assumptions, seed=seed)
+    if not isinstance(estimate, Estimate):
+        raise InputError(
+            f"The fit of '{label}' returned a {type(estimate).__name__}. Return an Estimate, "
+            "from Estimate.from_samples or Estimate.from_interval."
+        )
+    return replace(estimate.made_by(estimator, series, assumptions), method=label)

@@ -1,0 +1,1 @@
+"""Whether each method's difference from the reference is explained."""

@@ -1,0 +1,206 @@
+"""Notes that several methods give, on what in the reports can mislead them.
+
+``reach`` is always the pair (days before, days after) of the reports behind one day's value.
+"""
+
+import numpy as np
+
+from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.counts.prepared import Reports
+from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.dates import WEEKDAYS, as_days, spell_all, weekday
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import infectiousness
+from rtbayes.core.series import CaseSeries
+
+type Reach = tuple[int, int]
+
+FEW_CASES = 12  # below this, even a plain count is uncertain by 30% (Cori et al. 2013)
+
+_FAULTS = ("closed_days", "outage", "not_yet_reported", "backlog", "low_report")
+
+
+def note_on(series: CaseSeries, days: Bools, code: str, message: str) -> list[Note]:
+    """A Note on those of ``series.dates``, if there are any. ``{days}`` in the text names them."""
+    if not days.any():
+        return []
+    dates = series.dates[days].tolist()
+    return [Note(code, message.replace("{days}", spell_all(dates)), dates)]
+
+
+def within_reach(days: Bools, reach: Reach) -> Bools:
+    """The days whose value rests on any of ``days``."""
+    before, after = reach
+    total, day = np.r_[0, np.cumsum(days)], np.arange(len(days))
+    return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
+
+
+def about_counts(reports: Reports, noise: Noise, reach: Reach) -> list[Note]:
+    """Faults in reporting, cases with no source, fractions, and negative counts that are kept."""
+    series = reports.series
+    notes = [] if _orderly(series, noise) else _faults(series, reach)
+    notes += _no_source(reports, reach)
+    if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
+        message = (
+            "Some counts are not whole numbers. If they are rates or averages, the interval has "
+            "the wrong width: give the numbers of cases."
+        )
+        notes.append(Note("fractional_counts", message))
+    if (negative := series.cases < 0).any():
+        days = series.dates_of(negative)
+        message = (
+            f"The negative count for {spell_all(days)} is kept, as in the method's paper, so the "
+            f"total stays {series.cases.sum():,.0f} and values near it are distorted or missing. "
+            "--ignore leaves it out."
+        )
+        touched = within_reach(np.isin(series.dates, days), reach)
+        notes.append(Note("negative_kept", message, series.dates[touched]))
+    return notes
+
+
+def _orderly(series: CaseSeries, noise: Noise) -> bool:
+    """Whether no report is odd enough to be worth the search for faults, which is slow."""
+    if len(series) < 8 * 7 or (series.cases <= 0).any():
+        return False
+    expected = noise.expected.clip(min=0.01)
+    logs = np.log(series.cases / expected)
+    spread = 1.5 * np.partition(np.abs(logs), len(logs) // 2)[len(logs) // 2]
+    # A lump draws the trend up towards itself, so it stands out less than a hole does.
+    far = (logs > max(0.4, 3 * spread)) | (logs < -max(0.6, 4 * spread))
+    return not (far & (np.abs(np.sqrt(series.cases) - np.sqrt(expected)) > 1.5)).any()
+
+
+def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
+    """What the random walk would repair, and which of this method's days rest on it."""
+    found = [note for note in repair(series).notes if note.code in _FAULTS]
+    if not found:
+        return []
+
+    def resting_on(*codes: str) -> Bools:
+        days = [day for note in found if note.code in codes for day in note.dates]
+        return within_reach(np.isin(series.dates, as_days(days)), reach)
+
+    return [
+        *found,
+        *note_on(
+            series,
+            resting_on(*_FAULTS),
+            "reporting_artefact",
+            "This method takes the reports as they stand, so on {days} it can show a gap or a lump "
+            "in reporting as if it were a change in transmission.",
+        ),
+        *note_on(
+            series,
+            resting_on("not_yet_reported"),
+            "incomplete_end",
+            "The values for {days} rest on zeros that are probably reports still to come, and are "
+            "too low if so.",
+        ),
+    ]
+
+
+def _no_source(reports: Reports, reach: Reach) -> list[Note]:
+    """Cases that come after others, but too long after to be theirs."""
+    series = reports.series
+    if (series.cases > 0).all():
+        return []
+    local, imported = series.daily([series.cases.clip(min=0), reports.imported], fill=True)
+    sources = infectiousness(local + imported, reports.assumptions.generation_weights)
+    orphans = (local > 0) & (sources < 0.01) & (np.cumsum(local + imported) > local + imported)
+    message = (
+        f"No earlier case can have caused those of {spell_all(series.dates[orphans])}: they were "
+        "imported, or their sources were missed. Values near them are too high or withheld."
+    )
+    return note_on(series, within_reach(orphans, reach), "no_source", message)
+
+
+def weekly_rhythm(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
+    """Warn where a weekday pattern in the reports shows through in the values."""
+    low, high = noise.pattern.argmin(), noise.pattern.argmax()
+    valued = np.isfinite(values)
+    if noise.pattern[low] > 0.9 * noise.pattern[high] or not valued.any():
+        return []
+    precision = noise.expected / (1 + noise.dispersion**2 * noise.expected)
+    chance = np.sqrt(7 / precision.sum())  # how far noise alone moves one weekday's factor
+    if noise.pattern.std() < 1.55 * chance or _weekly_swing(series, values) < 0.02:
+        return []
+    message = (
+        f"Reports follow the week, from {noise.pattern[low]:.0%} of the average on "
+        f"{WEEKDAYS[low]}s to {noise.pattern[high]:.0%} on {WEEKDAYS[high]}s. The weekly rise and "
+        "fall of this method is in the reporting, not in transmission: read whole weeks."
+    )
+    return [Note("weekday_pattern", message, series.dates[valued])]
+
+
+def _weekly_swing(series: CaseSeries, values: Floats) -> float:
+    """How far the values typically rise and fall within a week. Infinite if that is unknown."""
+    steps, days = np.diff(values), weekday(series.dates[1:])
+    known = np.isfinite(steps)
+    seen = np.bincount(days[known], minlength=7)
+    if not seen.all():
+        return np.inf
+    typical = np.bincount(days[known], steps[known], 7) / seen
+    return float(np.ptp(np.cumsum(typical - typical.mean())))
+
+
+def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
+    """For a Poisson interval: warn on the days when the counts scatter over twice as much."""
+    excess = 1 + series.daily(noise.dispersion**2 * noise.expected * series.spans, fill=True)
+    days = np.isfinite(values) & (excess > 2)
+    if not days.any():
+        return []
+    message = (
+        f"The counts scatter about {np.sqrt(np.median(excess[days])):.1f} times as widely as the "
+        "Poisson counts that this method assumes, so its interval is too narrow. The random walk "
+        "allows for the extra noise."
+    )
+    return [Note("overdispersed", message, series.dates[days])]
+
+
+def imports_ignored(reports: Reports, values: Floats) -> list[Note]:
+    """For a method that sees local cases only: warn where imports do much of the infecting."""
+    series = reports.series
+    if series.imported is None:
+        return []
+    daily = series.daily(np.array([series.cases.clip(min=0), reports.imported]), fill=True)
+    local, imported = infectiousness(daily, reports.assumptions.generation_weights)
+    return note_on(
+        series,
+        np.isfinite(values) & (imported > 0.05 * local),
+        "imports_ignored",
+        "This method has no place for imported cases. On {days} it credits local cases with the "
+        "infections that imported ones caused, so R is too high. Use cori or random-walk.",
+    )
+
+
+def few_cases(series: CaseSeries, values: Floats, cases: Floats) -> list[Note]:
+    """Warn where fewer than ``FEW_CASES`` of the daily ``cases`` stand behind a value."""
+    return note_on(
+        series,
+        np.isfinite(values) & (cases < FEW_CASES),
+        "few_cases",
+        f"The values for {{days}} rest on fewer than {FEW_CASES} cases each. Go by the interval.",
+    )
+
+
+def below_zero(series: CaseSeries, values: Floats) -> list[Note]:
+    return note_on(
+        series,
+        values < 0,
+        "negative_r",
+        "The formula gives an R below 0 on {days}, because counts fell faster than any epidemic "
+        "with this generation interval can. Read it as a drop in reporting, or as noise.",
+    )
+
+
+def missed_sources(cases: Floats, assumptions: Assumptions) -> Floats:
+    """The infectiousness left out on each day, had cases run at their first level before then."""
+    known = infectiousness(np.ones(len(cases)), assumptions.generation_weights)
+    return (1 - known) * cases[:3].mean()
+
+
+def early_bias(series: CaseSeries, days: Bools) -> list[Note]:
+    message = "The values for {days} are too high if there were cases before the series starts."
+    return note_on(series, days, "early_bias", message)

@@ -1,0 +1,327 @@
+"""What an estimator is, and what it returns."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import as_date, as_days
+from rtbayes.core.errors import InputError
+from rtbayes.core.estimate_table import table
+from rtbayes.core.notes import Note
+from rtbayes.core.renewal import r_to_growth
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.specs import write_spec
+from rtbayes.core.uncertainty import Quantiles, Uncertainty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+type Family = Literal["frequentist", "bayesian"]
+
+UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
+"""Codes of Notes whose days have a value, but not one to publish as the latest."""
+
+DOUBTS_ON_LATEST = frozenset({"sudden_rise", "new_outbreak"})
+"""Codes of Notes that must go wherever the latest value does."""
+
+
+def doubts_in(flag: str) -> list[str]:
+    """Those codes among a day's ``flag``."""
+    return [code for code in flag.split(";") if code in DOUBTS_ON_LATEST]
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """Anything with this ``fit``: usually a frozen dataclass of settings.
+
+    It may also have ``trace(counts[replicate, day], assumptions)``, which returns point values of
+    the same shape and makes replays cheap, and any of the attributes of :class:`Declarations`.
+    """
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> "Estimate": ...
+
+
+@dataclass(frozen=True)
+class Declarations:
+    """What a comparison needs to know about an estimator. It reads attributes of these names.
+
+    Attributes:
+        name: Its name in a SPEC and in tables. By default, that of its class.
+        family: Whether its intervals are confidence or credible intervals.
+        dated_by: What the date of a value means, in words.
+        conversion: How it turns a growth rate g into R, with τ the mean generation interval:
+            ``renewal`` (exact), ``linear`` (1 + gτ), ``exponential`` (exp(gτ)) or ``daily``
+            (1 + τ(exp(g) - 1), the SIR model in daily steps).
+        real_time: Whether a day's value never changes as later data arrive.
+        replayable: Whether it runs on cases alone, and so on simulated ones.
+    """
+
+    name: str
+    family: Family = "frequentist"
+    dated_by: str = "the day of the report"
+    conversion: Literal["renewal", "linear", "exponential", "daily"] = "renewal"
+    real_time: bool = False
+    replayable: bool = True
+
+    @classmethod
+    def of(cls, estimator: object) -> Self:
+        names = (f.name for f in dataclasses.fields(cls))
+        declared = {name: getattr(estimator, name) for name in names if hasattr(estimator, name)}
+        declared.setdefault("name", type(estimator).__name__)
+        return cls(**declared)
+
+
+def label_of(estimator: object) -> str:
+    """The estimator's name and those of its settings that are not defaults, as a SPEC."""
+    name = Declarations.of(estimator).name
+    return write_spec(name, estimator) if dataclasses.is_dataclass(estimator) else name
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"The level cannot be {level:g}. Give a share between 0 and 1, like 0.95.")
+
+
+@dataclass(frozen=True)
+class Latest:
+    """The last day that the data inform well: the number to publish. What is unknown is None."""
+
+    date: dt.date
+    mean: float
+    lower: float | None
+    upper: float | None
+    level: float
+    p_above_1: float | None
+    flag: str
+
+    @property
+    def doubts(self) -> list[str]:
+        """Those of its flags that must be shown with it."""
+        return doubts_in(self.flag)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A quantity other than the fitted Rt, by date, with its uncertainty."""
+
+    dates: Days
+    mean: Floats
+    uncertainty: Uncertainty
+
+    @classmethod
+    def from_samples(cls, dates: Days, samples: Floats) -> Self:
+        return cls(dates, samples.mean(axis=0), Quantiles.from_samples(samples))
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """``date,mean,median,lower,upper``."""
+        check_level(level)
+        lower, upper = self.uncertainty.interval(level)
+        columns = {"date": self.dates, "mean": self.mean, "median": self.uncertainty.quantile(0.5)}
+        return pd.DataFrame(columns | {"lower": lower, "upper": upper})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """One method's Rt for one region, day by day. A day with no value is NaN.
+
+    An estimator of your own need give only the numbers, most easily through
+    :meth:`from_samples` or :meth:`from_interval`; ``compare`` fills in the rest.
+
+    Attributes:
+        dates: The days, oldest first.
+        mean: The posterior mean, or a frequentist method's point estimate.
+        uncertainty: Each day's distribution, behind :meth:`quantile` and :meth:`cdf`.
+        interval: The kind of interval that it gives.
+        method: The label of the method in tables.
+        estimator: The estimator with its settings as resolved, so that it replays the same.
+        diagnostics: Numbers about the fit, fit for JSON. ``converged`` is False if it failed.
+        bands: Further quantities by name. The random walk has ``infections``, ``reports`` (the
+            posterior predictive of each report, by its last day) and, if asked to forecast,
+            ``forecast_rt`` and ``forecast_reports``.
+        posterior: After NUTS, the draws for ArviZ.
+        fitted: The method's own fitted model, if it has one. It is not saved.
+    """
+
+    dates: Days
+    mean: Floats
+    uncertainty: Uncertainty | None = None
+    _: KW_ONLY
+    mode: Floats | None = None
+    interval: Literal["credible", "hdi", "confidence"] = "confidence"
+    region: str = "all"
+    method: str = "unnamed"
+    estimator: Estimator | None = None
+    assumptions: Assumptions | None = None
+    notes: tuple[Note, ...] = ()
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    bands: Mapping[str, Band] = field(default_factory=dict)
+    posterior: Any = None
+    fitted: Any = None
+
+    def __post_init__(self) -> None:
+        dates, mean = as_days(self.dates), np.asarray(self.mean, dtype=float)
+        if dates.shape != mean.shape or not (dates[1:] > dates[:-1]).all():
+            raise InputError(
+                f"An estimate has {len(dates)} dates and values of shape {mean.shape}. Give one "
+                "value for each date, oldest first, and NaN where there is none."
+            )
+        object.__setattr__(self, "dates", dates)
+        object.__setattr__(self, "mean", np.where(np.isfinite(mean), mean, np.nan))
+        object.__setattr__(self, "notes", tuple(self.notes))
+
+    @classmethod
+    def from_samples(cls, dates: ArrayLike, samples: ArrayLike, **more: Any) -> Self:
+        """From posterior draws ``samples[draw, day]``. ``more`` holds other attributes."""
+        draws = np.ma.masked_invalid(np.asarray(samples, dtype=float))
+        quantiles = Quantiles.from_samples(samples)
+        mean = np.where(np.isnan(quantiles.values[0]), np.nan, draws.mean(axis=0).filled(np.nan))
+        return cls(as_days(dates), mean, quantiles, **{"interval": "credible", **more})
+
+    @classmethod
+    def from_interval(
+        cls,
+        dates: ArrayLike,
+        mean: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        level: float = 0.95,
+        **more: Any,
+    ) -> Self:
+        """From a value and its bounds at ``level``. Other levels follow a normal on each side."""
+        check_level(level)
+        centre, low, high = (np.asarray(v, dtype=float) for v in (mean, lower, upper))
+        if (low > high).any():
+            raise InputError("A lower bound is above its upper bound. Give lower, then upper.")
+        quantiles = Quantiles.from_interval(centre.clip(low, high), low, high, level)
+        return cls(as_days(dates), centre, quantiles, **more)
+
+    def made_by(self, estimator: Estimator, series: CaseSeries, assumptions: Assumptions) -> Self:
+        """The same numbers, with whatever the estimate did not yet say about their origin."""
+        return dataclasses.replace(
+            self,
+            region=series.region,
+            method=label_of(estimator) if self.method == "unnamed" else self.method,
+            estimator=self.estimator or estimator,
+            assumptions=self.assumptions or assumptions,
+            notes=tuple(dict.fromkeys((*series.notes, *self.notes))),
+        )
+
+    @property
+    def family(self) -> Family:
+        implied: Family = "frequentist" if self.interval == "confidence" else "bayesian"
+        return getattr(self.estimator, "family", implied)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.diagnostics.get("converged", True))
+
+    def quantile(self, probability: float) -> Floats:
+        """Each day's quantile of Rt."""
+        return self._masked(self.uncertainty.quantile(probability) if self.uncertainty else None)
+
+    def cdf(self, r: ArrayLike) -> Floats:
+        """Each day's probability that Rt is at most ``r``: one number, or one for each day."""
+        return self._masked(self.uncertainty.cdf(r) if self.uncertainty else None)
+
+    def bounds(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Each day's interval, of the kind that ``interval`` names."""
+        check_level(level)
+        lower, upper = self.uncertainty.interval(level) if self.uncertainty else (None, None)
+        return self._masked(lower), self._masked(upper)
+
+    def _masked(self, values: Floats | None) -> Floats:
+        return np.where(np.isnan(self.mean), np.nan, np.nan if values is None else values)
+
+    def on(self, dates: Days, values: Floats | None = None) -> Floats:
+        """``mean``, or other daily ``values``, on other dates; NaN outside the estimate's own."""
+        at = np.searchsorted(self.dates, dates)
+        found = np.append(self.dates, np.datetime64("NaT", "D"))[at] == dates
+        return np.where(
+            found, np.append(self.mean if values is None else values, np.nan)[at], np.nan
+        )
+
+    def flagged(self, *codes: str) -> Bools:
+        """Which days a Note with one of these codes touches."""
+        days = self._days_of(*codes)
+        return np.array([day in days for day in self.dates.tolist()], dtype=bool)
+
+    def _days_of(self, *codes: str) -> set[dt.date]:
+        return set().union(*(note.dates for note in self.notes if note.code in codes))
+
+    def _flags(self) -> list[str]:
+        flags = dict.fromkeys(self.dates.tolist(), "")
+        for code in dict.fromkeys(note.code for note in self.notes):
+            for day in self._days_of(code) & flags.keys():
+                flags[day] += f";{code}"
+        return [flag[1:] for flag in flags.values()]
+
+    def latest(self, level: float = 0.95) -> Latest | None:
+        """The last day that the data inform well, or None if there is no such day."""
+        settled = np.flatnonzero(np.isfinite(self.mean) & ~self.flagged(*UNSETTLED))
+        if not len(settled):
+            return None
+        day = settled[-1]
+        lower, upper, chance = (
+            None if np.isnan(values[day]) else float(values[day])
+            for values in (*self.bounds(level), 1 - self.cdf(1.0))
+        )
+        date, mean = as_date(self.dates[day]), float(self.mean[day])
+        return Latest(date, mean, lower, upper, level, chance, self._flags()[day])
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """The estimates table, one row a day. docs/outputs.md describes its columns."""
+        lower, upper = self.bounds(level)
+        growth = self._masked(
+            r_to_growth(self.mean, self.assumptions.generation_weights)
+            if self.assumptions
+            else None
+        )
+        bounded, clear_of_one = np.isfinite(lower), (lower > 1) | (upper < 1)
+        with np.errstate(divide="ignore"):
+            doubling = np.where(clear_of_one & (growth != 0), np.log(2) / growth, np.nan)
+        texts = {
+            "region": [self.region] * len(lower),
+            "method": [self.method] * len(lower),
+            "interval": [self.interval if known else "" for known in bounded.tolist()],
+            "flag": self._flags(),
+        }
+        return table(
+            self.dates,
+            texts,
+            mean=self.mean,
+            median=self.quantile(0.5),
+            mode=self._masked(self.mode),
+            lower=lower,
+            upper=upper,
+            level=np.where(bounded, level, np.nan),
+            p_above_1=1 - self.cdf(1.0),
+            growth_rate=growth,
+            doubling_time=doubling,
+        )
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Rt against time with its interval, as a Matplotlib figure."""
+        from rtbayes.report import plot_estimate
+
+        return plot_estimate(self, level)
+
+    def __repr__(self) -> str:
+        lines = [f"Estimate of Rt in {self.region!r} by {self.method}"]
+        if latest := self.latest():
+            bounds = (
+                "" if latest.lower is None else f" (95%: {latest.lower:.2f} to {latest.upper:.2f})"
+            )
+            lines.append(f"latest: {latest.mean:.2f}{bounds} on {latest.date}")
+        lines.append(f"values on {np.isfinite(self.mean).sum():,} of {len(self.dates):,} days")
+        return "\n  ".join([*lines, *(f"{note.code}: {note.message}" for note in self.notes)])

@@ -1,0 +1,99 @@
+"""Published generation intervals and delays, by name. None is ever a default.
+
+docs/presets.md says where each value was read.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from rtbayes.core.distributions import Distribution, Gamma, LogNormal, Weibull
+from rtbayes.core.errors import InputError
+
+type Kind = Literal["generation interval", "serial interval", "incubation period", "onset to death"]
+
+
+@dataclass(frozen=True)
+class Preset:
+    name: str
+    distribution: Distribution
+    kind: Kind
+    setting: str
+    paper: str
+
+    @property
+    def is_delay(self) -> bool:
+        return not self.kind.endswith("interval")
+
+
+def _lognormal(meanlog: float, sdlog: float) -> LogNormal:
+    """From the mean and sd of the logarithm, rounded as the papers round."""
+    mean = math.exp(meanlog + sdlog**2 / 2)
+    return LogNormal(round(mean, 2), round(mean * math.sqrt(math.expm1(sdlog**2)), 2))
+
+
+_HART = "Hart et al. 2022, doi:10.1016/S1473-3099(22)00001-9"
+_LESSLER = "Lessler et al. 2009, doi:10.1016/S1473-3099(09)70069-6"
+_MADEWELL = "Madewell et al. 2023, doi:10.3201/eid2904.221622"
+_WHO = "WHO Ebola Response Team 2015, doi:10.1056/NEJMc1414992"
+
+# fmt: off
+CATALOGUE = (
+    Preset("influenza", Gamma(2.6, 1.5), "serial interval",
+           "influenza A", "Ferguson et al. 2005, Nature 437:209"),
+    Preset("covid-ancestral", Weibull(2.826, 5.665), "generation interval",
+           "early 2020", "Ferretti et al. 2020, doi:10.1126/science.abb6936"),
+    Preset("covid-alpha", Gamma(5.5, 4.0), "generation interval",
+           "UK 2021, intrinsic", _HART),
+    Preset("covid-delta", Gamma(4.7, 3.3), "generation interval",
+           "UK 2021, intrinsic", _HART),
+    Preset("covid-omicron", _lognormal(0.98, 0.47), "generation interval",
+           "Netherlands 2021, households", "Park et al. 2023, doi:10.1073/pnas.2221887120"),
+    Preset("mpox", Gamma(8.5, 5.0), "serial interval",
+           "United States 2022", _MADEWELL),
+    Preset("ebola", Gamma(14.2, 9.6), "serial interval",
+           "West Africa 2014", _WHO),
+    Preset("mers", Gamma(6.8, 4.1), "serial interval",
+           "Saudi Arabia", "Cauchemez et al. 2016, PNAS 113:9081"),
+    Preset("mers-korea", Gamma(12.6, 2.8), "serial interval",
+           "South Korea 2015", "Cowling et al. 2015, doi:10.2807/1560-7917.es2015.20.25.21163"),
+    Preset("sars", Gamma(8.4, 3.8), "serial interval",
+           "2003", "Lipsitch et al. 2003, Science 300:1966"),
+    Preset("measles", Gamma(14.9, 3.9), "serial interval",
+           "Hagelloch 1861", "Groendyke et al. 2011, Scand. J. Statist. 38:600"),
+
+    Preset("influenza-incubation", _lognormal(0.3365, 0.4528), "incubation period",
+           "influenza A, review", _LESSLER),
+    Preset("covid-incubation", _lognormal(1.63, 0.5), "incubation period",
+           "ancestral, review", "McAloon et al. 2020, doi:10.1136/bmjopen-2020-039652"),
+    Preset("covid-onset-to-death", Gamma(15.0, 6.9), "onset to death",
+           "ancestral, early 2020", "Linton et al. 2020, doi:10.3390/jcm9020538"),
+    Preset("mpox-incubation", LogNormal(5.6, 4.4), "incubation period",
+           "United States 2022", _MADEWELL),
+    Preset("ebola-incubation", Gamma(10.3, 8.2), "incubation period",
+           "West Africa 2014", _WHO),
+    Preset("mers-incubation", _lognormal(math.log(5.2), math.log(12.4 / 5.2) / 1.645),
+           "incubation period",
+           "Saudi Arabia 2013", "Assiri et al. 2013, doi:10.1056/NEJMoa1306742"),
+    Preset("mers-onset-to-death", Gamma(14.6, 10.4), "onset to death",
+           "South Korea 2015", "Mizumoto et al. 2015, doi:10.1186/s12916-015-0468-3"),
+    Preset("sars-incubation", _lognormal(1.3863, 0.5762), "incubation period",
+           "review", _LESSLER),
+    Preset("measles-incubation", _lognormal(2.5257, 0.2098), "incubation period",
+           "review", _LESSLER),
+)
+# fmt: on
+
+PRESETS: dict[str, Distribution] = {preset.name: preset.distribution for preset in CATALOGUE}
+INTERVALS = tuple(preset.name for preset in CATALOGUE if not preset.is_delay)
+"""The presets that can be a generation interval."""
+
+
+def refuse_delay_as_generation(spec: object) -> None:
+    """Refuse a SPEC of nothing but published delays: as a generation interval, it is a slip."""
+    delays = {"murrell", *PRESETS}.difference(INTERVALS)
+    if isinstance(spec, str) and delays.issuperset(map(str.strip, spec.lower().split("+"))):
+        raise InputError(
+            f"'{spec}' is a delay, not the time from one infection to the next. Give it as the "
+            f"delay, and as the generation interval your own or one of: {', '.join(INTERVALS)}."
+        )

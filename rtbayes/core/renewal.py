@@ -1,0 +1,81 @@
+"""The renewal equation, I[t] = R[t] · Σₛ w[s] · I[t - s], and what follows from it.
+
+``generation`` is always the weights w of days 0, 1, ..., with w[0] = 0. Arrays of days may have
+leading axes, for replicates or draws.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from rtbayes.core.arrays import Floats
+
+
+def lagged_sum(values: ArrayLike, weights: Floats) -> Floats:
+    """Σₛ weights[s] · values[..., t - s] for every day t, with zeros before the first day."""
+    days = np.asarray(values, dtype=float)
+    kernel = weights[: max(days.shape[-1], 1)]
+    return ndimage.convolve1d(days, kernel, mode="constant", origin=-(len(kernel) // 2))
+
+
+def infectiousness(infections: ArrayLike, generation: Floats) -> Floats:
+    """Λ[t] = Σₛ w[s] · I[t - s]: the infections expected on day t if R were 1."""
+    return lagged_sum(infections, generation)
+
+
+def growth_to_r(rate: ArrayLike, generation: Floats) -> Floats:
+    """R = 1 / Σₛ w[s] · exp(-r·s) for a steady daily growth rate r.
+
+    Wallinga and Lipsitch (2007), doi:10.1098/rspb.2006.3754.
+    """
+    with np.errstate(over="ignore", divide="ignore"):
+        discount = np.exp(-np.asarray(rate, dtype=float))
+        return 1 / np.polyval(np.trim_zeros(generation, "b")[::-1], discount)
+
+
+def r_to_growth(r: ArrayLike, generation: Floats) -> Floats:
+    """The daily growth rate that a steady R gives; NaN where R is not positive."""
+    values = np.asarray(r, dtype=float)
+    usable = (values > 0) & np.isfinite(values)
+    log_r = np.log(values[usable])
+    days = np.flatnonzero(generation)
+    log_weights = np.log(generation[days])
+    # log R is concave and increasing in the rate, so Newton's steps cannot go astray.
+    mean = generation[days] @ days
+    variation = max(float(generation[days] @ days**2 / mean**2) - 1, 1e-9)
+    rate = np.expm1((variation * log_r).clip(-1, 1)) / (variation * mean)  # right for a gamma
+    for _ in range(50):
+        terms = log_weights - rate[:, None] * days
+        peak = terms.max(axis=1)
+        shares = np.exp(terms - peak[:, None])
+        total = shares.sum(axis=1)
+        step = (log_r + peak + np.log(total)) * total / (shares @ days)
+        rate += step
+        if np.abs(step).max(initial=0) < 1e-8:  # the next would be about its square
+            break
+    rates = np.full(values.shape, np.nan)
+    rates[usable] = rate
+    return rates
+
+
+def project(
+    history: ArrayLike,
+    r: ArrayLike,
+    generation: Floats,
+    rng: np.random.Generator | None = None,
+) -> Floats:
+    """Infections on the days of ``r``, which follow those of ``history``.
+
+    They are Poisson draws if ``rng`` is given, else expected values.
+    """
+    past, future = np.asarray(history, dtype=float), np.asarray(r, dtype=float)
+    memory = len(generation) - 1
+    recent = past[..., -memory:]
+    shape = np.broadcast_shapes(past.shape[:-1], future.shape[:-1])
+    infections = np.zeros((*shape, memory + future.shape[-1]))
+    infections[..., memory - recent.shape[-1] : memory] = recent
+    oldest_first = generation[:0:-1]
+    for day in range(future.shape[-1]):
+        mean = future[..., day] * (infections[..., day : day + memory] @ oldest_first)
+        infections[..., memory + day] = mean if rng is None else rng.poisson(mean.clip(max=1e15))
+    return infections[..., memory:]

@@ -1,0 +1,322 @@
+"""CaseSeries: validated reports, the only input that an estimator sees."""
+
+import datetime as dt
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.dates import DAY, DateLike, as_date, as_days, spell, spell_all
+from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError
+from rtbayes.core.notes import Note
+
+_COLUMNS = ("cases", "imported", "recovered", "deaths")
+_NO_DATE = np.iinfo(np.int64).min  # NaT
+
+
+@dataclass(frozen=True)
+class Opening:
+    """Running totals at the end of ``date``, before the first report: nobody's daily count."""
+
+    date: dt.date
+    cases: float
+    recovered: float = 0.0
+    deaths: float = 0.0
+    cut: bool = field(default=False, compare=False)
+    """Whether these are reports that the user cut off, rather than the file's own first row."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseSeries:
+    """One region's reports, each a count for the days ``start`` to ``end``, both included.
+
+    A day in no report was not reported, which is not zero. Counts stay as published, negative
+    ones too; a repair makes a new series and leaves a Note. To make one, see
+    :func:`rtbayes.read`, :meth:`from_pandas` and :meth:`from_counts`.
+
+    Attributes:
+        cases: New cases infected in the region.
+        imported: Further cases infected elsewhere. They infect others here.
+        recovered: Newly recovered in each report; likewise ``deaths``.
+        opening: What had accumulated before the first report.
+        breaks: Days from which the share of cases reported is known to be different.
+    """
+
+    start: Days
+    end: Days
+    cases: Floats
+    _: KW_ONLY
+    region: str = "all"
+    imported: Floats | None = None
+    recovered: Floats | None = None
+    deaths: Floats | None = None
+    opening: Opening | None = None
+    population: float | None = None
+    breaks: tuple[dt.date, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        arrays: dict[str, Any] = {"start": as_days(self.start), "end": as_days(self.end)}
+        arrays |= {name: np.array(v, dtype=float, ndmin=1) for name, v in self._columns().items()}
+        for name, values in arrays.items():
+            if values.shape != arrays["start"].shape:
+                raise InputError(
+                    f"There are {len(arrays['start'])} dates but {len(values)} values of {name}. "
+                    "Give one of each per report."
+                )
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        object.__setattr__(self, "breaks", tuple(sorted(set(map(as_date, self.breaks)))))
+        object.__setattr__(self, "notes", tuple(self.notes))
+        self._check_dates()
+        self._check_counts()
+
+    def _check_dates(self) -> None:
+        if not len(self):
+            raise InputError(
+                f"'{self.region}' has 0 days with a report, and at least 1 is needed. "
+                "Check the region, the column of cases and any limits on the dates."
+            )
+        start, end = self.start.view(np.int64), self.end.view(np.int64)  # faster than dates
+        clash = end < start
+        clash[1:] |= start[1:] <= end[:-1]
+        disordered = np.count_nonzero(clash)
+        # A missing date is the least of integers, so it comes first or breaks the order.
+        if start[0] == _NO_DATE or (disordered and min(start.min(), end.min()) == _NO_DATE):
+            raise InputError(f"A report of '{self.region}' has no date. Give it one or remove it.")
+        if disordered:
+            raise InputError(
+                f"The report of '{self.region}' for {self.start[clash][0]} overlaps another or is "
+                "out of order. Give each day to at most one report, oldest first."
+            )
+        if end[-1] - start[0] >= MAX_SERIES_DAYS:
+            raise InputError(
+                f"'{self.region}' spans {self.days:,} days, {self.start[0]} to {self.end[-1]}, and "
+                f"the limit is {MAX_SERIES_DAYS:,}. Look for a mistyped year, or set --start "
+                "and --end."
+            )
+
+    def _check_counts(self) -> None:
+        for name, values in self._columns().items():
+            sound = np.abs(values) <= MAX_COUNT
+            if np.count_nonzero(sound) < len(values):
+                wrong = ~sound
+                raise InputError(
+                    f"'{self.region}' has {values[wrong][0]:g} {name} on {self.end[wrong][0]}, and "
+                    f"a count is a number up to {MAX_COUNT:g}. Correct it or leave the report out."
+                )
+        if self.population is not None and not 0 < self.population <= MAX_COUNT:
+            raise InputError(
+                f"The population cannot be {self.population:g}. Give a positive number of people."
+            )
+
+    @classmethod
+    def from_counts(
+        cls, counts: ArrayLike, start: DateLike = "2020-01-01", *, every: int = 1, **more: Any
+    ) -> Self:
+        """Consecutive reports of ``every`` days each, from the day ``start``. NaN is unreported.
+
+        ``more`` holds the other attributes, such as ``region`` and ``imported``.
+        """
+        cases = np.array(counts, dtype=float, ndmin=1)
+        first = np.datetime64(as_date(start)) + DAY * every * np.arange(len(cases))
+        known = ~np.isnan(cases)
+        for name in _COLUMNS[1:]:
+            if more.get(name) is not None and len(more[name]) == len(cases):
+                more[name] = np.asarray(more[name], dtype=float)[known]
+        return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more)
+
+    @classmethod
+    def from_pandas(cls, counts: pd.Series | pd.DataFrame, **options: Any) -> "CaseSeries":
+        """A Series of counts indexed by date, or a DataFrame, with the options of ``rb.read``."""
+        from rtbayes.reading import read
+
+        return read(counts, **options)
+
+    def __len__(self) -> int:
+        """The number of reports."""
+        return len(self.start)
+
+    @cached_property
+    def days(self) -> int:
+        """The number of days from the first report's start to the last one's end."""
+        return int((self.end[-1] - self.start[0]).astype(int)) + 1
+
+    @cached_property
+    def dates(self) -> Days:
+        """Every one of those days, reported or not."""
+        return self.start[0] + DAY * np.arange(self.days)
+
+    @cached_property
+    def first(self) -> Ints:
+        """Each report's first day, as an index into ``dates``."""
+        return (self.start - self.start[0]).astype(np.int64)
+
+    @cached_property
+    def last(self) -> Ints:
+        """Each report's last day, as an index into ``dates``."""
+        return (self.end - self.start[0]).astype(np.int64)
+
+    @cached_property
+    def spans(self) -> Ints:
+        """The number of days in each report."""
+        return self.last - self.first + 1
+
+    @cached_property
+    def report_of_day(self) -> Ints:
+        """For each of ``dates``, the report that holds it, or -1."""
+        day = np.arange(self.days)
+        report = np.searchsorted(self.first, day, side="right") - 1
+        return np.where(day <= self.last[report], report, -1)
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether at least half of the reported days have a report of their own."""
+        return bool(2 * np.sum(self.spans == 1) >= self.spans.sum())
+
+    def dates_of(self, reports: Bools) -> Days:
+        """All the days in the chosen reports."""
+        return self.dates[np.append(reports, False)[self.report_of_day]]
+
+    def daily(self, counts: ArrayLike | None = None, *, fill: bool = False) -> Floats:
+        """A value for each of ``dates``: reports shared evenly among their days.
+
+        Args:
+            counts: Values ``[..., report]`` to use in place of ``cases``.
+            fill: Draw a straight line across unreported days, which are otherwise NaN.
+        """
+        rates = np.asarray(self.cases if counts is None else counts, dtype=float) / self.spans
+        values = rates[..., self.report_of_day]
+        gaps = np.flatnonzero(self.report_of_day < 0)
+        if fill and len(gaps):
+            after = np.searchsorted(self.first, gaps)
+            share = (gaps - self.last[after - 1]) / (self.first[after] - self.last[after - 1])
+            values[..., gaps] = (1 - share) * rates[..., after - 1] + share * rates[..., after]
+        else:
+            values[..., gaps] = np.nan
+        return values
+
+    def require(self, method: str, *, days: int, daily: bool = False) -> None:
+        """Decline for ``method`` unless there are ``days`` days, mostly ``daily`` if asked."""
+        if daily and not self.is_daily:
+            raise Declined(
+                f"{method} needs daily counts, and most reports of '{self.region}' span several "
+                "days. Use growth, cori or random-walk."
+            )
+        if self.days < days:
+            raise Declined(
+                f"'{self.region}' is too short for {method}: it has {self.days} "
+                f"day{'s' * (self.days != 1)} and needs at least {days}, so give a longer series."
+            )
+
+    def with_cases(self, cases: ArrayLike) -> Self:
+        """The same reports with other counts: a replicate, say."""
+        return replace(self, cases=np.asarray(cases, dtype=float))
+
+    def noting(self, *notes: Note) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def keep(self, reports: Bools) -> Self:
+        """Only the chosen reports. The days of the others become unreported."""
+        columns: dict[str, Any] = {name: v[reports] for name, v in self._columns().items()}
+        return replace(self, start=self.start[reports], end=self.end[reports], **columns)
+
+    def merged(self, joins: Bools) -> Self:
+        """Add each report marked in ``joins`` to the one after it, which then spans both."""
+        firsts = np.flatnonzero(np.r_[True, ~joins[:-1]])
+        columns: dict[str, Any] = {
+            n: np.add.reduceat(v, firsts) for n, v in self._columns().items()
+        }
+        return replace(self, start=self.start[firsts], end=self.end[~joins], **columns)
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
+        """The reports that lie wholly within these days. Earlier ones join the opening total."""
+        early = self.start < (self.start[0] if start is None else np.datetime64(as_date(start)))
+        late = self.end > (self.end[-1] if end is None else np.datetime64(as_date(end)))
+        if (early | late).all():
+            raise InputError(
+                f"'{self.region}' has no report from {start or 'its start'} to {end or 'its end'}. "
+                f"Choose dates within {self.start[0]} to {self.end[-1]}."
+            )
+        kept = self.keep(~early & ~late)
+        opening = self._totals_after(early) if early.any() else self.opening
+        first, last = as_date(kept.start[0]), as_date(kept.end[-1])
+        notes = [n for n in self.notes if not n.dates or any(first <= d <= last for d in n.dates)]
+        return replace(kept, opening=opening, notes=tuple(notes))
+
+    def _totals_after(self, reports: Bools) -> Opening:
+        totals = {
+            name: getattr(self.opening, name, 0.0) + float(values[reports].sum())
+            for name, values in self._columns().items()
+            if name != "imported"
+        }
+        return Opening(as_date(self.end[reports][-1]), **totals, cut=True)
+
+    def ignore(self, start: DateLike, end: DateLike | None = None) -> Self:
+        """Treat every report that touches these days as never made: a holiday, say."""
+        first, last = as_date(start), as_date(start if end is None else end)
+        if last < first:
+            raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
+        touched = (self.end >= np.datetime64(first)) & (self.start <= np.datetime64(last))
+        if last < as_date(self.start[0]) or first > as_date(self.end[-1]):
+            message = f"Nothing is ignored for {spell(first, last)}, which is outside the reports."
+            return self.noting(Note("ignored", message))
+        if not touched.any():
+            return self
+        message = (
+            f"The reports for {spell_all(self.dates_of(touched))} are treated as not made, as "
+            f"asked, which leaves out {self.cases[touched].sum():,.0f} cases."
+        )
+        return self.keep(~touched).noting(Note("ignored", message, self.dates_of(touched)))
+
+    def with_break(self, date: DateLike) -> Self:
+        """Mark that the share of cases reported changed on this day."""
+        day = as_date(date)
+        if not as_date(self.start[0]) < day <= as_date(self.end[-1]):
+            raise InputError(
+                f"The break on {day} has no reports of '{self.region}' on one side. "
+                f"Give a date after {self.start[0]} and up to {self.end[-1]}."
+            )
+        message = (
+            f"The share of cases reported changed on {spell(day)}, as marked. The random walk "
+            "estimates the change; the other methods take it for a change in transmission."
+        )
+        return replace(self, breaks=(*self.breaks, day)).noting(Note("break", message, [day]))
+
+    def without_negatives(self) -> Self:
+        """For methods that need counts: treat each negative report as not made, with a Note."""
+        negative = self.cases < 0
+        if not negative.any():
+            return self
+        if negative.all():
+            raise Declined(f"Every report of '{self.region}' is negative. Check the cases column.")
+        days = self.dates_of(negative)
+        message = (
+            f"The negative count for {spell_all(days)} corrects earlier days, so it is treated as "
+            f"not reported, which takes the total from {self.cases.sum():,.0f} to "
+            f"{self.cases[~negative].sum():,.0f}."
+        )
+        return self.keep(~negative).noting(Note("negative_left_out", message, days))
+
+    def to_frame(self) -> pd.DataFrame:
+        """``region,start,end,cases``, then any further counts. An opening total has no start."""
+        frame = pd.DataFrame({"start": self.start, "end": self.end, **self._columns()})
+        if self.opening is not None:
+            row = {name: getattr(self.opening, name, np.nan) for name in self._columns()}
+            dates = {"start": as_days(["NaT"]), "end": as_days([self.opening.date])}
+            frame = pd.concat([pd.DataFrame(dates | row), frame], ignore_index=True)
+        frame.insert(0, "region", self.region)
+        return frame
+
+    def _columns(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
+
+    def __repr__(self) -> str:
+        return (
+            f"CaseSeries({self.region!r}: {self.cases.sum():,.0f} cases in {len(self):,} reports, "
+            f"{self.start[0]} to {self.end[-1]}, {len(self.notes)} notes)"
+        )

@@ -1,0 +1,1 @@
+"""The SIR model, and Rt from fitting it."""

@@ -1,0 +1,1 @@
+"""From bytes in any format to a table of cells."""

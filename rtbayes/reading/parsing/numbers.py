@@ -1,0 +1,142 @@
+"""Numbers as any locale writes them: 1,234.5, 1.234,5, 1 234, (12)."""
+
+import contextlib
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.errors import InputError
+from rtbayes.reading.formats.cells import Column
+
+_BLANK = re.compile(
+    r"|n\.?/?[ad]\.?|nan|nat|null|none|nr|x|[-–—.?:…]+|#n/?[av]|<na>|\\n|k\.a\.|missing|unknown|"
+    r"no data|not (reported|available)",
+    re.IGNORECASE,
+)
+_WITHHELD = re.compile(r"[<≤]=? ?\d+|\d ?(-|–|to) ?\d{1,2}|\*+|suppressed|\[c\]", re.IGNORECASE)
+_DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?")
+# With each decimal mark, a whole number in groups of three (or of two, in India), then decimals.
+_WRITTEN = {
+    decimal: re.compile(
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{decimal}]\d*)?"
+        r"(e[+-]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's ``values``, NaN where a cell is blank, ``withheld`` ('<5') or ``unreadable``."""
+
+    values: Floats
+    withheld: Bools
+    unreadable: Bools
+    style: str
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell that should hold a number or a date says that there is none."""
+    return bool(_BLANK.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    return text.isdecimal() or bool(_marks(_bare(text)))
+
+
+def holds_numbers(column: Column) -> bool:
+    filled = [cell for cell in column.sample if not (is_blank(cell) or _WITHHELD.fullmatch(cell))]
+    return sum(map(is_number, filled)) > 0.6 * len(filled)
+
+
+def parse_numbers(column: Column, decimal: str | None = None) -> Floats:
+    """Measurements such as Rt: NaN for blanks, and a refusal for a cell that is no number."""
+    numbers = read_numbers(column, decimal, counts=False)
+    if numbers.unreadable.any():
+        raise InputError(
+            f"{column.place(numbers.unreadable.argmax())}, which is not a number. Correct it or "
+            "leave it empty."
+        )
+    return numbers.values
+
+
+def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = True) -> Numbers:
+    """Every cell that is a number. ``counts`` are whole, which can settle what 1.234 means."""
+    if (plain := _plain(column, decimal)) is not None:
+        none = np.zeros(len(plain), dtype=bool)
+        return Numbers(plain, none, none, "")
+    bare = [text if text.isdecimal() else _bare(text) for text in column.values]
+    marks = [".," if text.isdecimal() else _marks(text) for text in bare]
+    if column.origin == "typed":
+        decimal = "."
+    decimal = decimal or _decimal_mark(column, bare, marks, counts)
+    group = "," if decimal == "." else "."
+    values = np.array(
+        [
+            float(text.replace(group, "").replace(",", ".")) if decimal in fits else np.nan
+            for text, fits in zip(bare, marks, strict=True)
+        ]
+    )
+    withheld, unreadable = np.zeros((2, len(values)), dtype=bool)
+    for index in np.flatnonzero(np.isnan(values)):
+        text = column.values[index]
+        withheld[index] = bool(_WITHHELD.fullmatch(text))
+        unreadable[index] = not (withheld[index] or is_blank(text))
+    grouped = any(group in text for text, fits in zip(bare, marks, strict=True) if fits)
+    style = f"'{group}' marks thousands" if grouped else ""
+    return Numbers(values[column.codes], withheld[column.codes], unreadable[column.codes], style)
+
+
+def _plain(column: Column, decimal: str | None) -> Floats | None:
+    """The quick way, for a column in which no cell needs any thought."""
+    cells = column.cells
+    with contextlib.suppress(pa.ArrowInvalid):
+        return np.asarray(pc.cast(cells, pa.int64()), dtype=float)
+    with contextlib.suppress(pa.ArrowInvalid):
+        numbers = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
+        values = np.asarray(numbers)
+        grouped = pc.any(pc.match_substring_regex(cells, r"\.\d{3}$")).as_py()
+        if not np.isinf(values).any() and (column.origin == "typed" or not (grouped or decimal)):
+            return values
+    return None
+
+
+def _bare(text: str) -> str:
+    """Without footnote marks and spaces between thousands, and with any minus in front."""
+    text = unicodedata.normalize("NFKC", re.sub(r"[*†‡¹²³]+$|\[\w\]$", "", text)).lower().strip()
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text.replace("−", "-").replace("–", "-"))
+    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
+
+
+def _marks(bare: str) -> str:
+    """The decimal marks with which this is a number."""
+    if not _DIGITS.fullmatch(bare):
+        return ""
+    return "".join(mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(bare))
+
+
+def _decimal_mark(column: Column, bare: list[str], marks: list[str], counts: bool) -> str:
+    if "." in marks or "," in marks:
+        return max(".,", key=marks.count)
+    numbers = [text for text, fits in zip(bare, marks, strict=True) if fits]
+    doubtful = next((text for text in numbers if "." in text or "," in text), None)
+    if doubtful is None:
+        return "."
+    mark, other = ".," if "." in doubtful else ",."
+    longest = max((len(text) for text in numbers if text.isdecimal()), default=0)
+    if not counts or longest > 3:
+        return mark
+    if longest == 3:  # 950 beside 1.020: the counts passed a thousand
+        return other
+    if column.origin == "commas":
+        return "."
+    raise InputError(
+        f"{column.place((column.codes == bare.index(doubtful)).argmax())}, which may be "
+        f"{doubtful.replace(mark, '')} or a fraction. Set --decimal '{other}' if '{mark}' marks "
+        f"thousands, or else --decimal '{mark}'."
+    )

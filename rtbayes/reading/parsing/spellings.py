@@ -1,0 +1,144 @@
+"""One cell as a date: what can be told without looking at the rest of its column."""
+
+import contextlib
+import datetime as dt
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from rtbayes.reading.formats.cells import fold
+
+# English, German, French, Spanish, Portuguese, Italian, Dutch, Nordic, Polish, Turkish, Russian.
+_MONTHS = (
+    "january januar janner janvier enero janeiro gennaio januari stycznia ocak января",
+    "february februar fevrier febrero fevereiro febbraio februari lutego subat февраля",
+    "march marz maerz mrz mars marzo marco maart mrt marts marca mart марта",
+    "april avril abril aprile kwietnia nisan апреля",
+    "may mai mayo maio maggio mei maj maja mayıs мая",
+    "june juni juin junio junho giugno czerwca haziran июня",
+    "july juli juillet julio julho luglio lipca temmuz июля",
+    "august aout agosto augustus augusti sierpnia agustos августа",
+    "september septembre septiembre setembro settembre wrzesnia eylul сентября",
+    "october oktober octobre octubre outubro ottobre pazdziernika ekim октября",
+    "november novembre noviembre novembro listopada kasım ноября",
+    "december dezember decembre diciembre dezembro dicembre desember grudnia aralık декабря",
+)
+_ERAS = {"令和": 2018, "R": 2018, "平成": 1988, "H": 1988}
+_TIME = re.compile(
+    r"(T|[ ,:_]+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|[A-Z]{3,4})?"
+    r" ?([+-]\d\d(:?\d\d)?)?|(?<=\d)Z$|\(\w{1,3}\)$"
+)
+_YEAR = r"(?P<year>(?:19|2\d)\d\d)"
+_WEEK_WORD = r"(?P<word>w|wk|week|kw|woche|s|se|ew|semana|semaine|uge|uke|v|u|第)"
+_WEEKS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_YEAR}[-/_ 年]*{_WEEK_WORD}[-. ]?(?P<week>\d\d?)週?",
+        rf"{_WEEK_WORD}[-. ]*(?P<week>\d\d?)[-/_, ]+{_YEAR}",
+        rf"{_YEAR}(?P<word>)[-/_ ](?P<week>\d\d?)",
+        rf"(?P<week>\d\d?)(?P<word>)[-/]{_YEAR}",
+    )
+]
+_THREE = re.compile(
+    r"(?:X|[^\W\d]{2,}\.?,? )?(\d{1,4}) ?([-/._ 年년]) ?(\d\d?) ?[-/._ 月월] ?(\d{1,4})[.日일]?"
+)
+
+
+@dataclass(frozen=True)
+class Days:
+    """A day that can be read in one way only, or the stretch from it to ``last``."""
+
+    first: dt.date
+    last: dt.date | None = None
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Three numbers whose order is open: 01/02/2021."""
+
+    numbers: tuple[int, int, int]
+    separator: str
+
+    def read(self, order: str) -> dt.date | None:
+        """The day if the numbers are in this order, such as 'dmy'."""
+        return day_of(*(self.numbers[order.index(part)] for part in "ymd"))
+
+
+@dataclass(frozen=True)
+class Week:
+    """A year and a number. Unless a ``word`` says that it is a week, it may be a month."""
+
+    year: int
+    number: int
+    word: str
+
+
+type Spelling = Days | Parts | Week | None
+
+
+def spelling(text: str) -> Spelling:
+    """How a cell is a date, if it is one. The time of day is dropped, and no zone is applied."""
+    if len(text) == 10 and text[4] == "-":
+        with contextlib.suppress(ValueError):
+            return Days(dt.date.fromisoformat(text))
+    return _spelling(_TIME.sub(" ", unicodedata.normalize("NFKC", text)).strip())
+
+
+def day_of(year: int, month: int, day: int) -> dt.date | None:
+    if year < 100:
+        year += 2000 if year < 69 else 1900
+    try:
+        return dt.date(year, month, day)
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=2**15)
+def _spelling(text: str) -> Spelling:
+    if not 5 < len(text) < 50:
+        return None
+    if era := re.match(r"(令和|平成|R|H)(\d\d?|元)(?=[年./])", text):
+        text = f"{_ERAS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
+    if found := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)(?:\.0+)?", text):
+        return _certain(day_of(*map(int, found.groups())))
+    if found := _THREE.fullmatch(text):
+        a, b, c = int(found[1]), int(found[3]), int(found[4])
+        if len(found[1]) == 4:
+            return _certain(day_of(a, b, c))
+        return Parts((a, b, c), found[2]) if len(found[4]) in (2, 4) and a < 100 else None
+    for pattern in _WEEKS:
+        if (found := pattern.fullmatch(text)) and int(found["week"]) <= 53:
+            return Week(int(found["year"]), int(found["week"]), found["word"].lower())
+    if found := re.fullmatch(r"(\d{4}\D\d\d?\D\d\d?) ?(?:[-/~–]|to) ?(\d{4}\D\d\d?\D\d\d?)", text):
+        first, last = _spelling(found[1]), _spelling(found[2])
+        if isinstance(first, Days) and isinstance(last, Days):
+            return Days(first.first, last.first)
+    return _certain(_with_month_name(text))
+
+
+def _certain(day: dt.date | None) -> Days | None:
+    return Days(day) if day else None
+
+
+def _with_month_name(text: str) -> dt.date | None:
+    """'Tue, 3rd March 2020', '03-Mar-20', '3 de marzo de 2020', '03MAR2020'."""
+    numbers, names = re.findall(r"\d+", text), re.findall(r"[^\W\d_]{3,}", text)
+    if len(numbers) != 2 or not 0 < len(names) <= 2:
+        return None
+    # A weekday comes first and may look like a month: 'mar' is Tuesday in three languages.
+    month = next(filter(None, map(_month, reversed(names))), None)
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    if month is None or len(year) not in (2, 4) or len(day) > 2:
+        return None
+    return day_of(int(year), month, int(day))
+
+
+def _month(word: str) -> int | None:
+    start = fold(word)
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if any(name.startswith(start) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None

@@ -1,0 +1,1 @@
+"""From one region's records to its series."""

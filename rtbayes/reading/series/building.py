@@ -1,0 +1,203 @@
+"""One region's rows as a CaseSeries."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtbayes.core.arrays import Ints
+from rtbayes.core.dates import WEEKDAYS, spell
+from rtbayes.core.errors import InputError
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
+from rtbayes.reading.columns.records import LINE_LIST
+from rtbayes.reading.parsing.vocabulary import meaning
+from rtbayes.reading.series import checks, gaps
+from rtbayes.reading.series.kinds import CUMULATIVE, Kind
+from rtbayes.reading.series.rows import Rows, Screen, date_of, day_number, within
+from rtbayes.reading.series.spans import (
+    MONTH,
+    Reports,
+    make_reports,
+    period_of,
+    side_of_month,
+    spans,
+)
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Holds what is the same for all of a file's regions.
+
+    ``doubtful`` says that the cases were taken as new although they may be running totals.
+    """
+
+    screen: Screen
+    kinds: dict[str, Kind]
+    doubtful: bool = False
+
+    def series(self, rows: Rows) -> CaseSeries:
+        options, kind = self.screen.options, self.kinds["cases"]
+        rows = _without_blank_columns(rows)
+        notes = rows.notes + checks.check_kind(rows, kind, doubtful=self.doubtful)
+        reports = self._reports(rows, notes).between(options)
+        if not len(reports.start):
+            raise self._nothing_between(rows)
+        if not rows.is_unbroken or self._missing == "zero":
+            reports = self._settle_gaps(reports, rows.region, notes)
+        if not rows.is_unbroken or len(rows.counts) > 1:
+            notes += checks.check_blanks(self._shown(rows))
+        notes += checks.check_counts(reports, kind)
+        counts: dict[str, Any] = reports.counts
+        series = CaseSeries(
+            reports.start.view("datetime64[D]"),
+            reports.end.view("datetime64[D]"),
+            region=rows.region,
+            opening=reports.opening,
+            population=options.population,
+            notes=tuple(notes),
+            **counts,
+        )
+        for first, last in options.ignore:
+            series = series.ignore(first, last)
+        for day in options.breaks:
+            series = series.with_break(day)
+        return series
+
+    def _nothing_between(self, rows: Rows) -> InputError:
+        options = self.screen.options
+        return InputError(
+            f"'{rows.region}' has no report from {options.start or 'its start'} to "
+            f"{options.end or 'its end'}. Choose --start and --end within {date_of(rows.day[0])} "
+            f"to {date_of(rows.day[-1])}."
+        )
+
+    def _shown(self, rows: Rows) -> Rows:
+        """The rows that the user will look for in the series."""
+        shown = within(rows.day, self.screen.options)
+        shown[0] &= not self._opens(rows)
+        return rows.keep(shown)
+
+    def _opens(self, rows: Rows) -> bool:
+        """Whether the first row is an opening total, as rtbayes writes one."""
+        records = self.screen.records
+        opening = records.dating.opening
+        return opening is not None and bool(opening[records.when[rows.record[0]]])
+
+    def _reports(self, rows: Rows, notes: list[Note]) -> Reports:
+        options, is_total = self.screen.options, self.kinds["cases"].name == CUMULATIVE
+        reports = make_reports(rows, *self._spans(rows, notes), self.kinds)
+        if self._opens(rows) and not is_total:
+            reports = reports.opened_by(1)
+        pooled = options.missing == "pooled" or (is_total and options.missing != "zero")
+        if rows.is_unbroken or not pooled or not len(reports.start):
+            return reports
+        return gaps.pool(reports, forward=not is_total and options.date_is == "start")
+
+    def _spans(self, rows: Rows, notes: list[Note]) -> tuple[Ints, Ints, int]:
+        """The first and last day of each row that has cases, and the usual number of days."""
+        records = self.screen.records
+        ends = records.dating.dates.ends
+        if ends is None and rows.is_unbroken and len(rows.day) > 1:
+            return rows.day, rows.day, 1
+        known = ~np.isnan(rows.counts["cases"])
+        days = rows.day[known]
+        if ends is None:
+            period = self._period(days)
+            return *spans(days, period, self._date_is(rows, days, period, notes)), period
+        end = ends[records.when[rows.record[known]]].view(np.int64)
+        period = int(np.median(end - days)) + 1
+        return days, end, MONTH if 28 <= period <= 31 else period
+
+    def _period(self, days: Ints) -> int:
+        """From the region's own dates if it has enough, and otherwise from the file's."""
+        days = days[within(days, self.screen.options)]
+        if len(days) < 8:
+            days = self._file_days
+        period = 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
+        # A running total dated the first of a month does not hold the rest of that month.
+        side = self._stated_side or ("end" if self.kinds["cases"].name == CUMULATIVE else None)
+        return 1 if period == MONTH and side not in (None, side_of_month(days)) else period
+
+    @cached_property
+    def _stated_side(self) -> str | None:
+        said = meaning(self.screen.records.dating.column.name)
+        return self.screen.options.date_is or next(filter(said.has, ("end", "start")), None)
+
+    def _date_is(self, rows: Rows, days: Ints, period: int, notes: list[Note]) -> str:
+        """Which end of its week a date is."""
+        if self._stated_side or period in (1, MONTH):
+            return self._stated_side or "end"
+        if self.kinds["cases"].name == CUMULATIVE:
+            return "end"
+        # A count on every seventh row of a daily table sums up the days before it.
+        side = "end" if period_of(rows.day) == 1 else "start"
+        day = date_of(days[0])
+        if (period, side, day.weekday()) != (7, "start", 0):
+            other = "start" if side == "end" else "end"
+            message = (
+                f"The dates are {period} days apart, from {WEEKDAYS[day.weekday()]} {spell(day)}, "
+                f"and each is read as the {side} of its {period} days. If it is the {other}, set "
+                f"--date-is {other}, which moves every estimate by {period - 1} days."
+            )
+            notes.append(Note("period_dating", message))
+        return side
+
+    def _settle_gaps(self, reports: Reports, region: str, notes: list[Note]) -> Reports:
+        if self._missing == "zero":
+            return gaps.fill_zeros(reports, *self._zero_limits(reports))
+        if self.kinds["cases"].name == CUMULATIVE:
+            notes += checks.check_totals_missing(reports)
+        elif len(absent := gaps.absent_days(reports)) and not self.screen.ignored(absent).all():
+            if self._missing or self.screen.records.dating.is_own:
+                notes.append(gaps.unreported(absent))
+            else:
+                notes.append(gaps.question(reports, region, file_has_zeros=self._has_zeros))
+        return reports
+
+    def _zero_limits(self, reports: Reports) -> tuple[int, int]:
+        """Counts run to the file's last date; a line list from --start to --end, if given."""
+        options, first, last = self.screen.options, reports.start[0], reports.end[-1]
+        if reports.opening:
+            first = day_number(reports.opening.date) + 1
+        if self.screen.records.layout == LINE_LIST:
+            first = day_number(options.start) if options.start else first
+            return first, day_number(options.end) if options.end else last
+        days = self._file_days
+        # A break of over a year in the file's dates is a mistyped year in another region.
+        later = days[days > last]
+        later = later[: np.argmax(np.r_[np.diff(later, prepend=last) > 300, True])]
+        last = later[-1] + reports.period - 1 if len(later) else last
+        if options.end:
+            last = min(last, day_number(options.end))
+        return max(first, day_number(options.start)) if options.start else first, last
+
+    @property
+    def _missing(self) -> str | None:
+        is_list = self.screen.records.layout == LINE_LIST
+        return self.screen.options.missing or ("zero" if is_list else None)
+
+    @cached_property
+    def _file_days(self) -> Ints:
+        records = self.screen.records
+        days = np.unique(
+            records.day[records.dated & ~np.isnan(self.screen.numbers["cases"].values)]
+        )
+        return days[within(days, replace(self.screen.options, start=None))]
+
+    @cached_property
+    def _has_zeros(self) -> bool:
+        return bool((self.screen.numbers["cases"].values == 0).any())
+
+
+def _without_blank_columns(rows: Rows) -> Rows:
+    if rows.is_unbroken and len(rows.counts) == 1:
+        return rows
+    counts = {role: values for role, values in rows.counts.items() if not np.isnan(values).all()}
+    if "cases" not in counts:
+        raise InputError(
+            f"'{rows.region}' has 0 days with a count, and at least 1 is needed. Check "
+            "--cases-column and --date-column."
+        )
+    return replace(rows, counts=counts)

@@ -1,0 +1,96 @@
+"""New counts or running totals? The header may say; otherwise running totals hardly ever fall."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbayes.core.arrays import Floats
+from rtbayes.reading.parsing.vocabulary import meaning
+
+NEW, CUMULATIVE = "new", "cumulative"
+_RISING, _UNCLEAR = "rising", "unclear"
+SET, HEADER, VALUES, ROWS = "as set", "from the header", "from the values", "from the rows"
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    basis: str
+
+
+def infer_kind(header: str, series: Iterable[Floats]) -> Kind | None:
+    """What a column holds, from its header and some of its series. None if it may be either."""
+    said, shape = meaning(header), _common_shape(series)
+    if said.has("new") and not said.has("cumulative"):
+        return Kind(NEW, HEADER)
+    if said.has("cumulative"):
+        return None if shape == NEW else Kind(CUMULATIVE, HEADER)
+    if said.has("total", "confirmed") and shape in (_RISING, CUMULATIVE):
+        return Kind(CUMULATIVE, HEADER)
+    if shape is None:  # it never changes
+        return None if said.has("total") else Kind(NEW, VALUES)
+    return Kind(shape, VALUES) if shape in (NEW, CUMULATIVE) else None
+
+
+def shape_of(values: Floats) -> str | None:
+    """What one series looks like, or None if it never changes."""
+    steps = np.diff(values)
+    moves = steps[steps != 0]
+    if not len(moves):
+        return None
+    falls = moves < 0
+    if falls.mean() >= 0.25:
+        return NEW
+    sustained = falls[2:] & falls[1:-1] & falls[:-2]
+    if falls.mean() > 0.1:
+        # Zeros are left out, as some publishers write 0 for a running total that is missing.
+        between = np.diff(values[values != 0])
+        deep = -between[between < 0].sum() > 0.5 * between[between > 0].sum()
+        return NEW if deep or sustained.any() else _UNCLEAR
+    deep = -moves[falls].sum() > 0.3 * moves[~falls].sum() and falls.mean() > 0.02
+    if deep or falls[-2:].all():
+        return _UNCLEAR
+    if len(moves) < 10 or not _is_noisy(values):
+        return _RISING
+    # Poisson counts have second differences with a variance of 6 times their mean.
+    too_smooth = np.mean(np.diff(steps) ** 2 / np.maximum(values[1:-1], 1)) < 1
+    return CUMULATIVE if too_smooth or not _may_be_growth(values) else _RISING
+
+
+def _is_noisy(values: Floats) -> bool:
+    """Whether the steps vary by more than those of a rounded formula, which may be anything."""
+    steps = np.abs(np.diff(values))[2:-1]
+    rough = np.abs(np.diff(values, 4)) > 5 + np.sqrt(steps) + 0.01 * steps
+    return bool(rough.sum() >= max(4, 0.15 * np.count_nonzero(steps)))
+
+
+def _may_be_growth(values: Floats) -> bool:
+    """Daily counts rise for weeks on end too, but only while they grow at a steady, brisk rate."""
+    positive = values[values > 0]
+    if len(positive) < 4:
+        return True
+    # The first few cases are too few to show a rate.
+    positive = positive[np.argmax(positive >= min(10, positive[-1] / 10)) :]
+    marks = np.log(positive[np.linspace(0, len(positive) - 1, 4).astype(int)])
+    growth = np.diff(marks)
+    brisk = growth[-1] > 0.02 * len(positive) / 3
+    return bool(brisk and growth[-1] > 0.5 * growth[0])
+
+
+def _common_shape(series: Iterable[Floats]) -> str | None:
+    """The shape of most of the series, each weighted by how often it changes."""
+    votes: Counter[str | None] = Counter()
+    for values in series:
+        votes[shape_of(values)] += int(np.count_nonzero(np.diff(values)))
+    total = votes.total()
+    if not total:
+        return None
+    if votes[NEW] >= 0.5 * total and votes[CUMULATIVE] <= 0.2 * total:
+        return NEW
+    if votes[NEW] > 0.2 * total:
+        return _UNCLEAR
+    if votes[CUMULATIVE] >= 0.5 * total:
+        return CUMULATIVE
+    return _RISING if votes[CUMULATIVE] + votes[_RISING] >= 0.7 * total else _UNCLEAR

@@ -1,0 +1,1 @@
+"""The saved formats: writing a comparison, and opening it again."""

@@ -1,0 +1,200 @@
+"""Replacing a report only when its successor is whole, and touching nobody else's files.
+
+A report's manifest lists each file that rtbayes wrote, with its checksum. Only a file that still
+matches may be replaced or deleted.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from rtbayes.core.errors import InputError
+from rtbayes.storage.write import FORMAT, SUMMARY, inside
+
+MANIFEST = "rtbayes-manifest.json"
+_STAGING = ".rtbayes-staging"
+
+
+class Staging:
+    """The work in progress for one folder.
+
+    Attributes:
+        parts: Finished pieces of work, which outlive an interrupted run.
+        scratch: Pieces that do not.
+        new: The report being built.
+    """
+
+    def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
+        self.shown, self.folder = folder, folder.resolve()
+        self.inputs = [path for path in inputs if os.path.isfile(path)]  # noqa: PTH113  never raises
+        self.work = _place_for(self.folder)
+        self.parts, self.scratch, self.new = (self.work / n for n in ("parts", "scratch", "new"))
+        self._replaced, self._journal = self.work / "replaced", self.work / "incoming.json"
+
+    def check(self, names: Iterable[str]) -> list[str]:
+        """Refuse unless files of these names can be written. Returns the earlier report's files."""
+        listed = _listed(self.folder / MANIFEST)
+        ours = [name for name, digest in listed.items() if _matches(self.folder, name, digest)]
+        if listed:
+            ours.append(MANIFEST)
+        # On some disks North.html and north.html are one file.
+        spellings = {name.casefold(): self.folder / name for name in ours}
+        for name in [*names, MANIFEST]:
+            path, twin = self.folder / name, spellings.get(name.casefold())
+            for parent in Path(name).parents[:-1]:
+                within = self.folder / parent
+                if within.is_symlink() or (within.exists() and not within.is_dir()):
+                    raise self._in_the_way(parent, "is not a plain folder")
+            if os.path.lexists(path) and not (twin and path.exists() and path.samefile(twin)):
+                edited = "was changed after rtbayes wrote it"
+                raise self._in_the_way(name, edited if name in listed else "is not from rtbayes")
+        for name in ours:
+            if any((self.folder / name).samefile(source) for source in self.inputs):
+                raise self._in_the_way(name, "is this run's input")
+        return ours
+
+    def _in_the_way(self, name: str | Path, because: str) -> InputError:
+        return InputError(
+            f"'{self.shown / name}' {because}, and the report would replace it. "
+            "Move it away, or give --out another folder."
+        )
+
+    def publish(self) -> None:
+        """Put what is in ``new`` in the earlier report's place."""
+        digests = {name: _digest(self.new / name) for name in _files_in(self.new)}
+        (self.new / MANIFEST).write_text(_as_manifest(digests), encoding="utf-8")
+        if self.folder.exists():
+            self._swap(digests)
+        else:
+            self.new.rename(self.folder)
+        shutil.rmtree(self.parts)
+
+    def _swap(self, digests: dict[str, str]) -> None:
+        earlier = self.check(digests)
+        incoming = digests | {MANIFEST: _digest(self.new / MANIFEST)}
+        self._journal.write_text(_as_manifest(incoming), encoding="utf-8")
+        # The summary leaves first and arrives last, so a folder that has one is whole.
+        for name in sorted(earlier, key=lambda name: name != SUMMARY):
+            _move(self.folder / name, self._replaced / name)
+        for name in sorted(incoming, key=lambda name: name == SUMMARY):
+            _move(self.new / name, self.folder / name)
+        self._journal.unlink()
+        self._prune(earlier)
+
+    def reset(self) -> None:
+        """Undo a swap that was cut short, in this run or an earlier one, and clear its traces."""
+        if incoming := _listed(self._journal):
+            for name, digest in incoming.items():
+                if not (self.new / name).exists() and _matches(self.folder, name, digest):
+                    _move(self.folder / name, self.new / name)
+            for name in _files_in(self._replaced):
+                if not os.path.lexists(self.folder / name):
+                    _move(self._replaced / name, self.folder / name)
+            self._prune(incoming)
+        self._journal.unlink(missing_ok=True)
+        for leftover in (self.scratch, self.new, self._replaced):
+            if leftover.exists():
+                shutil.rmtree(leftover)
+
+    def _prune(self, names: Iterable[str]) -> None:
+        """Remove the folders that held these files, if they are now empty."""
+        for parent in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
+            with suppress(OSError):
+                (self.folder / parent).rmdir()
+
+
+@contextmanager
+def staging(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Staging]:
+    """Work towards a report in ``folder``, which changes only if the block calls ``publish``."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"'{folder}' is a file. Give --out a folder, new or existing.")
+        stage = Staging(folder, inputs)
+        with _locked(stage):
+            stage.reset()
+            for room in (stage.parts, stage.scratch, stage.new):
+                room.mkdir(exist_ok=True)
+            try:
+                yield stage
+            finally:
+                stage.reset()
+                with suppress(OSError):
+                    stage.parts.rmdir()
+    except OSError as error:
+        if error.errno is None or isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(
+            f"The report cannot be written to '{folder}': {error.strerror}. Make room or grant "
+            "access there, or give --out another folder."
+        ) from error
+
+
+@contextmanager
+def _locked(stage: Staging) -> Iterator[None]:
+    stage.work.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(stage.work / "lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to '{stage.shown}'. Wait for it, or give --out another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            (stage.work / "lock").unlink(missing_ok=True)
+            stage.work.rmdir()
+
+
+def _place_for(folder: Path) -> Path:
+    """Beside the folder, so that an unfinished run leaves no mark in it; else within it.
+
+    Files move only within one disk, and nobody who writes ``--out .`` expects files in ``..``.
+    """
+    if folder.exists() and (
+        (folder / _STAGING).exists()
+        or Path.cwd().is_relative_to(folder)
+        or folder.is_mount()
+        or not os.access(folder.parent, os.W_OK)
+    ):
+        return folder / _STAGING
+    return folder.with_name(f".{folder.name}{_STAGING}")
+
+
+def _as_manifest(digests: dict[str, str]) -> str:
+    return json.dumps({"format": FORMAT, "sha256": digests}, indent=1) + "\n"
+
+
+def _listed(manifest: Path) -> dict[str, str]:
+    """The checksum of each file in a manifest. Anything else by that name lists nothing."""
+    try:
+        return {**json.loads(manifest.read_bytes())["sha256"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _matches(folder: Path, name: str, digest: str) -> bool:
+    path = inside(folder, name)
+    return path is not None and path.is_file() and _digest(path) == digest
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _files_in(folder: Path) -> list[str]:
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
