@@ -94,7 +94,13 @@ def check_level(level: float) -> None:
 
 @dataclass(frozen=True)
 class Latest:
-    """The last day that the data inform well: the number to publish. What is unknown is None."""
+    """The last day that the data inform well: the number to publish. What is unknown is None.
+
+    Attributes:
+        status: ``do_not_quote`` if the number may be on the wrong side of 1 or is out of date,
+            ``caution`` if there is something to say with it, and else ``ok``.
+        reason: Why, in one plain sentence.
+    """
 
     date: dt.date
     mean: float
@@ -103,6 +109,8 @@ class Latest:
     level: float
     p_above_1: float | None
     flag: str
+    status: Literal["ok", "caution", "do_not_quote"] = "ok"
+    reason: str = "Nothing in the latest reports puts this number in doubt."
 
     @property
     def doubts(self) -> list[str]:

@@ -10,9 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.companions import Covariate, OtherCount
 from rtbayes.core.dates import DAY, DateLike, as_date, as_days, spell, spell_all
 from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError
 from rtbayes.core.notes import Note
+from rtbayes.core.triangle import Completeness, Triangle
 
 _COLUMNS = ("cases", "imported", "recovered", "deaths")
 _NO_DATE = np.iinfo(np.int64).min  # NaT
@@ -44,6 +46,14 @@ class CaseSeries:
         recovered: Newly recovered in each report; likewise ``deaths``.
         opening: What had accumulated before the first report.
         breaks: Days from which the share of cases reported is known to be different.
+        quantity: What is counted, in the plural: cases, admissions or deaths.
+        as_of: The date of the release that these counts are from, if that is known.
+        triangle: How the counts came to be reported, in the releases up to ``as_of``.
+        completeness: How much of the latest counts is in, by a nowcast from ``triangle``.
+        streams: Other counts of the same infections.
+        steady: The stream whose share of infections is constant. By default, the last.
+        covariates: Measures that multiply Rt.
+        holidays: Public holidays, on which reporting may differ.
     """
 
     start: Days
@@ -58,6 +68,14 @@ class CaseSeries:
     population: float | None = None
     breaks: tuple[dt.date, ...] = ()
     notes: tuple[Note, ...] = ()
+    quantity: str = "cases"
+    as_of: dt.date | None = None
+    triangle: Triangle | None = None
+    completeness: Completeness | None = None
+    streams: tuple[OtherCount, ...] = ()
+    steady: str | None = None
+    covariates: tuple[Covariate, ...] = ()
+    holidays: tuple[dt.date, ...] = ()
 
     def __post_init__(self) -> None:
         arrays: dict[str, Any] = {"start": as_days(self.start), "end": as_days(self.end)}

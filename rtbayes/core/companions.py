@@ -1,0 +1,33 @@
+"""What may go with a series of counts: other counts of the same infections, and covariates."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.distributions import Distribution
+
+if TYPE_CHECKING:
+    from rtbayes.core.series import CaseSeries
+
+
+@dataclass(frozen=True, eq=False)
+class OtherCount:
+    """Another count of the same infections, such as admissions or deaths.
+
+    Attributes:
+        series: Its reports, with their own dates, spans and missing days.
+        delay: Days from infection to the date of one of these reports.
+    """
+
+    name: str
+    series: "CaseSeries"
+    delay: Distribution
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A measure that multiplies Rt by exp(coefficient × value), with a value on each of its days."""
+
+    name: str
+    dates: Days
+    values: Floats
