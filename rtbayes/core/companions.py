@@ -26,7 +26,7 @@ class OtherCount:
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A measure that multiplies Rt by exp(coefficient × value), with a value on each of its days."""
+    """A measure that multiplies Rt by exp(coefficient × value), by day."""
 
     name: str
     dates: Days
