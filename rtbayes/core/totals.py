@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
 
 HUB_QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 """The 23 levels that the forecast hubs ask for."""
@@ -34,6 +36,7 @@ class Totals:
 
     def to_frame(self, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
         """The totals table: ``region,as_of,start,end,method,quantile,value``."""
+        quantiles = quantile_levels(quantiles)
         return pd.DataFrame(
             {
                 "region": self.region,
@@ -45,3 +48,29 @@ class Totals:
                 "value": np.quantile(self.draws, quantiles, axis=0).T.ravel(),
             }
         )
+
+    def __repr__(self) -> str:
+        lower, median, upper = np.quantile(self.draws, [0.025, 0.5, 0.975], axis=0)
+        rows = zip(self.start, self.end, median, lower, upper, strict=True)
+        lines = [f"{a} to {b}: {m:,.0f} (95%: {lo:,.0f} to {hi:,.0f})" for a, b, m, lo, hi in rows]
+        title = f"Totals in {self.region!r} as of {self.as_of} by {self.method}"
+        return "\n  ".join([title, *lines, *(f"{n.code}: {n.message}" for n in self.notes)])
+
+
+def quantile_levels(quantiles: Sequence[float]) -> tuple[float, ...]:
+    """The levels in rising order, each once."""
+    if not len(quantiles) or not all(0 < level < 1 for level in quantiles):
+        raise InputError(
+            f"The quantiles cannot be '{','.join(f'{level:g}' for level in quantiles)}'. Give "
+            "levels between 0 and 1, like 0.025,0.5,0.975."
+        )
+    return tuple(sorted(set(quantiles)))
+
+
+def observed_totals(series: CaseSeries, start: Days, end: Days) -> Floats:
+    """The reported total of each span, or NaN unless whole reports cover exactly its days."""
+    first = np.searchsorted(series.start, start)
+    after = np.searchsorted(series.end, end, side="right")
+    cases, days = (np.r_[0, np.cumsum(values)] for values in (series.cases, series.spans))
+    covered = days[after] - days[first] == (end - start).astype(int) + 1
+    return np.where(covered, cases[after] - cases[first], np.nan)
