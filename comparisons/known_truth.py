@@ -16,7 +16,7 @@ from rtbayes.plotting.palette import INK, method_colours
 from rtbayes.plotting.style import date_axis, new_figure, save_figure, tidy
 from rtbayes.report.validation import plot_scores
 from rtbayes.validation import simulate_scenario, summarise
-from rtbayes.validation.scenarios import SCENARIOS
+from rtbayes.validation.simulation.scenarios import SCENARIOS
 
 ASSUMPTIONS = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
 METHODS = ("cori", "grid", "finite-difference", "growth", "case-ratio", "wallinga-teunis")

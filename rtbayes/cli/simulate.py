@@ -27,8 +27,8 @@ def command(
         str,
         typer.Argument(
             metavar="SHAPE",
-            help="lockdown, waves, ramps, steady, mixed for each in turn, one number for Rt, or a "
-            "file of date and Rt.",
+            help="lockdown, waves, ramps, steady, mixed for each in turn, outbreak, ended, one "
+            "number for Rt, or a file of date and Rt.",
         ),
     ] = "lockdown",
     replicates: Annotated[int, _option("N", "How many epidemics. Each is a region.")] = 1,
@@ -49,12 +49,16 @@ def command(
         list[str] | None,
         _option(
             "SPEC",
-            "closed-weekends, holiday, backlog, dip, lost-days, testing, incomplete-end or weekly, "
-            "with settings as in backlog:day=40,factor=6. Repeatable.",
+            "backlog, dip, outage, lost-days, holiday, public-holidays, closed-weekends, "
+            "weekday-change, testing, incomplete-end or weekly, with settings as in "
+            "dip:day=-21,length=14,catch_up=0.5. Repeatable.",
         ),
     ] = None,
     superspreading: Annotated[
         float | None, _option("K", "The dispersion of the number that a case infects, like 0.1.")
+    ] = None,
+    index_cases: Annotated[
+        int | None, _option("N", "Start from this many cases on day one, with none before.")
     ] = None,
     seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0,
     out: Annotated[
@@ -83,6 +87,7 @@ def command(
         noise=_noise(noise),
         disruptions=disruption or (),
         superspreading=superspreading,
+        index_cases=index_cases,
         **options,
     )
     reports = pd.concat(map(_reports, epidemics))
@@ -99,7 +104,7 @@ def command(
 def _course(shape: str) -> tuple[Any, Any]:
     """What ``simulate`` takes as a shape, and the first day."""
     from rtbayes.reading.estimates.series import read_traces
-    from rtbayes.validation.simulator import USUAL_START
+    from rtbayes.validation.simulation.simulator import USUAL_START
 
     try:
         return float(shape), USUAL_START

@@ -148,7 +148,7 @@ def _check_combination(
 def _built_in(
     source: EpidemicOptions, assumptions: "Assumptions", seed: int
 ) -> tuple[list["Epidemic"], dict[str, str]]:
-    from rtbayes.validation.scenarios import SCENARIOS, simulate_scenario
+    from rtbayes.validation.simulation.scenarios import SCENARIOS, simulate_scenario
 
     names = dict.fromkeys(source.scenario or ["reported"])
     options = {"shape": source.shape, "days": source.days, "cases": source.cases, "seed": seed}

@@ -4,8 +4,8 @@ from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.lookalikes import simulate_like
 from rtbayes.validation.pooling import summarise
 from rtbayes.validation.revisions import backtest, summarise_revisions
-from rtbayes.validation.scenarios import simulate_scenario
-from rtbayes.validation.simulator import simulate
+from rtbayes.validation.simulation.scenarios import simulate_scenario
+from rtbayes.validation.simulation.simulator import simulate
 from rtbayes.validation.trial import validate
 
 __all__ = [

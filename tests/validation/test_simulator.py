@@ -82,6 +82,16 @@ def test_sir_meets_the_final_size_equation_and_rt_follows_the_susceptibles():
     [
         ("backlog:day=40", [39, 40, 41], [1, 6, 1]),
         ("dip:day=40", [39, 40, 46, 47], [1, 0.3, 0.3, 1]),
+        ("dip:day=-3,length=14", [116, 117, 119], [1, 0.3, 0.3]),
+        (
+            "dip:day=40,length=20,factor=0.5,catch_up=0.4,over=2",
+            [39, 40, 59, 60, 61, 62],
+            [1, 0.5, 0.5, 3, 3, 1],
+        ),
+        ("outage:day=-10", [109, 110, 112, 113], [1, 0, 0, 1]),
+        ("outage:day=40,catch_up=1", [39, 40, 42, 43, 44], [1, 0, 0, 4, 1]),
+        ("public-holidays:days=9/10/-1", [8, 9, 10, 11, 13, 119], [1, 0.4, 0.4, 1.3, 1, 0.4]),
+        ("closed-weekends:day=56", [55, 61, 62, 63], [1, 0, 0, 3]),
         ("testing:day=40,factor=4,length=2", [39, 40, 41, 119], [1, 2, 4, 4]),
         ("incomplete-end", [116, 117, 118, 119], [1, 0.8, 0.5, 0.2]),
         ("holiday:day=40", [39, 40, 41, 42], [1, 0, 0, 3]),
@@ -95,6 +105,38 @@ def test_each_disruption_does_what_it_says_on_the_days_it_names(spec, days, fact
     assert found == pytest.approx(factors, abs=0.01, nan_ok=True)
     assert epidemic.disruptions[0].start == epidemic.series.dates[days[1]]
     assert not epidemic.series.notes
+
+
+def test_public_holidays_are_the_only_disruption_that_the_series_tells_of():
+    [epidemic] = simulate(1.0, PLAIN, cases=1e8, disruptions="public-holidays", **SEEN)
+    low = epidemic.series.dates[epidemic.series.cases < 0.9 * epidemic.infections]
+    assert len(low) == 5
+    assert epidemic.series.holidays == tuple(low.tolist())
+
+
+def test_the_slow_day_moves_from_sunday_to_monday():
+    options = SEEN | {"weekday": [1, 1, 1, 1, 1, 1, 0], "disruptions": "weekday-change:day=56"}
+    [epidemic] = simulate(1.0, PLAIN, **options)
+    slow = np.flatnonzero(epidemic.series.cases == 0)
+    assert list(slow) == [*range(6, 56, 7), *range(56, 120, 7)]
+
+
+def test_an_outbreak_from_index_cases_has_no_earlier_infections():
+    told = Assumptions("weights:4=1", "weights:2=1")
+    [epidemic] = simulate(2.0, told, days=12, index_cases=10**8, **SEEN)
+    assert epidemic.series.cases / 1e8 == pytest.approx(
+        [0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 4, 0], rel=1e-3
+    )
+    assert np.isnan(epidemic.true_rt[0])
+
+
+def test_outbreaks_take_off_and_ended_ones_stop_weeks_before_the_series_does():
+    for epidemic in simulate("ended", DELAYED, replicates=20, superspreading=0.3, seed=1):
+        assert epidemic.series.cases.sum() > 100
+        assert not epidemic.series.cases[-28:].any()
+    for epidemic in simulate("outbreak", DELAYED, replicates=20, days=50, seed=1):
+        assert epidemic.infections[0] == 10
+        assert epidemic.true_rt[1] >= 2 > 1 > epidemic.true_rt[-1]
 
 
 def test_weekly_reports_are_sums_of_whole_weeks():
@@ -117,6 +159,8 @@ def test_weekly_reports_are_sums_of_whole_weeks():
         ("waves", {"weekday": 2}, "seven factors"),
         ("waves", {"model": "seir"}, "no model"),
         ("waves", {"disruptions": "backlog:day=500"}, "does not fit"),
+        ("waves", {"disruptions": "dip:catch_up=2"}, "catch_up of 'dip' cannot be 2"),
+        ("outbreak", {"model": "sir"}, "no index cases"),
         ("waves", {"disruptions": "strike"}, "no disruption"),
     ],
 )

@@ -11,7 +11,8 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.distributions import moments
-from rtbayes.core.renewal import growth_to_r, project
+from rtbayes.core.renewal import growth_to_r, r_to_growth
+from rtbayes.validation.simulation.spread import project
 
 USUAL_DAYS = 120
 
@@ -64,6 +65,25 @@ def steady(days: int, generation: Floats, rng: np.random.Generator) -> Floats:
     return np.full(days, growth_to_r(growth, generation))
 
 
+def outbreak(days: int, generation: Floats, rng: np.random.Generator) -> Floats:
+    """R of 2 to 3, until control brings it to about 0.8 over one generation."""
+    return _controlled(days, days / 2, rng.uniform(0.7, 0.9), generation, rng)
+
+
+def ended(days: int, generation: Floats, rng: np.random.Generator) -> Floats:
+    """As ``outbreak``, but control is early and R falls to about 0.2, so that cases stop."""
+    return _controlled(days, days / 4, rng.uniform(0.1, 0.3), generation, rng)
+
+
+def _controlled(
+    days: int, latest: float, after: float, generation: Floats, rng: np.random.Generator
+) -> Floats:
+    """Control starts when daily cases have grown 15- to 40-fold, or on day ``latest``."""
+    before = rng.uniform(2, 3)
+    start = min(np.log(rng.uniform(15, 40)) / r_to_growth(before, generation), latest)
+    return np.interp(np.arange(days), [start, start + moments(generation)[0]], [before, after])
+
+
 def _without_drift(course: Floats, generation: Floats) -> Floats:
     """Scale a long course by the percent or so that stops its waves from climbing for ever."""
     if len(course) <= 2 * USUAL_DAYS:
@@ -75,9 +95,13 @@ def _without_drift(course: Floats, generation: Floats) -> Floats:
     return course
 
 
-SHAPES: dict[str, Callable[[int, Floats, np.random.Generator], Floats]] = {
+type Shape = Callable[[int, Floats, np.random.Generator], Floats]
+
+UNDER_WAY: dict[str, Shape] = {
     "lockdown": lockdown,
     "waves": waves,
     "ramps": ramps,
     "steady": steady,
 }
+FROM_INDEX_CASES: dict[str, Shape] = {"outbreak": outbreak, "ended": ended}
+SHAPES = UNDER_WAY | FROM_INDEX_CASES

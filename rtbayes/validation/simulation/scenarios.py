@@ -1,4 +1,4 @@
-"""Ready-made trials: named scenarios, and epidemics like a real series."""
+"""Named settings of the simulator."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.distributions import Gamma, Geometric, moments
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.validation.epidemic import Epidemic
-from rtbayes.validation.simulator import simulate
+from rtbayes.validation.simulation.simulator import simulate
 
 OWN_GROUND = (
     "This favours the random walk by construction: the epidemics follow its renewal equation, and "

@@ -1,4 +1,8 @@
-"""From a course of Rt to infections: the renewal equation, or an SIR model in daily steps."""
+"""From a course of Rt to infections: the renewal equation, or an SIR model in daily steps.
+
+The renewal loop here is a plain one of its own, so that it checks the estimators' and shares no
+mistake with them.
+"""
 
 from dataclasses import dataclass
 
@@ -6,11 +10,13 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import MAX_COUNT, InputError
-from rtbayes.core.renewal import project, r_to_growth
+from rtbayes.core.renewal import r_to_growth
 
 _FEWEST_AT_START = 3.0
 _SIR_SHARE_INFECTIOUS = 1e-3
 _TRIES = 20
+# An outbreak with less than this share of its expected size died out by chance.
+_TAKEN_OFF = 0.1
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,30 @@ class Spread:
     population: float | None = None
 
 
+def project(
+    history: Floats,
+    rt: Floats,
+    generation: Floats,
+    rng: np.random.Generator | None = None,
+    superspreading: float | None = None,
+) -> Floats:
+    """Infections with mean R[t] · Σₛ w[s] · I[t - s]: Poisson if ``rng`` is given, else expected.
+
+    With ``superspreading`` k, each case's infectiousness is gamma with shape k, so that its
+    offspring are negative binomial (Lloyd-Smith et al. 2005, doi:10.1038/nature04153).
+    """
+    memory = len(generation) - 1
+    infectious = np.r_[history[-memory:], np.zeros(len(rt))]
+    infections = np.zeros(len(rt))
+    for day, r in enumerate(rt):
+        cases = r * (infectious[day : day + memory] @ generation[:0:-1])
+        infections[day] = cases = cases if rng is None else rng.poisson(cases)
+        if rng is not None and superspreading is not None:
+            cases = rng.gamma(superspreading * cases) / superspreading
+        infectious[memory + day] = cases
+    return infections
+
+
 def renewal(
     rt: Floats,
     generation: Floats,
@@ -31,7 +61,7 @@ def renewal(
     superspreading: float | None,
     rng: np.random.Generator,
 ) -> Spread:
-    """Poisson infections with mean R[t] · Σₛ w[s] · I[t - s], about ``cases`` on the median day.
+    """An epidemic already under way, with about ``cases`` infections on the median day.
 
     A run that dies out by chance is drawn again.
     """
@@ -44,13 +74,36 @@ def renewal(
         _check_size(scale * expected.max())
     history, ending = scale * history, scale * expected[-14:].mean()
     for _ in range(_TRIES):
-        if superspreading is None:
-            infections = project(history, rt, generation, rng)
-        else:
-            infections = _in_clusters(history, rt, generation, superspreading, rng)
+        infections = project(history, rt, generation, rng, superspreading)
         if infections[-14:].any() or ending < 1:
             break
     return Spread(rt, np.r_[history, infections])
+
+
+def from_index_cases(
+    rt: Floats,
+    generation: Floats,
+    index_cases: int,
+    lead_in: int,
+    superspreading: float | None,
+    rng: np.random.Generator,
+) -> Spread:
+    """An outbreak whose ``index_cases`` are infected on the first day, with nobody before them.
+
+    That day has no Rt. An outbreak that does not take off is drawn again.
+    """
+    history = np.r_[np.zeros(lead_in), index_cases]
+    with np.errstate(over="ignore", invalid="ignore"):
+        expected = project(history, rt[1:], generation)
+        _check_size(expected.max())
+    infectious = history.copy()
+    for _ in range(_TRIES):
+        if superspreading is not None:
+            infectious[-1] = rng.gamma(superspreading * index_cases) / superspreading
+        infections = project(infectious, rt[1:], generation, rng, superspreading)
+        if infections.sum() >= _TAKEN_OFF * expected.sum():
+            break
+    return Spread(np.r_[np.nan, rt[1:]], np.r_[history, infections])
 
 
 def _steady_growth(r: float, generation: Floats, days: int) -> Floats:
@@ -65,19 +118,6 @@ def _check_size(largest: float) -> None:
             f"This epidemic would grow too near the limit of {MAX_COUNT:g} cases a day. Give it "
             "fewer cases or days or a lower Rt, or let it run out of people with the model sir."
         )
-
-
-def _in_clusters(
-    history: Floats, rt: Floats, generation: Floats, k: float, rng: np.random.Generator
-) -> Floats:
-    """Each case's infectiousness is gamma with shape ``k``: negative binomial offspring."""
-    memory = len(generation) - 1
-    infectious = np.r_[history[-memory:], np.zeros(len(rt))]
-    infections = np.zeros(len(rt))
-    for day, r in enumerate(rt):
-        infections[day] = rng.poisson(r * infectious[day : day + memory] @ generation[:0:-1])
-        infectious[memory + day] = rng.gamma(k * infections[day]) / k
-    return infections
 
 
 def sir(r0: Floats, tau: float, cases: float, lead_in: int, rng: np.random.Generator) -> Spread:

@@ -1,0 +1,238 @@
+"""Seeded epidemics whose Rt is known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbayes.core import observation
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.assumptions import Assumptions, parse_distribution
+from rtbayes.core.dates import DAY, DateLike, as_date
+from rtbayes.core.dates import weekday as weekday_of
+from rtbayes.core.distributions import Distribution
+from rtbayes.core.errors import MAX_SERIES_DAYS, InputError, suggest
+from rtbayes.core.series import CaseSeries, Opening
+from rtbayes.validation.epidemic import Epidemic
+from rtbayes.validation.simulation import spread
+from rtbayes.validation.simulation.disruptions import (
+    Disruption,
+    PublicHolidays,
+    Weekly,
+    parse_disruptions,
+)
+from rtbayes.validation.simulation.shapes import FROM_INDEX_CASES, SHAPES, UNDER_WAY, USUAL_DAYS
+
+USUAL_START = "2023-01-02"
+_FEWEST_DAYS = 7
+_USUAL_INDEX_CASES = 10
+_MOST_DAYS_IN_ALL = 20_000_000
+# Monday first: a little catching up, then a slow Saturday and a slower Sunday.
+_WEEKDAY_SHAPE = np.array([0.5, 0.45, 0.4, 0.3, 0.15, -0.8, -1.0])
+
+
+def simulate(
+    shape: str | ArrayLike,
+    assumptions: Assumptions,
+    *,
+    replicates: int = 1,
+    seed: int | None = None,
+    days: int | None = None,
+    cases: float = 200,
+    start: DateLike = USUAL_START,
+    model: Literal["renewal", "sir"] = "renewal",
+    weekday: float | ArrayLike = 0.3,
+    noise: float | None = 0.1,
+    disruptions: str | Iterable[str] = (),
+    superspreading: float | None = None,
+    true_generation: Distribution | str | None = None,
+    index_cases: int | None = None,
+) -> list[Epidemic]:
+    """Simulate epidemics and their reports. Replicate n is the same however many are drawn.
+
+    Args:
+        shape: ``lockdown``, ``waves``, ``ramps`` or ``steady``, whose details differ between
+            replicates; ``mixed`` for each of those in turn; ``outbreak`` or ``ended``, which start
+            from index cases; or your own Rt, a number or one for each day.
+        assumptions: The generation interval, and the delay and truncation of the reports.
+        days: 120, unless ``shape`` has a value for each.
+        cases: About how many infections the median day has.
+        model: With ``sir``, the shape is R0 and Rt falls as people are infected. Only the mean
+            generation interval is used, and recoveries are reported too.
+        weekday: The share by which Sundays fall short, or seven factors, Monday first.
+        noise: The reports' standard deviation beyond Poisson, as a share of their mean. None
+            leaves out the Poisson noise too: with no delay, one sees the infections themselves.
+        disruptions: SPECs out of ``backlog``, ``dip``, ``outage``, ``lost-days``, ``holiday``,
+            ``public-holidays``, ``closed-weekends``, ``weekday-change``, ``testing``,
+            ``incomplete-end`` and ``weekly``, such as ``dip:day=-21,length=14,catch_up=0.5``.
+        superspreading: The dispersion k of the number that each case infects; 0.1 is extreme.
+        true_generation: The interval that drives the epidemic, if not the assumed one.
+        index_cases: Start from this many infections on the first day and none before, in place of
+            an epidemic of the size ``cases``. The shapes ``outbreak`` and ``ended`` take 10.
+    """
+    courses, days = _courses(shape, days)
+    check_replicates(replicates, days)
+    _check_range("cases", cases, 0.01, 1e9)
+    _check_range("noise", noise, 0, 3)
+    _check_range("superspreading", superspreading, 0.001, 1e6)
+    _check_range("The year", as_date(start).year, 1000, 9000)
+    if index_cases is None and isinstance(shape, str) and shape in FROM_INDEX_CASES:
+        index_cases = _USUAL_INDEX_CASES
+    _check_range("index_cases", index_cases, 1, 1e9)
+    _check_model(model, superspreading, index_cases)
+    if not isinstance(assumptions, Assumptions):
+        raise InputError(f"{assumptions!r} is not Assumptions. Give Assumptions(generation, ...).")
+    true_generation = parse_distribution(true_generation or assumptions.generation)
+    simulation = _Simulation(
+        dates=np.datetime64(as_date(start)) + DAY * np.arange(days),
+        told=assumptions,
+        true=replace(assumptions, generation=true_generation),
+        cases=cases,
+        index_cases=index_cases,
+        model=model,
+        superspreading=superspreading,
+        pattern=_weekday_pattern(weekday),
+        noise=noise,
+        disruptions=parse_disruptions(disruptions),
+    )
+    names = list(courses)
+    scenario = shape if isinstance(shape, str) else names[0]
+    epidemics = []
+    for number, rng in enumerate(np.random.default_rng(seed).spawn(replicates)):
+        name = names[number % len(names)]
+        rt = courses[name](days, simulation.true.generation_weights, rng)
+        epidemics.append(simulation.epidemic(rt, f"{name}-{number + 1}", scenario, rng))
+    return epidemics
+
+
+def _courses(shape: str | ArrayLike, days: int | None) -> tuple[dict[str, Any], int]:
+    """What draws each course of Rt, by name, and the number of days."""
+    if isinstance(shape, str):
+        if shape not in (*SHAPES, "mixed"):
+            raise InputError(f"'{shape}' is no shape of Rt. {suggest(shape, [*SHAPES, 'mixed'])}")
+        courses: dict[str, Any] = UNDER_WAY if shape == "mixed" else {shape: SHAPES[shape]}
+    else:
+        own = np.asarray(shape, dtype=float)
+        if own.ndim > 1 or not ((own >= 0) & (own <= 100)).all():
+            raise InputError("Your own Rt must be one number from 0 to 100, or one for each day.")
+        if own.ndim and days not in (None, len(own)):
+            raise InputError(f"Your Rt has {len(own)} days, not {days}. Leave the days unsaid.")
+        days = len(own) if own.ndim else days
+        courses = {"own": lambda days, generation, rng: np.full(days, own)}
+    days = USUAL_DAYS if days is None else days
+    _check_range("days", days, _FEWEST_DAYS, MAX_SERIES_DAYS)
+    return courses, days
+
+
+def check_replicates(replicates: int, days: int) -> None:
+    _check_range("replicates", replicates, 1, _MOST_DAYS_IN_ALL // days)
+
+
+def _check_range(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise InputError(f"{name} cannot be {value:g}. Give a number from {low:g} to {high:,.0f}.")
+
+
+def _check_model(model: str, superspreading: float | None, index_cases: int | None) -> None:
+    if model not in ("renewal", "sir"):
+        raise InputError(f"'{model}' is no model. {suggest(model, ['renewal', 'sir'])}")
+    if model == "sir" and (superspreading, index_cases) != (None, None):
+        raise InputError(
+            "The model sir has no superspreading and no index cases. Use the model renewal."
+        )
+
+
+def _weekday_pattern(weekday: float | ArrayLike) -> Floats:
+    given = np.asarray(weekday, dtype=float)
+    pattern = given if given.ndim else 1 + given * _WEEKDAY_SHAPE
+    if pattern.shape != (7,) or not (pattern >= 0).all() or not 0 < pattern.sum() < np.inf:
+        raise InputError(
+            f"The weekday effect cannot be {given}. Give the share by which Sundays fall short, "
+            "from 0 to 1, or seven factors, Monday first."
+        )
+    return pattern / pattern.mean()
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    """How epidemics spread and are reported, in all the replicates of one simulation."""
+
+    dates: Days
+    told: Assumptions
+    true: Assumptions
+    cases: float
+    index_cases: int | None
+    model: str
+    superspreading: float | None
+    pattern: Floats
+    noise: float | None
+    disruptions: list[Disruption]
+
+    def epidemic(
+        self, rt: Floats, region: str, scenario: str, rng: np.random.Generator
+    ) -> Epidemic:
+        days = len(self.dates)
+        run = self._spread(rt, rng)
+        disruptions = [disruption.placed(days, rng) for disruption in self.disruptions]
+        series = self._series(self._reports(run.infections, disruptions, rng), run, region)
+        holidays = [d.touches(self.dates) for d in disruptions if isinstance(d, PublicHolidays)]
+        if holidays:
+            series = replace(series, holidays=tuple(np.unique(np.concatenate(holidays)).tolist()))
+        kept = np.isin(self.dates, series.dates)
+        return Epidemic(
+            series,
+            run.rt[kept],
+            self.told,
+            scenario=scenario,
+            infections=run.infections[-days:][kept],
+            disruptions=tuple(disruption.note(self.dates) for disruption in disruptions),
+        )
+
+    def _spread(self, rt: Floats, rng: np.random.Generator) -> spread.Spread:
+        generation = self.true.generation_weights
+        lead_in = max(len(generation), len(self.true.delay_weights))
+        if self.model == "sir":
+            return spread.sir(rt, self.true.generation_mean, self.cases, lead_in, rng)
+        if self.index_cases is not None:
+            return spread.from_index_cases(
+                rt, generation, self.index_cases, lead_in, self.superspreading, rng
+            )
+        return spread.renewal(rt, generation, self.cases, lead_in, self.superspreading, rng)
+
+    def _due(self, events: Floats) -> Floats:
+        return observation.delayed(events, self.true.delay_weights)[-len(self.dates) :]
+
+    def _reports(
+        self, infections: Floats, disruptions: list[Disruption], rng: np.random.Generator
+    ) -> Floats:
+        factors = self.pattern[weekday_of(self.dates)]
+        for disruption in disruptions:
+            factors = disruption.pattern(factors)
+        expected = self._due(infections) * factors * self.true.completeness(len(self.dates))
+        for disruption in disruptions:
+            expected = disruption.expected(expected)
+        if self.noise is None:
+            counts = expected.round()
+        else:
+            counts = observation.draw_reports(expected, self.noise, rng)
+        for disruption in disruptions:
+            counts = disruption.moved(counts, self.dates)
+        return counts
+
+    def _series(self, counts: Floats, run: spread.Spread, region: str) -> CaseSeries:
+        span = 7 if any(isinstance(disruption, Weekly) for disruption in self.disruptions) else 1
+        first = np.arange(len(counts) // span) * span
+
+        def summed(daily: Floats) -> Floats:
+            return observation.span_sums(daily, first, first + span - 1)
+
+        more: dict[str, Any] = {"region": region}
+        if run.recoveries is not None and run.population is not None:
+            infectious = round(spread.infectious_at_start(run.population))
+            more["recovered"] = summed(self._due(run.recoveries).round())
+            more["deaths"] = np.zeros(len(first))
+            more["opening"] = Opening(as_date(self.dates[0] - DAY), infectious)
+            more["population"] = run.population
+        return CaseSeries.from_counts(summed(counts), self.dates[0], every=span, **more)
