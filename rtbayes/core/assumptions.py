@@ -1,36 +1,26 @@
-"""What all methods share, and the SPECs that describe it."""
+"""What all methods share: the generation interval, the delay and the right truncation."""
 
-import csv
-import re
+import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from pathlib import Path
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from rtbayes.core.arrays import Floats
-from rtbayes.core.distributions import (
-    Distribution,
-    Gamma,
-    Geometric,
-    LogNormal,
-    Sum,
-    Weibull,
-    Weights,
-    moments,
-    murrell_delay,
-)
-from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError, suggest
-from rtbayes.core.presets import PRESETS, refuse_delay_as_generation
-from rtbayes.core.specs import build, split_spec
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.changing import Changing, parse_distribution, weights_on
+from rtbayes.core.dates import as_days
+from rtbayes.core.distributions import Distribution, Weights, moments, thinned
+from rtbayes.core.errors import InputError
+from rtbayes.core.parsing import parse_unchanging
+from rtbayes.core.presets import refuse_delay_as_generation
 
-_FAMILIES: dict[str, type[Distribution]] = {
-    "gamma": Gamma,
-    "lognormal": LogNormal,
-    "weibull": Weibull,
-    "sir": Geometric,
-}
+__all__ = ["Assumptions", "parse_distribution"]
+
+type Part = Literal["generation", "delay", "truncation"]
+
+_FIRST_DAY: dict[Part, int] = {"generation": 1, "delay": 0, "truncation": 0}
 
 
 @dataclass(frozen=True, init=False)
@@ -42,6 +32,9 @@ class Assumptions:
         delay: Days from the event that dates R (infection, say) to the date in the series.
         truncation: Days until a case appears in the file. The count for k days before the end
             is taken to be complete to the share of this distribution up to day k.
+
+    The first two may change at given dates (see :class:`Changing`). Their ``_weights`` and
+    ``_mean`` are then the latest period's, and ``generation_on`` and ``delay_on`` give them all.
 
     Example:
         >>> Assumptions("gamma:mean=5,sd=2.5", delay="murrell").generation_mean
@@ -65,6 +58,13 @@ class Assumptions:
         object.__setattr__(self, "truncation", _optional(truncation))
         # Discretise now, so that an impossible distribution is refused before any work is done.
         _ = self.generation_weights, self.delay_weights, self.completeness(1)
+        if self.changes:
+            _ = self.generation_on(as_days(self.changes)), self.delay_on(as_days(self.changes))
+        if self.truncation and self.truncation.changes:
+            raise InputError(
+                "The truncation describes the last days alone, so it cannot change at a date. "
+                "Give the one that holds now."
+            )
 
     @cached_property
     def generation_weights(self) -> Floats:
@@ -77,6 +77,25 @@ class Assumptions:
         return np.ones(1) if self.delay is None else self.delay.weights(first_day=0)
 
     @property
+    def changes(self) -> tuple[dt.date, ...]:
+        """The dates on which the generation interval or the delay changes; usually none."""
+        return tuple(
+            sorted({*self.generation.changes, *(self.delay.changes if self.delay else ())})
+        )
+
+    def generation_on(self, dates: Days) -> Floats:
+        """Weights ``[day, lag]`` by the infector's date of infection; 1-D if they never change."""
+        if not self.generation.changes:
+            return self.generation_weights
+        return weights_on(self.generation, dates, first_day=1)
+
+    def delay_on(self, dates: Days) -> Floats:
+        """Weights ``[day, lag]`` by date of infection; 1-D if they never change."""
+        if not (self.delay and self.delay.changes):
+            return self.delay_weights
+        return weights_on(self.delay, dates, first_day=0)
+
+    @property
     def generation_mean(self) -> float:
         return self._mean(self.generation, self.generation_weights)
 
@@ -87,7 +106,9 @@ class Assumptions:
     @staticmethod
     def _mean(distribution: Distribution | None, weights: Floats) -> float:
         # The stated mean is exact, while that of the weights lacks their negligible tail.
-        return float(getattr(distribution, "mean", moments(weights)[0]))
+        return float(
+            getattr(distribution and distribution.periods[-1], "mean", moments(weights)[0])
+        )
 
     def completeness(self, days: int) -> Floats:
         """For a series of ``days`` days, the share of each day's final count that is in so far."""
@@ -97,116 +118,72 @@ class Assumptions:
             share[: len(known)] = known.clip(max=1)
         return share[::-1]
 
-    def variants(self) -> list[tuple[float, Self]]:
-        """One set of assumptions for each version of an uncertain generation interval."""
-        return [(p, replace(self, generation=g)) for p, g in self.generation.variants()]
+    def variants(self, part: Part = "generation", *, most: int = 27) -> list[tuple[float, Self]]:
+        """One set of assumptions, with its probability, for each version of an uncertain part.
+
+        Args:
+            part: The part to vary. If it is certain or absent, there is one version.
+            most: The largest number of versions wanted. They then span the range of the mean.
+        """
+        distribution = getattr(self, part)
+        versions = thinned(distribution.variants(), most) if distribution else []
+        if len(versions) <= 1:
+            return [(1.0, self)]
+        return [(p, replace(self, **{part: version})) for p, version in versions]
+
+    @cached_property
+    def uncertain(self) -> tuple[Part, ...]:
+        """The parts that were given with an uncertainty."""
+        given = (part for part in _FIRST_DAY if getattr(self, part))
+        return tuple(part for part in given if len(getattr(self, part).variants()) > 1)
 
     def to_dict(self) -> dict[str, Any]:
         """Each part's SPEC and its weights from day 0, as JSON."""
-        parts = {"generation": self.generation, "delay": self.delay, "truncation": self.truncation}
         return {
-            name: part
-            and {"spec": part.spec, "weights": part.weights(int(name == "generation")).tolist()}
-            for name, part in parts.items()
+            part: getattr(self, part) and distribution_to_dict(getattr(self, part), first_day)
+            for part, first_day in _FIRST_DAY.items()
         }
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         """Assumptions with exactly the saved weights, whatever has become of their sources."""
-        return cls(
-            **{
-                name: part and Weights.of(part["weights"], part["spec"])
-                for name, part in saved.items()
-            }
-        )
+        parts: dict[str, Any] = {
+            part: saved[part] and distribution_from_dict(saved[part], first_day)
+            for part, first_day in _FIRST_DAY.items()
+            if part in saved
+        }
+        return cls(**parts)
+
+
+def distribution_to_dict(distribution: Distribution, first_day: int = 0) -> dict[str, Any]:
+    """The SPEC and the weights as JSON, with those of each period if there are several."""
+    saved: dict[str, Any] = {
+        "spec": distribution.spec,
+        "weights": distribution.weights(first_day).tolist(),
+    }
+    if distribution.changes:
+        saved["changes"] = [date.isoformat() for date in distribution.changes]
+        saved["periods"] = [distribution_to_dict(each, first_day) for each in distribution.periods]
+    return saved
+
+
+def distribution_from_dict(saved: dict[str, Any], first_day: int = 0) -> Distribution:
+    """Undo :func:`distribution_to_dict`. No file that the SPEC names is read."""
+    if "changes" in saved:
+        first, *later = (distribution_from_dict(each, first_day) for each in saved["periods"])
+        return Changing(first, dict(zip(saved["changes"], later, strict=True)))
+    table = Weights.of(saved["weights"], saved["spec"])
+    # The uncertainty is in the SPEC alone, which is believed if it still gives the saved weights.
+    with suppress(InputError):
+        if "_sd=" in table.spec:
+            stated = parse_unchanging(table.spec, files=False)
+            weights = stated.weights(first_day)
+            if len(weights) == len(saved["weights"]) and np.allclose(weights, saved["weights"]):
+                return stated
+    return table
 
 
 def _optional(spec: Distribution | str | None) -> Distribution | None:
     if spec is None or (isinstance(spec, str) and spec.strip().lower() == "none"):
         return None
     return parse_distribution(spec)
-
-
-def parse_distribution(spec: Distribution | str | Path) -> Distribution:
-    """The distribution that a SPEC describes: a family, a table, a file, a preset or a sum."""
-    if isinstance(spec, Distribution):
-        return spec
-    if not isinstance(spec, str | Path):
-        raise InputError(
-            f"{spec!r} is not a distribution. Give one such as Gamma(mean=5, sd=2.5) or "
-            "Weights({1: 0.5, 2: 0.5}), or a SPEC such as 'gamma:mean=5,sd=2.5'."
-        )
-    text = str(spec)
-    if _is_file(text):
-        return _read_weights(Path(text))
-    parts = re.split(r"(?<!\d[eE])\+", text)  # not the plus of 1e+2
-    if len(parts) > 1:
-        return reduce(Sum, (parse_distribution(part.strip()) for part in parts))
-    if text.lower().endswith(".csv"):
-        raise InputError(f"There is no file '{text}'. Check the path to the table of weights.")
-    return _named(text)
-
-
-def _is_file(text: str) -> bool:
-    try:
-        return Path(text).is_file()
-    except OSError:  # a long table of weights is too long a name for a file
-        return False
-
-
-def _named(spec: str) -> Distribution:
-    name, settings = split_spec(spec)
-    if name in _FAMILIES:
-        return build(_FAMILIES[name], settings, spec)
-    if name == "weights":
-        return Weights(_by_day(settings, spec))
-    if name == "complete":
-        return _from_completeness(_by_day(settings, spec), spec)
-    fixed = {"murrell": murrell_delay(), **PRESETS}
-    if name not in fixed:
-        names = [*_FAMILIES, "weights", "complete", *fixed]
-        raise InputError(f"'{name}' is no distribution. {suggest(name, names, most=len(names))}")
-    if settings:
-        raise InputError(f"'{name}' has no settings. Write it alone.")
-    return fixed[name]
-
-
-def _by_day(settings: dict[str, str], spec: str) -> dict[int, float]:
-    try:
-        table = {int(day): float(value) for day, value in settings.items()}
-    except ValueError:
-        table = {}
-    if not table:
-        raise InputError(f"'{spec}' is not a table. Write day=share for each day: 1=0.5,2=0.5.")
-    return table
-
-
-def _from_completeness(shares: dict[int, float], spec: str) -> Weights:
-    """``complete:0=0.2,1=0.5``: the last day is 20% in, the one before 50%, the rest whole."""
-    steps = np.diff([0, *(shares.get(day, np.nan) for day in range(len(shares))), 1])
-    if not (steps >= 0).all():
-        raise InputError(
-            f"'{spec}' must give days 0, 1, ... before the end a share from 0 to 1 that never "
-            "falls. Write it like complete:0=0.2,1=0.5,2=0.8."
-        )
-    return Weights.of(steps, spec)
-
-
-def _read_weights(path: Path) -> Weights:
-    fix = "Give it the columns day,probability, with one row of numbers for each day."
-    table: dict[Any, float] = {}
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            header = file.readline(1000).lower()
-            separator = max(",;\t", key=header.count)
-            names = [name.strip() for name in next(csv.reader([header], delimiter=separator))]
-            for row in csv.DictReader(file, names, delimiter=separator):
-                day, weight = (float(row[n].replace(",", ".")) for n in ("day", "probability"))
-                if day in table:
-                    raise ValueError(day)
-                table[day] = weight
-                if weight and day > MAX_DISTRIBUTION_DAYS:
-                    break  # Weights names the limit
-    except (OSError, ValueError, KeyError, AttributeError, csv.Error):
-        raise InputError(f"'{path}' cannot be read as a table of weights. {fix}") from None
-    return Weights(table, path.name)

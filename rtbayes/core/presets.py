@@ -66,7 +66,7 @@ CATALOGUE = (
            "influenza A, review", _LESSLER),
     Preset("covid-incubation", _lognormal(1.63, 0.5), "incubation period",
            "ancestral, review", "McAloon et al. 2020, doi:10.1136/bmjopen-2020-039652"),
-    Preset("covid-onset-to-death", Gamma(15.0, 6.9), "onset to death",
+    Preset("covid-onset-to-death", LogNormal(20.2, 11.6), "onset to death",
            "ancestral, early 2020", "Linton et al. 2020, doi:10.3390/jcm9020538"),
     Preset("mpox-incubation", LogNormal(5.6, 4.4), "incubation period",
            "United States 2022", _MADEWELL),
@@ -92,8 +92,10 @@ INTERVALS = tuple(preset.name for preset in CATALOGUE if not preset.is_delay)
 def refuse_delay_as_generation(spec: object) -> None:
     """Refuse a SPEC of nothing but published delays: as a generation interval, it is a slip."""
     delays = {"murrell", *PRESETS}.difference(INTERVALS)
-    if isinstance(spec, str) and delays.issuperset(map(str.strip, spec.lower().split("+"))):
-        raise InputError(
-            f"'{spec}' is a delay, not the time from one infection to the next. Give it as the "
-            f"delay, and as the generation interval your own or one of: {', '.join(INTERVALS)}."
-        )
+    for period in spec.split("@") if isinstance(spec, str) else ():
+        if delays.issuperset(map(str.strip, period.lower().split("+"))):
+            raise InputError(
+                f"'{period}' is a delay, not the time from one infection to the next. Give it as "
+                "the delay, and as the generation interval your own or one of: "
+                f"{', '.join(INTERVALS)}."
+            )

@@ -62,10 +62,15 @@ def write_spec(name: str, settings: Any) -> str:
     """The SPEC that :func:`build` turns back into ``settings``. Defaults are left out."""
     changed = [
         f"{f.name}={_text(getattr(settings, f.name))}"
-        for f in dataclasses.fields(settings)
+        for f in _in_order(settings)
         if f.init and f.repr and getattr(settings, f.name) != _default(f)
     ]
     return f"{name}:{','.join(changed)}" if changed else name
+
+
+def _in_order(settings: Any) -> list[dataclasses.Field[Any]]:
+    """The fields in the order of the constructor's arguments."""
+    return sorted(dataclasses.fields(settings), key=lambda field: field.kw_only is True)
 
 
 def _default(field: dataclasses.Field[Any]) -> Any:

@@ -97,3 +97,96 @@ def test_a_distribution_writes_the_spec_that_makes_it(spec):
 def test_a_bad_generation_interval_is_refused_with_the_fix(spec, says):
     with pytest.raises(rb.InputError, match=says):
         rb.Assumptions(spec)
+
+
+@pytest.mark.parametrize(
+    ("spec", "theirs"),
+    [
+        ("lognormal:meanlog=1.6,sdlog=0.5", stats.lognorm(0.5, scale=math.exp(1.6))),
+        ("Log-normal:mu=-0.1,sigma=0.5", stats.lognorm(0.5, scale=math.exp(-0.1))),
+        ("lognormal:median=4,dispersion=1.8", stats.lognorm(math.log(1.8), scale=4)),
+        ("lognormal:median=4,sdlog=0.3", stats.lognorm(0.3, scale=4)),
+        ("gamma:shape=3,rate=0.5", stats.gamma(3, scale=2)),
+        ("gamma:scale=0.5,shape=3", stats.gamma(3, scale=0.5)),
+        ("gamma:mean=6,shape=3", stats.gamma(3, scale=2)),
+        ("gamma:mean=6,variance=12", stats.gamma(3, scale=2)),
+        ("weibull:mean=4,cv=1", stats.expon(scale=4)),
+        ("exponential:mean=4", stats.expon(scale=4)),
+    ],
+)
+def test_a_family_is_read_as_papers_give_it(spec, theirs):
+    def share(day):
+        return integrate.quad(lambda x: (1 - abs(x - day)) * theirs.pdf(x), day - 1, day + 1)[0]
+
+    weights = parse_distribution(spec).weights(0)
+    assert weights[1:6] == pytest.approx([share(day) for day in range(1, 6)], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "spec", ["gamma:meanlog=1.6,sdlog=0.5", "lognormal:mean=5,sdlog=0.5", "gamma:median=5,sd=2"]
+)
+def test_a_parameter_with_another_meaning_is_not_suggested(spec):
+    with pytest.raises(rb.InputError, match="one of these pairs: mean and sd;") as refusal:
+        parse_distribution(spec)
+    assert "Did you mean" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "gamma:mean=5,sd=1e9",
+        "gamma:mean=5,sd=1e300",
+        "lognormal:mean=5,sd=1e9",
+        "lognormal:meanlog=1,sdlog=50",
+        "lognormal:median=4,dispersion=0.5",
+        "gamma:shape=2,rate=0",
+        "weibull:mean=5,sd=1e9",
+        "weibull:shape=0.2,scale=0.01",
+    ],
+)
+def test_an_absurd_spread_is_refused(spec):
+    with pytest.raises(rb.InputError):
+        rb.Assumptions("sars", spec)
+
+
+def test_a_vanishing_spread_is_a_fixed_delay():
+    assert moments(rb.Gamma(5, 1e-300).weights(0)) == pytest.approx((5, 0), abs=0.01)
+
+
+@pytest.mark.parametrize(("mean", "rate"), [(5, 0.4), (5, -0.1), (2, 0.2), (14, 0.15)])
+def test_the_continuous_sir_interval_gives_beta_over_gamma(mean, rate):
+    weights = rb.Assumptions(f"exponential:mean={mean}").generation_weights
+    assert moments(weights)[0] == pytest.approx(mean, abs=1e-4)
+    r = 1 / (weights @ np.exp(-rate * np.arange(len(weights))))
+    assert r == pytest.approx(1 + rate * mean, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        b"day,probability\n1,0.25\n,\n3,0.75\n,\n",
+        b"\n day , probability ,\r1,0.25,\r\r3,0.75,\r",
+        b'"","day","probability"\n"1",1,0.25\n"2",3,0.75\n',
+        "day\tprobability\n1\t0.25\n\t\n3\t0.75\n".encode("utf-16"),
+    ],
+)
+def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, raw):
+    (tmp_path / "w.csv").write_bytes(raw)
+    assert rb.Assumptions(tmp_path / "w.csv").generation_weights.tolist() == [0, 0.25, 0, 0.75]
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("day,probability\n1,0.5\n2,\n", "line 3"),
+        ("day,probability\n1,0.5\n1,0.5\n", "line 3"),
+        ("day,probability\n1,0,5\n2,0,5\n", "line 2"),
+        ("day,share\n1,1\n", "no column 'probability'"),
+        ("day,probability\n", "no rows"),
+        ('{"fits": null}', "not a saved fit"),
+    ],
+)
+def test_a_bad_table_is_refused_with_the_place(tmp_path, text, says):
+    (tmp_path / "w.csv").write_text(text)
+    with pytest.raises(rb.InputError, match=says):
+        rb.Assumptions(tmp_path / "w.csv")

@@ -45,7 +45,7 @@ def test_influenza_is_the_serial_interval_that_epiestim_ships(data):
 
 def test_delays_add_up():
     both = Assumptions("covid-ancestral", "covid-incubation+covid-onset-to-death")
-    assert moments(both.delay_weights)[0] == pytest.approx(np.exp(1.63 + 0.125) + 15, abs=0.01)
+    assert moments(both.delay_weights)[0] == pytest.approx(np.exp(1.63 + 0.125) + 20.2, abs=0.01)
 
 
 @pytest.mark.parametrize("spec", ["covid-incubation", "Murrell", "mpox-incubation + murrell"])

@@ -1,0 +1,257 @@
+"""The parametric families: gamma, log-normal, Weibull, and the SIR model's two."""
+
+import math
+from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import optimize, special
+
+from rtbayes.core.arrays import Floats
+from rtbayes.core.distributions.base import Distribution, Variants, moments, within_limit
+from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError
+from rtbayes.core.specs import write_spec
+
+# A huge sd puts nearly all weight on the first day and the mean in a tail beyond the limit.
+_MEAN_ALLOWED_PAST_LIMIT = 0.1
+_LEAST_VARIATION = 1e-6  # any smaller gives the same whole days, until the formulas overflow
+
+
+def _require_positive(kind: str, **values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise InputError(f"The {name} of a {kind} cannot be {value:g}. Give a number above 0.")
+
+
+@dataclass(frozen=True)
+class _Continuous(Distribution):
+    """A time measured continuously, shared between its two nearest whole days.
+
+    That keeps the mean exactly. A generation interval is one day plus a time of the same family,
+    with the mean one less and the same sd: for a gamma, this is EpiEstim's ``discr_si``.
+    ``mean_sd`` and ``sd_sd`` are the standard errors of the mean and the sd.
+    """
+
+    name: ClassVar[str]
+
+    _: KW_ONLY
+    mean_sd: float = 0.0
+    sd_sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in zip(("mean_sd", "sd_sd"), self._mean_and_sd(), strict=True):
+            if not 0 <= (error := getattr(self, name)) <= value / 2:
+                raise InputError(
+                    f"{name} cannot be {error:g} here. Give a number from 0 to {value / 2:g}."
+                )
+
+    @classmethod
+    @abstractmethod
+    def of(cls, mean: float, sd: float, *, mean_sd: float = 0.0, sd_sd: float = 0.0) -> Self:
+        """The member of the family with this mean and standard deviation."""
+
+    @abstractmethod
+    def _mean_and_sd(self) -> tuple[float, float]: ...
+
+    @staticmethod
+    @abstractmethod
+    def _excess(x: Floats, mean: float, sd: float) -> Floats:
+        """E[max(X - x, 0)] for x > 0."""
+
+    @property
+    def spec(self) -> str:
+        return write_spec(self.name, self)
+
+    def weights(self, first_day: int) -> Floats:
+        mean, sd = self._mean_and_sd()
+        if mean <= first_day:
+            raise InputError(
+                f"'{self.spec}' has a mean of {mean:g}, but a generation interval starts on day 1. "
+                "Give a mean above 1, or a table such as weights:1=1."
+            )
+        rest, days = mean - first_day, np.arange(1.0, MAX_DISTRIBUTION_DAYS + 2)
+        with np.errstate(all="ignore"):
+            excess = self._excess(days, rest, max(sd, _LEAST_VARIATION * rest))
+        shares = np.diff(np.r_[rest + 1, rest, excess], 2).clip(min=0)
+        if mean < sd and not moments(shares)[0] >= (1 - _MEAN_ALLOWED_PAST_LIMIT) * rest - 1e-9:
+            raise InputError(
+                f"'{self.spec}' has an sd of {sd:.3g} days for a mean of {mean:.3g}, so its tail "
+                f"passes the limit of {MAX_DISTRIBUTION_DAYS} days. Check that the sd is in days, "
+                "and is not a variance."
+            )
+        return within_limit(np.r_[np.zeros(first_day), shares], self)
+
+    def stretched(self, factor: float, first_day: int = 0) -> Distribution:
+        in_days = {"mean", "sd", "scale", "mean_sd", "sd_sd"}.intersection(vars(self))
+        return replace(self, **{name: getattr(self, name) * factor for name in in_days})
+
+    def variants(self) -> Variants:
+        if not (self.mean_sd or self.sd_sd):
+            return [(1.0, self)]
+        # The mean is log-normal above one day, so that every variant is a generation interval.
+        mean, sd = self._mean_and_sd()
+        floor = int(mean > 1)
+        possible: list[Distribution] = []
+        for above in _lognormal_nodes(mean - floor, self.mean_sd, 9):
+            for spread in _lognormal_nodes(sd, self.sd_sd, 3):
+                with suppress(InputError):  # a far variant of a vague fit can pass the limit
+                    variant = self.of(floor + above, spread)
+                    variant.weights(floor)
+                    possible.append(variant)
+        return [(1 / len(possible), variant) for variant in possible] or [(1.0, self.of(mean, sd))]
+
+
+def _lognormal_nodes(mean: float, sd: float, count: int) -> list[float]:
+    """Equally likely values whose logs have the log-normal's spread, and whose mean is exact."""
+    if sd == 0:
+        return [mean]
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    values = np.exp(scores / scores.std() * math.sqrt(math.log1p((sd / mean) ** 2)))
+    return (values * mean / values.mean()).tolist()
+
+
+@dataclass(frozen=True)
+class _ByMoments(_Continuous):
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        _require_positive(self.name, mean=self.mean, sd=self.sd)
+        super().__post_init__()
+
+    @classmethod
+    def of(cls, mean: float, sd: float, *, mean_sd: float = 0.0, sd_sd: float = 0.0) -> Self:
+        return cls(mean, sd, mean_sd=mean_sd, sd_sd=sd_sd)
+
+    def _mean_and_sd(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+
+@dataclass(frozen=True)
+class Gamma(_ByMoments):
+    """A gamma distribution by its mean and sd. ``mean_sd`` and ``sd_sd`` are their errors."""
+
+    name: ClassVar[str] = "gamma"
+
+    @staticmethod
+    def _excess(x: Floats, mean: float, sd: float) -> Floats:
+        shape, scaled = np.square(mean / sd), x * mean / np.square(sd)
+        return mean * special.gammaincc(shape + 1, scaled) - x * special.gammaincc(shape, scaled)
+
+
+@dataclass(frozen=True)
+class LogNormal(_ByMoments):
+    """A log-normal distribution by the mean and sd of the days, not of their logarithm."""
+
+    name: ClassVar[str] = "lognormal"
+
+    @staticmethod
+    def _excess(x: Floats, mean: float, sd: float) -> Floats:
+        spread = np.sqrt(np.log1p(np.square(sd / mean)))
+        z = np.log(mean / x) / spread + spread / 2
+        return mean * special.ndtr(z) - x * special.ndtr(z - spread)
+
+
+@dataclass(frozen=True)
+class Weibull(_Continuous):
+    """A Weibull distribution, which outlasts x with probability exp(-(x / scale) ** shape)."""
+
+    name: ClassVar[str] = "weibull"
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        _require_positive("weibull", shape=self.shape, scale=self.scale)
+        if not 0.2 <= self.shape <= 200:
+            raise InputError(f"A weibull's shape cannot be {self.shape:g}. Give 0.2 to 200.")
+        super().__post_init__()
+
+    @classmethod
+    def of(cls, mean: float, sd: float, *, mean_sd: float = 0.0, sd_sd: float = 0.0) -> Self:
+        _require_positive("weibull", mean=mean, sd=sd)
+        return cls(*cls._shape_and_scale(mean, sd), mean_sd=mean_sd, sd_sd=sd_sd)
+
+    @staticmethod
+    def _variation(shape: float) -> float:
+        return math.sqrt(math.expm1(math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)))
+
+    @staticmethod
+    def _shape_and_scale(mean: float, sd: float) -> tuple[float, float]:
+        least, most = 0.01, 1000
+        variation = np.clip(sd / mean, Weibull._variation(most), Weibull._variation(least))
+        shape = optimize.brentq(lambda k: Weibull._variation(k) - variation, least, most)
+        return shape, mean / math.gamma(1 + 1 / shape)
+
+    def _mean_and_sd(self) -> tuple[float, float]:
+        mean = self.scale * math.gamma(1 + 1 / self.shape)
+        return mean, mean * self._variation(self.shape)
+
+    @staticmethod
+    def _excess(x: Floats, mean: float, sd: float) -> Floats:
+        shape, scale = Weibull._shape_and_scale(mean, sd)
+        return mean * special.gammaincc(1 / shape, (x / scale) ** shape)
+
+
+@dataclass(frozen=True)
+class _Memoryless(Distribution):
+    name: ClassVar[str]
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        _require_positive(f"{self.name} interval", mean=self.mean)
+
+    @property
+    def spec(self) -> str:
+        return write_spec(self.name, self)
+
+    def stretched(self, factor: float, first_day: int = 0) -> Distribution:
+        return replace(self, mean=self.mean * factor)
+
+    def _require_start(self, first_day: int) -> None:
+        if self.mean < first_day:
+            raise InputError(
+                f"'{self.spec}' is too short for a generation interval. Give a mean of 1 or more."
+            )
+
+
+@dataclass(frozen=True)
+class Geometric(_Memoryless):
+    """The interval of an SIR model in whole-day steps, ``sir:mean=7``.
+
+    It has the same chance of ending on every day. Growth at the rate r gives
+    R = 1 + mean · (exp(r) - 1). For the differential equations, see :class:`Exponential`.
+    """
+
+    name: ClassVar[str] = "sir"
+
+    def weights(self, first_day: int) -> Floats:
+        self._require_start(first_day)
+        chance = 1 / (self.mean + 1 - first_day)
+        shares = chance * (1 - chance) ** np.arange(MAX_DISTRIBUTION_DAYS + 1)
+        return within_limit(np.r_[np.zeros(first_day), shares], self)
+
+
+@dataclass(frozen=True)
+class Exponential(_Memoryless):
+    """The interval of an SIR model in continuous time, ``exponential:mean=7``.
+
+    Growth at the rate r gives R = beta / gamma = 1 + mean · r, as nearly as whole days allow:
+    the weight of day 0 moves to day 1, and so does enough from the next days to keep the mean.
+    """
+
+    name: ClassVar[str] = "exponential"
+
+    def weights(self, first_day: int) -> Floats:
+        self._require_start(first_day)
+        excess = self.mean * np.exp(-np.arange(1.0, MAX_DISTRIBUTION_DAYS + 2) / self.mean)
+        shares = np.diff(np.r_[self.mean + 1, self.mean, excess], 2).clip(min=0)
+        if first_day:
+            days_gained = np.arange(1, len(shares) - 1)
+            gained = np.minimum(np.cumsum(shares[2:] * days_gained), shares[0])
+            moved = np.minimum(np.diff(gained, prepend=0) / days_gained, shares[2:])
+            shares = np.r_[0, shares[:2].sum() + moved.sum(), shares[2:] - moved]
+        return within_limit(shares, self)
