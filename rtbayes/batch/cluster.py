@@ -49,10 +49,16 @@ class Failure:
 
 @dataclass(frozen=True)
 class Cluster:
-    """Where to run: in this process, on ``workers`` local ones, or on a scheduler's."""
+    """Where to run: in this process, on ``workers`` local ones, or on a scheduler's.
+
+    Attributes:
+        surprises_raise: In this process, let an unexpected error end the run with its traceback.
+            Otherwise it is that item's Failure, as a refusal always is.
+    """
 
     workers: int | None = None
     scheduler: str | None = None
+    surprises_raise: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
@@ -72,15 +78,21 @@ class Cluster:
                 yield from _on_workers(client, function, items)
         else:
             with one_thread():
-                yield from enumerate(_attempt(function, item) for item in items)
+                yield from enumerate(
+                    _attempt(function, item, self.surprises_raise) for item in items
+                )
 
 
-def _attempt[T, R](function: Callable[[T], R], item: T) -> R | Failure:
+def _attempt[T, R](
+    function: Callable[[T], R], item: T, surprises_raise: bool = False
+) -> R | Failure:
     try:
         return function(item)
     except InputError as refusal:
         return Failure(str(refusal))
     except Exception as error:  # one region's surprise must not cost the others their results
+        if surprises_raise:
+            raise
         place = traceback.extract_tb(error.__traceback__)[-1]
         return Failure(
             f"An unexpected {type(error).__name__} arose in {Path(place.filename).name}, line "

@@ -1,18 +1,16 @@
 """Comparing regions straight into the output folder, and resuming where a run was cut short."""
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rtbayes.batch.checkpoints import fingerprint
 from rtbayes.batch.cluster import Cluster, Failure
+from rtbayes.batch.runner import arrivals, nothing_usable
 from rtbayes.comparison.job import Job
 from rtbayes.comparison.plan import Plan
-from rtbayes.comparison.summary import plain
-from rtbayes.comparison.whole import nothing_usable
 from rtbayes.core import progress
 from rtbayes.storage.folder import archive as folder_parcel
 from rtbayes.storage.folder import assemble as folder
@@ -35,12 +33,6 @@ class _Order:
     job: Job
     place: Place
     settings: Mapping[str, Any]
-
-    @property
-    def fingerprint(self) -> str:
-        methods = [(type(e), getattr(e, "__dict__", None)) for e in self.job.estimators.values()]
-        facts = plain([self, self.job.assumptions.to_dict(), methods])
-        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def _fill(order: _Order) -> bytes:
@@ -70,7 +62,7 @@ def write_reports(
     ]
     with staging(out, inputs=inputs) as stage:
         stage.check(folder.expected_files(where.values(), forecast=plan.settings["forecast"] > 0))
-        parcels = {o.job.region: stage.parts / f"{o.fingerprint}.zip" for o in orders}
+        parcels = {o.job.region: stage.parts / f"{fingerprint(o)}.zip" for o in orders}
         missing = [o for o in orders if not folder_parcel.is_whole(parcels[o.job.region])]
         causes = _gather(missing, parcels, cluster, stage.scratch)
         failed = {**unread, **{region: causes[region] for region in where if region in causes}}
@@ -86,16 +78,13 @@ def _gather(
 ) -> dict[str, str]:
     """Store each region's parcel as it arrives. Returns the causes of any failures."""
     causes = {}
-    with (
-        progress.step("Comparing", len(parcels) if len(parcels) > 1 else None) as done,
-        closing(cluster.map(_fill, orders)) as arrivals,
-    ):
-        for count, (position, outcome) in enumerate(arrivals, len(parcels) - len(orders) + 1):
+    done = len(parcels) - len(orders)
+    with closing(arrivals(_fill, orders, cluster, doing="Comparing", done=done)) as arriving:
+        for position, outcome in arriving:
             region = orders[position].job.region
             if isinstance(outcome, Failure):
                 causes[region] = outcome.cause
             else:
                 (scratch / "arriving").write_bytes(outcome)
                 (scratch / "arriving").replace(parcels[region])
-            done(count)
     return causes

@@ -9,8 +9,8 @@ import typer
 
 from rtbayes.cli.against import AgainstOptions
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.model import AssumptionOptions, MethodOptions
-from rtbayes.cli.run import SUSPECT, RunOptions, exit_if_any
+from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.run import SUSPECT, RunOptions, WorkerOptions, exit_if_any
 from rtbayes.cli.terminal import progress_bars, say
 
 _DOUBTS_SHOWN = 10
@@ -27,7 +27,9 @@ def command(
     ],
     model: AssumptionOptions,
     methods: MethodOptions,
+    renewal: RenewalOptions,
     run: RunOptions,
+    workers: WorkerOptions,
     against: AgainstOptions,
     tolerance: Annotated[
         float, typer.Option(metavar="GAP", help="The gap in Rt below which methods agree.")
@@ -45,22 +47,18 @@ def command(
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison.plan import make_plan
 
-    assumptions, cluster, reading = model.assumptions(), run.cluster(), source.read()
+    assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     traces = against.read()
     named = (source.file, against.against, model.generation, model.delay, model.truncation)
     with progress_bars():
-        plan = make_plan(
-            reading.regions,
-            assumptions,
-            methods=methods.method,
-            reference=run.reference,
-            level=methods.level,
-            seed=methods.seed,
-            forecast=run.forecast,
+        settings = run.settings(
+            methods,
+            renewal,
             tolerance=tolerance,
             against=traces,
             against_method=against.against_method,
         )
+        plan = make_plan(reading.regions, assumptions, settings)
         origin = {"checksum": reading.checksum, "input": reading.settings}
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.settings})
         inputs = [Path(name) for name in named if name]

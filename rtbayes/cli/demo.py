@@ -26,12 +26,13 @@ def command(
     """Compare the methods on a simulated epidemic, and see how near each comes to the truth."""
     from dataclasses import replace
 
+    from rtbayes.api import load
     from rtbayes.batch.cluster import Cluster
     from rtbayes.batch.reports import write_reports
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison.plan import make_plan
+    from rtbayes.comparison.settings import Settings
     from rtbayes.core.assumptions import Assumptions
-    from rtbayes.storage.read import load
     from rtbayes.validation import simulate
 
     assumptions = Assumptions(_GENERATION, _DELAY)
@@ -43,7 +44,9 @@ def command(
     )
     with progress_bars():
         plan = make_plan(
-            series, assumptions, methods=methods.method, level=methods.level, seed=methods.seed
+            series,
+            assumptions,
+            Settings(methods=methods.method, level=methods.level, seed=methods.seed),
         )
         summary = write_reports(plan, out, Cluster(), unread={}).summary
     show(summary, out, *_against_truth(load(out)[series.region], epidemic))

@@ -7,8 +7,8 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.model import AssumptionOptions, MethodOptions
-from rtbayes.cli.run import RunOptions, exit_if_any
+from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.run import RunOptions, WorkerOptions, exit_if_any
 from rtbayes.cli.terminal import progress_bars, say
 
 if TYPE_CHECKING:
@@ -21,32 +21,32 @@ _REGIONS_WITH_NOTES = 20
 
 
 def command(
-    source: InputOptions, model: AssumptionOptions, methods: MethodOptions, run: RunOptions
+    source: InputOptions,
+    model: AssumptionOptions,
+    methods: MethodOptions,
+    renewal: RenewalOptions,
+    run: RunOptions,
+    workers: WorkerOptions,
 ) -> None:
     """Estimate Rt and print it as CSV, by the random walk unless --method says otherwise."""
-    from rtbayes.batch.estimates import as_csv, in_order
+    from rtbayes.batch import runner
+    from rtbayes.batch.estimates import as_csv
     from rtbayes.comparison.plan import make_plan
-    from rtbayes.comparison.whole import nothing_usable
 
-    assumptions, cluster, reading = model.assumptions(), run.cluster(), source.read()
+    assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     with ExitStack() as running:
         running.enter_context(progress_bars())
-        plan = make_plan(
-            reading.regions,
-            assumptions,
-            methods=methods.method or "random-walk",
-            reference=run.reference,
-            level=methods.level,
-            seed=methods.seed,
-            forecast=run.forecast,
-        )
-        regions: Regions = running.enter_context(closing(in_order(plan, cluster, as_csv)))
+        settings = run.settings(methods, renewal, methods=methods.method or "random-walk")
+        plan = make_plan(reading.regions, assumptions, settings)
+        outcomes = runner.run(as_csv, plan.jobs, cluster, doing="Estimating")
+        names = (job.region for job in plan.jobs)
+        regions: Regions = zip(names, running.enter_context(closing(outcomes)), strict=True)
         if sys.stdout.isatty():  # the bars would draw over the table
             regions = list(regions)
             running.close()
         failed = _print(regions, several=len(plan.jobs) > 1)
     if len(failed) == len(plan.jobs):
-        raise nothing_usable(reading.failed | failed)
+        raise runner.nothing_usable(reading.failed | failed)
     exit_if_any(reading.failed | failed)
 
 

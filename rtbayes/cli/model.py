@@ -1,6 +1,6 @@
 """The MODEL options: the assumptions and the methods."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,6 +8,9 @@ import typer
 from rtbayes.core.errors import InputError
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from rtbayes.comparison.methods import Labelled, Method
     from rtbayes.core.assumptions import Assumptions
 
 
@@ -64,3 +67,29 @@ class MethodOptions:
         from rtbayes.core.estimate import check_level
 
         check_level(self.level)
+
+
+@dataclass(frozen=True)
+class RenewalOptions:
+    pool: Annotated[
+        bool,
+        typer.Option(
+            "--pool",
+            help="Let the regions borrow strength from each other in the renewal model.",
+            rich_help_panel="Model",
+        ),
+    ] = False
+    offspring_dispersion: Annotated[
+        float | None,
+        _option(
+            "K",
+            "The dispersion of the number of people whom one case infects. The smaller it is, the "
+            "more superspreading: about 0.16 for SARS.",
+        ),
+    ] = None
+
+    def given_to(self, methods: "Iterable[Method]") -> "Labelled":
+        """These methods by label, with the options set on each renewal model among them."""
+        from rtbayes.comparison.methods import resolve, with_renewal_settings
+
+        return with_renewal_settings(resolve(methods), **asdict(self))

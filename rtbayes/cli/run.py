@@ -1,16 +1,18 @@
-"""The options that ``compare`` and ``estimate`` share beyond those of every model."""
+"""The options on where to run, and those that ``compare`` and ``estimate`` share."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rtbayes.cli.model import MethodOptions, RenewalOptions
 from rtbayes.cli.terminal import say
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from rtbayes.batch.cluster import Cluster
+    from rtbayes.comparison.settings import Settings
 
 SUSPECT, SOME_FAILED = 3, 4
 
@@ -20,20 +22,9 @@ def _option(metavar: str, help: str, panel: str, **more: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class RunOptions:
-    reference: Annotated[
-        str | None,
-        _option(
-            "LABEL",
-            "The yardstick of a comparison: a --method as typed. By default the first random walk.",
-            "Model",
-        ),
-    ] = None
-    forecast: Annotated[
-        int, _option("DAYS", "Let the random walk look this far ahead.", "Model", min=0)
-    ] = 0
+class WorkerOptions:
     workers: Annotated[
-        int | None, _option("N", "Share the regions among N local processes.", "Many regions")
+        int | None, _option("N", "Share the work among N local processes.", "Many regions")
     ] = None
     scheduler: Annotated[
         str | None, _option("ADDRESS", "Run on this Dask scheduler's workers.", "Many regions")
@@ -43,6 +34,32 @@ class RunOptions:
         from rtbayes.batch.cluster import Cluster
 
         return Cluster(self.workers, self.scheduler)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    reference: Annotated[
+        str | None,
+        _option(
+            "LABEL",
+            "The method that the others are compared with, as typed. By default the renewal model.",
+            "Model",
+        ),
+    ] = None
+    forecast: Annotated[
+        int, _option("DAYS", "Let the renewal model look this far ahead.", "Model", min=0)
+    ] = 0
+    title: Annotated[
+        str | None, _option("TEXT", "The heading of a report, such as the place.", "Input")
+    ] = None
+
+    def settings(
+        self, methods: MethodOptions, renewal: RenewalOptions, /, **more: Any
+    ) -> "Settings":
+        from rtbayes.comparison.settings import Settings
+
+        chosen = {"methods": methods.method, "level": methods.level, "seed": methods.seed}
+        return Settings(**chosen | asdict(self) | asdict(renewal) | more)
 
 
 def exit_if_any(failed: "Mapping[str, str]") -> None:

@@ -1,13 +1,16 @@
 """Several methods on the same counts: where they differ, why, and whether it matters."""
 
-import importlib
-from typing import Any
+import sys
+from typing import TYPE_CHECKING
 
 __all__ = ["Comparison", "compare", "load"]
 
+if TYPE_CHECKING:
+    from rtbayes.api import Comparison, compare, load
+else:
 
-def __getattr__(name: str) -> Any:
-    """These three were released under this path too."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module("rtbayes"), name)
+    def __getattr__(name: str) -> object:
+        """These public names can be imported from here too."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(sys.modules["rtbayes"], name)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
 from rtbayes.comparison.external.check import ExternalCheck, check_external
-from rtbayes.comparison.methods import Method, fit_labelled
+from rtbayes.comparison.methods import Method, fit_labelled, is_random_walk
 from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError
-from rtbayes.core.estimate import Declarations, Estimate, Estimator
+from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
@@ -156,7 +156,3 @@ def _yardstick(estimates: Mapping[str, Estimate]) -> str:
         return not is_random_walk(estimates[label].estimator), estimates[label].family != "bayesian"
 
     return min(estimates, key=rank)
-
-
-def is_random_walk(estimator: object) -> bool:
-    return Declarations.of(estimator).name == "random-walk"

@@ -3,10 +3,11 @@
 import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.core.estimate import Estimate, Estimator, label_of
+from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import build, split_spec
 
@@ -35,9 +36,15 @@ def parse_method(spec: str) -> Estimator:
     return build(getattr(importlib.import_module(f"rtbayes.{module}"), cls), settings, spec)
 
 
-def resolve(methods: Method | Iterable[Method]) -> dict[str, Estimator]:
+class Labelled(dict[str, Estimator]):
+    """Estimators by label, which keep their labels when they are given as ``methods`` again."""
+
+
+def resolve(methods: Method | Iterable[Method]) -> Labelled:
     """Estimators by label, in the order given. A SPEC as typed is its own label."""
-    resolved: dict[str, Estimator] = {}
+    if isinstance(methods, Labelled):
+        return methods
+    resolved = Labelled()
     for method in [methods] if isinstance(methods, str | Estimator) else methods:
         if isinstance(method, type) or not isinstance(method, str | Estimator):
             raise InputError(
@@ -51,6 +58,27 @@ def resolve(methods: Method | Iterable[Method]) -> dict[str, Estimator]:
     if not resolved:
         raise InputError(f"No method is given. Choose from: {', '.join(METHODS)}.")
     return resolved
+
+
+def is_random_walk(estimator: object) -> bool:
+    return Declarations.of(estimator).name == "random-walk"
+
+
+def with_renewal_settings(estimators: Mapping[str, Any], **settings: Any) -> Labelled:
+    """Give each renewal model these settings, such as ``pool=True``. Labels stay as they are.
+
+    A setting of None, False or 0 days was not asked for, and leaves the method's own.
+    """
+    asked = {
+        k: v for k, v in settings.items() if v or (v is not None and k == "offspring_dispersion")
+    }
+    if asked and not any(map(is_random_walk, estimators.values())):
+        option = "--" + next(iter(asked)).replace("_", "-")
+        raise InputError(f"{option} needs the renewal model. Add --method random-walk.")
+    return Labelled(
+        (label, replace(estimator, **asked) if asked and is_random_walk(estimator) else estimator)
+        for label, estimator in estimators.items()
+    )
 
 
 def default_methods(series: CaseSeries) -> tuple[str, ...]:

@@ -1,18 +1,24 @@
 """From the options of a run to a job for each region."""
 
 import hashlib
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from rtbayes import __version__
-from rtbayes.comparison.job import EXTERNAL, Job, is_random_walk
-from rtbayes.comparison.methods import Method, default_methods, for_regions, resolve
+from rtbayes.comparison.job import EXTERNAL, Job
+from rtbayes.comparison.methods import (
+    Method,
+    default_methods,
+    for_regions,
+    resolve,
+    with_renewal_settings,
+)
+from rtbayes.comparison.settings import Settings
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined, InputError, suggest
-from rtbayes.core.estimate import Estimate, Estimator, check_level
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
@@ -28,27 +34,29 @@ class Plan:
 def make_plan(
     regions: CaseSeries | Iterable[CaseSeries],
     assumptions: Assumptions,
-    *,
-    methods: Method | Iterable[Method] | None = None,
-    reference: str | None = None,
-    level: float = 0.95,
-    seed: int = 0,
-    forecast: int = 0,
-    tolerance: float = 0.1,
-    against: Any = None,
-    against_method: Method | None = None,
+    settings: Settings | None = None,
 ) -> Plan:
-    """Check the options of :func:`rtbayes.compare`, and settle what each region is to run."""
-    everywhere = _checked_regions(regions)
-    _check_settings(assumptions, level, seed, tolerance)
+    """Settle what each region is to run."""
+    settings, everywhere = settings or Settings(), _checked_regions(regions)
+    if not isinstance(assumptions, Assumptions):
+        raise InputError(
+            f"{assumptions!r} is not a set of assumptions. Give one such as "
+            "rb.Assumptions('gamma:mean=5,sd=2.5')."
+        )
+    methods, reference, stated = settings.methods, settings.reference, settings.against_method
     usual = dict.fromkeys(label for series in everywhere for label in default_methods(series))
-    estimators = _forecasting(resolve(usual if methods is None else methods), forecast)
+    estimators = with_renewal_settings(
+        resolve(usual if methods is None else methods),
+        forecast=settings.forecast,
+        pool=settings.pool,
+        offspring_dispersion=settings.offspring_dispersion,
+    )
     if reference is not None and reference not in estimators:
         raise InputError(
             f"The reference '{reference}' is not among the methods as they were typed. "
             + suggest(reference, estimators)
         )
-    traces = _traces_for(everywhere, against, against_method)
+    traces = _traces_for(everywhere, settings.against, stated)
     if traces and EXTERNAL in estimators:
         raise InputError(f"The label '{EXTERNAL}' is taken by the trace. Rename your method.")
     estimators = for_regions(estimators, everywhere, assumptions)
@@ -61,29 +69,30 @@ def make_plan(
                 for label in (default_methods(series) if methods is None else estimators)
             },
             reference=reference,
-            level=level,
-            seed=region_seed(seed, series.region),
-            tolerance=tolerance,
+            level=settings.level,
+            seed=region_seed(settings.seed, series.region),
+            tolerance=settings.tolerance,
             external=traces.get(series.region),
-            stated_method=against_method,
+            stated_method=stated,
         )
         for series in everywhere
     ]
-    settings = {
+    record = {
         "version": __version__,
         "checksum": None,
-        "seed": int(seed),
+        "seed": int(settings.seed),
         "methods": list(estimators),
         "reference": reference,
-        "level": level,
-        "forecast": forecast,
-        "tolerance": tolerance,
+        "level": settings.level,
+        "forecast": settings.forecast,
+        "tolerance": settings.tolerance,
+        "pool": settings.pool,
+        "offspring_dispersion": settings.offspring_dispersion,
+        "title": settings.title,
         "input": {},
-        "against": {"against_method": next(iter(resolve(against_method)))}
-        if against_method
-        else {},
+        "against": {"against_method": next(iter(resolve(stated)))} if stated else {},
     }
-    return Plan(jobs, settings)
+    return Plan(jobs, record)
 
 
 def region_seed(seed: int, region: str) -> int:
@@ -102,28 +111,6 @@ def _checked_regions(regions: CaseSeries | Iterable[CaseSeries]) -> list[CaseSer
     if times > 1:
         raise InputError(f"{times} series are called '{name}'. Give each its own region.")
     return found
-
-
-def _check_settings(assumptions: Assumptions, level: float, seed: int, tolerance: float) -> None:
-    check_level(level)
-    if not isinstance(assumptions, Assumptions):
-        raise InputError(
-            f"{assumptions!r} is not a set of assumptions. Give one such as "
-            "rb.Assumptions('gamma:mean=5,sd=2.5')."
-        )
-    if not hasattr(seed, "__index__") or seed < 0:
-        raise InputError(f"The seed cannot be {seed!r}. Give a whole number from 0.")
-    if not 0 < tolerance < math.inf:
-        raise InputError(f"The tolerance cannot be {tolerance:g}. Give a gap above 0, like 0.1.")
-
-
-def _forecasting(estimators: dict[str, Estimator], days: int) -> dict[str, Estimator]:
-    if not days:
-        return estimators
-    walks: dict[str, Any] = {label: e for label, e in estimators.items() if is_random_walk(e)}
-    if not walks:
-        raise InputError("Only the random walk forecasts. Add --method random-walk.")
-    return estimators | {label: replace(walk, forecast=days) for label, walk in walks.items()}
 
 
 def _traces_for(

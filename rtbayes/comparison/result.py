@@ -122,6 +122,7 @@ class Glance:
         verdicts: The word for each method; ``recent_verdicts`` are for the last 28 days.
         findings: The codes of the faults found in the reports.
         mean: Rt on the last 90 days or fewer, ending on ``end``; None where there is no value.
+        entry: The region's whole entry in summary.json.
     """
 
     region: str
@@ -137,3 +138,4 @@ class Glance:
     mean: tuple[float | None, ...]
     lower: tuple[float | None, ...]
     upper: tuple[float | None, ...]
+    entry: Mapping[str, Any] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.comparison.result import Glance, Pair, RegionResult
+from rtbayes.comparison.situation import situation
 from rtbayes.core.dates import as_date
 from rtbayes.core.estimate import Latest, label_of
 
@@ -76,6 +77,7 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
     findings = result.diagnosis.findings if result.diagnosis else ()
     entry = {
         "latest": latest and plain(latest) | about,
+        "situation": situation(result),
         "start": result.series.start[0],
         "end": result.series.end[-1],
         "reference": result.reference,
@@ -141,4 +143,5 @@ def glance(region: str, entry: Mapping[str, Any], trace: Mapping[str, Any]) -> G
         mean=tuple(trace["mean"]),
         lower=tuple(trace["lower"]),
         upper=tuple(trace["upper"]),
+        entry=entry,
     )

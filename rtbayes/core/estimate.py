@@ -15,7 +15,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date, as_days
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate_table import table
-from rtbayes.core.notes import Note
+from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import write_spec
@@ -25,9 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 type Family = Literal["frequentist", "bayesian"]
-
-UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
-"""Codes of Notes whose days have a value, but not one to publish as the latest."""
 
 DOUBTS_ON_LATEST = frozenset({"sudden_rise", "new_outbreak"})
 """Codes of Notes that must go wherever the latest value does."""

@@ -9,6 +9,9 @@ import numpy as np
 
 from rtbayes.core.dates import DAY, DateLike, as_date, as_days, runs
 
+UNSETTLED = frozenset({"mostly_prior", "incomplete_end"})
+"""Codes of Notes whose days have a value, but not one to publish as the latest."""
+
 
 @dataclass(frozen=True, init=False)
 class Note:

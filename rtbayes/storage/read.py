@@ -3,7 +3,6 @@
 import functools
 import io
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +16,6 @@ from rtbayes.comparison.external.check import ExternalCheck
 from rtbayes.comparison.methods import parse_method
 from rtbayes.comparison.pairs import divergence_table
 from rtbayes.comparison.result import Pair, RegionResult
-from rtbayes.comparison.whole import Comparison
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date
 from rtbayes.core.errors import Declined, InputError
@@ -29,13 +27,14 @@ from rtbayes.storage.write import FORMAT, KINDS, SERIES_ARRAYS, SUMMARY, checksu
 _REGIONS_KEPT = 32
 
 
-def load(folder: str | os.PathLike[str]) -> Comparison:
-    """Open a folder that ``rtbayes compare`` or :meth:`Comparison.save` wrote.
+def load(folder: Any) -> Any:
+    import rtbayes
 
-    Of many regions each is read when it is asked for, and so is each posterior, so leave the
-    folder in place while you work. Only ``Estimate.fitted`` is not restored.
-    """
-    root = Path(folder)
+    return rtbayes.load(folder)
+
+
+def open_folder(root: Path) -> tuple[Mapping[str, RegionResult], dict[str, str], dict[str, Any]]:
+    """A folder's results by region, the causes for the regions that failed, and its settings."""
     try:
         summary = json.loads((root / SUMMARY).read_bytes())
         if summary["format"] > FORMAT:
@@ -45,7 +44,7 @@ def load(folder: str | os.PathLike[str]) -> Comparison:
             )
         about = {key: summary[key] for key in ("version", "checksum", "seed")}
         regions = _SavedRegions(root.resolve(), summary["regions"])
-        comparison = Comparison(regions, summary["failed"], about | summary["settings"])
+        contents = regions, summary["failed"], about | summary["settings"]
         _ = regions[next(iter(regions))]  # so that a damaged folder is refused at once
     except InputError:
         raise
@@ -54,7 +53,7 @@ def load(folder: str | os.PathLike[str]) -> Comparison:
             f"'{root}' has no {SUMMARY} from rtbayes. Give the folder that `rtbayes compare "
             "--out` or Comparison.save wrote."
         ) from None
-    return comparison
+    return contents
 
 
 class _SavedRegions(Mapping[str, RegionResult]):

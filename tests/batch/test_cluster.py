@@ -10,8 +10,10 @@ import pytest
 
 import rtbayes as rb
 from rtbayes.batch.cluster import Cluster, Failure
-from rtbayes.batch.estimates import as_csv, in_order
+from rtbayes.batch.estimates import as_csv
+from rtbayes.batch.runner import run
 from rtbayes.comparison.plan import make_plan
+from rtbayes.comparison.settings import Settings
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5")
 REGIONS = [
@@ -50,17 +52,19 @@ def scheduler(tmp_path):
 def test_a_worker_that_is_killed_midway_loses_nothing(scheduler, tmp_path, monkeypatch):
     client, workers = scheduler
     address, pids = client.scheduler.address, client.run(os.getpid)
-    plan = make_plan(REGIONS, ASSUMED, methods=["finite-difference", "random-walk"], seed=5)
-    arrived = {}
-    for region, rows in in_order(plan, Cluster(scheduler=address), as_csv):
-        arrived[region] = rows
+    plan = make_plan(
+        REGIONS, ASSUMED, Settings(methods=["finite-difference", "random-walk"], seed=5)
+    )
+    arrived = []
+    for rows in run(as_csv, plan.jobs, Cluster(scheduler=address), doing=""):
+        arrived.append(rows)
         if all(w.poll() is None for w in workers):
             busy = [pids[worker] for worker, tasks in client.processing().items() if tasks]
             for victim in [w for w in workers if w.pid in busy][:1]:
                 victim.kill()
                 victim.wait()
     assert sum(worker.poll() is None for worker in workers) == 1
-    assert list(arrived.items()) == list(in_order(plan, Cluster(), as_csv))
+    assert arrived == list(run(as_csv, plan.jobs, doing=""))
 
     # The survivor draws the pages, and hands them over with no disk in common.
     monkeypatch.chdir(tmp_path)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from rtbayes import report
+from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.summary import glance, plain
 from rtbayes.comparison.tables import TABLES
-from rtbayes.comparison.whole import Comparison
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.storage.folder import archive as parcel
@@ -23,18 +23,23 @@ _FIGURES = ("rt", "recent", "gap", "parts", "fit")
 _ABOUT_THE_RUN = ("version", "checksum", "seed")
 
 
-def save(comparison: Comparison, folder: Path) -> Path:
+def save(
+    results: Mapping[str, RegionResult],
+    failed: Mapping[str, str],
+    settings: Mapping[str, Any],
+    folder: Path,
+) -> Path:
     """Write a comparison that is already made. Returns the path of its front page."""
-    where = places(list(comparison), failed=len(comparison.failed))
+    where = places(list(results), failed=len(failed))
     with staging(folder) as stage, progress.step("Drawing", len(where)) as done:
         stage.check(expected_files(where.values(), forecast=False))
         parcels = {}
         for region, place in where.items():
-            result, settings = comparison[region], page_settings(comparison.settings, place)
+            result = results[region]
             parcels[region] = stage.scratch / f"{place.stem}.zip"
-            parcels[region].write_bytes(parcel.pack(result, place, settings))
+            parcels[region].write_bytes(parcel.pack(result, place, page_settings(settings, place)))
             done(len(parcels))
-        assemble(stage, parcels, comparison.failed, result.assumptions, comparison.settings)
+        assemble(stage, parcels, failed, result.assumptions, settings)
     return folder / PAGE
 
 

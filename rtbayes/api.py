@@ -1,23 +1,26 @@
-"""A comparison over one region or many, and the function that makes it."""
+"""The entry points for comparing methods, in one region or many."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rtbayes.batch.cluster import Cluster, Failure
+from rtbayes.batch.estimates import as_frame
+from rtbayes.batch.runner import nothing_usable, run
+from rtbayes.comparison.job import Job
 from rtbayes.comparison.methods import Method
-from rtbayes.comparison.plan import make_plan
+from rtbayes.comparison.plan import Plan, make_plan
 from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.settings import Settings
 from rtbayes.comparison.summary import method_rows, pair_rows
 from rtbayes.comparison.tables import TABLES, stack
-from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,7 +111,7 @@ class Comparison:
         """
         from rtbayes.storage.folder.assemble import save
 
-        return save(self, Path(folder))
+        return save(self.results, self.failed, self.settings, Path(folder))
 
     def __repr__(self) -> str:
         lines = [f"Comparison of {', '.join(self.settings['methods'])}"]
@@ -133,6 +136,9 @@ def compare(
     tolerance: float = 0.1,
     against: Any = None,
     against_method: Method | None = None,
+    pool: bool = False,
+    offspring_dispersion: float | None = None,
+    title: str | None = None,
 ) -> Comparison:
     """Estimate Rt by several methods under the same assumptions, and say why they differ.
 
@@ -154,35 +160,97 @@ def compare(
             Series indexed by date.
         against_method: The method that its author says they used. It is run to see whether it
             reproduces the trace.
+        pool: Let the regions borrow strength from each other in the renewal model.
+        offspring_dispersion: The dispersion k of the number of people whom one case infects.
+        title: The heading of the report. By default, the region's name.
     """
-    plan = make_plan(
-        series,
-        assumptions,
-        methods=methods,
-        reference=reference,
-        level=level,
-        seed=seed,
-        forecast=forecast,
-        tolerance=tolerance,
-        against=against,
-        against_method=against_method,
+    plan = make_plan(series, assumptions, Settings.among(locals()))
+    return Comparison(
+        *_sorted_out(plan, Job.compare, Cluster(surprises_raise=True), "Comparing"), plan.settings
     )
+
+
+def compare_regions(
+    regions: CaseSeries | Iterable[CaseSeries],
+    assumptions: Assumptions,
+    *,
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    methods: Method | Iterable[Method] | None = None,
+    reference: str | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    forecast: int = 0,
+    tolerance: float = 0.1,
+    against: Any = None,
+    against_method: Method | None = None,
+    pool: bool = False,
+    offspring_dispersion: float | None = None,
+    title: str | None = None,
+) -> Comparison:
+    """:func:`rtbayes.compare` straight into the folder ``out``, as ``rtbayes compare`` does it.
+
+    Each region is stored as it finishes, so memory stays small, and the same call after an
+    interruption does only what is missing. The result reads regions from the folder on demand.
+
+    Args:
+        workers: How many local processes to use. In a script, make the call under
+            ``if __name__ == "__main__":``.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    from rtbayes.batch.reports import write_reports
+
+    cluster = Cluster(workers, scheduler)
+    plan = make_plan(regions, assumptions, Settings.among(locals()))
+    write_reports(plan, Path(out), cluster, unread={})
+    return load(out)
+
+
+def estimate_regions(
+    regions: CaseSeries | Iterable[CaseSeries],
+    assumptions: Assumptions,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    methods: Method | Iterable[Method] = "random-walk",
+    level: float = 0.95,
+    seed: int = 0,
+    forecast: int = 0,
+    pool: bool = False,
+    offspring_dispersion: float | None = None,
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The estimates table of ``rtbayes estimate``, and the cause for each region that failed.
+
+    The arguments are those of :func:`compare_regions`.
+    """
+    cluster = Cluster(workers, scheduler)
+    plan = make_plan(regions, assumptions, Settings.among(locals()))
+    rows, failed = _sorted_out(plan, as_frame, cluster, "Estimating")
+    return stack(region.table for region in rows.values()), failed
+
+
+def load(folder: str | os.PathLike[str]) -> Comparison:
+    """Open a folder that ``rtbayes compare`` or :meth:`Comparison.save` wrote.
+
+    Of many regions each is read when it is asked for, and so is each posterior, so leave the
+    folder in place while you work. Only ``Estimate.fitted`` is not restored.
+    """
+    from rtbayes.storage.read import open_folder
+
+    return Comparison(*open_folder(Path(folder)))
+
+
+def _sorted_out[R](
+    plan: Plan, work: Callable[[Job], R], cluster: Cluster, doing: str
+) -> tuple[dict[str, R], dict[str, str]]:
+    """The result of each region that has one, and the cause for each that failed."""
     results, failed = {}, {}
-    with one_thread(), progress.step("Comparing", len(plan.jobs)) as done:
-        for job in plan.jobs:
-            try:
-                results[job.region] = job.compare()
-            except InputError as refusal:
-                failed[job.region] = str(refusal)
-            done(len(results) + len(failed))
+    for job, outcome in zip(plan.jobs, run(work, plan.jobs, cluster, doing=doing), strict=True):
+        if isinstance(outcome, Failure):
+            failed[job.region] = outcome.cause
+        else:
+            results[job.region] = outcome
     if not results:
         raise nothing_usable(failed)
-    return Comparison(results, failed, plan.settings)
-
-
-def nothing_usable(failed: Mapping[str, str]) -> InputError:
-    """The refusal for a run in which every region failed."""
-    region, cause = next(iter(failed.items()))
-    if len(failed) == 1:
-        return InputError(cause)
-    return InputError(f"All {len(failed):,} regions failed. The first is '{region}': {cause}")
+    return results, failed
