@@ -9,7 +9,7 @@ import typer
 from rtbayes.cli.terminal import say
 
 if TYPE_CHECKING:
-    from rtbayes.reading.pipeline import Reading
+    from rtbayes.reading.pipeline import Reading, Releases
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -22,8 +22,8 @@ class InputOptions:
         str,
         typer.Argument(
             metavar="FILE",
-            help="Case counts: CSV, TSV, Excel or Parquet, packed or not. A path, a URL, or - "
-            "for standard input.",
+            help="Case counts: CSV, TSV, Excel or Parquet, packed or not. A path, a URL, - for "
+            "standard input, or a folder of dated releases.",
         ),
     ]
     region: Annotated[
@@ -87,6 +87,21 @@ class InputOptions:
         list[str] | None,
         _option("DATE", "The share of cases reported changed here. Repeatable.", "--break"),
     ] = None
+    report_date_column: Annotated[
+        str | None, _option("COLUMN", "The column of report dates, release dates or delays.")
+    ] = None
+    revisions: Annotated[
+        str | None,
+        _option("added|total", "Whether a later report adds to its date's count or replaces it."),
+    ] = None
+    as_of: Annotated[
+        str | None,
+        _option(
+            "DATE",
+            "The data as they stood on this day; default the latest release. For nowcast, "
+            "forecast and backtest also FROM..TO or all.",
+        ),
+    ] = None
 
     def read(self) -> "Reading":
         """Read the file and say what was inferred. Notes and failed regions are the caller's."""
@@ -98,3 +113,13 @@ class InputOptions:
         for line in reading.account:
             say(line)
         return reading
+
+    def releases(self) -> "Releases":
+        """Read the file once, for each release asked for, and say how the last one was read."""
+        from rtbayes.reading import read_releases
+
+        options = dataclasses.asdict(self)
+        releases = read_releases(options.pop("file"), **options)
+        for line in releases.at(releases.dates[-1] if self.as_of else None).account:
+            say(line)
+        return releases

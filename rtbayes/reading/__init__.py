@@ -7,9 +7,9 @@ from typing import Any
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading.options import Options
-from rtbayes.reading.pipeline import read_source
+from rtbayes.reading.pipeline import Releases, read_source
 
-__all__ = ["read", "read_regions"]
+__all__ = ["read", "read_regions", "read_releases"]
 
 
 def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
@@ -49,3 +49,14 @@ def read_regions(
     for name, message in reading.failed.items():
         warnings.warn(f"The region '{name}' is left out: {message}", stacklevel=2)
     return reading.regions
+
+
+def read_releases(
+    source: Any, region: str | Iterable[str] | None = None, **options: Any
+) -> Releases:
+    """Read a file once, to go through its releases, with the options of :func:`read`.
+
+    ``as_of`` may also be ``"all"``, ``"FROM..TO"`` or a pair of days. Each release has its date
+    in ``as_of``, and a series for each region in ``regions``.
+    """
+    return Releases(source, Options.parse(region=region, **options))

@@ -7,14 +7,26 @@ import numpy as np
 from rtbayes.core.dates import listed, spell
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading.columns.records import BY_REGION, LINE_LIST, LONG, WIDE
+from rtbayes.reading.formats.folders import RELEASE
 from rtbayes.reading.series.kinds import CUMULATIVE, Kind
+from rtbayes.reading.series.revisions import ADDED, TOTAL, Release, Revisions
 from rtbayes.reading.series.rows import Screen
 
+_REVISIONS = {ADDED: "each adding to the counts", TOTAL: "each replacing the earlier counts"}
 
-def describe(screen: Screen, kinds: dict[str, Kind], regions: list[CaseSeries]) -> list[str]:
+
+def describe(
+    screen: Screen, kinds: dict[str, Kind], regions: list[CaseSeries], release: Release | None
+) -> list[str]:
     records, table = screen.records, screen.records.table
     dates = "the headers" if records.layout == WIDE else _quoted(records.dating.used)
     lines = {"dates": [dates, records.dating.dates.style, _rhythm(regions)]}
+    if release:
+        lines["releases"] = [
+            f"'{records.report_column}'" if records.report_column != RELEASE else RELEASE,
+            f"{len(release.dates):,} up to {spell(release.date)}",
+            _REVISIONS[release.revisions.kind] * (len(release.dates) > 1),
+        ]
     for role, column in records.counts.items():
         kind = kinds[role]
         lines[role] = [
@@ -40,7 +52,7 @@ def describe(screen: Screen, kinds: dict[str, Kind], regions: list[CaseSeries]) 
     ]
 
 
-def settings(screen: Screen, kinds: dict[str, Kind]) -> dict[str, Any]:
+def settings(screen: Screen, kinds: dict[str, Kind], revisions: Revisions | None) -> dict[str, Any]:
     """The options as given, with what was inferred filled in."""
     records = screen.records
     found: dict[str, Any] = {"file": records.table.name, "layout": records.layout}
@@ -50,6 +62,8 @@ def settings(screen: Screen, kinds: dict[str, Kind]) -> dict[str, Any]:
         found["region_column"] = records.region_column
     if records.layout == LONG:
         found |= {f"{role}_column": column.name for role, column in records.counts.items()}
+    if revisions:
+        found |= {"report_date_column": records.report_column, "revisions": revisions.kind}
     found["counts"] = "line-list" if records.layout == LINE_LIST else kinds["cases"].name
     return found | screen.options.to_dict()
 

@@ -9,11 +9,14 @@ from typing import Any, Self
 from rtbayes.core.dates import as_date
 from rtbayes.core.errors import InputError, suggest
 
+NOT_USED = "none"  # in place of a column's name
+_EVERY_RELEASE = (dt.date.min, dt.date.max)
 _CHOICES = {
     "counts": ("new", "cumulative", "line-list"),
     "missing": ("unreported", "zero", "pooled"),
     "date_is": ("start", "end"),
     "weeks": ("iso", "mmwr"),
+    "revisions": ("added", "total"),
     "decimal": (".", ","),
 }
 
@@ -45,13 +48,16 @@ class Options:
     end: dt.date | None = None
     ignore: tuple[tuple[dt.date, dt.date], ...] = ()
     breaks: tuple[dt.date, ...] = ()
+    report_date_column: str | None = None
+    revisions: str | None = None
+    as_of: tuple[dt.date, dt.date] | None = None
 
     @classmethod
     def parse(cls, **given: Any) -> Self:
         """From the loose forms that people write: one value or several, text or dates."""
         names = [f.name for f in dataclasses.fields(cls)]
         for name in given.keys() - set(names):
-            raise InputError(f"There is no option '{name}'. {suggest(name, names, most=30)}")
+            raise InputError(f"There is no option '{name}'. {suggest(name, names, most=40)}")
         values = {name: value for name, value in given.items() if value is not None}
         for name in values.keys() & _CHOICES.keys():
             if values[name] not in _CHOICES[name]:
@@ -68,6 +74,9 @@ class Options:
     def to_dict(self) -> dict[str, Any]:
         """The options that are set, as JSON that :meth:`parse` takes back."""
         values = dataclasses.asdict(self) | {"ignore": [f"{a}..{b}" for a, b in self.ignore]}
+        if self.as_of:
+            days = "..".join(map(str, dict.fromkeys(self.as_of)))
+            values["as_of"] = "all" if self.as_of == _EVERY_RELEASE else days
         return {name: _plain(value) for name, value in values.items() if value}
 
 
@@ -128,6 +137,7 @@ _PARSERS: dict[str, Any] = {
     "population": _population,
     "start": as_date,
     "end": as_date,
+    "as_of": lambda value: _EVERY_RELEASE if str(value) == "all" else _stretch(value),
     "ignore": lambda value: tuple(map(_stretch, _several(value))),
     "breaks": lambda value: tuple(map(as_date, _several(value))),
 }

@@ -134,7 +134,7 @@ def test_sheet_chooses_in_a_workbook_or_an_archive(file, reports):
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(rb.InputError, match="There is no file"):
         rb.read(tmp_path / "absent.csv")
-    with pytest.raises(rb.InputError, match="cannot be opened"):
+    with pytest.raises(rb.InputError, match="is a folder"):
         rb.read(tmp_path)
 
 

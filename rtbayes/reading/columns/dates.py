@@ -15,6 +15,8 @@ from rtbayes.reading.parsing.numbers import holds_numbers, is_blank, read_number
 from rtbayes.reading.parsing.spellings import spelling
 from rtbayes.reading.parsing.vocabulary import meaning
 
+NO_DAY = np.iinfo(np.int64).min  # NaT, among days counted from 1970
+
 
 @dataclass(frozen=True)
 class Dating:
@@ -61,7 +63,7 @@ def date_rows(table: Table, options: Options) -> Dating:
         )
     if named:
         is_year = meaning(named.name).has("year") and not holds_dates(named, options.date_format)
-        return (is_year and _from_parts(table, named, options)) or _single(named, options)
+        return (is_year and _from_parts(table, named, options)) or single(named, options)
     if table.names[:4] == ["region", "start", "end", "cases"]:
         return _stretches(table.columns[1], table.columns[2], options, is_own=True)
     found = [column for column in table.columns if holds_dates(column, options.date_format)]
@@ -79,7 +81,7 @@ def date_rows(table: Table, options: Options) -> Dating:
     )
 
 
-def _single(column: Column, options: Options) -> Dating:
+def single(column: Column, options: Options) -> Dating:
     dates = parse_dates(column, options.date_format, options.weeks, strict=False)
     return Dating(column, dates, (column.name,))
 
@@ -95,7 +97,7 @@ def _among(found: list[Column], options: Options) -> Dating:
     )
     for preferred in preferences:
         found = list(filter(preferred, found)) or found
-    first, *others = (_single(column, options) for column in found)
+    first, *others = (single(column, options) for column in found)
     if all(np.array_equal(first.dates.days, o.dates.days, equal_nan=True) for o in others):
         return first
     choices = listed([f"'{column.name}'" for column in found])
@@ -105,7 +107,7 @@ def _among(found: list[Column], options: Options) -> Dating:
 
 
 def _stretches(start: Column, end: Column, options: Options, *, is_own: bool = False) -> Dating:
-    first, last = _single(start, options).dates, _single(end, options).dates
+    first, last = single(start, options).dates, single(end, options).dates
     opening = np.isnat(first.days) & ~first.unreadable & is_own
     days, ends = np.where(opening, last.days, first.days), last.days
     if not is_own and not (ends == days).any() and np.isin(ends, days).mean() > 0.5:
@@ -131,7 +133,7 @@ def _from_parts(table: Table, year: Column | None, options: Options) -> Dating |
 
 def _from_weeks(table: Table, year: Column | None, week: Column, options: Options) -> Dating:
     if holds_dates(week, options.date_format):
-        return _single(week, options)
+        return single(week, options)
     if year := year or _part(table, "year"):
         _check_not_seasons(year, week)
         return _joined([year, week], " ", options)

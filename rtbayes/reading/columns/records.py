@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Bools, Ints
+from rtbayes.core.dates import listed
 from rtbayes.reading.columns.dates import Dating
 from rtbayes.reading.formats.cells import Column, Table
 
 ROLES = ("cases", "imported", "recovered", "deaths")
-LONG, WIDE, BY_REGION, LINE_LIST = (
+LONG, WIDE, BY_REGION, BY_DELAY, BY_RELEASE, LINE_LIST = (
     "a row per date",
     "a column per date",
     "a column per region",
+    "a column per delay",
+    "a column per release",
     "a row per case",
 )
 
@@ -28,6 +31,7 @@ class Records:
         when: Its cell of ``dating``.
         region: Its region, as an index into ``names``.
         counts: A column for each role that is present, with a cell for each record.
+        released: Its report date, in days since 1970, if the table has them; NO_DAY if blank.
     """
 
     layout: str
@@ -39,6 +43,8 @@ class Records:
     names: list[str]
     counts: dict[str, Column]
     region_column: str | None = None
+    released: Ints | None = None
+    report_column: str | None = None
 
     @cached_property
     def day(self) -> Ints:
@@ -52,6 +58,13 @@ class Records:
     def place(self, record: int) -> str:
         """The start of a message about a record's date."""
         return self.dating.column.place(self.when[record])
+
+    def rows_of(self, records: Ints) -> str:
+        """'Rows 4, 9 and 12 have': the start of a message about some records."""
+        rows = np.unique(self.row[records])
+        shown = [self.table.columns[0].row(row) for row in rows[:5]]
+        shown += [f"{len(rows) - 5:,} more"] * (len(rows) > 5)
+        return f"Rows {listed(shown)} have" if len(rows) > 1 else f"Row {shown[0]} has"
 
     def place_of_count(self, role: str, record: int) -> str:
         """The start of a message about a record's count, under its header in the file."""

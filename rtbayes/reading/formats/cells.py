@@ -51,12 +51,14 @@ class Column:
         rows: Each cell's row in the file, as a spreadsheet numbers them.
         origin: What the format says about decimal marks: the cells were ``typed`` numbers, or
             text between ``commas``, or any other ``text``.
+        files: Each cell's file, in a table made from several.
     """
 
     name: str
     cells: pa.ChunkedArray | pa.Array
     rows: Ints
     origin: Literal["typed", "commas", "text"] = "text"
+    files: np.ndarray[Any, np.dtype[np.object_]] | None = None
 
     @cached_property
     def _encoded(self) -> tuple[Ints, list[str]]:
@@ -92,10 +94,14 @@ class Column:
     def place(self, index: Any, header: str = "") -> str:
         """'Row 7 has 'x' in 'cases'': the start of a message about one cell."""
         cell = self.values[self.codes[index]]
-        return f"Row {self.rows[index]} has '{cell[:60]}' in '{header or self.name}'"
+        return f"Row {self.row(index)} has '{cell[:60]}' in '{header or self.name}'"
+
+    def row(self, index: Any) -> str:
+        return f"{self.rows[index]}" + ("" if self.files is None else f" of {self.files[index]}")
 
     def take(self, index: Ints) -> "Column":
-        return replace(self, cells=self.cells.take(index), rows=self.rows[index])
+        files = None if self.files is None else self.files[index]
+        return replace(self, cells=self.cells.take(index), rows=self.rows[index], files=files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +135,17 @@ class Table:
 
     def take(self, index: Ints) -> "Table":
         return replace(self, columns=[column.take(index) for column in self.columns])
+
+
+def stacked(columns: list[Column], name: str) -> Column:
+    """Several columns as one, each below the last."""
+    parts = [column.cells for column in columns]
+    chunks = [chunk for cells in parts for chunk in getattr(cells, "chunks", [cells])]
+    origin = next((column.origin for column in columns if column.origin != "typed"), "typed")
+    files = [column.files for column in columns if column.files is not None]
+    rows = np.concatenate([column.rows for column in columns])
+    cells = pa.chunked_array(chunks, pa.string())
+    return Column(name, cells, rows, origin, np.concatenate(files) if files else None)
 
 
 def _spread(cells: pa.ChunkedArray | pa.Array) -> list[str]:

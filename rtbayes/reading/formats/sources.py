@@ -20,7 +20,7 @@ from rtbayes.core.errors import MAX_FILE_BYTES, InputError, suggest
 TIMEOUT_SECONDS = 30
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_TABLE_NAME = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|parquet)(\.gz)?$", re.IGNORECASE)
+TABLE_NAME = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|parquet)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -127,7 +127,7 @@ def _choose_member(
     for file in files:
         if asked in (file, PurePosixPath(file).name):
             return file, None
-    tables = [f for f in files if _TABLE_NAME.search(f)] or files
+    tables = [f for f in files if TABLE_NAME.search(f)] or files
     if len(tables) != 1:
         raise InputError(
             f"{name} holds {len(tables)} tables. Name one with --sheet. "

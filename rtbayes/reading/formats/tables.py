@@ -1,7 +1,9 @@
 """Any source as a Table. The format is told from the content, never from the file's name."""
 
 import hashlib
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,16 +11,20 @@ import pandas as pd
 from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Table
 from rtbayes.reading.formats.delimited import read_delimited
+from rtbayes.reading.formats.folders import read_folder
 from rtbayes.reading.formats.frames import read_frame, read_parquet
 from rtbayes.reading.formats.sources import fetch, unpack
 from rtbayes.reading.formats.workbooks import read_workbook
 
 
 def load_table(source: Any, *, sheet: str | None = None, encoding: str | None = None) -> Table:
-    """A path, URL, ``-``, open file or pandas object, with the SHA-256 of what was read."""
+    """A file, folder, URL, ``-``, stream or pandas object, with the SHA-256 of what was read."""
     if isinstance(source, pd.Series | pd.DataFrame):
         table = read_frame(source)
         return replace(table, name=f"the {type(source).__name__}", checksum=_checksum(table))
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112, it never raises
+        folder = Path(source)
+        return read_folder(folder, lambda path: load_table(path, sheet=sheet, encoding=encoding))
     name, published = fetch(source)
     data, sheet = unpack(published, name, sheet)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -50,7 +50,7 @@ def holds_dates(column: Column, date_format: str | None = None) -> bool:
     """Whether most cells are dates. Bare numbers count only under a header that says so."""
     said = meaning(column.name)
     counted = said.has("cases", "confirmed", "deaths", "new", "total", "other")
-    timely = said.has("date", "day", "week") and not counted
+    timely = said.has("date", "day", "week", "release") and not counted
     if said.has("stratum") and not timely:  # the season 2020/21 is no week
         return False
     filled = [cell for cell in column.sample if re.search(r"\d", cell)]

@@ -12,7 +12,7 @@ _CONCEPTS = {
         cas contagi contagios contagiados gevallen besmettingen tilfaelde tilfælde smittede
         tilfeller tapaukset przypadki zakazenia pripady nakazenych kasus vaka entries notifications
         local случаи случаев заражений""",
-    "confirmed": """confirmed conf confirmados confirmadas confirmes confermati bestatigte
+    "confirmed": """confirmed confirm conf confirmados confirmadas confirmes confermati bestatigte
         bestaetigte bevestigd bekræftede""",
     "deaths": """death deaths dead died deceased fatalities fatal tote todesfall todesfalle
         todesfaelle verstorbene deces deceduti decessi morti muertes fallecidos defunciones obitos
@@ -26,10 +26,15 @@ _CONCEPTS = {
         kumulierte cumule cumules cumulati acumulado acumulados acumuladas cumulatief
         kumulativni ncumul""",
     "total": "total totals tot totale totali totales totaal totalt gesamt insgesamt всего",
-    "count": """count counts value values n no nr num number anzahl wert nombre nb valeur numero
-        valor valore aantal antal antall liczba pocet i y""",
+    "count": """count counts value values observation n no nr num number anzahl wert nombre nb
+        valeur numero valor valore aantal antal antall liczba pocet i y""",
     "date": """date dates dt ds datum data fecha dato tarih tanggal pvm time timestamp datetime
         onset meldedatum refdatum yyyymmdd дата""",
+    "reference": "reference ref refdatum onset target event occurrence",
+    "report": """report reported reporting rep notified notification meldedatum received publish
+        published publication notificacao notific digitacao digita declaration""",
+    "release": "release released issue issued vintage snapshot version datenstand",
+    "delay": "delay delays lag verzug",
     "day": "day days jour tag dia giorno dag dzien",
     "week": """week weeks weekly wk woche meldewoche kalenderwoche kw semaine semana settimana uge
         uke vecka viikko tydzien epiweek""",
@@ -65,6 +70,7 @@ _PHRASES = {
     r"(?i)\d+[ _-]*(days?|d|tage)(?![a-z])|100[ ,._]?000|100k|%|平均|率|あたり|人口": "rate",
     r"(?i)per[ _]?(day|week|dag)|新規|新增|신규|1日ごと|日別": "new",
     r"(?i)(metric|obs|indicator)[ _]?value": "value",
+    r"(?i)(?<![a-z])as[ _.-]?of(?![a-z])|(?<=[a-z])AsOf": "release",
     r"(?i)to[ _]date|累計|累積|累计|누적": "cumulative",
     r"(?i)covid[ _-]?19|sars-cov-2|各地の|の?発表数|公表|PCR ?検査(?=陽性)": "covid",
     r"(陽性|感染|患|確定|確診|确诊)(者|病例)?[数數]?|病例[数數]?|확진자 ?수?": "cases",
@@ -93,7 +99,8 @@ class Meaning:
 
     def only(self, *concepts: str) -> bool:
         """Whether it says these things, or some of them, and nothing else."""
-        return self.has(*concepts) and not self.rest and self.concepts <= {*concepts, "filler"}
+        allowed = {*concepts, "filler", "report", "reference"}
+        return self.has(*concepts) and not self.rest and self.concepts <= allowed
 
 
 @lru_cache(maxsize=8192)

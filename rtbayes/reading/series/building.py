@@ -7,40 +7,33 @@ from typing import Any
 import numpy as np
 
 from rtbayes.core.arrays import Ints
-from rtbayes.core.dates import WEEKDAYS, spell
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading.columns.records import LINE_LIST
-from rtbayes.reading.parsing.vocabulary import meaning
 from rtbayes.reading.series import checks, gaps
 from rtbayes.reading.series.kinds import CUMULATIVE, Kind
+from rtbayes.reading.series.periods import MONTH, Calendar, period_of, side_of_month, spans
+from rtbayes.reading.series.revisions import Release
 from rtbayes.reading.series.rows import Rows, Screen, date_of, day_number, within
-from rtbayes.reading.series.spans import (
-    MONTH,
-    Reports,
-    make_reports,
-    period_of,
-    side_of_month,
-    spans,
-)
+from rtbayes.reading.series.spans import Reports, make_reports
 
 
 @dataclass(frozen=True)
 class Builder:
-    """Holds what is the same for all of a file's regions.
-
-    ``doubtful`` says that the cases were taken as new although they may be running totals.
-    """
+    """Holds what is the same for all of a file's regions, in one release."""
 
     screen: Screen
     kinds: dict[str, Kind]
-    doubtful: bool = False
+    calendar: Calendar
+    release: Release | None = None
 
     def series(self, rows: Rows) -> CaseSeries:
         options, kind = self.screen.options, self.kinds["cases"]
+        if not len(rows.day) and self.release:
+            raise InputError(f"'{rows.region}' is not in the release of {self.release.date}.")
         rows = _without_blank_columns(rows)
-        notes = rows.notes + checks.check_kind(rows, kind, doubtful=self.doubtful)
+        notes = rows.notes + checks.check_kind(rows, kind)
         reports = self._reports(rows, notes).between(options)
         if not len(reports.start):
             raise self._nothing_between(rows)
@@ -105,7 +98,11 @@ class Builder:
         days = rows.day[known]
         if ends is None:
             period = self._period(days)
-            return *spans(days, period, self._date_is(rows, days, period, notes)), period
+            in_daily_table = period > 1 and period_of(rows.day) == 1
+            side, reason = self.calendar.side(days, period, in_daily_table=in_daily_table)
+            if reason:
+                notes.append(self.calendar.dating_note(days, period, side, reason))
+            return *spans(days, period, side), period
         end = ends[records.when[rows.record[known]]].view(np.int64)
         period = int(np.median(end - days)) + 1
         return days, end, MONTH if 28 <= period <= 31 else period
@@ -114,35 +111,11 @@ class Builder:
         """From the region's own dates if it has enough, and otherwise from the file's."""
         days = days[within(days, self.screen.options)]
         if len(days) < 8:
-            days = self._file_days
+            days = self.screen.counted_days
         period = 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
         # A running total dated the first of a month does not hold the rest of that month.
-        side = self._stated_side or ("end" if self.kinds["cases"].name == CUMULATIVE else None)
+        side = self.calendar.stated_side or ("end" if self.calendar.cumulative else None)
         return 1 if period == MONTH and side not in (None, side_of_month(days)) else period
-
-    @cached_property
-    def _stated_side(self) -> str | None:
-        said = meaning(self.screen.records.dating.column.name)
-        return self.screen.options.date_is or next(filter(said.has, ("end", "start")), None)
-
-    def _date_is(self, rows: Rows, days: Ints, period: int, notes: list[Note]) -> str:
-        """Which end of its week a date is."""
-        if self._stated_side or period in (1, MONTH):
-            return self._stated_side or "end"
-        if self.kinds["cases"].name == CUMULATIVE:
-            return "end"
-        # A count on every seventh row of a daily table sums up the days before it.
-        side = "end" if period_of(rows.day) == 1 else "start"
-        day = date_of(days[0])
-        if (period, side, day.weekday()) != (7, "start", 0):
-            other = "start" if side == "end" else "end"
-            message = (
-                f"The dates are {period} days apart, from {WEEKDAYS[day.weekday()]} {spell(day)}, "
-                f"and each is read as the {side} of its {period} days. If it is the {other}, set "
-                f"--date-is {other}, which moves every estimate by {period - 1} days."
-            )
-            notes.append(Note("period_dating", message))
-        return side
 
     def _settle_gaps(self, reports: Reports, region: str, notes: list[Note]) -> Reports:
         if self._missing == "zero":
@@ -161,14 +134,21 @@ class Builder:
         options, first, last = self.screen.options, reports.start[0], reports.end[-1]
         if reports.opening:
             first = day_number(reports.opening.date) + 1
-        if self.screen.records.layout == LINE_LIST:
+        is_list = self.screen.records.layout == LINE_LIST
+        # Unless its report dates are named, a line list ends with its last case.
+        runs_on = not is_list or options.report_date_column
+        days = self.screen.counted_days
+        if self.release and self.release.omits_zeros and runs_on and len(days):
+            until = self.release.last_date(reports.period)
+            days = np.r_[days, until]
+            last = max(last, until - self.calendar.lead + reports.period - 1) if is_list else last
+        if is_list:
             first = day_number(options.start) if options.start else first
             return first, day_number(options.end) if options.end else last
-        days = self._file_days
         # A break of over a year in the file's dates is a mistyped year in another region.
         later = days[days > last]
         later = later[: np.argmax(np.r_[np.diff(later, prepend=last) > 300, True])]
-        last = later[-1] + reports.period - 1 if len(later) else last
+        last = later[-1] - self.calendar.lead + reports.period - 1 if len(later) else last
         if options.end:
             last = min(last, day_number(options.end))
         return max(first, day_number(options.start)) if options.start else first, last
@@ -176,19 +156,12 @@ class Builder:
     @property
     def _missing(self) -> str | None:
         is_list = self.screen.records.layout == LINE_LIST
-        return self.screen.options.missing or ("zero" if is_list else None)
-
-    @cached_property
-    def _file_days(self) -> Ints:
-        records = self.screen.records
-        days = np.unique(
-            records.day[records.dated & ~np.isnan(self.screen.numbers["cases"].values)]
-        )
-        return days[within(days, replace(self.screen.options, start=None))]
+        omits_zeros = self.release.omits_zeros if self.release else is_list
+        return self.screen.options.missing or ("zero" if omits_zeros else None)
 
     @cached_property
     def _has_zeros(self) -> bool:
-        return bool((self.screen.numbers["cases"].values == 0).any())
+        return bool((self.screen.numbers["cases"].values[self.screen.order] == 0).any())
 
 
 def _without_blank_columns(rows: Rows) -> Rows:

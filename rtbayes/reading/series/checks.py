@@ -8,8 +8,9 @@ from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.reading.series import kinds
 from rtbayes.reading.series.kinds import CUMULATIVE, NEW, Kind
+from rtbayes.reading.series.periods import MONTH
 from rtbayes.reading.series.rows import Rows, date_of, dates_of
-from rtbayes.reading.series.spans import MONTH, Reports
+from rtbayes.reading.series.spans import Reports
 
 _READ_AS_TOTALS = Note(
     "read_as_totals",
@@ -38,7 +39,7 @@ def check_counts(reports: Reports, kind: Kind) -> list[Note]:
     return notes
 
 
-def check_kind(rows: Rows, kind: Kind, *, doubtful: bool) -> list[Note]:
+def check_kind(rows: Rows, kind: Kind) -> list[Note]:
     """Where the values do not bear out the kind of count, or are all that it rests on."""
     if kind.basis == kinds.ROWS:
         return [_READ_AS_LINE_LIST]
@@ -46,7 +47,9 @@ def check_kind(rows: Rows, kind: Kind, *, doubtful: bool) -> list[Note]:
         return [_READ_AS_TOTALS] * (kind.name == CUMULATIVE)
     values = rows.counts["cases"][~np.isnan(rows.counts["cases"])]
     if kind.name == NEW:
-        if doubtful or (kind.basis == kinds.HEADER and _looks_cumulative(values)):
+        if kind.basis == kinds.DEFAULT or (
+            kind.basis == kinds.HEADER and _looks_cumulative(values)
+        ):
             message = (
                 "The counts are read as new cases, but they hardly ever fall. If they are running "
                 "totals, set --counts cumulative."

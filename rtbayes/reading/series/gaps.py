@@ -8,8 +8,9 @@ from rtbayes.core.arrays import Ints
 from rtbayes.core.dates import spell, spell_all
 from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
 from rtbayes.core.notes import Note
+from rtbayes.reading.series.periods import MONTH
 from rtbayes.reading.series.rows import date_of, dates_of, day_number
-from rtbayes.reading.series.spans import MONTH, Reports
+from rtbayes.reading.series.spans import Reports
 
 _FEW = 5  # a count so small that a zero beside it would be no surprise
 

@@ -1,23 +1,76 @@
 """New counts or running totals? The header may say; otherwise running totals hardly ever fall."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.errors import InputError
+from rtbayes.reading.columns.records import LINE_LIST, LONG
 from rtbayes.reading.parsing.vocabulary import meaning
+from rtbayes.reading.series.rows import Screen
 
 NEW, CUMULATIVE = "new", "cumulative"
 _RISING, _UNCLEAR = "rising", "unclear"
 SET, HEADER, VALUES, ROWS = "as set", "from the header", "from the values", "from the rows"
+DEFAULT = "by default"
+_WITNESSES = 40  # how many of a file's series are asked whether they are running totals
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str
     basis: str
+
+
+def of_columns(screen: Screen, part: Ints, *, adds: bool, lenient: bool) -> dict[str, Kind]:
+    """The kind of count in each column.
+
+    Args:
+        part: Which part of its region each record counts, such as an age group.
+        adds: Whether the rows are a reporting triangle's additions.
+        lenient: Take counts that may be either kind as new.
+    """
+    records, asked = screen.records, screen.options.counts
+    if records.layout == LINE_LIST:
+        return dict.fromkeys(records.counts, Kind(NEW, SET if asked else ROWS))
+    if (records.dating.is_own or adds) and not asked:
+        return dict.fromkeys(records.counts, Kind(NEW, "from the layout"))
+    found = {
+        role: infer_kind(column.name, _witnesses(screen, part, role))
+        for role, column in records.counts.items()
+        if role != "cases" or not asked
+    }
+    cases = Kind(asked, SET) if asked else found["cases"]
+    if cases is None and not lenient:
+        name = f"'{records.counts['cases'].name}'" if records.layout == LONG else "counts"
+        raise InputError(
+            f"The {name} of {records.table.name} may be new cases or running totals: the header "
+            "and the values do not settle it. Set --counts new or --counts cumulative."
+        )
+    usual = cases or Kind(NEW, DEFAULT)
+    # Few deaths can look like either, so they follow the cases unless they are plainly different.
+    like_cases = Kind(usual.name, "like the cases")
+    others = {
+        role: kind if kind and kind != Kind(NEW, VALUES) else like_cases
+        for role, kind in found.items()
+    }
+    return others | {"cases": usual}
+
+
+def _witnesses(screen: Screen, parts: Ints, role: str) -> Iterator[Floats]:
+    """The largest series of a column. All regions count, so that one alone is read as in all."""
+    records, values = screen.records, screen.numbers[role].values
+    sizes = np.bincount(records.region, np.fmax(values, 0))
+    for region in np.argsort(-sizes)[:_WITNESSES]:
+        members = screen.members(int(region))
+        members = members[records.dated[members] & np.isfinite(values[members])]
+        if len(members) and screen.options.sum_over:
+            part = parts[members]
+            members = members[part == np.bincount(part, np.abs(values[members])).argmax()]
+        yield values[members[np.diff(records.day[members], prepend=-(2**40)) != 0]]
 
 
 def infer_kind(header: str, series: Iterable[Floats]) -> Kind | None:

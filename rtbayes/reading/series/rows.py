@@ -2,8 +2,9 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -54,24 +55,39 @@ class Rows:
 
 @dataclass(frozen=True)
 class Screen:
-    """Turns a file's records into each region's Rows."""
+    """Turns a file's records into each region's Rows.
+
+    Attributes:
+        order: The records in use, by region and then by date, with the undated ones last.
+    """
 
     records: Records
     options: Options
+    numbers: dict[str, Numbers]
+    order: Ints
 
-    @cached_property
-    def numbers(self) -> dict[str, Numbers]:
-        return {
-            role: read_numbers(c, self.options.decimal) for role, c in self.records.counts.items()
-        }
-
-    @cached_property
-    def _groups(self) -> tuple[Ints, Ints]:
-        records = self.records
+    @classmethod
+    def of(cls, records: Records, options: Options) -> Self:
+        numbers = {role: read_numbers(c, options.decimal) for role, c in records.counts.items()}
         order = np.argsort(np.where(records.dated, records.day, 2**30), kind="stable")
         regions = records.region.astype(np.min_scalar_type(len(records.names)))  # sorts by radix
-        order = order[np.argsort(regions[order], kind="stable")]
-        return order, np.r_[0, np.cumsum(np.bincount(records.region, minlength=len(records.names)))]
+        return cls(records, options, numbers, order[np.argsort(regions[order], kind="stable")])
+
+    def only(self, used: Bools) -> Self:
+        """As if the file had just these records."""
+        return replace(self, order=self.order[used[self.order]])
+
+    @cached_property
+    def _bounds(self) -> Ints:
+        records = self.records
+        return np.searchsorted(records.region[self.order], np.arange(len(records.names) + 1))
+
+    @cached_property
+    def counted_days(self) -> Ints:
+        """Every date that has a count in some region, up to --end."""
+        counted = self.records.dated & ~np.isnan(self.numbers["cases"].values)
+        days = np.unique(self.records.day[self.order[counted[self.order]]])
+        return days[within(days, replace(self.options, start=None))]
 
     @cached_property
     def _faulty(self) -> set[int]:
@@ -83,8 +99,7 @@ class Screen:
 
     def members(self, region: int) -> Ints:
         """A region's records by date, with those that have none at the end."""
-        order, bounds = self._groups
-        return order[bounds[region] : bounds[region + 1]]
+        return self.order[self._bounds[region] : self._bounds[region + 1]]
 
     def is_footnote(self, region: int) -> bool:
         """Whether this is no region, but a line of totals or of small print."""

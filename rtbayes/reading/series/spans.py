@@ -12,8 +12,6 @@ from rtbayes.reading.options import Options
 from rtbayes.reading.series.kinds import CUMULATIVE, Kind
 from rtbayes.reading.series.rows import Rows, date_of, day_number
 
-MONTH = 30
-
 
 @dataclass(frozen=True)
 class Reports:
@@ -46,40 +44,6 @@ class Reports:
         if options.start:
             return kept.opened_by(int(np.sum(kept.start < day_number(options.start))), cut=True)
         return kept
-
-
-def period_of(days: Ints) -> int:
-    """The step of the grid that these distinct days lie on: 1, 7, ``MONTH`` or another."""
-    gaps = np.diff(days)
-    if not len(gaps) or gaps.min() == 1:
-        return 1
-    if np.median(gaps) <= 31 and len(gaps) > 1 and side_of_month(days):
-        return MONTH
-    step = int(np.gcd.reduce(gaps))
-    if len(gaps) > 1 and np.median(gaps) == step != MONTH:
-        return step
-    return 7 if step % 7 == 0 else 1
-
-
-def side_of_month(days: Ints) -> str | None:
-    """``start`` if every day is the first of a month, ``end`` if every day is the last."""
-    for side, firsts in ("start", days), ("end", days + 1):
-        dates = firsts.astype("datetime64[D]")
-        if (dates == dates.astype("datetime64[M]")).all():
-            return side
-    return None
-
-
-def spans(days: Ints, period: int, date_is: str) -> tuple[Ints, Ints]:
-    """The first and last day of the periods that these days start or end."""
-    if period == MONTH:
-        months = days.astype("datetime64[D]").astype("datetime64[M]")
-        start, after = (
-            (months + np.timedelta64(ahead, "M")).astype("datetime64[D]").astype(np.int64)
-            for ahead in (0, 1)
-        )
-        return start, after - 1
-    return (days, days + period - 1) if date_is == "start" else (days - period + 1, days)
 
 
 def make_reports(

@@ -39,14 +39,21 @@ class Sums:
                 part = pd.factorize(part * len(column.values) + column.codes[records.row])[0]
         if by_date:  # every row of a date is a part of its own
             keys = pd.DataFrame({"region": records.region, "day": records.day, "part": part})
+            keys["release"] = 0 if records.released is None else records.released
             part = pd.factorize(part * 2**32 + keys.groupby(list(keys)).cumcount().to_numpy())[0]
         return part
 
-    def checked(self, rows: Rows) -> Rows:
-        """Refuse rows that share a date, unless they are parts that may be added."""
+    @cached_property
+    def _part_and_release(self) -> Ints:
+        release = pd.factorize(np.asarray(self.screen.records.released))[0]
+        return pd.factorize(self.part * 2**32 + release)[0]
+
+    def checked(self, rows: Rows, *, by_release: bool) -> Rows:
+        """Refuse rows that share a date, unless they are parts or releases that may be added."""
         if self.screen.records.layout == LINE_LIST or not _repeats(rows):
             return rows
-        keys = pd.Index(rows.day * 2**32 + self.part[rows.record])
+        part = self._part_and_release if by_release else self.part
+        keys = pd.Index(rows.day * 2**32 + part[rows.record])
         repeated = keys.duplicated(keep=False)
         if len(wrong := np.flatnonzero(repeated & ~self.screen.ignored(rows.day))):
             raise self._repeated(rows.keep(keys == keys[wrong[0]]))
@@ -79,7 +86,7 @@ class Sums:
     def _repeated(self, clash: Rows) -> InputError:
         records = self.screen.records
         at, day = records.row[clash.record], date_of(clash.day[0])
-        numbers = [str(row) for row in records.table.columns[0].rows[at[:4]]]
+        numbers = [str(row) for row in map(records.table.columns[0].row, at[:4])]
         cause = (
             f"'{clash.region}' has {len(at):,} rows for {spell(day)} "
             f"(row {listed(numbers + ['more'] * (len(at) > 4))})"
@@ -111,7 +118,11 @@ class Sums:
     def _labels(self) -> list[Column]:
         """The columns that may tell rows apart, those that usually do first."""
         records = self.screen.records
-        taken = {*records.dating.used, *(column.name for column in records.counts.values())}
+        taken = {
+            *records.dating.used,
+            records.report_column,
+            *(column.name for column in records.counts.values()),
+        }
 
         def is_label(column: Column) -> bool:
             said = meaning(column.name)
