@@ -50,3 +50,30 @@ def cli(capsys, monkeypatch):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def flags():
+    """Refusals name the command line's flags, as they are written, and not Python's arguments."""
+    from rtbayes.core.flags import naming_flags
+
+    with naming_flags():
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _every_note_has_a_listed_code():
+    """Whichever test makes the package write a Note checks that its code is in the registry."""
+    from rtbayes.core import codes, notes
+
+    unchecked = notes.Note.__init__
+
+    def checked(self, code, *rest, **more):
+        caller = sys._getframe(1).f_globals["__name__"]
+        if caller.startswith("rtbayes.") and caller != notes.__name__:
+            assert code in codes.MEANINGS, f"Add '{code}' to rtbayes/core/codes.py."
+        unchecked(self, code, *rest, **more)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(notes.Note, "__init__", checked)
+        yield

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from rtbayes import __version__
 from rtbayes.core import progress
 from rtbayes.core.errors import InputError
+from rtbayes.core.flags import naming_flags, on_command_line
 from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def _attempt[T, R](
 
 
 def _run_batch[T, R](
-    function: Callable[[T], R], items: Sequence[T], version: str
+    function: Callable[[T], R], items: Sequence[T], version: str, flags: bool
 ) -> tuple[list[R | Failure], float]:
     """On a worker: the results, and the seconds that the quickest of them took."""
     if version != __version__:
@@ -109,7 +110,7 @@ def _run_batch[T, R](
             f"A worker has rtbayes {__version__}, and this is {version}. Install the same on all."
         )
     results, seconds = [], []
-    with _ONE_AT_A_TIME, one_thread():
+    with _ONE_AT_A_TIME, one_thread(), naming_flags(flags):
         os.environ["RTBAYES_CORES"] = "1"
         for item in items:
             started = time.perf_counter()
@@ -131,7 +132,9 @@ def _on_workers[T, R](
 
     def submit(batch: range) -> Any:
         chosen = _Sealed(items[batch.start : batch.stop])
-        return client.submit(_run_batch, function, chosen, __version__, pure=False)
+        return client.submit(
+            _run_batch, function, chosen, __version__, on_command_line(), pure=False
+        )
 
     arriving, batches, suspects = as_completed(loop=client.loop), dict[Any, range](), list[int]()
     sent, size = 0, 1

@@ -5,13 +5,17 @@ Their modules import NumPy and the library inside functions only, so that ``--he
 
 import importlib
 import io
+import os
 import sys
+from contextlib import suppress
+from typing import NoReturn
 
 import typer
 
 from rtbayes import __version__
 from rtbayes.cli.groups import with_groups
 from rtbayes.core.errors import InputError
+from rtbayes.core.flags import naming_flags
 from rtbayes.core.text import printable
 
 app = typer.Typer(
@@ -51,8 +55,34 @@ def main() -> None:
         # Tables are UTF-8 in any locale; a terminal gets what it can show.
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    try:
-        app()
-    except InputError as error:
-        print(f"rtbayes: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+    with naming_flags():
+        try:
+            try:
+                app()
+            finally:
+                sys.stdout.flush()
+        except InputError as error:
+            _refuse(str(error))
+        except MemoryError:
+            _refuse("There is not enough memory for this. Choose fewer regions or dates.")
+        except OSError as error:
+            # Python would try again on the way out to write what is left, and fail again.
+            with suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
+                sys.exit(1)
+            if error.errno is None:
+                raise
+            what = (
+                f"'{error.filename}' cannot be used"
+                if error.filename
+                else "The output cannot be written"
+            )
+            _refuse(
+                f"{what}: {error.strerror}. Make room or grant access, or choose another place."
+            )
+
+
+def _refuse(message: str) -> NoReturn:
+    print(f"rtbayes: {printable(message)}", file=sys.stderr)
+    sys.exit(2)

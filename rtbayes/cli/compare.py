@@ -55,6 +55,7 @@ def command(
             methods,
             renewal,
             tolerance=tolerance,
+            title=getattr(source, "title", None),
             against=traces,
             against_method=against.against_method,
         )

@@ -49,9 +49,6 @@ class RunOptions:
     forecast: Annotated[
         int, _option("DAYS", "Let the renewal model look this far ahead.", "Model", min=0)
     ] = 0
-    title: Annotated[
-        str | None, _option("TEXT", "The heading of a report, such as the place.", "Input")
-    ] = None
 
     def settings(
         self, methods: MethodOptions, renewal: RenewalOptions, /, **more: Any

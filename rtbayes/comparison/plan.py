@@ -1,7 +1,6 @@
 """From the options of a run to a job for each region."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +15,7 @@ from rtbayes.comparison.methods import (
     with_renewal_settings,
 )
 from rtbayes.comparison.settings import Settings
+from rtbayes.core.arguments import as_assumptions, as_regions
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined, InputError, suggest
 from rtbayes.core.estimate import Estimate
@@ -37,12 +37,8 @@ def make_plan(
     settings: Settings | None = None,
 ) -> Plan:
     """Settle what each region is to run."""
-    settings, everywhere = settings or Settings(), _checked_regions(regions)
-    if not isinstance(assumptions, Assumptions):
-        raise InputError(
-            f"{assumptions!r} is not a set of assumptions. Give one such as "
-            "rb.Assumptions('gamma:mean=5,sd=2.5')."
-        )
+    settings, everywhere = settings or Settings(), as_regions(regions)
+    assumptions = as_assumptions(assumptions)
     methods, reference, stated = settings.methods, settings.reference, settings.against_method
     usual = dict.fromkeys(label for series in everywhere for label in default_methods(series))
     estimators = with_renewal_settings(
@@ -98,19 +94,6 @@ def make_plan(
 def region_seed(seed: int, region: str) -> int:
     """A region's own seed, which the other regions of the run have no bearing on."""
     return int.from_bytes(hashlib.sha256(f"{seed}:{region}".encode()).digest()[:4]) >> 1
-
-
-def _checked_regions(regions: CaseSeries | Iterable[CaseSeries]) -> list[CaseSeries]:
-    found = list(regions) if isinstance(regions, Iterable) else [regions]
-    if not found or not all(isinstance(series, CaseSeries) for series in found):
-        raise InputError(
-            "Give a CaseSeries or a list of them, from rb.read, rb.read_regions or "
-            "rb.CaseSeries.from_pandas."
-        )
-    name, times = Counter(series.region for series in found).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"{times} series are called '{name}'. Give each its own region.")
-    return found
 
 
 def _traces_for(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from rtbayes.comparison.methods import Method
+from rtbayes.core.arguments import check_seed
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import check_level
 
@@ -28,8 +29,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_level(self.level)
-        if not hasattr(self.seed, "__index__") or self.seed < 0:
-            raise InputError(f"The seed cannot be {self.seed!r}. Give a whole number from 0.")
+        check_seed(self.seed)
         if not 0 < self.tolerance < math.inf:
             raise InputError(
                 f"The tolerance cannot be {self.tolerance:g}. Give a difference above 0, like 0.1."

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+from rtbayes.core.flags import for_caller
+
 MAX_FILE_BYTES = 1_000_000_000
 MAX_SERIES_DAYS = 20_000
 MAX_DISTRIBUTION_DAYS = 365
@@ -10,7 +12,13 @@ MAX_COUNT = 1e12
 
 
 class InputError(ValueError):
-    """Input that rtbayes refuses. The message gives the cause, then the fix."""
+    """Input that rtbayes refuses. The message gives the cause, then the fix.
+
+    It is written with the command line's flags, and read in Python with arguments in their place.
+    """
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 class Declined(InputError):

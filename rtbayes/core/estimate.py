@@ -4,17 +4,19 @@ import dataclasses
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.arrays import Bools, Days, Floats, as_floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date, as_days
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate_table import table
+from rtbayes.core.flags import for_caller
 from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
@@ -85,8 +87,8 @@ def label_of(estimator: object) -> str:
 
 
 def check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"The level cannot be {level:g}. Give a share between 0 and 1, like 0.95.")
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise InputError(f"The level cannot be {level}. Give a share between 0 and 1, like 0.95.")
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,7 @@ class Estimate:
     fitted: Any = None
 
     def __post_init__(self) -> None:
-        dates, mean = as_days(self.dates), np.asarray(self.mean, dtype=float)
+        dates, mean = as_days(self.dates), as_floats(self.mean)
         if dates.shape != mean.shape or not (dates[1:] > dates[:-1]).all():
             raise InputError(
                 f"An estimate has {len(dates)} dates and values of shape {mean.shape}. Give one "
@@ -187,8 +189,8 @@ class Estimate:
     @classmethod
     def from_samples(cls, dates: ArrayLike, samples: ArrayLike, **more: Any) -> Self:
         """From posterior draws ``samples[draw, day]``. ``more`` holds other attributes."""
-        draws = np.ma.masked_invalid(np.asarray(samples, dtype=float))
-        quantiles = Quantiles.from_samples(samples)
+        draws = np.ma.masked_invalid(as_floats(samples))
+        quantiles = Quantiles.from_samples(draws.filled(np.nan))
         mean = np.where(np.isnan(quantiles.values[0]), np.nan, draws.mean(axis=0).filled(np.nan))
         return cls(as_days(dates), mean, quantiles, **{"interval": "credible", **more})
 
@@ -205,7 +207,7 @@ class Estimate:
     ) -> Self:
         """From a value and its bounds at ``level``. Other levels follow a normal on each side."""
         check_level(level)
-        centre, low, high = (np.asarray(v, dtype=float) for v in (mean, lower, upper))
+        centre, low, high = map(as_floats, (mean, lower, upper))
         if (low > high).any():
             raise InputError("A lower bound is above its upper bound. Give lower, then upper.")
         quantiles = Quantiles.from_interval(centre.clip(low, high), low, high, level)
@@ -232,7 +234,11 @@ class Estimate:
         return bool(self.diagnostics.get("converged", True))
 
     def quantile(self, probability: float) -> Floats:
-        """Each day's quantile of Rt."""
+        """Each day's quantile of Rt, for a probability such as 0.975."""
+        if not (isinstance(probability, Real) and 0 <= float(probability) <= 1):
+            raise InputError(
+                f"The probability cannot be {probability}. Give one number from 0 to 1, like 0.975."
+            )
         return self._masked(self.uncertainty.quantile(probability) if self.uncertainty else None)
 
     def cdf(self, r: ArrayLike) -> Floats:
@@ -329,4 +335,6 @@ class Estimate:
             )
             lines.append(f"latest: {latest.mean:.2f}{bounds} on {latest.date}")
         lines.append(f"values on {np.isfinite(self.mean).sum():,} of {len(self.dates):,} days")
-        return "\n  ".join([*lines, *(f"{note.code}: {note.message}" for note in self.notes)])
+        return "\n  ".join(
+            [*lines, *(f"{note.code}: {for_caller(note.message)}" for note in self.notes)]
+        )

@@ -18,7 +18,7 @@ class Note:
     """A caution or a record of a repair.
 
     Attributes:
-        code: A stable name in snake case, for scripts. docs/notes.md lists them.
+        code: A stable name in snake case, for scripts. ``core/codes.py`` lists them.
         message: What it means and what to do about it, with the dates in words.
         dates: The days that it touches; their rows in the estimates table carry the code as a
             flag. A note without dates is about the whole and flags no row.

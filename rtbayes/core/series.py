@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.arrays import Bools, Days, Floats, Ints, as_floats
 from rtbayes.core.companions import Covariate, OtherCount
 from rtbayes.core.dates import DAY, DateLike, as_date, as_days, spell, spell_all
 from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError
@@ -79,7 +79,7 @@ class CaseSeries:
 
     def __post_init__(self) -> None:
         arrays: dict[str, Any] = {"start": as_days(self.start), "end": as_days(self.end)}
-        arrays |= {name: np.array(v, dtype=float, ndmin=1) for name, v in self._columns().items()}
+        arrays |= {name: as_floats(v) for name, v in self._columns().items()}
         for name, values in arrays.items():
             if values.shape != arrays["start"].shape:
                 raise InputError(
@@ -140,12 +140,14 @@ class CaseSeries:
 
         ``more`` holds the other attributes, such as ``region`` and ``imported``.
         """
-        cases = np.array(counts, dtype=float, ndmin=1)
+        cases = as_floats(counts)
+        if cases.ndim > 1:
+            raise InputError(f"The counts have the shape {cases.shape}. Give one row of them.")
         first = np.datetime64(as_date(start)) + DAY * every * np.arange(len(cases))
         known = ~np.isnan(cases)
         for name in _COLUMNS[1:]:
             if more.get(name) is not None and len(more[name]) == len(cases):
-                more[name] = np.asarray(more[name], dtype=float)[known]
+                more[name] = as_floats(more[name])[known]
         return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more)
 
     @classmethod
@@ -233,7 +235,7 @@ class CaseSeries:
 
     def with_cases(self, cases: ArrayLike) -> Self:
         """The same reports with other counts: a replicate, say."""
-        return replace(self, cases=np.asarray(cases, dtype=float))
+        return replace(self, cases=as_floats(cases))
 
     def noting(self, *notes: Note) -> Self:
         return replace(self, notes=(*self.notes, *notes))
