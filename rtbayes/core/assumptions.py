@@ -12,7 +12,7 @@ from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.changing import Changing, parse_distribution, weights_on
 from rtbayes.core.dates import as_days
 from rtbayes.core.distributions import Distribution, Weights, moments, thinned
-from rtbayes.core.errors import InputError
+from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError
 from rtbayes.core.parsing import parse_unchanging
 from rtbayes.core.presets import refuse_delay_as_generation
 
@@ -32,6 +32,7 @@ class Assumptions:
         delay: Days from the event that dates R (infection, say) to the date in the series.
         truncation: Days until a case appears in the file. The count for k days before the end
             is taken to be complete to the share of this distribution up to day k.
+        longest_incubation: In days, for the rule that declares an outbreak over after twice that.
 
     The first two may change at given dates (see :class:`Changing`). Their ``_weights`` and
     ``_mean`` are then the latest period's, and ``generation_on`` and ``delay_on`` give them all.
@@ -44,6 +45,7 @@ class Assumptions:
     generation: Distribution
     delay: Distribution | None
     truncation: Distribution | None
+    longest_incubation: int | None
 
     def __init__(
         self,
@@ -51,7 +53,16 @@ class Assumptions:
         delay: Distribution | str | None = None,
         *,
         truncation: Distribution | str | None = None,
+        longest_incubation: int | None = None,
     ) -> None:
+        if longest_incubation not in (None, *range(1, MAX_DISTRIBUTION_DAYS + 1)):
+            raise InputError(
+                f"The longest incubation period cannot be {longest_incubation!r}. Give whole days "
+                f"from 1 to {MAX_DISTRIBUTION_DAYS}."
+            )
+        object.__setattr__(
+            self, "longest_incubation", longest_incubation and int(longest_incubation)
+        )
         refuse_delay_as_generation(generation)
         object.__setattr__(self, "generation", parse_distribution(generation))
         object.__setattr__(self, "delay", _optional(delay))
@@ -139,10 +150,12 @@ class Assumptions:
 
     def to_dict(self) -> dict[str, Any]:
         """Each part's SPEC and its weights from day 0, as JSON."""
-        return {
+        saved = {
             part: getattr(self, part) and distribution_to_dict(getattr(self, part), first_day)
             for part, first_day in _FIRST_DAY.items()
         }
+        longest = self.longest_incubation
+        return {**saved, **({"longest_incubation": longest} if longest else {})}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
@@ -152,7 +165,7 @@ class Assumptions:
             for part, first_day in _FIRST_DAY.items()
             if part in saved
         }
-        return cls(**parts)
+        return cls(**parts, longest_incubation=saved.get("longest_incubation"))
 
 
 def distribution_to_dict(distribution: Distribution, first_day: int = 0) -> dict[str, Any]:

@@ -69,6 +69,8 @@ def parse_unchanging(spec: Distribution | str | Path, *, files: bool = True) -> 
     """The distribution that a SPEC with no dates in it describes."""
     if isinstance(spec, Distribution):
         return spec
+    if isinstance(fitted := getattr(spec, "distribution", None), Distribution):
+        return fitted
     if not isinstance(spec, str | Path):
         raise InputError(
             f"{spec!r} is not a distribution. Give one such as Gamma(mean=5, sd=2.5) or "
@@ -202,7 +204,7 @@ def _saved_fit(text: str, path: Path) -> Distribution:
     if len(specs) > 1:
         raise InputError(
             f"'{path}' has a fit for each of {len(specs)} regions. Save one with --region, or "
-            "one for all the cases together with --pool."
+            "one for all the cases together with --region-column none."
         )
     return parse_unchanging(*specs.values(), files=False)
 
