@@ -68,3 +68,15 @@ class Completeness:
     dates: Days
     log_share: Floats
     loadings: Floats
+
+    def on(self, days: Days) -> Floats:
+        """The share on each of these days: 1 on any that the nowcast does not cover."""
+        return np.exp(self._rows(self.log_share, days))
+
+    def loadings_on(self, days: Days) -> Floats:
+        """The loadings ``[day, factor]`` on these days."""
+        return self._rows(self.loadings, days)
+
+    def _rows(self, values: Floats, days: Days) -> Floats:
+        at = np.searchsorted(self.dates, days).clip(max=len(self.dates) - 1)
+        return (values[at].T * (self.dates[at] == days)).T

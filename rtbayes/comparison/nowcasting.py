@@ -1,0 +1,77 @@
+"""The table of nowcasters, their ensemble, and correcting a series for late reports."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from rtbayes.bayesian.nowcast import DriftingDelay
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.development import Development
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.nowcast import Nowcast, Nowcaster, correct_by
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.specs import build, split_spec
+from rtbayes.deterministic.chain_ladder.nowcaster import ChainLadder
+
+type NowcastMethod = str | Nowcaster
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The chain ladder and the Bayesian nowcast, with their quantiles averaged."""
+
+    name: ClassVar[str] = "ensemble"
+
+    def nowcast(self, data: Development, *, seed: int | None = None) -> Nowcast:
+        model = DriftingDelay().nowcast(data, seed=seed)
+        ladder = ChainLadder().nowcast(data, seed=seed)
+        return replace(
+            model,
+            draws=_between(model.draws, ladder.draws),
+            log_shares=_between(model.log_shares, ladder.log_shares),
+            reported_by=(model.reported_by + ladder.reported_by) / 2,
+            method=self.name,
+        )
+
+
+def _between(one: Floats, other: Floats) -> Floats:
+    """Joint draws half way between two sets, paired by the rank of their sums over periods."""
+    return (one[np.argsort(one.sum(axis=1))] + other[np.argsort(other.sum(axis=1))]) / 2
+
+
+NOWCASTERS: dict[str, type[Nowcaster]] = {
+    Ensemble.name: Ensemble,
+    ChainLadder.name: ChainLadder,
+    DriftingDelay.name: DriftingDelay,
+}
+
+
+def nowcasters(methods: NowcastMethod | Iterable[NowcastMethod] | None) -> dict[str, Nowcaster]:
+    """Nowcasters by label, from SPECs or objects. By default, the ensemble."""
+    given = [methods] if isinstance(methods, str | Nowcaster) else list(methods or [Ensemble.name])
+    found: dict[str, Nowcaster] = {}
+    for method in given:
+        if not isinstance(method, str):
+            raise InputError(f"{method!r} is not a nowcast method. {suggest('', NOWCASTERS)}")
+        name, settings = split_spec(method)
+        if name not in NOWCASTERS:
+            raise InputError(f"'{name}' is no nowcast method. {suggest(name, NOWCASTERS)}")
+        if method in found:
+            raise InputError(f"The method '{method}' is given twice. Keep one.")
+        found[method] = build(NOWCASTERS[name], settings, method)
+    return found
+
+
+def corrected(
+    series: CaseSeries, assumptions: Assumptions, *, seed: int | None = 0
+) -> tuple[CaseSeries, Nowcast | None]:
+    """The series with a ``completeness`` from its triangle, and the nowcast that gave it.
+
+    A truncation among the assumptions wins over the triangle.
+    """
+    if assumptions.truncation is not None:
+        return replace(series, completeness=None), None
+    return correct_by(Ensemble(), series, seed=seed)

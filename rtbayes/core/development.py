@@ -1,0 +1,199 @@
+"""A reporting triangle laid out by reference period and delay, as the nowcasters take it."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.dates import DAY, DateLike, as_date, spell
+from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, Declined, InputError
+from rtbayes.core.notes import Note
+from rtbayes.core.triangle import Triangle
+
+_HISTORY = 200
+"""Periods kept besides those still being reported. Older ones say little about today's delays."""
+_NEGLIGIBLE = 0.001
+"""The default maximum delay leaves out changes that add up to this share of the count."""
+_LONGEST_DEFAULT = {"daily": 84, "longer": 182}
+"""Days. Later changes are rare corrections, which cost much time and cannot be foreseen."""
+_BUSY = 8
+"""Where a release usually changes this many cases, one that changes none was not really made."""
+_FEWEST_RELEASES = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Development:
+    """Each recent period's count as it stood at each delay: a run-off triangle.
+
+    Periods and delays go in the same steps, so cell ``[t, d]`` is of the release ``t + d``, and
+    the latest release is the diagonal that ends in the last period's first cell.
+
+    Attributes:
+        end: The last day of each period, evenly spaced.
+        delays: Each column's days from the end of a period to the release.
+        counts: ``[period, delay]``. NaN where the release is still to come or was missed.
+        reported: Each period's latest count, up to the maximum delay if the user gave one.
+    """
+
+    end: Days
+    step: int
+    delays: Ints
+    counts: Floats
+    reported: Floats
+    as_of: dt.date
+    max_delay: int
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def of(
+        cls, triangle: Triangle, max_delay: int | None = None, as_of: DateLike | None = None
+    ) -> Self:
+        """Lay out a triangle. Without ``max_delay``, take the delay after which counts stand."""
+        if max_delay is not None and not 0 <= max_delay <= MAX_DISTRIBUTION_DAYS:
+            raise InputError(
+                f"The maximum delay cannot be {max_delay}. Give a number of days from 0 to "
+                f"{MAX_DISTRIBUTION_DAYS}."
+            )
+        if len(triangle.releases) < _FEWEST_RELEASES or not len(triangle.start):
+            raise Declined(
+                f"A nowcast learns from past releases, and needs {_FEWEST_RELEASES} where there "
+                f"are {len(triangle.releases)}. Give earlier releases too, or a later --as-of."
+            )
+        step = _step(triangle)
+        today = triangle.releases[-1] if as_of is None else np.datetime64(as_date(as_of))
+        longest = _LONGEST_DEFAULT["daily" if step == 1 else "longer"]
+        whole = cls._laid_out(triangle, step, today, longest if max_delay is None else max_delay)
+        if max_delay is None:
+            whole = whole._until_settled()
+        else:
+            whole = replace(whole, reported=np.where(whole.age < 0, whole.reported, whole.latest))
+        return whole._checked()
+
+    @classmethod
+    def _laid_out(cls, triangle: Triangle, step: int, today: np.datetime64, longest: int) -> Self:
+        last, stride = triangle.releases[-1], DAY * step
+        newest = triangle.end[-1]
+        if not triangle.snapshots:  # a period with no row yet has no report yet
+            newest = newest + stride * max((last - newest) // stride, 0)
+        first_delay = int((last - newest) // DAY)
+        if not triangle.snapshots:
+            newest = newest + stride * max((today - last) // stride, 0)
+        delays = np.arange(first_delay, max(longest, first_delay) + 1, step)
+        periods = min((newest - triangle.end[0]) // stride + 1, _HISTORY + len(delays))
+        end = newest - stride * np.arange(periods)[::-1]
+
+        row = (triangle.end[triangle.period] - end[0]) // stride
+        reported, added, row = (x[row >= 0] for x in (triangle.reported, triangle.added, row))
+        dates, made = _nearest(_really_made(triangle), end + DAY * first_delay, step // 2)
+        column = np.maximum(np.searchsorted(dates, reported) - row, 0)
+        counts = np.zeros((periods, len(delays) + 1))
+        np.add.at(counts, (row, np.minimum(column, len(delays))), added)
+        counts = counts.cumsum(axis=1).clip(min=0)
+        release = np.arange(periods)[:, None] + np.arange(len(delays))
+        known = np.r_[made, np.zeros(len(delays), bool)][release]
+        if triangle.snapshots:
+            known &= np.isin(end, triangle.end)[:, None]
+        table = np.where(known, counts[:, :-1], np.nan)
+        return cls(end, step, delays, table, counts[:, -1], as_date(today), int(longest))
+
+    def _until_settled(self) -> Self:
+        """Without the delays at which, on past evidence, next to nothing changes any more."""
+        period, after, until, added = self.changes
+        revised = after >= 0
+        size = np.bincount(until[revised], np.abs(added[revised]), len(self.delays))
+        at_risk = (self.age[:, None] >= np.arange(len(self.delays))) & np.isin(
+            np.arange(len(self.end)), period[revised]
+        )[:, None]
+        later = (size / np.maximum(self.reported @ at_risk, 1))[::-1].cumsum()[::-1]
+        columns = max(np.count_nonzero(later > _NEGLIGIBLE), 1)
+        delays = self.delays[:columns]
+        longest = max(int(delays[-1]), 0)
+        return replace(self, delays=delays, counts=self.counts[:, :columns], max_delay=longest)
+
+    def _checked(self) -> Self:
+        """Refuse what shows no revision at all, and note delays that could not be seen."""
+        if len(self.delays) == 1:
+            return self
+        _, after, until, _ = self.changes
+        if not (after >= 0).any():
+            raise Declined(
+                f"No period is in two releases within {self.max_delay} days of its end, so the "
+                "data do not show how counts grow. Give more releases or a longer --max-delay."
+            )
+        if np.count_nonzero(until == len(self.delays) - 1) >= _FEWEST_RELEASES:
+            return self
+        if len(self.end) > 2 * len(self.delays):
+            return self
+        message = (
+            f"The data begin on {spell(self.start[0])}, too lately to show how much is reported "
+            f"{self.max_delay} days late or more. The nowcast may be too low."
+        )
+        return replace(self, notes=(Note("short_triangle", message),))
+
+    @property
+    def start(self) -> Days:
+        return self.end - DAY * (self.step - 1)
+
+    @cached_property
+    def age(self) -> Ints:
+        """Each period's last known column, or -1."""
+        return np.where(np.isnan(self.counts), -1, np.arange(len(self.delays))).max(axis=1)
+
+    @cached_property
+    def latest(self) -> Floats:
+        """Each period's count in that column."""
+        return np.nan_to_num(self.counts[np.arange(len(self.end)), self.age])
+
+    @cached_property
+    def pending(self) -> Bools:
+        """The cells that no release has yet covered."""
+        columns = np.arange(len(self.delays))
+        last_release = (np.arange(len(self.end)) + self.age)[self.age >= 0].max(initial=-1)
+        return np.arange(len(self.end))[:, None] + columns > last_release
+
+    @cached_property
+    def changes(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """What each release added: the period, the columns (after, until], and the change."""
+        period, until = np.nonzero(~np.isnan(self.counts))
+        first = np.diff(period, prepend=-1) > 0
+        count = self.counts[period, until]
+        after = np.where(first, -1, np.roll(until, 1))
+        return period, after, until, count - np.where(first, 0, np.roll(count, 1))
+
+    def tail(self, periods: int) -> Self:
+        """Only the last periods."""
+        kept = slice(-periods, None)
+        return replace(
+            self, end=self.end[kept], counts=self.counts[kept], reported=self.reported[kept]
+        )
+
+
+def _step(triangle: Triangle) -> int:
+    spans = (triangle.end - triangle.start) // DAY + 1
+    step = int(spans[-1])
+    if (spans != step).any() or ((triangle.end - triangle.end[0]) // DAY % step).any():
+        raise Declined(
+            "A nowcast needs periods of one length, days or weeks, and these vary. Use --start to "
+            "keep the part that has one."
+        )
+    return step
+
+
+def _really_made(triangle: Triangle) -> Days:
+    """The releases, less those that changed nothing although their neighbours were busy."""
+    release = np.searchsorted(triangle.releases, triangle.reported)
+    size = np.bincount(release, np.abs(triangle.added), len(triangle.releases))
+    before = np.lib.stride_tricks.sliding_window_view(np.r_[np.zeros(7), size], 7)[:-1]
+    return triangle.releases[(size > 0) | (np.median(before, axis=1) < _BUSY)]
+
+
+def _nearest(releases: Days, due: Days, slack: int) -> tuple[Days, Bools]:
+    """The release within ``slack`` days of each due date, and whether there was one."""
+    after = np.searchsorted(releases, due).clip(max=len(releases) - 1)
+    either = releases[np.stack([(after - 1).clip(min=0), after])]
+    nearest = either[np.abs(either - due).argmin(axis=0), np.arange(len(due))]
+    made = np.abs(nearest - due) <= DAY * slack
+    return np.where(made, nearest, due), made

@@ -1,0 +1,1 @@
+"""The chain-ladder nowcast, with errors from its own past nowcasts."""
