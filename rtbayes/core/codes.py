@@ -78,7 +78,11 @@ GROUPS: dict[str, dict[str, str]] = {
         "no_ratio": "This day or the next has no count above zero.",
         "after_zero": "Cases follow a day with none, which the grid holds impossible.",
     },
-    "Nowcasts": {},
+    "Nowcasts": {
+        "nowcast": "These counts are still being reported, and Rt allows for what is to come.",
+        "not_nowcast": "The releases cannot support a nowcast, so late reports are ignored.",
+        "short_triangle": "The data are too short to show the longest delays.",
+    },
     "Forecasts": {},
     "Line lists, delays and the end of an outbreak": {},
     "Streams, pooling and covariates": {},

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Days, Floats, Ints
-from rtbayes.core.dates import DAY, DateLike, as_date, spell
+from rtbayes.core.dates import DAY, as_date, spell
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, Declined, InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.triangle import Triangle
@@ -21,6 +21,7 @@ _LONGEST_DEFAULT = {"daily": 84, "longer": 182}
 """Days. Later changes are rare corrections, which cost much time and cannot be foreseen."""
 _BUSY = 8
 """Where a release usually changes this many cases, one that changes none was not really made."""
+_RECENT = 28
 _FEWEST_RELEASES = 3
 
 
@@ -48,9 +49,7 @@ class Development:
     notes: tuple[Note, ...] = ()
 
     @classmethod
-    def of(
-        cls, triangle: Triangle, max_delay: int | None = None, as_of: DateLike | None = None
-    ) -> Self:
+    def of(cls, triangle: Triangle, max_delay: int | None = None) -> Self:
         """Lay out a triangle. Without ``max_delay``, take the delay after which counts stand."""
         if max_delay is not None and not 0 <= max_delay <= MAX_DISTRIBUTION_DAYS:
             raise InputError(
@@ -63,9 +62,8 @@ class Development:
                 f"are {len(triangle.releases)}. Give earlier releases too, or a later --as-of."
             )
         step = _step(triangle)
-        today = triangle.releases[-1] if as_of is None else np.datetime64(as_date(as_of))
         longest = _LONGEST_DEFAULT["daily" if step == 1 else "longer"]
-        whole = cls._laid_out(triangle, step, today, longest if max_delay is None else max_delay)
+        whole = cls._laid_out(triangle, step, longest if max_delay is None else max_delay)
         if max_delay is None:
             whole = whole._until_settled()
         else:
@@ -73,14 +71,10 @@ class Development:
         return whole._checked()
 
     @classmethod
-    def _laid_out(cls, triangle: Triangle, step: int, today: np.datetime64, longest: int) -> Self:
+    def _laid_out(cls, triangle: Triangle, step: int, longest: int) -> Self:
         last, stride = triangle.releases[-1], DAY * step
-        newest = triangle.end[-1]
-        if not triangle.snapshots:  # a period with no row yet has no report yet
-            newest = newest + stride * max((last - newest) // stride, 0)
+        newest = triangle.end[-1] + stride * _still_empty(triangle, step)
         first_delay = int((last - newest) // DAY)
-        if not triangle.snapshots:
-            newest = newest + stride * max((today - last) // stride, 0)
         delays = np.arange(first_delay, max(longest, first_delay) + 1, step)
         periods = min((newest - triangle.end[0]) // stride + 1, _HISTORY + len(delays))
         end = newest - stride * np.arange(periods)[::-1]
@@ -97,7 +91,7 @@ class Development:
         if triangle.snapshots:
             known &= np.isin(end, triangle.end)[:, None]
         table = np.where(known, counts[:, :-1], np.nan)
-        return cls(end, step, delays, table, counts[:, -1], as_date(today), int(longest))
+        return cls(end, step, delays, table, counts[:, -1], as_date(last), int(longest))
 
     def _until_settled(self) -> Self:
         """Without the delays at which, on past evidence, next to nothing changes any more."""
@@ -180,6 +174,17 @@ def _step(triangle: Triangle) -> int:
             "keep the part that has one."
         )
     return step
+
+
+def _still_empty(triangle: Triangle, step: int) -> int:
+    """The periods after the last row that have had no report yet, unless the file was cut."""
+    gap = int((triangle.releases[-1] - triangle.end[-1]) // DAY) // step
+    if triangle.snapshots or gap <= 0:
+        return 0
+    recent = triangle.period >= len(triangle.end) - _RECENT
+    delay = (triangle.reported - triangle.end[triangle.period])[recent] // DAY // step
+    due = triangle.added[recent] @ (gap - delay).clip(0, gap) / min(_RECENT, len(triangle.end))
+    return gap if due < _BUSY and gap < _RECENT else 0
 
 
 def _really_made(triangle: Triangle) -> Days:

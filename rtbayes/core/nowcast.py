@@ -146,7 +146,7 @@ def correct_by(
     if series.triangle is None or series.completeness is not None or tried:
         return series, None
     try:
-        nowcast = nowcaster.nowcast(Development.of(series.triangle, as_of=series.as_of), seed=seed)
+        nowcast = nowcaster.nowcast(Development.of(series.triangle), seed=seed)
     except Declined as refusal:
         message = f"The latest counts are not corrected for late reports. {refusal}"
         return series.noting(Note("not_nowcast", message)), None
