@@ -51,11 +51,7 @@ class Development:
     @classmethod
     def of(cls, triangle: Triangle, max_delay: int | None = None) -> Self:
         """Lay out a triangle. Without ``max_delay``, take the delay after which counts stand."""
-        if max_delay is not None and not 0 <= max_delay <= MAX_DISTRIBUTION_DAYS:
-            raise InputError(
-                f"The maximum delay cannot be {max_delay}. Give a number of days from 0 to "
-                f"{MAX_DISTRIBUTION_DAYS}."
-            )
+        check_max_delay(max_delay)
         if len(triangle.releases) < _FEWEST_RELEASES or not len(triangle.start):
             raise Declined(
                 f"A nowcast learns from past releases, and needs {_FEWEST_RELEASES} where there "
@@ -162,6 +158,14 @@ class Development:
         kept = slice(-periods, None)
         return replace(
             self, end=self.end[kept], counts=self.counts[kept], reported=self.reported[kept]
+        )
+
+
+def check_max_delay(days: int | None) -> None:
+    if days is not None and days not in range(MAX_DISTRIBUTION_DAYS + 1):
+        raise InputError(
+            f"The maximum delay cannot be {days!r}. Give --max-delay a whole number of days from "
+            f"0 to {MAX_DISTRIBUTION_DAYS}."
         )
 
 

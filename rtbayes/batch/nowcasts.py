@@ -1,0 +1,129 @@
+"""Nowcasting many regions and releases."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from rtbayes.batch.cluster import Cluster, Failure
+from rtbayes.batch.runner import nothing_usable, run
+from rtbayes.comparison.nowcasting import NowcastMethod, nowcasters
+from rtbayes.comparison.plan import region_seed
+from rtbayes.core.arguments import as_regions, check_seed
+from rtbayes.core.development import Development, check_max_delay
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.nowcast import Nowcaster
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.totals import HUB_QUANTILES, Totals
+from rtbayes.reading.pipeline import Releases
+
+
+def nowcast(
+    series: Any,
+    methods: NowcastMethod | Iterable[NowcastMethod] | None = None,
+    *,
+    window: int = 7,
+    max_delay: int | None = None,
+    quantiles: Sequence[float] = HUB_QUANTILES,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """What the latest totals will be once they are completely reported.
+
+    Args:
+        series: One series or several, read from a file with report dates, or the releases of
+            :func:`rtbayes.read_releases`.
+        methods: ``ensemble`` (the default), ``chain-ladder`` or ``drifting-delay``.
+        window: The days in each total. One ends with each day or week that is still being reported.
+        max_delay: The days after which a count is final. By default, when past counts stood.
+
+    Returns:
+        The totals table: ``region,as_of,start,end,method,quantile,value``. Notes, and regions
+        or releases that are left out, are warnings.
+    """
+    job = Nowcasts(nowcasters(methods), window, max_delay, seed)
+    failed: dict[str, str] = {}
+    source = series if isinstance(series, Releases) else as_regions(series)
+    frames, notes = [], {}
+    for totals in job.of(source, failed, Cluster(workers, scheduler, surprises_raise=True)):
+        frames.append(totals.to_frame(quantiles))
+        notes |= {(totals.region, note.code): note for note in totals.notes}
+    for (region, _), note in notes.items():
+        warnings.warn(f"{region}: {note.message}", stacklevel=2)
+    for name, cause in failed.items():
+        warnings.warn(f"{name} is left out: {cause}", stacklevel=2)
+    return pd.concat(frames, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Nowcasts:
+    """The settings of a run of nowcasts."""
+
+    methods: dict[str, Nowcaster]
+    window: int
+    max_delay: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        check_max_delay(self.max_delay)
+
+    def of(
+        self,
+        source: Releases | list[CaseSeries],
+        failed: dict[str, str],
+        cluster: Cluster,
+        *,
+        resume: bool = False,
+    ) -> Iterator[Totals]:
+        """Each release's and region's totals in turn. Those that have none go into ``failed``."""
+        items = {}
+        for name, series in _named(source, failed):
+            try:
+                items[name] = series.region, self.laid_out(series)
+            except InputError as refusal:
+                failed[name] = str(refusal)
+        outcomes = run(
+            partial(_totals, self), list(items.values()), cluster, doing="Nowcasting", resume=resume
+        )
+        for name, outcome in zip(items, outcomes, strict=True):
+            if isinstance(outcome, Failure):
+                failed[name] = outcome.cause
+            else:
+                yield from outcome
+        if failed.keys() >= items.keys():
+            raise nothing_usable(failed)
+
+    def laid_out(self, series: CaseSeries) -> Development:
+        if series.triangle is None:
+            raise Declined(
+                f"A nowcast learns from how earlier counts grew, and '{series.region}' has only "
+                "one release. Give a file with reference dates and report dates (name the second "
+                "with --report-date-column), a folder of dated releases, or a later --as-of."
+            )
+        return Development.of(series.triangle, self.max_delay)
+
+
+def _totals(job: Nowcasts, item: tuple[str, Development]) -> list[Totals]:
+    region, data = item
+    seed = region_seed(job.seed, region)
+    return [
+        replace(method.nowcast(data, seed=seed).totals(job.window, region), method=label)
+        for label, method in job.methods.items()
+    ]
+
+
+def _named(
+    source: Releases | list[CaseSeries], failed: dict[str, str]
+) -> Iterator[tuple[str, CaseSeries]]:
+    if not isinstance(source, Releases):
+        yield from ((series.region, series) for series in source)
+        return
+    for reading in source:
+        when = f" as of {reading.as_of}" if len(source) > 1 else ""
+        failed |= {region + when: cause for region, cause in reading.failed.items()}
+        yield from ((series.region + when, series) for series in reading.regions)

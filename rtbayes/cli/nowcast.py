@@ -1,0 +1,84 @@
+"""``rtbayes nowcast``: what the latest totals will be once they are completely reported."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.run import WorkerOptions, exit_if_any
+from rtbayes.cli.terminal import progress_bars, say, say_notes
+from rtbayes.cli.totals import TotalsOptions
+
+if TYPE_CHECKING:
+    from rtbayes.core.series import CaseSeries
+    from rtbayes.core.totals import Totals
+
+_MOST_SENTENCES = 10
+
+
+def _option(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Nowcast", **more)
+
+
+MaxDelay = Annotated[
+    int | None,
+    _option("DAYS", "The delay after which a count is final. By default, when past counts stood."),
+]
+
+
+def command(
+    inputs: InputOptions,
+    output: TotalsOptions,
+    where: WorkerOptions,
+    max_delay: MaxDelay = None,
+    method: Annotated[
+        list[str] | None,
+        _option("SPEC", "ensemble (the default), chain-ladder or drifting-delay. Repeatable."),
+    ] = None,
+    seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0,
+) -> None:
+    """Estimate the totals that are still being reported, from a triangle or dated releases."""
+    from rtbayes.batch.nowcasts import Nowcasts
+    from rtbayes.comparison.nowcasting import nowcasters
+
+    output.check_methods(method)
+    job = Nowcasts(nowcasters(method), output.window, max_delay, seed)
+    cluster = where.cluster()
+    releases = inputs.releases()
+    last = releases.at(releases.dates[-1]).regions
+    for series in last:
+        say_notes(series.notes, series.region if len(last) > 1 else "")
+    failed: dict[str, str] = {}
+    sentences: list[str] = []
+    with progress_bars():
+        totals = job.of(releases, failed, cluster, resume=True)
+        latest = releases.at().regions if output.format == "scoringutils" else ()
+        output.print(_summed_up(totals, last, sentences), latest)
+    for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
+        say(sentence)
+    exit_if_any(failed)
+
+
+def _summed_up(
+    parts: Iterable["Totals"], last: list["CaseSeries"], sentences: list[str]
+) -> Iterator["Totals"]:
+    """Pass the totals on, and add a sentence on each region's latest to ``sentences``."""
+    import numpy as np
+
+    from rtbayes.core.dates import spell
+    from rtbayes.core.wording import between, number
+
+    by_release = {(series.region, series.as_of): series for series in last}
+    for totals in parts:
+        yield totals
+        if series := by_release.get((totals.region, totals.as_of)):
+            start, end = totals.start[-1], totals.end[-1]
+            so_far = series.cases[(series.start >= start) & (series.end <= end)].sum()
+            lower, median, upper = np.quantile(totals.draws[:, -1], [0.025, 0.5, 0.975])
+            about = f"{series.region}, " if series.region != "all" else ""
+            sentences.append(
+                f"{about}{spell(start, end)}: {number(so_far, 0)} {series.quantity} so far, "
+                f"{number(median, 0)} expected by {totals.method} "
+                f"(95% interval {between(lower, upper, 0)})."
+            )
