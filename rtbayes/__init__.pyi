@@ -3,6 +3,7 @@ from .api import compare as compare
 from .api import compare_regions as compare_regions
 from .api import estimate_regions as estimate_regions
 from .api import load as load
+from .batch.nowcasts import nowcast as nowcast
 from .bayesian.cori.estimator import Cori as Cori
 from .bayesian.grid.estimator import Grid as Grid
 from .bayesian.random_walk import RandomWalk as RandomWalk
