@@ -32,6 +32,7 @@ from .deterministic.wallinga_teunis import WallingaTeunis as WallingaTeunis
 from .examples import example as example
 from .reading import read as read
 from .reading import read_regions as read_regions
+from .reading import read_releases as read_releases
 from .validation import backtest as backtest
 from .validation import simulate as simulate
 from .validation import validate as validate

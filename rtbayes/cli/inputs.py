@@ -102,6 +102,29 @@ class InputOptions:
             "forecast and backtest also FROM..TO or all.",
         ),
     ] = None
+    streams: Annotated[
+        list[str] | None,
+        _option(
+            "COLUMN=DELAY",
+            "Another count of the same infections, with its delay from infection. FILE:COLUMN "
+            "takes it from another file. Repeatable.",
+            "--stream",
+        ),
+    ] = None
+    steady: Annotated[
+        str | None,
+        _option("COLUMN", "The count whose share of infections is constant; default the last."),
+    ] = None
+    covariates: Annotated[
+        list[str] | None,
+        _option(
+            "COLUMN", "A measure that multiplies Rt; or FILE:COLUMN. Repeatable.", "--covariate"
+        ),
+    ] = None
+    holidays: Annotated[
+        str | None, _option("COUNTRY", "Whose public holidays affect reporting: ZA, or DE-BY.")
+    ] = None
+    title: Annotated[str | None, _option("TEXT", "What the data are, to head the report.")] = None
 
     def read(self) -> "Reading":
         """Read the file and say what was inferred. Notes and failed regions are the caller's."""

@@ -7,17 +7,23 @@ import numpy as np
 from rtbayes.core.dates import listed, spell
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading.columns.records import BY_REGION, LINE_LIST, LONG, WIDE
+from rtbayes.reading.counts import Counts, Standing
 from rtbayes.reading.formats.folders import RELEASE
-from rtbayes.reading.series.kinds import CUMULATIVE, Kind
-from rtbayes.reading.series.revisions import ADDED, TOTAL, Release, Revisions
-from rtbayes.reading.series.rows import Screen
+from rtbayes.reading.series.kinds import CUMULATIVE
+from rtbayes.reading.series.revisions import ADDED, TOTAL
 
 _REVISIONS = {ADDED: "each adding to the counts", TOTAL: "each replacing the earlier counts"}
 
 
 def describe(
-    screen: Screen, kinds: dict[str, Kind], regions: list[CaseSeries], release: Release | None
+    standing: Standing, regions: list[CaseSeries], more: list[tuple[str, str]]
 ) -> list[str]:
+    """``more`` has further lines, each with its label."""
+    screen, kinds, release = (
+        standing.builder.screen,
+        standing.counts.kinds,
+        standing.builder.release,
+    )
     records, table = screen.records, screen.records.table
     dates = "the headers" if records.layout == WIDE else _quoted(records.dating.used)
     lines = {"dates": [dates, records.dating.dates.style, _rhythm(regions)]}
@@ -49,12 +55,13 @@ def describe(
     return [
         f"Read {table.name}: {title}.",
         *(f"  {label:<10}{', '.join(filter(None, parts))}" for label, parts in lines.items()),
+        *(f"  {label:<10}{text}" for label, text in more),
     ]
 
 
-def settings(screen: Screen, kinds: dict[str, Kind], revisions: Revisions | None) -> dict[str, Any]:
+def settings(counts: Counts) -> dict[str, Any]:
     """The options as given, with what was inferred filled in."""
-    records = screen.records
+    records, revisions, kinds = counts.records, counts.revisions, counts.kinds
     found: dict[str, Any] = {"file": records.table.name, "layout": records.layout}
     if records.layout != WIDE:
         found["date_column"] = ", ".join(records.dating.used)
@@ -65,7 +72,7 @@ def settings(screen: Screen, kinds: dict[str, Kind], revisions: Revisions | None
     if revisions:
         found |= {"report_date_column": records.report_column, "revisions": revisions.kind}
     found["counts"] = "line-list" if records.layout == LINE_LIST else kinds["cases"].name
-    return found | screen.options.to_dict()
+    return found | counts.screen.options.to_dict()
 
 
 def _quoted(names: tuple[str, ...]) -> str:

@@ -6,11 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from rtbayes.core.assumptions import parse_distribution
 from rtbayes.core.dates import as_date
+from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, suggest
 
 NOT_USED = "none"  # in place of a column's name
 _EVERY_RELEASE = (dt.date.min, dt.date.max)
+_PLURALS = {"stream": "streams", "covariate": "covariates"}
 _CHOICES = {
     "counts": ("new", "cumulative", "line-list"),
     "missing": ("unreported", "zero", "pooled"),
@@ -51,10 +54,16 @@ class Options:
     report_date_column: str | None = None
     revisions: str | None = None
     as_of: tuple[dt.date, dt.date] | None = None
+    streams: tuple[tuple[str, Distribution], ...] = ()
+    steady: str | None = None
+    covariates: tuple[str, ...] = ()
+    holidays: str | None = None
+    title: str | None = None
 
     @classmethod
     def parse(cls, **given: Any) -> Self:
         """From the loose forms that people write: one value or several, text or dates."""
+        given = {_PLURALS.get(name, name): value for name, value in given.items()}
         names = [f.name for f in dataclasses.fields(cls)]
         for name in given.keys() - set(names):
             raise InputError(f"There is no option '{name}'. {suggest(name, names, most=40)}")
@@ -73,7 +82,10 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         """The options that are set, as JSON that :meth:`parse` takes back."""
-        values = dataclasses.asdict(self) | {"ignore": [f"{a}..{b}" for a, b in self.ignore]}
+        values = vars(self) | {
+            "ignore": [f"{first}..{last}" for first, last in self.ignore],
+            "streams": [f"{column}={delay.spec}" for column, delay in self.streams],
+        }
         if self.as_of:
             days = "..".join(map(str, dict.fromkeys(self.as_of)))
             values["as_of"] = "all" if self.as_of == _EVERY_RELEASE else days
@@ -121,6 +133,21 @@ def _stretch(value: Any) -> tuple[dt.date, dt.date]:
     return first, last
 
 
+def _streams(value: Any) -> tuple[tuple[str, Distribution], ...]:
+    """From a mapping of columns to delays, or from 'COLUMN=DELAY'."""
+    if not isinstance(value, Mapping):
+        value = [text.partition("=")[::2] for text in _texts(value)]
+    streams = []
+    for column, delay in value.items() if isinstance(value, Mapping) else value:
+        if not column or not delay:
+            raise InputError(
+                f"The stream '{column}' needs a column and its delay from infection. Write it "
+                "like --stream admissions=gamma:mean=10,sd=4."
+            )
+        streams.append((str(column), parse_distribution(delay)))
+    return tuple(streams)
+
+
 def _population(value: Any) -> float:
     try:
         if float(value) > 0:
@@ -133,6 +160,8 @@ def _population(value: Any) -> float:
 _PARSERS: dict[str, Any] = {
     "region": _texts,
     "sum_over": _texts,
+    "covariates": _texts,
+    "streams": _streams,
     "where": _conditions,
     "population": _population,
     "start": as_date,

@@ -9,23 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtbayes.core.dates import DateLike, as_date, spell
+from rtbayes.core.dates import DateLike, as_date
 from rtbayes.core.errors import InputError
-from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading import account
-from rtbayes.reading.columns import layouts
-from rtbayes.reading.columns.filters import choose_regions, keep_where
-from rtbayes.reading.columns.records import LINE_LIST, Records
+from rtbayes.reading.columns.filters import choose_regions
+from rtbayes.reading.companions import Companions, without_companions
+from rtbayes.reading.counts import Counts
+from rtbayes.reading.formats.cells import Table
+from rtbayes.reading.formats.frames import is_frame
 from rtbayes.reading.formats.tables import load_table
 from rtbayes.reading.options import Options
-from rtbayes.reading.series import kinds
-from rtbayes.reading.series.building import Builder
-from rtbayes.reading.series.kinds import CUMULATIVE, Kind
-from rtbayes.reading.series.periods import Calendar
-from rtbayes.reading.series.revisions import ADDED, TOTAL, Release, Revisions
-from rtbayes.reading.series.rows import Screen, dates_of, day_number
-from rtbayes.reading.series.sums import Sums
+from rtbayes.reading.series.kinds import NEW
+from rtbayes.reading.series.rows import dates_of
 
 
 @dataclass(frozen=True)
@@ -67,13 +63,22 @@ class Releases:
     """
 
     def __init__(self, source: Any, options: Options) -> None:
-        self._lenient = isinstance(source, pd.Series)
-        records, self._options = _records(source, options)
-        self._screen = Screen.of(records, self._options)
-        self._sums = Sums(self._screen)
-        self._chosen = choose_regions(records, self._options)
-        self._revisions = _revisions(self._sums, options)
-        self.checksum = records.table.checksum
+        table = load_table(source, sheet=options.sheet, encoding=options.encoding)
+        if not any(column.sample for column in table.columns):
+            raise InputError(
+                f"There are no rows below the header of {table.name}: 0 days found and at least 1 "
+                "is needed, so give a longer series."
+            )
+        self._options = options = _with_what_pandas_says(source, table, options)
+        unsettled = NEW if isinstance(source, pd.Series) else None
+        self._counts = counts = Counts(without_companions(table, options), options, unsettled)
+        if is_frame(source) and counts.records.names == ["all"] and options.region:
+            counts.records.names[0] = options.region[0]
+        self._chosen = choose_regions(counts.records, options)
+        self._companions = Companions(table, counts, options)
+        self._revisions = counts.revisions
+        self.checksum = self._companions.checksum
+        self.settings = account.settings(counts)
 
     @property
     def has_report_dates(self) -> bool:
@@ -98,10 +103,6 @@ class Releases:
             f"{every[0]}..{every[-1]}."
         )
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return account.settings(self._screen, self._kinds, self._revisions)
-
     def __len__(self) -> int:
         return len(self.dates)
 
@@ -122,109 +123,25 @@ class Releases:
             raise InputError(next(iter(reading.failed.values()), nothing))
         return reading
 
-    @cached_property
-    def _latest(self) -> Screen:
-        """The records from which the kind of count and the calendar are told."""
-        if self._revisions is None:
-            return self._screen
-        return self._screen.only(self._revisions.standing(self._revisions.dates[-1]))
-
-    @cached_property
-    def _kinds(self) -> dict[str, Kind]:
-        adds = self._revisions is not None and self._revisions.kind == ADDED
-        return kinds.of_columns(self._latest, self._sums.part, adds=adds, lenient=self._lenient)
-
-    @cached_property
-    def _calendar(self) -> Calendar:
-        return Calendar(self._latest, self._kinds["cases"].name == CUMULATIVE)
-
     def _read(self, day: dt.date | None) -> Reading:
-        screen, release = self._screen, None
-        if self._revisions:
-            release = self._revisions.on(day_number(day or dt.date.max), self._calendar.lead)
-            screen, day = screen.only(release.standing), release.date
-        elif day:
-            screen = screen.only(screen.records.day <= day_number(day))
-        builder = Builder(screen, self._kinds, self._calendar, release)
+        standing = self._counts.on(day)
+        accompanied = self._companions.on(standing.day)
         regions, failed = [], {}
         for region in self._chosen:
-            if self._options.region or not screen.is_footnote(region):
+            if self._options.region or not standing.builder.screen.is_footnote(region):
                 try:
-                    regions.append(self._series(builder, region, day))
+                    regions.append(accompanied(standing.series(region)))
                 except InputError as error:
-                    failed[screen.records.names[region]] = str(error)
-        lines = account.describe(screen, self._kinds, regions, release) if regions else []
-        return Reading(regions, failed, self.checksum, self.settings, lines, day)
-
-    def _series(self, builder: Builder, region: int, day: dt.date | None) -> CaseSeries:
-        adds = self._revisions is not None and self._revisions.kind == ADDED
-        rows = self._sums.checked(builder.screen.rows(region), by_release=adds)
-        series = builder.series(self._sums.added(rows, self._kinds))
-        if builder.release:
-            return self._with_triangle(series, builder.release, region)
-        if day is None:
-            return series
-        message = (
-            f"The file has no report dates, so --as-of only leaves out what is dated after "
-            f"{spell(day)}. The counts include later revisions, which were not known on that day."
-        )
-        return series.between(end=day).noting(Note("no_releases", message))
-
-    def _with_triangle(self, series: CaseSeries, release: Release, region: int) -> CaseSeries:
-        record = self._screen.members(region)
-        cumulative = self._kinds["cases"].name == CUMULATIVE
-        return replace(
-            series,
-            as_of=release.date,
-            triangle=release.triangle(record, series, cumulative=cumulative),
-            notes=(*series.notes, *release.notes(record)),
-        )
+                    failed[self._counts.records.names[region]] = str(error)
+        lines = account.describe(standing, regions, self._companions.account()) if regions else []
+        return Reading(regions, failed, self.checksum, self.settings, lines, standing.day)
 
 
-def _records(source: Any, options: Options) -> tuple[Records, Options]:
-    """The source's records, and the options with what a pandas object says of itself."""
-    table = load_table(source, sheet=options.sheet, encoding=options.encoding)
-    if not any(column.sample for column in table.columns):
-        raise InputError(
-            f"There are no rows below the header of {table.name}: 0 days found and at least 1 is "
-            "needed, so give a longer series."
-        )
+def _with_what_pandas_says(source: Any, table: Table, options: Options) -> Options:
     if isinstance(source, pd.Series):
         options = replace(options, cases_column=table.names[-1])
-    if not options.date_is and _is_labelled_by_week_end(source):
-        options = replace(options, date_is="end")
-    records = layouts.arrange(keep_where(table, options.where), options)
-    if isinstance(source, pd.Series | pd.DataFrame) and records.names == ["all"]:
-        records = replace(records, names=list(options.region[:1]) or records.names)
-    parts = [name for name in options.sum_over if table.find(name) != records.report_column]
-    return records, replace(options, sum_over=tuple(parts))
-
-
-def _is_labelled_by_week_end(source: Any) -> bool:
-    """As ``resample("W")`` leaves an index. Mondays are far more often the starts of weeks."""
+    # As resample("W") leaves an index. Mondays are far more often the starts of weeks.
     step = getattr(getattr(source, "index", None), "freq", None)
-    return isinstance(step, pd.offsets.Week) and step.weekday not in (None, 0)
-
-
-def _revisions(sums: Sums, options: Options) -> Revisions | None:
-    records = sums.screen.records
-    if records.released is None:
-        if options.revisions:
-            raise InputError(
-                f"{records.table.name} has no report dates that --revisions could be about. Name "
-                "their column with --report-date-column, or leave out --revisions."
-            )
-        return None
-    cases = sums.screen.numbers["cases"]
-    revisions = Revisions(records, records.released, cases, sums.part, options.revisions)
-    if not len(revisions.dates):
-        return None
-    if options.sum_over == sums.screen.options.sum_over or options.revisions:
-        return revisions
-    is_table = records.layout != LINE_LIST and len(revisions.dates) > 1
-    if is_table and revisions.kind_by_values == TOTAL:
-        raise InputError(
-            f"Each release in '{records.report_column}' repeats the earlier counts, so their sum "
-            "would count cases many times. Leave out --sum-over to read the latest."
-        )
-    return replace(revisions, asked=ADDED)
+    if isinstance(step, pd.offsets.Week) and step.weekday not in (None, 0):
+        options = replace(options, date_is=options.date_is or "end")
+    return options

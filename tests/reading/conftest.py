@@ -41,3 +41,8 @@ def reports():
 def notes():
     """A series' Notes by code."""
     return lambda series: {note.code: note for note in series.notes}
+
+
+@pytest.fixture(autouse=True)
+def _messages_name_flags(flags):
+    """As on the command line."""

@@ -13,7 +13,6 @@ NEEDS = {
     "jhu_confirmed_global_wide.csv": "--sum-over",
     "france_sidep_daily.csv": "--cases-column",
     "cdc_ilinet.csv": "--cases-column",
-    "mers_line_list.csv": "--date-column",
 }
 
 
@@ -50,7 +49,8 @@ def test_each_file_is_read_with_its_columns_named(cli, data, expected):
 
 
 def test_with_region_and_where_alone_a_file_is_right_or_refused(cli, data, expected):
-    run = cli(*arguments(data, expected))
+    unspread = ["--date-column", "onset"] * (expected["layout"] == "line list")
+    run = cli(*arguments(data, expected), *unspread)
     if option := NEEDS.get(expected["file"]):
         assert (run.code, run.out) == (2, "")
         assert option in run.err
@@ -83,6 +83,13 @@ def test_totals_beside_their_parts_are_not_added(data):
 def test_cases_without_an_onset_are_left_out_and_counted(data, notes):
     korea = rb.read(data / "files/mers_line_list.csv", "South Korea", date_column="onset")
     assert "leaves out 15 cases" in notes(korea)["undated_rows"].message
+    assert "--report-date-column reported" in notes(korea)["undated_rows"].message
+
+
+def test_cases_with_only_a_report_date_are_spread(data, notes):
+    korea = rb.read(data / "files/mers_line_list.csv", "South Korea")
+    assert korea.cases.sum() == 186
+    assert "15 of 186" in notes(korea)["onsets_spread"].message
 
 
 def test_south_africa_has_a_column_of_running_totals_for_each_province(data, reports):

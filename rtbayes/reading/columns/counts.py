@@ -4,6 +4,7 @@ import re
 
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import InputError
+from rtbayes.reading.columns.records import LINE_LIST, Records
 from rtbayes.reading.formats.cells import Column
 from rtbayes.reading.parsing.numbers import holds_numbers
 from rtbayes.reading.parsing.vocabulary import Meaning, meaning, words
@@ -115,6 +116,20 @@ def is_short_for(region: str, header: str) -> bool:
     return (
         meaning(header).has("cases", "confirmed") and qualifier(header) == qualifier(region) != ""
     )
+
+
+def quantity_of(records: Records) -> str:
+    """What is counted, by the header or else by a label that every row has."""
+    if records.layout == LINE_LIST:
+        headers = [records.dating.column.name]
+    else:
+        labels = [c for c in records.table.columns if meaning(c.name).only("stratum", "reference")]
+        same = [column.sample[0] for column in labels if len(set(column.sample)) == 1]
+        headers = [records.counts["cases"].name, *same]
+    for header in headers:
+        if found := next(filter(meaning(header).has, ("deaths", "admissions", "cases")), None):
+            return found
+    return "cases"
 
 
 def may_be_tally(column: Column) -> bool:

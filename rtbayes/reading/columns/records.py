@@ -32,6 +32,7 @@ class Records:
         region: Its region, as an index into ``names``.
         counts: A column for each role that is present, with a cell for each record.
         released: Its report date, in days since 1970, if the table has them; NO_DAY if blank.
+        spread: Whether its date was inferred from its report date.
     """
 
     layout: str
@@ -45,6 +46,7 @@ class Records:
     region_column: str | None = None
     released: Ints | None = None
     report_column: str | None = None
+    spread: Bools | None = None
 
     @cached_property
     def day(self) -> Ints:

@@ -14,8 +14,17 @@ from rtbayes.reading.formats.cells import Column, Table, distinct_names
 from rtbayes.reading.formats.sources import check_size
 
 
-def read_frame(frame: pd.Series | pd.DataFrame) -> Table:
+def is_frame(source: Any) -> bool:
+    """Whether this is a pandas object, or a table of polars, Arrow or their like."""
+    return isinstance(source, pd.Series | pd.DataFrame) or any(
+        hasattr(type(source), name) for name in ("__arrow_c_stream__", "collect_schema")
+    )
+
+
+def read_frame(frame: Any) -> Table:
     """The index becomes a column, unless it only numbers the rows."""
+    if not isinstance(frame, pd.Series | pd.DataFrame):
+        frame = _as_pandas(frame)
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("cases" if frame.name is None else frame.name)
     frame = frame.infer_objects()
@@ -34,6 +43,26 @@ def read_frame(frame: pd.Series | pd.DataFrame) -> Table:
         for name, (_, values) in zip(names, parts, strict=True)
     ]
     return Table(columns)
+
+
+def _as_pandas(frame: Any) -> pd.DataFrame:
+    try:
+        table = pa.table(
+            frame.collect()
+            if hasattr(frame, "collect_schema") and hasattr(frame, "collect")
+            else frame
+        )
+    except (pa.ArrowException, TypeError):
+        raise InputError(
+            f"The {type(frame).__name__} has no dates. Give a table with a column of them, or use "
+            "CaseSeries.from_counts."
+        ) from None
+    # pandas cannot take the dictionaries in which polars keeps its categories.
+    plain = [
+        pa.chunked_array([pa.array(c.to_pylist())]) if pa.types.is_dictionary(c.type) else c
+        for c in table.columns
+    ]
+    return pa.table(plain, names=table.column_names).to_pandas(use_threads=False)
 
 
 def read_parquet(data: bytes, name: str) -> Table:

@@ -6,20 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Table
 from rtbayes.reading.formats.delimited import read_delimited
 from rtbayes.reading.formats.folders import read_folder
-from rtbayes.reading.formats.frames import read_frame, read_parquet
+from rtbayes.reading.formats.frames import is_frame, read_frame, read_parquet
 from rtbayes.reading.formats.sources import fetch, unpack
 from rtbayes.reading.formats.workbooks import read_workbook
 
 
 def load_table(source: Any, *, sheet: str | None = None, encoding: str | None = None) -> Table:
-    """A file, folder, URL, ``-``, stream or pandas object, with the SHA-256 of what was read."""
-    if isinstance(source, pd.Series | pd.DataFrame):
+    """A file, folder, URL, ``-``, stream or data frame, with the SHA-256 of what was read."""
+    if is_frame(source):
         table = read_frame(source)
         return replace(table, name=f"the {type(source).__name__}", checksum=_checksum(table))
     if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112, it never raises

@@ -3,7 +3,7 @@
 import contextlib
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +12,8 @@ import pyarrow.compute as pc
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Column
+from rtbayes.reading.parsing.vocabulary import cell_says
 
-_BLANK = re.compile(
-    r"|n\.?/?[ad]\.?|nan|nat|null|none|nr|x|[-–—.?:…]+|#n/?[av]|<na>|\\n|k\.a\.|missing|unknown|"
-    r"no data|not (reported|available)",
-    re.IGNORECASE,
-)
-_WITHHELD = re.compile(r"[<≤]=? ?\d+|\d ?(-|–|to) ?\d{1,2}|\*+|suppressed|\[c\]", re.IGNORECASE)
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?")
 # With each decimal mark, a whole number in groups of three (or of two, in India), then decimals.
 _WRITTEN = {
@@ -42,7 +37,7 @@ class Numbers:
 
 def is_blank(text: str) -> bool:
     """Whether a cell that should hold a number or a date says that there is none."""
-    return bool(_BLANK.fullmatch(text))
+    return cell_says("blank", text)
 
 
 def is_number(text: str) -> bool:
@@ -50,12 +45,21 @@ def is_number(text: str) -> bool:
 
 
 def holds_numbers(column: Column) -> bool:
-    filled = [cell for cell in column.sample if not (is_blank(cell) or _WITHHELD.fullmatch(cell))]
+    filled = [cell for cell in column.sample if not (is_blank(cell) or cell_says("withheld", cell))]
     return sum(map(is_number, filled)) > 0.6 * len(filled)
 
 
-def parse_numbers(column: Column, decimal: str | None = None) -> Floats:
-    """Measurements such as Rt: NaN for blanks, and a refusal for a cell that is no number."""
+def parse_numbers(column: Column, decimal: str | None = None, *, switches: bool = False) -> Floats:
+    """Measurements such as Rt: NaN for blanks, and a refusal for a cell that is no number.
+
+    With ``switches``, yes and no are 1 and 0.
+    """
+    if switches:
+        cells = [
+            "1" if cell_says("yes", v) else "0" if cell_says("no", v) else v.removesuffix("%")
+            for v in column.values
+        ]
+        column = replace(column, cells=pa.array(cells, pa.string()).take(column.codes))
     numbers = read_numbers(column, decimal, counts=False)
     if numbers.unreadable.any():
         raise InputError(
@@ -85,7 +89,7 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
     withheld, unreadable = np.zeros((2, len(values)), dtype=bool)
     for index in np.flatnonzero(np.isnan(values)):
         text = column.values[index]
-        withheld[index] = bool(_WITHHELD.fullmatch(text))
+        withheld[index] = cell_says("withheld", text)
         unreadable[index] = not (withheld[index] or is_blank(text))
     grouped = any(group in text for text, fits in zip(bare, marks, strict=True) if fits)
     style = f"'{group}' marks thousands" if grouped else ""

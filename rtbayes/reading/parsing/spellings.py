@@ -8,22 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from rtbayes.reading.formats.cells import fold
+from rtbayes.reading.parsing.vocabulary import WORDS
 
-# English, German, French, Spanish, Portuguese, Italian, Dutch, Nordic, Polish, Turkish, Russian.
-_MONTHS = (
-    "january januar janner janvier enero janeiro gennaio januari stycznia ocak января",
-    "february februar fevrier febrero fevereiro febbraio februari lutego subat февраля",
-    "march marz maerz mrz mars marzo marco maart mrt marts marca mart марта",
-    "april avril abril aprile kwietnia nisan апреля",
-    "may mai mayo maio maggio mei maj maja mayıs мая",
-    "june juni juin junio junho giugno czerwca haziran июня",
-    "july juli juillet julio julho luglio lipca temmuz июля",
-    "august aout agosto augustus augusti sierpnia agustos августа",
-    "september septembre septiembre setembro settembre wrzesnia eylul сентября",
-    "october oktober octobre octubre outubro ottobre pazdziernika ekim октября",
-    "november novembre noviembre novembro listopada kasım ноября",
-    "december dezember decembre diciembre dezembro dicembre desember grudnia aralık декабря",
-)
 _ERAS = {"令和": 2018, "R": 2018, "平成": 1988, "H": 1988}
 _TIME = re.compile(
     r"(T|[ ,:_]+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|[A-Z]{3,4})?"
@@ -138,7 +124,7 @@ def _month(word: str) -> int | None:
     start = fold(word)
     found = [
         number
-        for number, names in enumerate(_MONTHS, start=1)
+        for number, names in enumerate(WORDS["calendar"]["months"], start=1)
         if any(name.startswith(start) for name in names.split())
     ]
     return found[0] if len(found) == 1 else None

@@ -28,7 +28,7 @@ class Builder:
     calendar: Calendar
     release: Release | None = None
 
-    def series(self, rows: Rows) -> CaseSeries:
+    def series(self, rows: Rows, quantity: str) -> CaseSeries:
         options, kind = self.screen.options, self.kinds["cases"]
         if not len(rows.day) and self.release:
             raise InputError(f"'{rows.region}' is not in the release of {self.release.date}.")
@@ -47,6 +47,7 @@ class Builder:
             reports.start.view("datetime64[D]"),
             reports.end.view("datetime64[D]"),
             region=rows.region,
+            quantity=quantity,
             opening=reports.opening,
             population=options.population,
             notes=tuple(notes),

@@ -25,13 +25,13 @@ class Kind:
     basis: str
 
 
-def of_columns(screen: Screen, part: Ints, *, adds: bool, lenient: bool) -> dict[str, Kind]:
+def of_columns(screen: Screen, part: Ints, unsettled: str | None, *, adds: bool) -> dict[str, Kind]:
     """The kind of count in each column.
 
     Args:
         part: Which part of its region each record counts, such as an age group.
+        unsettled: The kind to assume of counts that may be either. If None, they are refused.
         adds: Whether the rows are a reporting triangle's additions.
-        lenient: Take counts that may be either kind as new.
     """
     records, asked = screen.records, screen.options.counts
     if records.layout == LINE_LIST:
@@ -44,13 +44,13 @@ def of_columns(screen: Screen, part: Ints, *, adds: bool, lenient: bool) -> dict
         if role != "cases" or not asked
     }
     cases = Kind(asked, SET) if asked else found["cases"]
-    if cases is None and not lenient:
+    if cases is None and unsettled is None:
         name = f"'{records.counts['cases'].name}'" if records.layout == LONG else "counts"
         raise InputError(
             f"The {name} of {records.table.name} may be new cases or running totals: the header "
             "and the values do not settle it. Set --counts new or --counts cumulative."
         )
-    usual = cases or Kind(NEW, DEFAULT)
+    usual = cases or Kind(str(unsettled), DEFAULT)
     # Few deaths can look like either, so they follow the cases unless they are plainly different.
     like_cases = Kind(usual.name, "like the cases")
     others = {

@@ -27,6 +27,7 @@ from rtbayes.reading.series.rows import date_of
 
 ADDED, TOTAL = "added", "total"
 _NEVER = np.iinfo(np.int64).max
+_FEW = 5  # none of this many expected cases come less than 1% of the time
 _BUSY = 20  # with this many cases in a usual release, a date without any is a missed release
 
 
@@ -198,11 +199,12 @@ class Release:
         if not cases.any() or self.revisions.kind == TOTAL:
             return last
         later = np.arange(last + period, self.dates[-1] - max(delays.min(), 0) + 1, period)
-        recent = np.fmax(self.revisions.cases.values[self.standing][days > last - 28], 0)
-        shares = [cases[delays <= self.dates[-1] - day].sum() / cases.sum() for day in later[:99]]
-        # Five cases due and none come: the file was cut by reference date.
-        is_cut = recent.sum() * period / 28 * sum(shares) > 5 or len(later) > 99
-        return last if is_cut or not len(later) else int(later[-1])
+        week = max(7, period)
+        recent = np.fmax(self.revisions.cases.values[self.standing][days > last - week], 0).sum()
+        ages = self.dates[-1] - later[: week // period]
+        due = recent * period / week * sum(cases[delays <= age].sum() for age in ages) / cases.sum()
+        # If several cases were due in the next week and none came, the file was cut by date.
+        return last if due > _FEW or not len(later) else int(later[-1])
 
     @cached_property
     def _published(self) -> Ints:
@@ -266,6 +268,13 @@ class Release:
             )
             later = f", and {left_out:,.0f} dated after this release are left out" * bool(left_out)
             notes.append(Note("reported_early", f"{message}{later}. Correct the dates."))
+        if len(spread := record[records.spread[record]] if records.spread is not None else ()):
+            message = (
+                f"{len(spread):,} of {len(record):,} cases had a report date but no date in "
+                f"'{records.dating.column.name}'. They are spread over their likely onsets, by "
+                "the delays of the cases reported at about the same time."
+            )
+            notes.append(Note("onsets_spread", message))
         if undated.any():
             message = (
                 f"{records.rows_of(record[undated])} no date in '{records.report_column}'. Their "

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import shlex
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -12,6 +13,7 @@ from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import listed, spell, spell_all
 from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, InputError
 from rtbayes.core.notes import Note
+from rtbayes.reading.columns.dates import NO_DAY
 from rtbayes.reading.columns.records import LINE_LIST, Records
 from rtbayes.reading.options import Options
 from rtbayes.reading.parsing.dates import not_a_date
@@ -145,6 +147,10 @@ class Screen:
             f"{len(cells):,} row{'s have' if len(cells) > 1 else ' has'} no date in "
             f"'{column.name}' (row {shown}), which leaves out {cases[record].sum():,.0f} cases."
         )
+        is_reported = records.released is not None and (records.released[record] != NO_DAY).any()
+        if records.layout == LINE_LIST and records.spread is None and is_reported:
+            named = shlex.quote(str(records.report_column))
+            message += f" To date them from their reports, set --report-date-column {named}."
         return [Note("undated_rows", message)]
 
     def _readable(self, record: Ints) -> Ints:
