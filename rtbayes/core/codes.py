@@ -19,6 +19,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "looks_new": "Counts that were read as running totals look like new cases.",
         "incomplete_sum": "Some of the parts that were added up have no value.",
         "possible_total": "One of the parts that were added up may be the total of the others.",
+        "onsets_spread": "Cases with only a report date are spread over their likely onsets.",
         "reported_early": "Some rows were reported before their own date.",
         "no_report_date": "Rows without a report date are given the median delay.",
         "no_releases": "The file has no report dates, so `--as-of` only cuts the series.",

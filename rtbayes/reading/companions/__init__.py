@@ -7,33 +7,21 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import PurePath
 
-from rtbayes.core.companions import Covariate as Covariate
 from rtbayes.core.companions import OtherCount
-from rtbayes.core.dates import as_date as as_date
-from rtbayes.core.dates import spell as spell
-from rtbayes.core.dates import spell_all as spell_all
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
-from rtbayes.reading.columns.dates import NO_DAY as NO_DAY
-from rtbayes.reading.columns.records import LINE_LIST as LINE_LIST
 from rtbayes.reading.companions.columns import OF_THE_CASES, Other, about, for_other_file
 from rtbayes.reading.companions.covariates import covariate_for, measured
 from rtbayes.reading.companions.holidays import holidays_for
 from rtbayes.reading.companions.streams import check_are_counts, stream_for
 from rtbayes.reading.counts import Counts
-from rtbayes.reading.counts import Standing as Standing
 from rtbayes.reading.formats.cells import Table, match
 from rtbayes.reading.formats.tables import load_table
 from rtbayes.reading.options import Options
 from rtbayes.reading.parsing.dates import holds_dates
-from rtbayes.reading.parsing.numbers import parse_numbers as parse_numbers
-from rtbayes.reading.parsing.vocabulary import meaning as meaning
 from rtbayes.reading.series.kinds import CUMULATIVE, NEW
-from rtbayes.reading.series.periods import Calendar as Calendar
-from rtbayes.reading.series.rows import date_of as date_of
-from rtbayes.reading.series.rows import day_number as day_number
 
 
 def without_companions(table: Table, options: Options) -> Table:
