@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rtbayes.comparison.faults_repaired import repaired_faults
-from rtbayes.comparison.faults_search import Fault, search
+from rtbayes.comparison.faults_repaired import Fault, repaired_faults
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.preprocessing import repair
 from rtbayes.core.dates import DAY, listed, spell, spell_all
@@ -26,11 +25,6 @@ _MOST_NOTES = 12  # earlier faults share one Note for each kind
 def find_faults(series: CaseSeries, assumptions: Assumptions, walk: Estimate | None) -> list[Note]:
     """Oldest first. Without a fitted ``walk``, only those that show without a model."""
     faults = list(repaired_faults(series, assumptions, (walk or repair(series)).notes))
-    fits = walk.fitted if walk else ()
-    dates_tested = sum(len(fit.series) for fit in fits)
-    for fit in fits:
-        final = series.end[-1] - fit.series.end[-1] < 7 * DAY
-        faults += search(fit, assumptions, dates_tested=dates_tested, final=bool(final))
     notes = [_note(fault, series, assumptions) for fault in _joined(faults)]
     return [*_summed_up(notes[:-_MOST_NOTES]), *notes[-_MOST_NOTES:]]
 

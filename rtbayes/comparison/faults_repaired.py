@@ -4,15 +4,23 @@ They no longer trouble the walk, but every other method still sees them.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.comparison.faults_search import Fault
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
+
+
+@dataclass(frozen=True)
+class Fault:
+    code: str
+    days: Days
+    factor: float
+
 
 _NEIGHBOURS = 3
 # Cases a day. Among fewer, zeros may well be chance.

@@ -3,13 +3,12 @@
 import numpy as np
 
 from rtbayes.bayesian.random_walk import RandomWalk
-from rtbayes.core import observation
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined
 from rtbayes.core.series import CaseSeries
 from rtbayes.validation.epidemic import Epidemic
-from rtbayes.validation.simulator import check_replicates
+from rtbayes.validation.simulation.simulator import check_replicates
 
 FAVOURS = (
     "Each epidemic is a draw from the random walk's fit, reported afresh. This favours the random "
@@ -37,11 +36,10 @@ def simulate_like(
     fitted: CaseSeries = fit.series
     rng = np.random.default_rng(seed)
     draws = fit.draw(replicates, rng)
-    expected = observation.span_sums(draws.expected, fitted.first, fitted.last)
-    counts = observation.draw_reports(expected, draws.dispersion[:, None], rng)
+    counts = draws.gather(lambda part: part.replicates(rng))
     published = series.between(fitted.start[0], fitted.end[-1])
-    kept = np.isin(fitted.dates, published.dates)
-    truths = np.where(np.isnan(estimate.on(fitted.dates)), np.nan, draws.r)[:, kept]
+    kept = np.isin(fit.dates, published.dates)
+    truths = np.where(np.isnan(estimate.on(fit.dates)), np.nan, draws["rt"])[:, kept]
     return [
         Epidemic(
             _as_published(cases, fitted, published, f"{series.region}-{number}"),

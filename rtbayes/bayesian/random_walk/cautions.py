@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk.ends import shortfall
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
 from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import Assumptions
@@ -14,7 +13,6 @@ from rtbayes.core.series import CaseSeries
 
 _SHARP_TURN = 0.05  # in the slope of log R
 _SUDDEN_RISE = 1.4  # a ratio of R
-_LONGEST_CATCH_UP = 28  # days from the last usable report to the start of a forecast
 
 
 def about(code: str, message: str, days: Days) -> list[Note]:
@@ -36,30 +34,7 @@ def jagged(rt: Band, assumptions: Assumptions) -> list[Note]:
     return [Note("jagged", message)]
 
 
-def incomplete_end(fit: Fit) -> list[Note]:
-    """A warning if the last reports fall away faster than a change in R is likely to explain."""
-    if not (end := shortfall(fit)):
-        return []
-    message = (
-        f"The reports of {spell_all(end.days)} fall away faster than the epidemic is likely to, so "
-        "they are probably incomplete and pull the last values of Rt down; give their "
-        "completeness with --truncation, or cut them with --end."
-    )
-    return [Note("incomplete_end", message, end.pulled)]
-
-
-def no_forecast(days_after: int, incomplete: bool) -> list[Note]:
-    """Why not, if there should be none from a fit that ends ``days_after`` before the data."""
-    if incomplete:
-        reason = "it would carry on the fall in the last reports; give --truncation or --end"
-    elif days_after > _LONGEST_CATCH_UP:
-        reason = f"the last outbreak ends {days_after} days before the data"
-    else:
-        return []
-    return [Note("no_forecast", f"There is no forecast, as {reason}.")]
-
-
-def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Fit) -> list[Note]:
+def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Posterior) -> list[Note]:
     """Warnings that the latest value is out of date, or hangs on a jump in the last reports."""
     if (latest := estimate.latest()) is None:
         return []

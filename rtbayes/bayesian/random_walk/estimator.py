@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk import outbreaks
+from rtbayes.bayesian.inference.posterior import Posterior, laplace
+from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.nowcast import with_completeness
+from rtbayes.bayesian.random_walk import outbreaks, parts, sampling
 from rtbayes.bayesian.random_walk.assemble import assemble
 from rtbayes.bayesian.random_walk.cautions import about, on_the_latest
-from rtbayes.bayesian.random_walk.fitted import Fit, fit_if_possible
+from rtbayes.bayesian.random_walk.forecast import with_forecast
 from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.bayesian.random_walk.problem import Problem
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arguments import checked_fit
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.preprocessing import repair
 from rtbayes.core.errors import Declined, InputError
@@ -78,29 +80,32 @@ class RandomWalk(Priors):
         many = self.inference == "auto" and len(regions) > 1
         return replace(self, inference="laplace") if many else self
 
+    @checked_fit
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:
         inference = self.inference
         if inference == "auto":
             inference = "nuts" if series.days <= _AUTO_NUTS_DAYS else "laplace"
-        repaired, problems = self._problems(series, assumptions)
-        if inference == "nuts" and (days := max(p.days for p in problems)) > _MOST_NUTS_DAYS:
+        if assumptions.truncation is None:
+            series = with_completeness(series, seed=seed)
+        repaired, models = self._models(series, assumptions)
+        if inference == "nuts" and (days := max(len(m.dates) for m in models)) > _MOST_NUTS_DAYS:
             raise Declined(
                 f"NUTS's cost is quadratic in days, so its limit is {_MOST_NUTS_DAYS:,} and "
                 f"'{series.region}' has {days:,}. Use inference=laplace, or --start."
             )
         rng = np.random.default_rng(seed)
-        fits = [self._solve(problem) for problem in problems]
+        fits = [laplace(model) for model in models]
         if inference == "nuts":
-            from rtbayes.bayesian.random_walk import nuts
-
-            fits, posterior, checks, failures = nuts.sample_all(fits, self.draws, rng)
+            fits, checks, failures = sampling.sample_all(fits, self.draws, rng)
         else:
-            posterior, checks, failures = None, {}, _laplace_failures(fits)
-        estimate = assemble(series, assumptions, fits, repaired.end[-1], self.forecast, rng)
+            checks, failures = {}, _laplace_failures(fits)
+        estimate = assemble(series, assumptions, fits, repaired.end[-1], self, rng)
         if not np.isfinite(estimate.mean).any():
             raise self._too_few_cases(series)
+        if self.forecast:
+            estimate = with_forecast(estimate, series, assumptions, self.forecast, rng)
         checks = {"inference": inference, "converged": not failures, **checks}
         return replace(
             estimate,
@@ -111,7 +116,7 @@ class RandomWalk(Priors):
                 *estimate.notes,
             ),
             diagnostics=checks | dict(estimate.diagnostics),
-            posterior=posterior,
+            posterior=sampling.for_arviz(fits, seed),
         ).made_by(replace(self, inference=inference), series, assumptions)
 
     def model(self, series: CaseSeries, assumptions: Assumptions) -> "pm.Model":
@@ -119,13 +124,12 @@ class RandomWalk(Priors):
 
         ``fit`` samples this same posterior in other coordinates, in which NUTS mixes far better.
         """
-        from rtbayes.bayesian.random_walk.model import plain_model
+        return sampling.pymc_model(self._models(series, assumptions)[1][-1])
 
-        return plain_model(self._problems(series, assumptions)[1][-1])
-
-    def _problems(
+    def _models(
         self, series: CaseSeries, assumptions: Assumptions
-    ) -> tuple[CaseSeries, list[Problem]]:
+    ) -> tuple[CaseSeries, list[Model]]:
+        """The series after preprocessing, and the model of each of its outbreaks."""
         series.require(self.name, days=outbreaks.LEAST_DAYS)
         if assumptions.delay_weights[: series.days].sum() < outbreaks.WELL_INFORMED:
             raise Declined(
@@ -134,27 +138,11 @@ class RandomWalk(Priors):
                 "or give a longer series."
             )
         repaired = repair(series) if self.repair else series.without_negatives()
-        completeness = assumptions.completeness(series.days)
-
-        def complete(part: CaseSeries) -> Floats:
-            return completeness[np.searchsorted(series.dates, part.dates)]
-
-        problems = [
-            Problem(part, assumptions, self, complete(part))
-            for part in outbreaks.split(repaired, assumptions, complete(repaired))
-        ]
-        if not problems:
+        complete = parts.completeness(series, assumptions).on(repaired.dates)
+        chains = outbreaks.split(repaired, assumptions, complete)
+        if not chains:
             raise self._too_few_cases(series)
-        return repaired, problems
-
-    def _solve(self, problem: Problem) -> Fit:
-        if (fit := fit_if_possible(problem)) is None:
-            raise Declined(
-                f"The random walk could not be fitted to '{problem.series.region}': its counts "
-                "swing further than an epidemic can. Check that they are new cases, and mark any "
-                "faults with --ignore or --break."
-            )
-        return fit
+        return repaired, [parts.build(chain, series, assumptions, self) for chain in chains]
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
         return Declined(
@@ -164,10 +152,10 @@ class RandomWalk(Priors):
         )
 
 
-def _laplace_failures(fits: Sequence[Fit]) -> list[Note]:
+def _laplace_failures(fits: Sequence[Posterior]) -> list[Note]:
     message = (
         "The Laplace solver did not converge for {}, so do not rely on these values; check the "
         "counts, or try inference=nuts."
     )
-    failed = [fit.series.dates for fit in fits if not fit.mixture.converged]
+    failed = [fit.dates for fit in fits if not fit.converged]
     return about("not_converged", message, np.concatenate(failed)) if failed else []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtbayes.bayesian.model import Model
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.series import CaseSeries
@@ -49,23 +50,21 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
     return outbreaks
 
 
-def support(
-    series: CaseSeries, assumptions: Assumptions, completeness: Floats
-) -> tuple[Bools, Bools]:
+def support(model: Model, assumptions: Assumptions, completeness: Floats) -> tuple[Bools, Bools]:
     """The days on which R is mostly prior, and those of them on which it is nothing else."""
-    delay = assumptions.delay_weights
-    reported = (series.report_of_day >= 0) * completeness
+    delay, days = assumptions.delay_weights, len(model.dates)
+    reported = model.spans[0].sum(axis=0) * completeness.clip(max=1)
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
     # Across a short gap, the levels on either side still say what R must have been within it.
     informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
-    day = np.arange(series.days)
+    day = np.arange(days)
     after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
     distance = np.minimum(
         np.abs(informed[after] - day), np.abs(day - informed[(after - 1).clip(0)])
     )
     reach = max(assumptions.generation_mean, 3)
-    last_informed = max(informed[-1], series.days - 1 - int(assumptions.delay_mean + 4))
-    if assumptions.truncation is not None:
+    last_informed = max(informed[-1], days - 1 - int(assumptions.delay_mean + 4))
+    if completeness[-1] < WELL_INFORMED:
         last_informed = informed[-1]
     weak = np.where(day > informed[-1], day > last_informed, distance > reach / 2)
     return weak, (seen < 1e-3) & ((distance > reach) | (day > informed[-1]))

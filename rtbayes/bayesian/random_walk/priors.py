@@ -5,12 +5,6 @@ from dataclasses import dataclass, fields
 
 from rtbayes.core.errors import InputError
 
-SEED_SD = 3.0
-"""Of the log of infections before day one, around the first reports' level: very wide."""
-
-LEAST_NOISE = 1e-3
-"""Added in quadrature to the dispersion: no count is taken to be exact to better than 0.1%."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
@@ -28,8 +22,11 @@ class Priors:
         weekday: The prior sd of each weekday's log effect.
         first_r: The prior sd of log R on the first day.
         break_size: The prior sd of the log change in the share reported at a marked break.
-        luck: The variance of a day's infections given R, over their mean. 1 is Poisson; more
-            allows for superspreading; 0 reports the model's posterior as it is.
+        luck: Demographic stochasticity: the variance of a day's infections given R, over their
+            mean. 1 is Poisson, and 0 makes transmission deterministic.
+        offspring_dispersion: k, of the negative binomial number of people whom each case infects:
+            about 0.1 with much superspreading. If it is not given, the counts decide whether to
+            allow for that.
     """
 
     step: float = 0.01
@@ -42,6 +39,7 @@ class Priors:
     first_r: float = 0.7
     break_size: float = 2.0
     luck: float = 1.0
+    offspring_dispersion: float | None = None
 
     def __post_init__(self) -> None:
         ranges = {
@@ -50,18 +48,15 @@ class Priors:
             "leap": (0.05, 100),
             "step": (1e-4, 1),
             "luck": (0, 100),
+            "offspring_dispersion": (1e-3, math.inf),
         }
         for name in (field.name for field in fields(Priors)):
             low, high = ranges.get(name, (1e-3, 5))
-            if not low <= getattr(self, name) <= high:
+            if getattr(self, name) is not None and not low <= getattr(self, name) <= high:
                 raise InputError(
                     f"The random walk's {name} cannot be {getattr(self, name):g}. "
                     f"Give a number from {low:g} to {high:g}."
                 )
-
-    def momentum_at(self, quantile: float) -> float:
-        """ρ at a quantile of its prior, which favours both ends: steps, or smooth trends."""
-        return self.momentum * math.sin(math.pi * quantile / 2) ** 2
 
     def describe(self) -> dict[str, str]:
         """Each unknown and its prior, for people."""

@@ -1,32 +1,40 @@
-"""From one outbreak's posterior to the numbers that are reported."""
+"""From one outbreak's posterior to the distribution of R on each day."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from rtbayes.bayesian.random_walk.fitted import Draws, Fit
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.posterior import Component, Posterior
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.estimate import Band
-from rtbayes.core.observation import draw_reports, span_sums
 from rtbayes.core.uncertainty import Quantiles
 
 _SCORES = np.sort(
     np.r_[np.linspace(-3.75, 3.75, 16), special.ndtri([0.025, 0.05, 0.5, 0.95, 0.975])]
 )
 _PROBES = np.sinh(np.linspace(-2.7, 2.7, 27))  # in sds: dense in the middle, far in the tails
+_DELAY_VERSIONS = 5
 
 
-def rt(fit: Fit, rng: np.random.Generator) -> tuple[Band, Floats]:
+def rt(
+    posterior: Posterior, assumptions: Assumptions, rng: np.random.Generator
+) -> tuple[Band, Floats]:
     """R on each day, and the sd of its logarithm.
 
-    The posterior is widened by the doubt in the generation interval, and by ``Fit.chance``, which
-    leaves its mean where it was.
+    Counts say almost nothing about the generation interval or the delay, so any doubt in them is
+    carried through unchanged.
     """
-    dates = fit.series.dates
-    if fit.sampled is not None:
-        draws = _under_variants(fit.sampled, rng)
-        draws *= np.exp(fit.chance * rng.standard_normal(draws.shape) - fit.chance**2 / 2)
-        return Band.from_samples(dates, draws), np.log(draws).std(axis=0)
-    weights, means, sds = _components(fit)
+    if posterior.components[0].sampled is not None:
+        count = min(len(c.sampled or ()) / c.weight for c in posterior.components)
+        logs = posterior.draw(int(count), rng).gather(lambda part: _drawn(part, assumptions, rng))
+        return Band.from_samples(posterior.dates, np.exp(logs)), logs.std(axis=0)
+    normals = [normal for c in posterior.components for normal in _normals(c, assumptions)]
+    weights, means, sds = (np.concatenate(arrays) for arrays in zip(*normals, strict=True))
     centre = weights @ means
     spread = np.sqrt(weights @ (sds**2 + (means - centre) ** 2))
     probes = centre + spread * _PROBES[:, None]
@@ -34,49 +42,64 @@ def rt(fit: Fit, rng: np.random.Generator) -> tuple[Band, Floats]:
         w * special.ndtr((probes - m) / s) for w, m, s in zip(weights, means, sds, strict=True)
     )
     scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
-    logs = [np.interp(_SCORES, z, x) for z, x in zip(scores.T, probes.T, strict=True)]
-    quantiles = Quantiles(special.ndtr(_SCORES), np.exp(np.clip(logs, -200, 200)).T)
-    # On a vague day, one unlikely and very wide component could otherwise decide the mean.
+    logs = np.array([np.interp(_SCORES, z, x) for z, x in zip(scores.T, probes.T, strict=True)])
+    quantiles = Quantiles(special.ndtr(_SCORES), np.exp(logs.clip(-200, 200)).T)
+    # On a vague day, one unlikely and very wide normal could otherwise decide the mean.
     parts = np.minimum(np.exp((means + sds**2 / 2).clip(max=200)), quantiles.values[-1])
-    return Band(dates, weights @ parts, quantiles), spread
+    return Band(posterior.dates, weights @ parts, quantiles), spread
 
 
-def _components(fit: Fit) -> tuple[Floats, Floats, Floats]:
-    """The normals that make up log R: one for each node and version of the generation interval."""
-    problem, weights = fit.problem, fit.mixture.weights
-    means, sds = fit.mixture.log_r()
-    means, sds = means - fit.chance**2 / 2, np.hypot(sds, fit.chance)
-    history = fit.centre.history[0]
-    parts = []
-    for probability, generation in problem.variants:
-        shift = np.log(problem.pressure(history) / problem.pressure(history, generation))
-        stretch = _mean_day(generation) / _mean_day(problem.generation)
-        parts.append((probability * weights, means + shift, sds * stretch))
-    weights, means, sds = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return weights, means, sds
+def _normals(
+    component: Component, assumptions: Assumptions
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """The weights, means and sds of log R: by node, for each version of the assumptions."""
+    weights, (means, sds) = component.weight * component.mixture.weights, component.mixture.log_r()
+    centre = component.centre
+    for probability, version in assumptions.variants():
+        shift = _log_r(centre, version) - centre.course.log_r if version is not assumptions else 0
+        stretch = version.generation_mean / assumptions.generation_mean
+        for share, days in _delays(assumptions):
+            moved = _moved(means + shift, days), _moved(sds * stretch, days)
+            yield probability * share * weights, *moved
 
 
-def _mean_day(weights: Floats) -> float:
-    return float(weights @ np.arange(len(weights)))
+def _drawn(draws: Draws, assumptions: Assumptions, rng: np.random.Generator) -> Floats:
+    """Each draw's log R, under a version of the assumptions drawn for it."""
+    log_r = draws.course.log_r.copy()
+    if len(versions := assumptions.variants()) > 1:
+        chosen = rng.choice(len(versions), len(draws), p=[p for p, _ in versions])
+        for index in np.unique(chosen):
+            log_r[chosen == index] = _log_r(draws.take(chosen == index), versions[index][1])
+    delays = _delays(assumptions)
+    chosen = rng.choice(len(delays), len(draws), p=[p for p, _ in delays])
+    for index, (_, days) in enumerate(delays):
+        log_r[chosen == index] = _moved(log_r[chosen == index], days)
+    return log_r
 
 
-def _under_variants(draws: Draws, rng: np.random.Generator) -> Floats:
-    """Each draw's R, under a version of the generation interval drawn for it.
+def _log_r(draws: Draws, version: Assumptions) -> Floats:
+    """What the same infections imply under another generation interval."""
+    model, course = draws.model, draws.course
+    renewal, timeline = model.transmission, model.timeline
+    infectious = renewal.infectious(NUMPY, course.history, course.unknowns, timeline)
+    other = Lag.of(version.generation, first_day=1)
+    more = max(other.length - timeline.lead, 0)
+    padded = np.pad(infectious, ((0, 0), (more, 0)), mode="edge")
+    before = NUMPY.apply(renewal.interval.matrix(model.dates, timeline.lead), infectious)
+    after = NUMPY.apply(other.matrix(model.dates, timeline.lead + more), padded)
+    return course.log_r + np.log(before / after)
 
-    Counts say almost nothing about the interval, so its prior is carried through unchanged.
-    """
-    problem = draws.problem
-    chosen = rng.choice(len(problem.variants), len(draws), p=[p for p, _ in problem.variants])
-    r = np.empty_like(draws.infections)
-    for index, (_, generation) in enumerate(problem.variants):
-        mine = chosen == index
-        r[mine] = draws.infections[mine] / problem.pressure(draws.history[mine], generation)
-    return r
+
+def _delays(assumptions: Assumptions) -> list[tuple[float, float]]:
+    """Each version of the delay: its probability, and the days by which it is longer."""
+    versions = assumptions.variants("delay", most=_DELAY_VERSIONS)
+    return [(p, version.delay_mean - assumptions.delay_mean) for p, version in versions]
 
 
-def predictive(draws: Draws, rng: np.random.Generator) -> Band:
-    """What each report might have been, dated by its last day."""
-    series = draws.problem.series
-    expected = span_sums(draws.expected, series.first, series.last)
-    noise = draws.problem.sizes(draws.dispersion[:, None]) ** -0.5
-    return Band.from_samples(series.end, draw_reports(expected, noise, rng))
+def _moved(values: Floats, days: float) -> Floats:
+    """``values[..., t + days]``: with a longer delay, the same changes in R came earlier."""
+    if not days:
+        return values
+    position = (np.arange(values.shape[-1]) + days).clip(0, values.shape[-1] - 1)
+    before, after = values[..., position.astype(int)], values[..., np.ceil(position).astype(int)]
+    return before + position % 1 * (after - before)

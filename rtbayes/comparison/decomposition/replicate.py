@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk.fitted import Fit
+from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import MAX_COUNT
-from rtbayes.core.observation import delayed, draw_reports, span_sums
+from rtbayes.core.observation import delayed
 from rtbayes.core.renewal import growth_to_r, project
 from rtbayes.core.series import CaseSeries
 
@@ -35,15 +35,20 @@ class Outbreak:
     clean: CaseSeries
 
     @classmethod
-    def of(cls, fit: Fit, series: CaseSeries, assumptions: Assumptions) -> Self:
-        problem, history, r = fit.problem, fit.centre.history[0], fit.centre.r[0]
+    def of(cls, fit: Posterior, series: CaseSeries, assumptions: Assumptions) -> Self:
+        history, r, lead = (
+            fit.centre.course.history[0],
+            fit.centre["rt"][0],
+            fit.model.timeline.lead,
+        )
+        generation, delay = fit.model.transmission.interval.latest, fit.model.stream().lag.latest
         margin = _WINDOW_ROOM + math.ceil(2 * assumptions.generation_mean + assumptions.delay_mean)
         growth = np.log(history[1] / history[0])
         earlier = history[0] * np.exp((growth * np.arange(-margin, 0)).clip(-200, 200))
-        later = project(history, np.full(margin, r[-1]), problem.generation)
-        due = delayed(np.r_[earlier, history, later], problem.delay)[problem.lead :]
+        later = project(history, np.full(margin, r[-1]), generation)
+        due = delayed(np.r_[earlier, history, later], delay)[lead:]
         start = fit.series.start[0] - margin * DAY
-        opening_r = growth_to_r(growth, problem.generation)
+        opening_r = growth_to_r(growth, generation)
         first = int(np.searchsorted(series.dates, fit.series.start[0]))
         imported = _daily_imports(series)
         if imported is not None:
@@ -74,7 +79,7 @@ class Twin:
 
     series: CaseSeries
     assumptions: Assumptions
-    fits: tuple[Fit, ...]
+    fits: tuple[Posterior, ...]
 
     @cached_property
     def outbreaks(self) -> list[Outbreak]:
@@ -95,16 +100,12 @@ class Twin:
     @cached_property
     def expected(self) -> Floats:
         """Each published report without its noise."""
-        return self._as_published([_by_report(fit, fit.centre.expected) for fit in self.fits])[0]
+        return self._as_published([fit.centre.expected_reports() for fit in self.fits])[0]
 
     def replicates(self, count: int, rng: np.random.Generator) -> Floats:
         """What the published reports might have been, ``[replicate, report]``."""
-        drawn = []
-        for fit in self.fits:
-            draws = fit.draw(count, rng)
-            noise = fit.problem.sizes(draws.dispersion[:, None]) ** -0.5
-            drawn.append(draw_reports(_by_report(fit, draws.expected), noise, rng))
-        return self._as_published(drawn)
+        samples = [fit.draw(count, rng) for fit in self.fits]
+        return self._as_published([s.gather(lambda part: part.replicates(rng)) for s in samples])
 
     def _as_published(self, counts: list[Floats]) -> Floats:
         """Closed days keep their zeros, and the report that ends the closure has all the cases."""
@@ -117,7 +118,3 @@ class Twin:
 
 def _daily_imports(series: CaseSeries) -> Floats | None:
     return None if series.imported is None else series.daily(series.imported.clip(min=0), fill=True)
-
-
-def _by_report(fit: Fit, daily: Floats) -> Floats:
-    return span_sums(daily, fit.series.first, fit.series.last)

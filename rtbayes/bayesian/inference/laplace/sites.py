@@ -7,25 +7,15 @@ centred on zero because, unlike free ones, they then always make a proper prior 
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.bayesian.model.densities import Steps
 from rtbayes.core.arrays import Floats
 
 
-@cache
-def _scale_mixture(tails: float) -> tuple[Floats, Floats]:
-    """The standard Student-t as a mixture of normals: their variances and log weights."""
-    spread = min(np.sqrt(2 / tails), 0.85)
-    log_precision = spread * np.arange(3.0, -6 - 60 / tails, -1.5)[:, None]
-    log_weights = tails / 2 * (log_precision - np.exp(log_precision))
-    return np.exp(-log_precision), log_weights - np.logaddexp.reduce(log_weights)
-
-
 @dataclass(frozen=True)
-class Review:
+class Update:
     """How well a set of sites stands in for the Student-t.
 
     Attributes:
@@ -39,15 +29,15 @@ class Review:
     mismatch: float
 
 
-def review(sites: Floats, mean: Floats, variance: Floats, scale: float, priors: Priors) -> Review:
+def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: Steps) -> Update:
     """Judge the precisions ``sites`` by the innovations' posterior moments under them."""
     # The cavity is what the data and the other steps say, as a precision and a shift.
     cavity = np.maximum(1 / variance - sites, 1e-9 * sites)
     both = cavity + sites
     shift_squared = (mean * both) ** 2
 
-    variances, log_weights = _scale_mixture(priors.tails)
-    tempered = 1 / (1 + (scale / priors.leap) ** 2 * variances)
+    variances, log_weights = steps.as_normals
+    tempered = 1 / (1 + (scale / steps.leap) ** 2 * variances)
     prior, log_weights = scale**2 * variances * tempered, log_weights + np.log(tempered) / 2
     shrunk = 1 / (1 + prior * cavity)
     within = prior * shrunk
@@ -59,7 +49,7 @@ def review(sites: Floats, mean: Floats, variance: Floats, scale: float, priors: 
 
     under_sites = 0.5 * (np.log(2 * np.pi / both) + shift_squared / both)
     matching = (1 + np.sqrt(1 + 4 * shift_squared * square)) / (2 * square)
-    return Review(
+    return Update(
         wanted=np.maximum(matching - cavity, 0.1 / square),
         correction=float((peak + np.log(total) - under_sites).sum()),
         mismatch=float(np.abs(np.log(square / (mean**2 + 1 / both))).max()),

@@ -1,0 +1,226 @@
+"""The Gaussian approximation given the hyperparameters, and Newton's steps to its centre."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rtbayes.bayesian.inference.laplace.banded import Factor, Layout, Precision, Rows
+from rtbayes.bayesian.inference.laplace.sites import Update, update
+from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.model.backends import DUALS, NUMPY
+from rtbayes.bayesian.model.densities import Hypers, NegativeBinomial, Normal
+from rtbayes.bayesian.model.terms import Term
+from rtbayes.core.arrays import Floats
+from rtbayes.core.errors import InputError
+
+_LONGEST_STEP = 3.0  # in any unknown; all are logs
+_SUFFICIENT_RISE = 0.2  # the share of the predicted gain that a step must deliver
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The posterior given hyperparameters and sites, ``offset`` from the point of linearisation.
+
+    Attributes:
+        offset: In the order of the linearisation's layout.
+        gain: How much higher the log density is at the mean than at that point.
+    """
+
+    hypers: Hypers
+    sites: Floats
+    offset: Floats
+    factor: Factor
+    log_evidence: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class _Quadratic:
+    """A log density to second order: its value, gradient and negative Hessian."""
+
+    value: float
+    gradient: Floats
+    precision: Precision
+
+    def __add__(self, other: "_Quadratic") -> "_Quadratic":
+        return _Quadratic(
+            self.value + other.value,
+            self.gradient + other.gradient,
+            self.precision + other.precision,
+        )
+
+
+@dataclass(frozen=True)
+class LinearTerm:
+    """A term's vector at the point of linearisation, and its Jacobian there."""
+
+    value: Floats
+    rows: Rows
+    density: Normal | NegativeBinomial
+
+    def quadratic(self, hypers: Hypers) -> _Quadratic:
+        slope, curvature = self.density.slopes(self.value, hypers)
+        value = float(self.density.logp(self.value, hypers).sum())
+        return _Quadratic(value, self.rows.transposed_times(slope), self.rows.gram(curvature))
+
+
+class Linearised:
+    """The model with every term's vector taken as linear around ``point``."""
+
+    def __init__(self, model: Model, point: Floats) -> None:
+        self.model, self.point = model, point
+        try:
+            state = model.state(
+                DUALS, {n: DUALS.variable(point, s) for n, s in model.slices.items()}
+            )
+        except (TypeError, AttributeError) as error:
+            raise _cannot_differentiate(model, point) from error
+        self.log_r, self._log_r_jacobian = state.log_r.value, state.log_r.jacobian
+        steps = state.walk[1:] - state.walk[:-1]
+        earlier = DUALS.apply(_shift(len(steps.value)), steps)
+        terms = _with_fixed_priors_joined(state.terms)
+        both = abs(steps.jacobian) + abs(earlier.jacobian)
+        jacobians = {"the walk": both} | {term.name: term.value.jacobian for term in terms}
+        self.layout = layout = Layout(model.days_of_unknowns, jacobians)
+        self.terms = [
+            LinearTerm(t.value.value, layout.rows(t.value.jacobian), t.density) for t in terms
+        ]
+        self.reports = self.terms[: len(model.streams)]
+        # The innovations are steps - momentum · earlier, so the two must share their slots.
+        self._steps = steps.value, layout.rows(steps.jacobian, like=both)
+        self._earlier = earlier.value, layout.rows(earlier.jacobian, like=both)
+        self._innovations: dict[float, tuple[Floats, Rows]] = {}
+        self._quadratics: dict[tuple[int | None, tuple[float, ...]], _Quadratic] = {}
+
+    @cached_property
+    def log_r_rows(self) -> Rows:
+        return self.layout.rows(self._log_r_jacobian)
+
+    def moved(self, offset: Floats) -> Floats:
+        """The point, or points ``[draw, unknown]``, that ``offset[unknown, draw]`` leads to."""
+        return self.point + offset[self.layout.position].T
+
+    def innovations(self, momentum: float) -> tuple[Floats, Rows]:
+        if momentum not in self._innovations:
+            (steps, by_step), (earlier, by_earlier) = self._steps, self._earlier
+            blocks = by_step.blocks - momentum * by_earlier.blocks
+            rows = Rows(blocks, by_step.slots, by_step.border - momentum * by_earlier.border)
+            self._innovations[momentum] = steps - momentum * earlier, rows
+        return self._innovations[momentum]
+
+    def _all_but_the_walk(self, hypers: Hypers) -> _Quadratic:
+        keys = [tuple(hypers[n] for n in term.density.hyperparameters) for term in self.terms]
+        if (whole := (None, sum(keys, ()))) not in self._quadratics:
+            layout = self.layout
+            total = _Quadratic(0.0, np.zeros(layout.length), layout.padding())
+            for key in enumerate(keys):
+                if key not in self._quadratics:
+                    self._quadratics[key] = self.terms[key[0]].quadratic(hypers)
+                total += self._quadratics[key]
+            self._quadratics[whole] = total
+        return self._quadratics[whole]
+
+    def solve(self, hypers: Hypers, sites: Floats) -> Gaussian:
+        rest = self._all_but_the_walk(hypers)
+        innovations, rows = self.innovations(hypers["momentum"])
+        factor = Factor(rest.precision + rows.gram(sites))
+        gradient = rest.gradient - rows.transposed_times(sites * innovations)
+        offset = factor.solve(gradient)
+        gain = float(gradient @ offset) / 2
+        volume = len(self.point) * math.log(2 * math.pi) - factor.log_determinant
+        value = rest.value - float(sites @ innovations**2) / 2 + gain + volume / 2
+        return Gaussian(hypers, sites, offset, factor, value, gain)
+
+    def overshoot(self, gaussian: Gaussian) -> float:
+        """By how much the quadratic stand-in overstates the likelihood at the Gaussian's mean."""
+        total = 0.0
+        for term in self.reports:
+            slope, curvature = term.density.slopes(term.value, gaussian.hypers)
+            change = term.rows @ gaussian.offset
+            both = np.array([term.value, term.value + change])
+            before, after = term.density.logp(both, gaussian.hypers).sum(axis=1)
+            total += float(change @ (slope - curvature * change / 2) - (after - before))
+        return total
+
+    def update(self, gaussian: Gaussian) -> Update:
+        """One step of expectation propagation for the walk's innovations."""
+        steps = self.model.transmission.walk
+        scales = steps.innovation_scales(gaussian.hypers, len(gaussian.sites))
+        if math.isinf(steps.tails) and np.allclose(gaussian.sites * scales**2, 1):
+            return Update(gaussian.sites, -float(np.log(scales * math.sqrt(2 * math.pi)).sum()), 0)
+        innovations, rows = self.innovations(gaussian.hypers["momentum"])
+        variances = np.maximum(gaussian.factor.variances(rows), 1e-14)
+        return update(
+            gaussian.sites, innovations + rows @ gaussian.offset, variances, scales, steps
+        )
+
+
+def _shift(size: int) -> sparse.csr_array:
+    """The matrix that moves a vector one place on."""
+    entries = np.ones(size - 1), np.arange(size - 1), np.concatenate([[0], np.arange(size)])
+    return sparse.csr_array(entries, shape=(size, size))
+
+
+def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
+    """The normal terms that have no hyperparameter as one, which is cheaper."""
+    fixed = [t for t in terms if not t.density.hyperparameters]
+    sd, mean = (
+        np.concatenate(
+            [np.broadcast_to(getattr(t.density, name), len(t.value.value)) for t in fixed]
+        )
+        for name in ("sd", "mean")
+    )
+    joined = Term("the priors", DUALS.concat([t.value for t in fixed]), Normal(sd, mean))
+    return [*(t for t in terms if t.density.hyperparameters), joined]
+
+
+def _cannot_differentiate(model: Model, point: Floats) -> InputError:
+    """The refusal that names the effect at fault."""
+    u = {name: DUALS.variable(point, own) for name, own in model.slices.items()}
+    effects = [(effect, u) for effect in model.transmission.effects]
+    effects += [(effect, model.own(s, u)) for s in model.streams for effect in s.effects]
+    culprit = "a part of the model"
+    for effect, own in effects:
+        try:
+            effect(DUALS, own, model.dates).jacobian  # noqa: B018
+        except (TypeError, AttributeError):
+            culprit = type(effect).__name__
+    return InputError(
+        f"Laplace cannot differentiate {culprit}. Use only +, -, *, indexing and the functions of "
+        "xp on its unknowns."
+    )
+
+
+def _objective(model: Model, point: Floats, hypers: Hypers, sites: Floats) -> float:
+    with np.errstate(all="ignore"):
+        state = model.state(NUMPY, model.named(point))
+        innovations = np.diff(state.walk)
+        innovations[1:] -= hypers["momentum"] * innovations[:-1]
+        rest = sum(float(term.density.logp(term.value, hypers).sum()) for term in state.terms)
+        return rest - float(sites @ innovations**2) / 2
+
+
+def climb(
+    at: Linearised, hypers: Hypers, sites: Floats, tolerance: float, most_steps: int = 60
+) -> tuple[Linearised, Gaussian]:
+    """Gauss-Newton steps, halved until they go uphill, until less than ``tolerance`` is to gain."""
+    model, gaussian, here = at.model, at.solve(hypers, sites), None
+    for _ in range(most_steps):
+        if gaussian.gain < tolerance:
+            break
+        here = _objective(model, at.point, hypers, sites) if here is None else here
+        length = min(1.0, _LONGEST_STEP / np.abs(gaussian.offset).max())
+        while True:
+            point = at.moved(length * gaussian.offset)
+            there = _objective(model, point, hypers, sites)
+            if there > here + _SUFFICIENT_RISE * length * gaussian.gain:
+                break
+            length /= 2
+            if length < 1e-5:
+                return at, gaussian
+        at, here = Linearised(model, point), there
+        gaussian = at.solve(hypers, sites)
+    return at, gaussian

@@ -1,0 +1,145 @@
+"""The search for the peak of the hyperparameters' posterior, and the cells around it.
+
+As in INLA (Rue, Martino and Chopin 2009, doi:10.1111/j.1467-9868.2008.00700.x), each cell of the
+lattice gets a Gaussian approximation. Nothing here is random.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from rtbayes.bayesian.inference.laplace.lattice import Cell, Lattice, SinhAxis, with_index
+from rtbayes.bayesian.inference.laplace.mixture import Mixture, Node
+from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised, LinearTerm, climb
+from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.model.densities import NegativeBinomial
+from rtbayes.core.arrays import Floats
+
+_DEPTH = 2.8  # cells with a log posterior further than this below the peak are not expanded
+_LEAST_WEIGHT = 0.01  # of a cell that is kept, relative to the peak
+_SETTLED = 0.5  # the mismatch of sites that is good enough
+_LINEAR_ENOUGH = 0.5  # posterior sds
+_MOST_ROUNDS = 15
+_MOST_UPDATES = 30
+_DAMPING = 0.65
+_MOST_DISPERSION = 4.0
+
+
+class Solver:
+    """One model's Laplace fit. ``peak`` is enough to compare models; ``solve`` completes it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.lattice = model, Lattice(model)
+        self.error, self._rounds_left = math.inf, _MOST_ROUNDS
+        self.at, self.cell, self.sites = self._start()
+
+    def peak(self) -> None:
+        """Move to the peak and linearise again there, until that no longer moves it."""
+        while self.error >= _LINEAR_ENOUGH and self._rounds_left > 0:
+            self._explore(0)
+            self.at = self._linearised_at_the_peak()
+
+    def solve(self) -> Mixture:
+        while True:
+            self.peak()
+            last = self.cell
+            self._explore(_DEPTH)
+            if self.cell == last or self._rounds_left <= 0:
+                break
+            moved = self._linearised_at_the_peak()
+            if self.error < _LINEAR_ENOUGH:
+                break
+            self.at = moved
+        ranked = sorted(self.nodes.values(), key=lambda node: -node.log_posterior)
+        weights = np.exp([node.log_posterior - ranked[0].log_posterior for node in ranked])
+        weights = weights[weights > _LEAST_WEIGHT]
+        evidence = ranked[0].log_posterior + math.log(weights.sum())
+        converged = bool(self.error < 4 * _LINEAR_ENOUGH and ranked[0].mismatch < 2 * _SETTLED)
+        return Mixture(
+            self.at, ranked[: len(weights)], weights / weights.sum(), evidence, converged
+        )
+
+    def _scales(self, cell: Cell) -> Floats:
+        count = len(self.model.dates) - 1
+        return self.model.transmission.walk.innovation_scales(self.lattice.hypers(cell), count)
+
+    def _start(self) -> tuple[Linearised, Cell, Floats]:
+        """A first fit: from smoothed counts, with loose Gaussian steps and fitting dispersions."""
+        at, cell = Linearised(self.model, self.model.start()), self.lattice.start
+        sites = 0.5 / self._scales(cell) ** 2
+        for _ in range(3):
+            at, gaussian = climb(at, self.lattice.hypers(cell), sites, tolerance=1.0)
+            for along, term in enumerate(at.reports):
+                cell = with_index(cell, along, self._likeliest_dispersion(along, term, gaussian))
+            sites = np.sqrt(sites * at.update(gaussian).wanted)
+        return at, cell, sites
+
+    def _likeliest_dispersion(self, along: int, term: LinearTerm, gaussian: Gaussian) -> int:
+        """The index that suits a stream's residuals, allowing for what the fit has absorbed."""
+        axis, density = self.lattice.axes[along], term.density
+        assert isinstance(axis, SinhAxis)
+        assert isinstance(density, NegativeBinomial)
+        absorbed = gaussian.factor.variances(term.rows)
+        absorbed *= density.slopes(term.value, gaussian.hypers)[1]
+        indices = range(math.ceil(math.asinh(_MOST_DISPERSION / axis.knee) / axis.spacing))
+        values = np.array([[axis.value(index)] for index in indices])
+        variances = np.exp(-term.value) + 1 / density.sizes(values)
+        fit = density.logp(term.value, {density.dispersion: values})
+        fit += absorbed / 2 * np.log(variances)
+        return int(np.argmax(fit.sum(axis=1) + [axis.log_prior(index) for index in indices]))
+
+    def _linearised_at_the_peak(self) -> Linearised:
+        """Also sets ``error``: how far from the mode the last linearisation put log R at worst.
+
+        That is its error at the new point, plus any distance that Newton's steps left to go, in
+        posterior sds.
+        """
+        old, node = self.at, self.nodes[self.cell]
+        new, gaussian = climb(old, node.hypers, node.sites, tolerance=0.02)
+        predicted = old.log_r + old.log_r_rows @ old.layout.packed(new.point - old.point)
+        errors = np.abs(predicted - new.log_r) + np.abs(new.log_r_rows @ gaussian.offset)
+        variances = gaussian.factor.variances(new.log_r_rows).clip(min=1e-8)
+        self.error = float(np.max(errors / np.sqrt(variances)))
+        self._rounds_left -= 1
+        return new
+
+    def _explore(self, depth: float) -> None:
+        """Visit cells, best first, as far as ``depth`` below the highest log posterior found."""
+        nodes = {self.cell: self._settle(self.cell, self.sites, -math.inf)}
+        peak = nodes[self.cell].log_posterior
+        frontier = [(-peak, self.cell)]
+        # The most that a move along one axis has gained elsewhere shows where not to try it.
+        gains: dict[tuple[int, int, int], float] = {}
+        while frontier and -frontier[0][0] >= peak - depth:
+            cell = heapq.heappop(frontier)[1]
+            source = nodes[cell]
+            for along, near in self.lattice.neighbours(cell):
+                move = (along, cell[along], near[along])
+                hopeless = source.log_posterior + gains.get(move, math.inf) < peak - depth
+                if near in nodes or (depth and (hopeless or not self.lattice.integrated[along])):
+                    continue
+                sites = source.sites * (self._scales(cell) / self._scales(near)) ** 2
+                node = nodes[near] = self._settle(near, sites, peak - depth)
+                gain = node.log_posterior - source.log_posterior
+                gains[move] = max(gain, gains.get(move, -math.inf))
+                peak = max(peak, node.log_posterior)
+                heapq.heappush(frontier, (-node.log_posterior, near))
+        self.nodes, self.cell = nodes, max(nodes, key=lambda cell: nodes[cell].log_posterior)
+        self.sites = nodes[self.cell].sites
+
+    def _settle(self, cell: Cell, sites: Floats, floor: float) -> Node:
+        """Refine a cell's sites until they settle, or until it is plainly far below ``floor``."""
+        at, hypers, prior = self.at, self.lattice.hypers(cell), self.lattice.log_prior(cell)
+        if math.isinf(self.model.transmission.walk.tails):
+            sites = self._scales(cell) ** -2.0
+        for done in range(_MOST_UPDATES):
+            gaussian = at.solve(hypers, sites)
+            update = at.update(gaussian)
+            evidence, mismatch = gaussian.log_evidence + update.correction, update.mismatch
+            if mismatch < _SETTLED or evidence + prior + 3 * mismatch < floor:
+                break
+            sites = sites * (update.wanted / sites) ** (_DAMPING if done < 8 else _DAMPING / 2)
+        evidence -= at.overshoot(gaussian)
+        variance = gaussian.factor.variances(at.log_r_rows)
+        return Node(hypers, gaussian.sites, evidence + prior, gaussian.offset, variance, mismatch)

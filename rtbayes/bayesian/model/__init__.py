@@ -1,0 +1,29 @@
+"""The renewal model as parts: transmission, streams of reports, and effects on either."""
+
+from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
+from rtbayes.bayesian.model.effects import Drift, Effect, Level, Offset, Regression, Weekday
+from rtbayes.bayesian.model.joint import Model
+from rtbayes.bayesian.model.seeding import Established, IndexCases
+from rtbayes.bayesian.model.streams import Stream
+from rtbayes.bayesian.model.terms import Unknown
+from rtbayes.bayesian.model.transmission import Renewal
+
+__all__ = [
+    "Arcsine",
+    "Drift",
+    "Effect",
+    "Established",
+    "HalfNormal",
+    "IndexCases",
+    "Level",
+    "LogNormal",
+    "Model",
+    "Normal",
+    "Offset",
+    "Regression",
+    "Renewal",
+    "Steps",
+    "Stream",
+    "Unknown",
+    "Weekday",
+]

@@ -1,0 +1,152 @@
+"""Effects: what is added to log R, or to the log of the share of infections that is reported."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from scipy import sparse
+
+from rtbayes.bayesian.model.backends import Backend, Matrix, Vector
+from rtbayes.bayesian.model.densities import Hyperprior, LogNormal, Normal
+from rtbayes.bayesian.model.terms import Unknown, Unknowns
+from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.dates import WEEKDAYS, weekday
+
+_AVERAGE_OF_SEVEN = sparse.csr_array(np.full((7, 7), 1 / 7))
+
+
+@runtime_checkable
+class Effect(Protocol):
+    """Anything with these two methods.
+
+    A forecast calls both with dates that run past the last day. Elements that an unknown gains
+    thereby are drawn from its prior.
+    """
+
+    def unknowns(self, dates: Days) -> Sequence[Unknown]: ...
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        """The effect on each of ``dates``, from its own unknowns ``u``."""
+
+
+def total(xp: Backend, effects: Sequence[Effect], u: Unknowns, dates: Days) -> Vector | None:
+    """The sum of the effects, or None if there are none."""
+    values = [effect(xp, u, dates) for effect in effects]
+    return sum(values[1:], values[0]) if values else None
+
+
+@dataclass(frozen=True)
+class Weekday:
+    """A factor for each day of the week. The seven average 1, and their logs have prior ``sd``."""
+
+    sd: float = 0.4
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        return [Unknown("log_weekday", Normal(self.sd), 7, labels=WEEKDAYS)]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        return self.pattern(xp, u["log_weekday"])[..., weekday(dates)]
+
+    @staticmethod
+    def pattern(xp: Backend, logs: Vector) -> Vector:
+        """The logs of the seven factors, Monday first."""
+        return logs - xp.log(xp.apply(_AVERAGE_OF_SEVEN, xp.exp(logs)))
+
+
+@dataclass(frozen=True)
+class Level:
+    """A constant: the log of a stream's share of infections, relative to the first stream's."""
+
+    mean: float = 0.0
+    sd: float = 3.0
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        return [Unknown("level", Normal(self.sd, self.mean))]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        return u["level"][..., np.zeros(len(dates), dtype=int)]
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A random walk from zero, with a step ``every`` so many days and straight lines between."""
+
+    scale: Hyperprior = LogNormal(0.03)  # noqa: RUF009 (frozen)
+    every: int = 7
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        days = np.arange(0, max(len(dates) - 1, 1), self.every)
+        prior, size = Normal(1.0), len(days)
+        return [Unknown("drift", prior, size, days=days, scale=self.scale, random_walk=True)]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        position = np.arange(len(dates)) / self.every
+        after = np.maximum(np.ceil(position).astype(int) - 1, 0)
+        share = position - after
+        before = u["drift"][..., np.maximum(after - 1, 0)] * ((1 - share) * (after > 0))
+        return before + u["drift"][..., after] * share
+
+
+@dataclass(frozen=True, eq=False)
+class Offset:
+    """A known effect on consecutive ``dates``, and none on other days: right truncation."""
+
+    dates: Days
+    values: Floats
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        return []
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Floats:
+        rows, inside = _rows(self.dates, dates)
+        return self.values[rows] * inside
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """design · coefficients: covariates, breaks, holidays and reporting anomalies.
+
+    Attributes:
+        name: That of the coefficients.
+        dates: Consecutive days, one for each row of ``design``.
+        design: ``[day, coefficient]``, dense or sparse.
+        hold: Whether the first and last rows carry on outside ``dates``. Otherwise the effect is
+            zero there.
+        days: For each coefficient, as in :class:`Unknown`.
+    """
+
+    name: str
+    dates: Days
+    design: Matrix
+    prior: Normal = Normal(1.0)  # noqa: RUF009 (frozen)
+    _: KW_ONLY
+    hold: bool = True
+    labels: Sequence[str] | None = None
+    days: Ints | None = None
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        size = self.design.shape[1]
+        return [Unknown(self.name, self.prior, size, days=self.days, labels=self.labels)]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        key = (dates[0], len(dates))
+        if key not in self._designs:
+            rows, inside = _rows(self.dates, dates)
+            design = sparse.csr_array(self.design)[rows]
+            design.data = design.data * (inside | self.hold).repeat(np.diff(design.indptr))
+            design.eliminate_zeros()
+            self._designs[key] = design
+        return xp.apply(self._designs[key], u[self.name])
+
+    @cached_property
+    def _designs(self) -> dict[tuple[np.datetime64, int], sparse.csr_array]:
+        return {}
+
+
+def _rows(own: Days, dates: Days) -> tuple[Ints, Bools]:
+    """For each of ``dates``, the nearest of the consecutive days ``own``, and if it is the same."""
+    wanted = (dates - own[0]).astype(int)
+    rows = wanted.clip(0, len(own) - 1)
+    return rows, rows == wanted

@@ -1,0 +1,210 @@
+"""The model: transmission and streams together, as named unknowns and terms."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from rtbayes.bayesian.model.backends import Backend, Vector
+from rtbayes.bayesian.model.densities import NegativeBinomial, Normal
+from rtbayes.bayesian.model.effects import Effect, total
+from rtbayes.bayesian.model.streams import Stream, span_matrix
+from rtbayes.bayesian.model.terms import Hyperparameter, Term, Unknown, Unknowns
+from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.bayesian.model.transmission import Renewal
+from rtbayes.core.arrays import Days, Floats, Ints
+from rtbayes.core.dates import DAY
+from rtbayes.core.errors import InputError, suggest
+
+LOG_INFECTIONS = "log_infections"
+"""The name of the daily unknowns x: the seed, then the log of each day's local infections."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The model at one value of its unknowns, in any backend.
+
+    Attributes:
+        walk: log R less its effects. Its daily changes have the density ``Renewal.walk``.
+        terms: Every other density: one for each stream, in order, and then the priors.
+    """
+
+    log_r: Vector
+    walk: Vector
+    terms: list[Term]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One curve of infections, and the streams that report it.
+
+    Log infections are the unknowns, and log R = x - log Λ follows from them with no recursion.
+    The map from x to the seed and the walk is triangular with a unit diagonal, so their priors
+    are a prior on x. The unknowns of streams after the first have its name and ``_`` in front.
+
+    Example:
+        >>> model = Model(Renewal("gamma:mean=5,sd=2"), [Stream("cases", series)])  # doctest: +SKIP
+    """
+
+    transmission: Renewal
+    streams: Sequence[Stream]
+
+    def __post_init__(self) -> None:
+        if not self.streams:
+            raise InputError("The model has no stream. Give it at least one Stream of counts.")
+        for effect in (*self.transmission.effects, *(e for s in self.streams for e in s.effects)):
+            if not isinstance(effect, Effect):
+                raise InputError(
+                    f"{effect!r} is not an effect. Give it unknowns(dates) and "
+                    "__call__(xp, u, dates)."
+                )
+        for stream in self.streams:
+            if (stream.series.cases < 0).any():
+                raise InputError(
+                    f"The stream '{stream.name}' has negative counts. Give it "
+                    "series.without_negatives()."
+                )
+        names = [*(u.name for u in self.unknowns), *(stream.name for stream in self.streams)]
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"Two parts of the model are called '{twice[0]}'. Rename one.")
+
+    @cached_property
+    def dates(self) -> Days:
+        """From the first day of any stream to the last."""
+        first = min(stream.series.start[0] for stream in self.streams)
+        return np.arange(first, max(stream.series.end[-1] for stream in self.streams) + DAY)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        series, delay = self.streams[0].series, self.streams[0].lag
+        lead = max(self.transmission.interval.length, *(s.lag.length for s in self.streams))
+        counts = ndimage.gaussian_filter1d(series.daily(fill=True), 2, mode="nearest")
+        smooth = ndimage.gaussian_filter1d(np.log(counts + 0.1), 2, mode="nearest")
+        reported = (series.dates - self.dates[0]).astype(int)
+        rough = np.interp(np.arange(-1, len(self.dates)) + delay.mean, reported, smooth)
+        early = series.first < 7
+        rate = (series.cases[early].sum() + 1) / series.spans[early].sum()
+        return Timeline(self.dates, lead, rough, float(rate), float(series.cases[0]))
+
+    def stream(self, name: str | None = None) -> Stream:
+        """The stream of that name, or the first."""
+        for stream in self.streams:
+            if name in (None, stream.name):
+                return stream
+        names = [stream.name for stream in self.streams]
+        raise InputError(f"There is no stream '{name}'. {suggest(str(name), names)}")
+
+    def prefix(self, stream: Stream) -> str:
+        return "" if stream is self.streams[0] else f"{stream.name}_"
+
+    def effect_unknowns(self, dates: Days) -> list[Unknown]:
+        """Those of every effect, were the model to cover ``dates``."""
+        found = [u for effect in self.transmission.effects for u in effect.unknowns(dates)]
+        for stream in self.streams:
+            own = (u for effect in stream.effects for u in effect.unknowns(dates))
+            found += [unknown.named(self.prefix(stream)) for unknown in own]
+        return found
+
+    @cached_property
+    def unknowns(self) -> list[Unknown]:
+        """All but the log infections. Each has a normal prior."""
+        return [*self.effect_unknowns(self.dates), *self.transmission.unknowns(self.timeline)]
+
+    @cached_property
+    def hyperparameters(self) -> list[Hyperparameter]:
+        dispersions = [
+            Hyperparameter(f"{self.prefix(s)}dispersion", s.dispersion, s is self.streams[0])
+            for s in self.streams
+        ]
+        scales = [Hyperparameter(f"{u.name}_scale", u.scale) for u in self.unknowns if u.scale]
+        return [*dispersions, *self.transmission.hyperparameters(), *scales]
+
+    @cached_property
+    def likelihoods(self) -> list[NegativeBinomial]:
+        """One for each stream."""
+        return [
+            NegativeBinomial(
+                s.series.cases, s.series.spans, f"{self.prefix(s)}dispersion", s.extra_dispersion
+            )
+            for s in self.streams
+        ]
+
+    @cached_property
+    def spans(self) -> list[sparse.csr_array]:
+        """For each stream, the matrix that adds days up into its reports."""
+        return [span_matrix(s.series.start, s.series.end, self.dates) for s in self.streams]
+
+    @cached_property
+    def seed_prior(self) -> Normal:
+        return self.transmission.seeding.prior(self.timeline, self.transmission.interval)
+
+    def own(self, stream: Stream, u: Unknowns) -> Unknowns:
+        """The unknowns by the names that the stream's effects know them by."""
+        prefix = self.prefix(stream)
+        return {name.removeprefix(prefix): u[name] for name in u if name.startswith(prefix)}
+
+    def history(self, xp: Backend, u: Unknowns) -> Vector:
+        """Infections from ``timeline.lead`` days before day one, without imported ones."""
+        return self.transmission.seeding.history(xp, u[LOG_INFECTIONS], self.timeline)
+
+    def log_r(self, xp: Backend, u: Unknowns, history: Vector) -> Vector:
+        """The renewal equation, solved for R."""
+        renewal, timeline = self.transmission, self.timeline
+        weights = renewal.interval.matrix(timeline.dates, timeline.lead)
+        infectiousness = xp.apply(weights, renewal.infectious(xp, history, u, timeline))
+        return u[LOG_INFECTIONS][..., 1:] - xp.log(infectiousness)
+
+    def reports(self, xp: Backend, u: Unknowns, history: Vector) -> list[Term]:
+        """Each stream's likelihood, on the logs of its expected reports."""
+        terms = []
+        for stream, spans, density in zip(self.streams, self.spans, self.likelihoods, strict=True):
+            daily = stream.daily(xp, history, self.own(stream, u), self.dates, self.timeline.lead)
+            terms.append(Term(stream.name, xp.log(xp.apply(spans, daily)), density))
+        return terms
+
+    def state(self, xp: Backend, u: Unknowns) -> State:
+        history = self.history(xp, u)
+        log_r = self.log_r(xp, u, history)
+        effects = total(xp, self.transmission.effects, u, self.dates)
+        walk = log_r if effects is None else log_r - effects
+        seed = self.transmission.seeding.term(xp, u[LOG_INFECTIONS], walk, self.seed_prior)
+        priors = [unknown.term(xp, u[unknown.name]) for unknown in self.unknowns]
+        return State(log_r, walk, [*self.reports(xp, u, history), seed, *priors])
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each unknown lies when all are laid end to end, as one "point"."""
+        sizes = {LOG_INFECTIONS: len(self.dates) + 1} | {u.name: u.size for u in self.unknowns}
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {n: slice(end - sizes[n], end) for n, end in zip(sizes, ends, strict=True)}
+
+    def named(self, point: Floats) -> dict[str, Floats]:
+        return {name: point[..., own] for name, own in self.slices.items()}
+
+    @cached_property
+    def days_of_unknowns(self) -> Ints:
+        """For each element of a point, its ``Unknown.days``."""
+        others = (np.full(u.size, -1) if u.days is None else u.days for u in self.unknowns)
+        return np.concatenate([[0], np.arange(len(self.dates)), *others])
+
+    def start(self) -> Floats:
+        """A point from which to look for the mode."""
+        x = self.transmission.seeding.start(self.timeline, self.transmission.interval)
+        means = (np.broadcast_to(u.prior.mean, u.size) for u in self.unknowns)
+        return np.concatenate([x, *means])
+
+    def with_first_stream(self, **changes: object) -> "Model":
+        first, *others = self.streams
+        return replace(self, streams=[replace(first, **changes), *others])  # type: ignore[arg-type]
+
+    def with_transmission(self, **changes: object) -> "Model":
+        return replace(self, transmission=replace(self.transmission, **changes))  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        lines = [f"Model of {len(self.dates)} days, {self.dates[0]} to {self.dates[-1]}"]
+        lines += [f"stream {s.name}: {len(s.series)} reports" for s in self.streams]
+        lines += [f"{u.name}[{u.size}]" for u in self.unknowns]
+        return "\n  ".join(lines + [f"{h.name} ~ {h.prior}" for h in self.hyperparameters])

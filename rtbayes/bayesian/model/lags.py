@@ -1,0 +1,60 @@
+"""Generation intervals and delays as sparse matrices, which lets them change over time."""
+
+import numpy as np
+from scipy import sparse
+
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.changing import parse_distribution
+from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.distributions import Distribution, moments, trimmed
+
+TAIL = 1e-4
+"""The share of a generation interval or delay that is cut off, to keep the band narrow."""
+
+_MATRICES_KEPT = 4  # the models that are tried on one series share their dates
+
+
+class Lag:
+    """A distribution of whole days, by the date on which they start."""
+
+    def __init__(self, distribution: Distribution | None, first_day: int) -> None:
+        periods = [np.ones(1)]
+        if distribution is not None:
+            periods = [trimmed(each.weights(first_day), TAIL) for each in distribution.periods]
+        self.length = max(map(len, periods))
+        self.table = np.array([np.pad(w, (0, self.length - len(w))) for w in periods])
+        """The weights ``[period, lag]``."""
+        self.changes = as_days(distribution.changes if distribution else [])
+        self.latest: Floats = self.table[-1]
+        self.mean, self.sd = moments(self.latest)
+        stated = distribution and distribution.periods[-1]
+        whole = moments(stated.weights(first_day))[0] if stated else 0.0
+        self.stated_mean = float(getattr(stated, "mean", whole))
+        """The mean as it was given, with the tail that the weights lack."""
+        self._matrices: dict[tuple[np.datetime64, int, int], sparse.csr_array] = {}
+
+    @classmethod
+    def of(cls, given: "Lag | Distribution | str | None", first_day: int) -> "Lag":
+        """``first_day`` is 1 for a generation interval and 0 for a delay."""
+        if isinstance(given, Lag):
+            return given
+        return cls(None if given is None else parse_distribution(given), first_day)
+
+    def on(self, dates: Days) -> Floats:
+        """The weights ``[day, lag]`` for those infected on each date."""
+        return self.table[np.searchsorted(self.changes, dates, side="right")]
+
+    def matrix(self, dates: Days, lead: int) -> sparse.csr_array:
+        """``[t, s]``: the weight from day s to day t. Columns start ``lead`` days before rows."""
+        key = (dates[0], len(dates), lead)
+        if key not in self._matrices:
+            if len(self._matrices) >= _MATRICES_KEPT:
+                self._matrices.clear()
+            lags = np.arange(self.length)[::-1]
+            source = lead + np.arange(len(dates))[:, None] - lags
+            weights = self.on(dates[0] + DAY * np.arange(-lead, len(dates)))[source, lags]
+            starts = self.length * np.arange(len(dates) + 1)
+            entries = weights.ravel(), source.ravel(), starts
+            self._matrices[key] = sparse.csr_array(entries, (len(dates), lead + len(dates)))
+            self._matrices[key].eliminate_zeros()
+        return self._matrices[key]

@@ -1,0 +1,74 @@
+"""All that a solver knows of a model: its unknowns, its hyperparameters and its terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
+
+from rtbayes.bayesian.model.backends import Backend, Vector
+from rtbayes.bayesian.model.densities import Hyperprior, NegativeBinomial, Normal
+from rtbayes.core.arrays import Ints
+
+type Unknowns = Mapping[str, Vector]
+"""Each unknown's vector, by name."""
+
+EVERY_DAY = -1
+"""In ``Unknown.days``, an element that is not tied to one stretch of days."""
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """A vector to estimate, with a normal prior.
+
+    Attributes:
+        prior: Of each element, or of each change between elements if ``random_walk``.
+        days: For each element that acts on a few neighbouring days alone, the first of them, as
+            an index into the model's dates. Such elements keep the cost linear in days; of the
+            others a model can afford about a hundred.
+        labels: A name for each element, for ArviZ.
+        scale: If given, the prior of a hyperparameter ``NAME_scale`` that multiplies the sd.
+        random_walk: Whether the elements are a random walk from zero.
+    """
+
+    name: str
+    prior: Normal
+    size: int = 1
+    _: KW_ONLY
+    days: Ints | None = None
+    labels: Sequence[str] | None = None
+    scale: Hyperprior | None = None
+    random_walk: bool = False
+
+    def named(self, prefix: str) -> Self:
+        return replace(self, name=prefix + self.name)
+
+    @property
+    def density(self) -> Normal:
+        return replace(self.prior, times=f"{self.name}_scale") if self.scale else self.prior
+
+    def term(self, xp: Backend, value: Vector) -> "Term":
+        if self.random_walk and self.size > 1:
+            value = xp.concat([value[..., :1], value[..., 1:] - value[..., :-1]])
+        return Term(self.name, value, self.density)
+
+
+@dataclass(frozen=True)
+class Hyperparameter:
+    """A scale or a correlation, given which the posterior is close to Gaussian.
+
+    Attributes:
+        integrated: Whether Laplace averages over it. Each one multiplies the cost, so the others
+            are set at their mode.
+    """
+
+    name: str
+    prior: Hyperprior
+    integrated: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A density on a vector whose rows each depend on a few neighbouring days and a few globals."""
+
+    name: str
+    value: Vector
+    density: Normal | NegativeBinomial

@@ -1,0 +1,92 @@
+"""Transmission: the renewal equation, and the priors on R."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from rtbayes.bayesian.model.backends import Backend, Vector
+from rtbayes.bayesian.model.densities import Normal, Steps
+from rtbayes.bayesian.model.effects import Effect
+from rtbayes.bayesian.model.lags import Lag
+from rtbayes.bayesian.model.seeding import Established, IndexCases
+from rtbayes.bayesian.model.terms import Hyperparameter, Unknown, Unknowns
+from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.distributions import Distribution
+
+
+@dataclass(frozen=True, eq=False)
+class Renewal:
+    """The renewal equation (Fraser 2007, doi:10.1371/journal.pone.0000758), with w the weights
+    of the generation interval::
+
+        I[t] = R[t] · Λ[t],    Λ[t] = Σₛ w[s] · exp(η[t-s]) · (I[t-s] + imported[t-s])
+        log R[t] = a walk with these ``walk`` steps + the ``effects``
+
+    η is demographic stochasticity. A cohort of n infections infects more or fewer than R · n, by a
+    factor with mean 1 and variance (``luck`` + 1 / k) / n, as in the branching process of
+    Lloyd-Smith et al. (2005, doi:10.1038/nature04153). A cohort is the days of one generation
+    interval's sd, which Λ smooths over in any case, and n is read off the counts.
+
+    Attributes:
+        imported: Infections from elsewhere on each of the model's dates.
+        luck: The variance of a day's infections over their mean: 1 is Poisson.
+        offspring_dispersion: k, of the negative binomial number of people whom each case infects.
+    """
+
+    generation: Distribution | str | Lag
+    _: KW_ONLY
+    walk: Steps = field(default_factory=Steps)
+    effects: Sequence[Effect] = ()
+    seeding: Established | IndexCases = field(default_factory=Established)
+    imported: Floats | None = None
+    luck: float = 1.0
+    offspring_dispersion: float | None = None
+
+    @cached_property
+    def interval(self) -> Lag:
+        return Lag.of(self.generation, first_day=1)
+
+    @property
+    def variation(self) -> float:
+        """n times the variance of the factor by which n infections beat R."""
+        return self.luck + (1 / self.offspring_dispersion if self.offspring_dispersion else 0)
+
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [
+            Hyperparameter("step", self.walk.step, integrated=True),
+            Hyperparameter("momentum", self.walk.momentum, integrated=True),
+        ]
+
+    def imports(self, timeline: Timeline) -> Floats:
+        """Imported infections on each day of a history."""
+        own = np.zeros(timeline.days) if self.imported is None else self.imported
+        return np.concatenate([np.zeros(timeline.lead), own])
+
+    def cohorts(self, timeline: Timeline) -> Ints:
+        """The cohort of each day of a history. Those before day one are a single one."""
+        days = max(round(1.5 * self.interval.sd), 2)
+        first = isinstance(self.seeding, IndexCases)
+        return (np.arange(-timeline.lead - first, timeline.days - first) // days + 1).clip(min=0)
+
+    def unknowns(self, timeline: Timeline) -> list[Unknown]:
+        """η for each cohort, as ``offspring``."""
+        if not self.variation:
+            return []
+        rough, cohort = np.exp(timeline.rough), self.cohorts(timeline)
+        earlier = np.full(timeline.lead, rough[0])
+        sizes = np.bincount(cohort, np.r_[earlier, rough[1:]] + self.imports(timeline))
+        if isinstance(self.seeding, IndexCases):
+            sizes[0] = timeline.first_count
+        variance = np.log1p(self.variation / sizes.clip(min=1))
+        days = (np.searchsorted(cohort, np.arange(len(sizes))) - timeline.lead).clip(min=0)
+        return [Unknown("offspring", Normal(variance**0.5, -variance / 2), len(sizes), days=days)]
+
+    def infectious(self, xp: Backend, history: Vector, u: Unknowns, timeline: Timeline) -> Vector:
+        """What each day of a history passes on: exp(η) · (I + imported)."""
+        sources = history + self.imports(timeline)
+        if not self.variation:
+            return sources
+        return sources * xp.exp(u["offspring"])[..., self.cohorts(timeline)]

@@ -1,0 +1,116 @@
+"""The one place where the estimator's settings meet the parts of the model."""
+
+import numpy as np
+
+from rtbayes.bayesian.model import (
+    Arcsine,
+    Effect,
+    Established,
+    HalfNormal,
+    LogNormal,
+    Model,
+    Normal,
+    Offset,
+    Regression,
+    Renewal,
+    Steps,
+    Stream,
+    Weekday,
+)
+from rtbayes.bayesian.model.lags import Lag
+from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.observation import span_sums
+from rtbayes.core.series import CaseSeries
+from rtbayes.core.triangle import Completeness
+
+_NO_PATTERN = 1e-3  # the weekdays' prior sd where reports span several days and cannot show one
+_LEAST_SHARE = 1e-100  # stands in for a completeness of zero, which has no log
+_DAYS_AHEAD = 120  # that holidays are marked for, to cover any forecast
+
+# On a holiday reports are typically a half lower, and a little higher the day after. How much
+# differs from one holiday to the next, so those reports count for less.
+_HOLIDAY = Normal(np.array([0.7, 0.4]), np.array([-0.5, 0.0]))
+_HOLIDAY_DISPERSION = 0.35
+_DAYS_TO_CATCH_UP = 2
+
+
+def build(
+    outbreak: CaseSeries, whole: CaseSeries, assumptions: Assumptions, priors: Priors
+) -> Model:
+    """The model of one outbreak's reports, which are part of the series ``whole``."""
+    transmission = Renewal(
+        Lag.of(assumptions.generation, first_day=1),
+        walk=Steps(
+            LogNormal(priors.step, priors.step_spread),
+            Arcsine(priors.momentum),
+            priors.tails,
+            priors.leap,
+        ),
+        seeding=Established(priors.first_r),
+        imported=_imported_infections(outbreak, round(assumptions.delay_mean)),
+        luck=priors.luck,
+        offspring_dispersion=priors.offspring_dispersion,
+    )
+    truncation = _truncation(completeness(whole, assumptions))
+    delay = Lag.of(assumptions.delay, first_day=0)
+    return Model(transmission, [stream("reports", outbreak, delay, priors, truncation)])
+
+
+def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:
+    """A stream with its weekday pattern, breaks and holidays, and ``more`` effects."""
+    effects = [Weekday(priors.weekday if series.is_daily else _NO_PATTERN), *more]
+    breaks = as_days(series.breaks)
+    if len(breaks := breaks[(breaks > series.start[0]) & (breaks <= series.end[-1])]):
+        after, prior = (series.dates[:, None] >= breaks) * 1.0, Normal(priors.break_size)
+        effects.append(
+            Regression("breaks", series.dates, after, prior, labels=list(map(str, breaks)))
+        )
+    holidays, erratic = as_days(series.holidays), np.zeros(len(series))
+    if np.isin(holidays, series.dates).any():
+        dates = series.start[0] + DAY * np.arange(series.days + _DAYS_AHEAD)
+        on = np.isin(dates, holidays)
+        design = np.column_stack([on, np.isin(dates, holidays + DAY) & ~on]) * 1.0
+        labels = ["holiday", "day after"]
+        effects.append(Regression("holidays", dates, design, _HOLIDAY, hold=False, labels=labels))
+        near = np.isin(series.dates, holidays + DAY * np.arange(_DAYS_TO_CATCH_UP + 1)[:, None])
+        erratic = _HOLIDAY_DISPERSION * np.sqrt(
+            span_sums(near, series.first, series.last) / series.spans
+        )
+    noise = HalfNormal(priors.dispersion)
+    return Stream(name, series, delay, effects=effects, dispersion=noise, extra_dispersion=erratic)
+
+
+def completeness(series: CaseSeries, assumptions: Assumptions) -> Completeness:
+    """By the truncation if one is given, with any doubt in it, or else by the series's nowcast."""
+    if assumptions.truncation is None and series.completeness is not None:
+        return series.completeness
+
+    def log_share(version: Assumptions) -> Floats:
+        return np.log(version.completeness(series.days).clip(min=_LEAST_SHARE))
+
+    versions = np.array([log_share(each) for _, each in assumptions.variants("truncation", most=9)])
+    loadings = versions.std(axis=0)[:, None] if len(versions) > 1 else np.empty((series.days, 0))
+    return Completeness(series.dates, log_share(assumptions), loadings.clip(max=2))
+
+
+def _truncation(known: Completeness) -> list[Effect]:
+    dates = np.arange(known.dates[0], known.dates[-1] + DAY)
+    effects: list[Effect] = []
+    if known.log_share.any():
+        effects.append(Offset(dates, np.log(known.on(dates).clip(min=_LEAST_SHARE))))
+    if known.loadings.any():
+        effects.append(Regression("completeness", dates, known.loadings_on(dates), hold=False))
+    return effects
+
+
+def _imported_infections(series: CaseSeries, delay: int) -> Floats | None:
+    """Imported cases by day of infection: their reports, moved back by the mean delay."""
+    if series.imported is None:
+        return None
+    daily = series.daily(series.imported.clip(min=0), fill=True)
+    moved = np.r_[daily, np.full(delay, daily[-7:].mean())][delay:]
+    moved[0] += daily[:delay].sum()
+    return moved
