@@ -1,3 +1,4 @@
+import functools
 import os
 import shutil
 import sys
@@ -68,6 +69,7 @@ def _every_note_has_a_listed_code():
 
     unchecked = notes.Note.__init__
 
+    @functools.wraps(unchecked)
     def checked(self, code, *rest, **more):
         caller = sys._getframe(1).f_globals["__name__"]
         if caller.startswith("rtbayes.") and caller != notes.__name__:

@@ -1,4 +1,4 @@
-"""The registry of note codes. conftest.py also checks each Note that any other test brings about."""
+"""The registry of note codes. conftest.py also checks the Notes of every other test."""
 
 import ast
 from pathlib import Path
