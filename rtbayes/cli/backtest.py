@@ -1,19 +1,30 @@
-"""``rtbayes backtest``: how much each method's latest value was later revised."""
+"""``rtbayes backtest``: what each method said in the past, against what came later."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.model import AssumptionOptions, MethodOptions
+from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.nowcast import MaxDelay
+from rtbayes.cli.run import SOME_FAILED, WorkerOptions
 from rtbayes.cli.terminal import console, progress_bars, say, say_notes
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.text import write_csv
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from rtbayes.batch.backtests import Backtest
+    from rtbayes.core.series import CaseSeries
+    from rtbayes.validation.past import Refits
+
+_ON_RELEASES = "Each past day is refitted on the counts that had been published by then."
+_ONLY_CUT = (
+    "The file has no earlier releases, so each past day is the final series cut short. Late "
+    "reports and corrections are not replayed, and real revisions would be larger."
+)
 
 
 def _option(metavar: str, help: str, **more: Any) -> Any:
@@ -24,61 +35,146 @@ def command(
     inputs: InputOptions,
     assumed: AssumptionOptions,
     chosen: MethodOptions,
+    renewal: RenewalOptions,
+    where: WorkerOptions,
     since: Annotated[
         str | None, _option("DATE", "The first day to refit at: eight weeks before --until.")
     ] = None,
     until: Annotated[
         str | None, _option("DATE", "The last day to refit at: a week before the end.")
     ] = None,
-    every: Annotated[int, _option("N", "Refit at every Nth report.", min=1)] = 1,
+    every: Annotated[int, _option("N", "Refit at every Nth report or release.", min=1)] = 1,
+    window: Annotated[int, _option("DAYS", "The days in each total that is scored.", min=1)] = 7,
+    max_delay: MaxDelay = None,
     out: Annotated[
-        Path | None, _option("DIR", "Write the tables and a figure here, not to stdout.")
+        Path | None, _option("DIR", "Write the tables and figures here, not to stdout.")
     ] = None,
 ) -> None:
-    """Refit as of each past day, and show how much the latest value was later revised."""
-    import pandas as pd
+    """Refit as of each past day, and score Rt and the nowcast against what came later.
 
-    from rtbayes.report import validation as shown
-    from rtbayes.validation import backtest, summarise_revisions
+    On a file with report dates, leave out --generation to score only the nowcast.
+    """
+    from rtbayes.batch.backtests import backtests
+    from rtbayes.batch.runner import nothing_usable
+    from rtbayes.report.validation import check_folder
+    from rtbayes.validation.revisions import past_days
 
-    assumptions = assumed.assumptions()
-    shown.check_folder(out, ("revisions", "revisions_summary"), "revisions", [inputs.file])
-    reading = inputs.read()
-    failed, parts = dict(reading.failed), []
-    options: dict[str, Any] = {"since": since, "until": until, "every": every}
-    options |= {"level": chosen.level, "seed": chosen.seed}
+    if renewal.pool:
+        raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
+    cluster = where.cluster()
+    tables = ("revisions", "revisions_summary", "scores", "scores_summary")
+    check_folder(out, tables, ("revisions", "scores"), [inputs.file])
+    releases = inputs.releases()
+    if len(releases) > 1:
+        if since or until:
+            raise InputError("--as-of and --since or --until both choose the past days. Give one.")
+        since, until = str(releases.dates[0]), str(releases.dates[-1])
+    reading = releases.at(releases.dates[0] if len(releases) == 1 and inputs.as_of else None)
+    refits = replace(
+        _methods(reading.regions, assumed, chosen, renewal), window=window, max_delay=max_delay
+    )
+    failed, regions = dict(reading.failed), []
     for series in reading.regions:
         say_notes(series.notes, series.region if len(reading.regions) > 1 else "")
         try:
-            with progress_bars():
-                rows = backtest(series, assumptions, chosen.method or None, **options)
-            if rows.revision.isna().all():
-                raise Declined(f"No method has a value to revise. {rows.problem.iloc[-1]}")
+            if refits.nowcasters and series.triangle is None:
+                raise Declined("Its counts are from one release, so there is no past to go by.")
+            regions.append((series, past_days(series, since, until, every)))
         except Declined as refusal:
             failed[series.region] = str(refusal)
-        else:
-            parts.append(rows)
-            _tell(rows)
-    if not parts:
-        raise InputError(next(iter(failed.values())))
-    revisions = pd.concat(parts, ignore_index=True)
-    if revisions.real_time.any():
+    with progress_bars():
+        results = list(backtests(refits, regions, cluster))
+    failed |= {result.region: cause for result in results if (cause := _why_empty(result))}
+    results = [result for result in results if result.region not in failed]
+    if not results:
+        raise nothing_usable(failed)
+    on_releases = any(series.triangle is not None for series in reading.regions)
+    for result in results:
+        _tell(result, on_releases)
+    say(_ON_RELEASES if on_releases else _ONLY_CUT)
+    if not on_releases and results[0].revisions.real_time.any():
         say("A real-time method never revises a value, which does not make that value right.")
-    if out is None:
-        write_csv(revisions, sys.stdout)
-    else:
-        tables = {"revisions": revisions, "revisions_summary": summarise_revisions(revisions)}
-        say(shown.write_results(out, tables, {"revisions": shown.plot_revisions(revisions)}))
-    for region, message in failed.items():
-        say(f"failed {region}: {message}")
+    _write(results, out, on_releases)
+    for region, cause in failed.items():
+        say(f"failed {region}: {cause}")
     if failed:
-        raise typer.Exit(4)
+        raise typer.Exit(SOME_FAILED)
 
 
-def _tell(revisions: "pd.DataFrame") -> None:
+def _methods(
+    regions: list["CaseSeries"],
+    assumed: AssumptionOptions,
+    chosen: MethodOptions,
+    renewal: RenewalOptions,
+) -> "Refits":
+    """Sort --method into estimators of Rt and nowcasters. With none, run the usual ones."""
+    from rtbayes.comparison.nowcasting import NOWCASTERS, nowcasters
+    from rtbayes.core.specs import split_spec
+    from rtbayes.validation import fitting
+    from rtbayes.validation.past import Refits
+
+    given = chosen.method or []
+    of_totals = [spec for spec in given if split_spec(spec)[0] in NOWCASTERS]
+    of_rt = [spec for spec in given if spec not in of_totals]
+    on_releases = any(series.triangle is not None for series in regions)
+    if of_totals and not on_releases:
+        raise InputError(
+            f"'{of_totals[0]}' is a nowcast, and the file has no earlier releases to test it on. "
+            "Give a file with report dates, or a folder of dated releases."
+        )
+    refits = Refits(
+        None, {}, nowcasters(of_totals) if on_releases else {}, chosen.level, chosen.seed
+    )
+    if on_releases and not of_rt and (of_totals or assumed.generation is None):
+        return refits
+    estimators = dict(renewal.given_to(of_rt or fitting.chosen(None, regions)))
+    return replace(refits, assumptions=assumed.assumptions(), estimators=estimators)
+
+
+def _why_empty(result: "Backtest") -> str:
+    if result.revisions.revision.notna().any() or len(result.scores):
+        return ""
+    if len(result.revisions):
+        return f"No method has a value to revise. {result.revisions.problem.iloc[-1]}"
+    return result.nowcast_problems.problem.iloc[-1] or (
+        "None of the past totals is complete yet. Give an earlier --since or a shorter --max-delay."
+    )
+
+
+def _tell(result: "Backtest", on_releases: bool) -> None:
+    from rtbayes.report.backtest_scores import horizon_tables
     from rtbayes.report.validation import problems_in_words, revision_table
     from rtbayes.validation import summarise_revisions
 
-    console().print("", revision_table(summarise_revisions(revisions)), "")
-    for sentence in problems_in_words(revisions, "refits"):
-        say(sentence)
+    tables = (
+        [revision_table(summarise_revisions(result.revisions))] if len(result.revisions) else []
+    )
+    for table in tables + (horizon_tables(result.scores) if on_releases else []):
+        console().print("", table, "")
+    for problems in (result.revisions, result.nowcast_problems):
+        for sentence in problems_in_words(problems, "refits"):
+            say(sentence)
+
+
+def _write(results: list["Backtest"], out: Path | None, on_releases: bool) -> None:
+    import pandas as pd
+
+    from rtbayes.report.backtest_scores import plot_horizons
+    from rtbayes.report.validation import plot_revisions, write_results
+    from rtbayes.validation import summarise_revisions
+    from rtbayes.validation.quantile_scores import summarise_scores
+
+    revisions = pd.concat([result.revisions for result in results], ignore_index=True)
+    scores = pd.concat([result.scores for result in results], ignore_index=True)
+    if out is None:
+        write_csv(revisions if len(revisions) else scores, sys.stdout)
+        return
+    tables, figures = {}, {}
+    if revisions.revision.notna().any():
+        tables |= {"revisions": revisions, "revisions_summary": summarise_revisions(revisions)}
+        figures["revisions"] = plot_revisions(revisions)
+    if on_releases and len(scores):
+        by_horizon = summarise_scores(scores, ["region", "target", "method", "horizon"])
+        tables |= {"scores": scores, "scores_summary": by_horizon}
+        figures["scores"] = plot_horizons(scores)
+    say(write_results(out, tables, figures))

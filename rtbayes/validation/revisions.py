@@ -1,6 +1,6 @@
-"""``backtest``: what each method said on each past day, against what it says now."""
+"""``backtest``: what each method said on each past day, against what is known now."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,16 @@ import pandas as pd
 
 from rtbayes.comparison.methods import Method
 from rtbayes.core import progress
+from rtbayes.core.arguments import as_assumptions, as_series
 from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, DateLike, as_date
 from rtbayes.core.errors import Declined, InputError
-from rtbayes.core.estimate import Declarations, Estimate, check_level
+from rtbayes.core.estimate import Declarations, check_level
 from rtbayes.core.series import CaseSeries
-from rtbayes.validation.fitting import chosen, fit_as_of
+from rtbayes.validation.fitting import chosen
+from rtbayes.validation.past import PastNowcast, PastRt, Refits, Said, final_totals
+from rtbayes.validation.quantile_scores import score_quantiles
 
 COLUMNS = (
     *("region", "method", "real_time", "as_of", "date", "first", "lower", "upper", "level"),
@@ -38,53 +41,43 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit as of each past day, and set the latest value then beside its value from all the data.
 
-    There is a row for each method and day ``as_of``; docs/validation.md describes the columns.
-    Today's counts are cut short, so corrections that the publisher made since are not replayed.
+    There is a row for each method and day ``as_of``. A series from a file with report dates is
+    refitted on what each release held, corrected by its own nowcast. Any other is only cut short,
+    so the corrections that its publisher made since are not replayed.
 
     Args:
         since: The first day to refit as of. By default eight weeks before ``until``, but at least
             three weeks into the series.
         until: The last. By default a week before the end, so that there was time for a revision.
-        every: Refit at every this many reports.
+        every: Refit at every this many reports or releases.
     """
     check_level(level)
-    if not isinstance(series, CaseSeries):
-        raise InputError(f"A {type(series).__name__} cannot be backtested. Give one CaseSeries.")
-    days = _past_days(series, since, until, every)
-    estimators = chosen(methods, [series])
-    rows: list[dict[str, Any]] = []
-    with progress.step(f"Backtesting {series.region}", len(days) * len(estimators)) as advance:
-        for label, estimator in estimators.items():
-            about: dict[str, Any] = {"region": series.region, "method": label}
-            about |= {"real_time": Declarations.of(estimator).real_time, "level": level}
-            final = None
-            for day in days:
-                try:
-                    final = final or fit_as_of(
-                        label, estimator, series, series.end[-1], assumptions, seed
-                    )
-                    then = fit_as_of(label, estimator, series, day, assumptions, seed)
-                    found = _revision(then, final, level)
-                except Declined as refusal:
-                    found = {"problem": str(refusal)}
-                rows.append(about | {"as_of": day} | found)
-                advance(len(rows))
-    kinds = dict.fromkeys(("as_of", "date"), "datetime64[s]")
-    kinds |= dict.fromkeys(("first", "lower", "upper", "revised", "revision"), "float")
-    kinds |= dict.fromkeys(("held", "side_changed"), "Int64")
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(kinds)
+    series = as_series(series)
+    days = past_days(series, since, until, every)
+    refits = Refits(as_assumptions(assumptions), chosen(methods, [series]), {}, level, seed)
+    said = {}
+    with progress.step(f"Backtesting {series.region}", len(days)) as advance:
+        final = refits.on((series, None))
+        for day in days:
+            said[day] = refits.on((series, day))
+            advance(len(said))
+    return revisions_table(refits, series, said, final)
 
 
-def _past_days(
+def past_days(
     series: CaseSeries, since: DateLike | None, until: DateLike | None, every: int
 ) -> Days:
+    """The earlier releases in this span or, in a series without any, the reports' last days."""
     if every < 1:
         raise InputError(f"every cannot be {every}. Give a number of reports from 1.")
     last = series.end[-1] - DAY * _DAYS_TO_SETTLE
-    last = last if until is None else min(np.datetime64(as_date(until)), series.end[-1])
+    last = last if until is None else np.datetime64(as_date(until))
     first = max(last - DAY * (_USUAL_SPAN - 1), series.start[0] + DAY * _FIRST_USEFUL_DAY)
-    first = first if since is None else np.datetime64(as_date(since))
-    past = series.end[:-1]
+    if since is not None:
+        first = np.datetime64(as_date(since))
+    elif last > series.end[-1]:
+        return past_days(series, None, series.end[-1], every)
+    past = (series.end if series.triangle is None else series.triangle.releases)[:-1]
     days = past[(first <= past) & (past <= last)]
     if not len(days):
         raise Declined(
@@ -95,12 +88,31 @@ def _past_days(
     return days[::-every][::-1]
 
 
-def _revision(then: Estimate, final: Estimate, level: float) -> dict[str, Any]:
-    latest = then.latest(level)
+def revisions_table(
+    refits: Refits, series: CaseSeries, said: Mapping[np.datetime64, Said], final: Said
+) -> pd.DataFrame:
+    """The table of :func:`backtest`."""
+    rows = [
+        {"region": series.region, "method": label, "as_of": day, "level": refits.level}
+        | {"real_time": Declarations.of(estimator).real_time}
+        | _revision(then[label], final[label])
+        for label, estimator in refits.estimators.items()
+        for day, then in said.items()
+    ]
+    kinds = dict.fromkeys(("as_of", "date"), "datetime64[s]")
+    kinds |= dict.fromkeys(("first", "lower", "upper", "revised", "revision"), "float")
+    kinds |= dict.fromkeys(("held", "side_changed"), "Int64")
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(kinds)
+
+
+def _revision(then: object, final: object) -> dict[str, Any]:
+    if not isinstance(then, PastRt) or not isinstance(final, PastRt):
+        return {"problem": then if isinstance(final, PastRt) else final}
+    latest = then.latest
     if latest is None:
-        raise Declined("It had no value to publish.")
+        return {"problem": "It had no value to publish."}
     date = np.datetime64(latest.date)
-    revised = final.on(np.array([date])).item()
+    revised = final.mean.get(date, np.nan)
     row = {"date": date, "first": latest.mean, "lower": latest.lower, "upper": latest.upper}
     row |= {"revised": revised, "revision": revised - latest.mean}
     if not np.isnan(revised):
@@ -108,6 +120,39 @@ def _revision(then: Estimate, final: Estimate, level: float) -> dict[str, Any]:
         if latest.lower is not None and latest.upper is not None:
             row["held"] = int(latest.lower <= revised <= latest.upper)
     return row | {"problem": "" if then.converged else "The fit failed its diagnostics."}
+
+
+def scores_table(
+    refits: Refits, series: CaseSeries, said: Mapping[np.datetime64, Said], final: Said
+) -> pd.DataFrame:
+    """Each past Rt against its value now, and each past nowcast against the final total.
+
+    ``horizon`` is the days from the release to ``date``, so it is not positive. The method
+    ``uncorrected`` takes the count so far for final.
+    """
+    parts = []
+
+    def add(target: str, method: str, day: np.datetime64, dates: Days, *values: Any) -> None:
+        about = {"region": series.region, "target": target, "method": method, "as_of": day}
+        about |= {"date": dates, "horizon": (dates - day) // DAY}
+        parts.append(pd.DataFrame(about).join(score_quantiles(*values)))
+
+    for label, now in final.items():
+        for day, answers in said.items():
+            if isinstance(then := answers[label], PastRt) and isinstance(now, PastRt):
+                revised = now.mean.reindex(then.dates).to_numpy()
+                add("rt", label, day, then.dates, then.quantiles, revised)
+    for day, answers in said.items():
+        nowcasts = {label: a for label, a in answers.items() if isinstance(a, PastNowcast)}
+        for number, (label, past) in enumerate(nowcasts.items()):
+            observed = final_totals(series, past, capped=refits.max_delay is not None)
+            add("nowcast", label, day, past.end, past.quantiles, observed)
+            if number == len(nowcasts) - 1:
+                so_far = np.broadcast_to(past.so_far[:, None], past.quantiles.shape)
+                add("nowcast", "uncorrected", day, past.end, so_far, observed)
+    if not parts:
+        return pd.DataFrame(columns=["target", "error"])
+    return pd.concat(parts, ignore_index=True).dropna(subset="error")
 
 
 def summarise_revisions(revisions: pd.DataFrame) -> pd.DataFrame:

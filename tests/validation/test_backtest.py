@@ -61,5 +61,5 @@ def test_days_on_which_a_method_declined_are_kept_with_the_reason():
 
 
 def test_a_series_with_no_past_is_refused():
-    with pytest.raises(rb.InputError, match="--since"):
+    with pytest.raises(rb.InputError, match="since="):
         rb.backtest(rb.CaseSeries.from_counts([10] * 20), PLAIN, "cori")

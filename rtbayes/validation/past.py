@@ -1,0 +1,151 @@
+"""What each method would have said on a past day, from what was known on that day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.comparison.methods import fit_labelled
+from rtbayes.comparison.nowcasting import corrected
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY, as_date
+from rtbayes.core.development import Development
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Estimator, Latest
+from rtbayes.core.nowcast import Nowcaster
+from rtbayes.core.series import CaseSeries
+from rtbayes.validation import fitting
+from rtbayes.validation.quantile_scores import SCORED
+
+_RT_DAYS = 14
+"""Rt is scored on this many of the last days of each past fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class PastRt:
+    """What a backtest keeps of one fit.
+
+    Attributes:
+        mean: Rt by date.
+        quantiles: ``[day, level]`` on ``dates``, the last days of the data.
+    """
+
+    latest: Latest | None
+    converged: bool
+    mean: pd.Series
+    dates: Days
+    quantiles: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PastNowcast:
+    """The ``quantiles`` of the totals of ``start`` to ``end``, and those totals ``so_far``."""
+
+    start: Days
+    end: Days
+    so_far: Floats
+    quantiles: Floats
+    max_delay: int
+
+
+type Said = dict[str, PastRt | PastNowcast | str]
+"""By method: its answer, or why it had none."""
+
+
+@dataclass(frozen=True)
+class Refits:
+    """The methods of a backtest and their settings."""
+
+    assumptions: Assumptions | None
+    estimators: dict[str, Estimator]
+    nowcasters: dict[str, Nowcaster]
+    level: float = 0.95
+    seed: int | None = 0
+    window: int = 7
+    max_delay: int | None = None
+
+    def on(self, item: tuple[CaseSeries, np.datetime64 | None]) -> Said:
+        """What they say of a series as it stood on a day or, with None, of Rt in the end."""
+        series, day = item
+        try:
+            known = series if day is None else self._known(series, day)
+        except Declined as refusal:
+            return dict.fromkeys([*self.estimators, *self.nowcasters], str(refusal))
+        said: Said = {}
+        for label, nowcaster in () if day is None else self.nowcasters.items():
+            try:
+                said[label] = self._nowcast(nowcaster, known)
+            except Declined as refusal:
+                said[label] = str(refusal)
+        if self.assumptions is None or not self.estimators:
+            return said
+        known = corrected(known, self.assumptions, seed=self.seed)[0]
+        for label in self.estimators:
+            try:
+                said[label] = self._rt(label, known, self.assumptions)
+            except Declined as refusal:
+                said[label] = str(refusal)
+        return said
+
+    def _known(self, series: CaseSeries, day: np.datetime64) -> CaseSeries:
+        if series.triangle is not None:
+            return released_on(series, day)
+        assert self.assumptions is not None
+        return fitting.as_of(series, day, self.assumptions)
+
+    def _rt(self, label: str, series: CaseSeries, assumptions: Assumptions) -> PastRt:
+        chosen = fitting.for_many_fits({label: self.estimators[label]}, [series], assumptions)
+        estimate = fit_labelled(label, chosen[label], series, assumptions, self.seed)
+        dates = series.dates[-_RT_DAYS:]
+        quantiles = np.column_stack([estimate.on(dates, estimate.quantile(p)) for p in SCORED])
+        median = quantiles[:, SCORED.index(0.5)]
+        median[np.isnan(median)] = estimate.on(dates)[np.isnan(median)]  # a method with no interval
+        mean = pd.Series(estimate.mean, index=estimate.dates)
+        return PastRt(estimate.latest(self.level), estimate.converged, mean, dates, quantiles)
+
+    def _nowcast(self, nowcaster: Nowcaster, series: CaseSeries) -> PastNowcast:
+        assert series.triangle is not None
+        nowcast = nowcaster.nowcast(Development.of(series.triangle, self.max_delay), seed=self.seed)
+        totals = nowcast.totals(self.window)
+        so_far = replace(nowcast, draws=nowcast.reported[None]).totals(self.window).draws[0]
+        quantiles = np.quantile(totals.draws, SCORED, axis=0).T
+        return PastNowcast(totals.start, totals.end, so_far, quantiles, nowcast.max_delay)
+
+
+def released_on(series: CaseSeries, day: np.datetime64) -> CaseSeries:
+    """A series with a triangle, as it stood in the last release up to a day."""
+    assert series.triangle is not None
+    triangle = series.triangle.as_of(day)
+    if not len(triangle.end) or triangle.end[-1] < series.end[0]:
+        raise Declined(f"Nothing had been reported by {day}.")
+    cut = series.between(end=triangle.end[-1])
+    return replace(
+        cut,
+        cases=triangle.totals()[np.searchsorted(triangle.end, cut.end)],
+        breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])),
+        as_of=as_date(triangle.releases[-1]),
+        triangle=triangle,
+        completeness=None,
+    )
+
+
+def final_totals(series: CaseSeries, past: PastNowcast, *, capped: bool) -> Floats:
+    """What a nowcast's totals came to, or NaN where the maximum delay has not yet passed.
+
+    With ``capped``, changes after the maximum delay do not count.
+    """
+    triangle = series.triangle
+    assert triangle is not None
+    wait = DAY * past.max_delay
+    counted = np.ones(len(triangle.added), bool)
+    if capped:
+        last = triangle.end + wait
+        if triangle.snapshots:  # a period counts from its first release, however late
+            last = np.maximum(last, triangle.releases[0])
+        counted = triangle.reported <= last[triangle.period]
+    counts = np.bincount(triangle.period[counted], triangle.added[counted], len(triangle.end))
+    running = np.r_[0, counts.cumsum()]
+    first = np.searchsorted(triangle.start, past.start)
+    totals = running[np.searchsorted(triangle.end, past.end, side="right")] - running[first]
+    return np.where(past.end + wait <= triangle.releases[-1], totals, np.nan)
