@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.replay import batches
+from rtbayes.core.counts.prepared import batches
 from rtbayes.core.uncertainty import Quantiles
 
 REPLICATES = 500

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.prepared import Reports, check_choice, growth_lead
+from rtbayes.core.counts.prepared import Reports, growth_lead, to_r
 from rtbayes.core.errors import Declined
-from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
+from rtbayes.core.quick_method import QuickMethod
 from rtbayes.core.series import CaseSeries
 from rtbayes.deterministic.bootstrap import bootstrap
 from rtbayes.deterministic.richards import Richards
@@ -23,7 +23,7 @@ _POOR_FIT = 0.015  # the curve's RMSE, as a share of the cases in the series
 
 
 @dataclass(frozen=True, kw_only=True)
-class CaseRatio:
+class CaseRatio(QuickMethod):
     """R[n] = 1 + τ · ln b[n], where b[n] = (T[n+1] - T[n]) / (T[n] - T[n-1]).
 
     T is the running total of cases and τ the mean generation interval. Susanto et al. (2020),
@@ -35,55 +35,44 @@ class CaseRatio:
             from the first case on. ``none`` takes T as reported.
     """
 
-    name: ClassVar[str] = "case-ratio"
-    family: ClassVar[Family] = "frequentist"
-    dated_by: ClassVar[str] = "the earlier of the two reports"
-    conversion: ClassVar[str] = "linear"
-    real_time: ClassVar[bool] = False
-    replayable: ClassVar[bool] = True
+    name = "case-ratio"
+    dated_by = "the earlier of the two reports"
+    conversion = "linear"
+    keeps_negatives = True
 
     trend: Literal["none", "richards"] = "none"
 
-    def __post_init__(self) -> None:
-        check_choice(self.name, "trend", self.trend, "none", "richards")
+    @property
+    def one_curve(self) -> bool:
+        return self.trend == "richards"
 
     def lag(self, assumptions: Assumptions) -> float:
-        """The days by which its value trails the R of the renewal equation."""
         return assumptions.delay_mean - 0.5 - growth_lead(assumptions)
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions, negatives=True)
-        series = reports.series
-        reports.require(self.name, days=self._days_needed, daily=self.trend == "none")
-        noise, to_r = Noise.of(series, share=reports.share), partial(_to_r, assumptions)
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        return 0, 1
+
+    def _require(self, reports: Reports) -> None:
+        daily = self.trend == "none"
+        reports.series.require(self.name, days=4 if daily else _TOTALS_NEEDED, daily=daily)
+
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
+        return to_r(self.conversion, self._log_ratio(reports, counts), reports.assumptions)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        series, noise = reports.series, reports.noise
+        convert = partial(to_r, self.conversion, assumptions=reports.assumptions)
         point = self._log_ratio(reports, series.cases[None])[0]
-        mean = to_r(point)
-        diagnostics: dict[str, Any] = {}
+        mean = convert(point)
         if self.trend == "none":
             ratio = partial(_reported, reports)
-            uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, floor=0.5)
-            notes = _daily_notes(series, noise, mean)
-        else:
-            first = _first_case(reports)
-            ratio = partial(_fitted, reports, first)
-            uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=to_r, replicates=200)
-            diagnostics, notes = _describe_curve(reports, first, mean)
-        notes += cautions.about_counts(reports, noise, (0, 1))
-        notes += [*cautions.imports_ignored(reports, mean), *cautions.below_zero(series, mean)]
-        estimate = Estimate(
-            series.dates, mean, uncertainty, notes=tuple(notes), diagnostics=diagnostics
-        )
-        return estimate.made_by(self, series, assumptions)
-
-    @property
-    def _days_needed(self) -> int:
-        return 4 if self.trend == "none" else _TOTALS_NEEDED
-
-    def _values(self, reports: Reports, counts: Floats) -> Floats:
-        reports.series.require(self.name, days=self._days_needed, daily=self.trend == "none")
-        return _to_r(reports.assumptions, self._log_ratio(reports, counts))
+            uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=convert, floor=0.5)
+            return Estimate(series.dates, mean, uncertainty, notes=_daily_notes(series, mean))
+        first = _first_case(reports)
+        ratio = partial(_fitted, reports, first)
+        uncertainty = bootstrap(ratio, point, noise, seed=seed, to_r=convert, replicates=200)
+        curve, notes = _describe_curve(reports, first, mean)
+        return Estimate(series.dates, mean, uncertainty, notes=tuple(notes), diagnostics=curve)
 
     def _log_ratio(self, reports: Reports, counts: Floats) -> Floats:
         if self.trend == "none":
@@ -93,10 +82,6 @@ class CaseRatio:
         for first in np.unique(firsts[firsts <= len(reports.series) - _TOTALS_NEEDED]):
             logs[firsts == first] = _fitted(reports, first, counts[firsts == first])
         return logs
-
-
-def _to_r(assumptions: Assumptions, log_ratio: Floats) -> Floats:
-    return 1 + assumptions.generation_mean * log_ratio
 
 
 def _reported(reports: Reports, counts: Floats) -> Floats:
@@ -161,10 +146,9 @@ def _describe_curve(
     return diagnostics, poor
 
 
-def _daily_notes(series: CaseSeries, noise: Noise, mean: Floats) -> list[Note]:
+def _daily_notes(series: CaseSeries, mean: Floats) -> tuple[Note, ...]:
     daily = series.daily()
-    return [
-        *cautions.weekly_rhythm(series, noise, mean),
+    return (
         *cautions.few_cases(series, mean, np.minimum(daily, np.roll(daily, -1))),
         *cautions.note_on(
             series,
@@ -173,4 +157,4 @@ def _daily_notes(series: CaseSeries, noise: Noise, mean: Floats) -> list[Note]:
             "There is no value for {days}: that day or the next has no count above zero of its "
             "own, so the ratio is 0, infinite or unknown.",
         ),
-    ]
+    )

@@ -10,18 +10,15 @@ import numpy as np
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.baseline import Noise
 from rtbayes.core.counts.prepared import (
     Reports,
-    check_choice,
-    check_number,
-    check_whole,
     growth_lead,
     quotient,
 )
 from rtbayes.core.distributions import moments, murrell_delay
-from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
+from rtbayes.core.quick_method import QuickMethod
 from rtbayes.core.renewal import lagged_sum
 from rtbayes.core.series import CaseSeries
 from rtbayes.deterministic.bootstrap import bootstrap
@@ -32,7 +29,7 @@ _LONGEST_GAP = 7
 
 
 @dataclass(frozen=True, kw_only=True)
-class FiniteDifference:
+class FiniteDifference(QuickMethod):
     """R[t] = 1 + τ · (I[t+1] - I[t]) / I[t], the SIR model in daily steps solved for R.
 
     τ is the mean generation interval and I[t] the sum of the onsets of the τ days up to t. The
@@ -48,46 +45,39 @@ class FiniteDifference:
         drop_leading_zeros: Start at the first case, which becomes the opening total.
     """
 
-    name: ClassVar[str] = "finite-difference"
-    family: ClassVar[Family] = "frequentist"
-    dated_by: ClassVar[str] = "the day of onset: reports are moved back by the delay"
-    conversion: ClassVar[str] = "daily"
-    real_time: ClassVar[bool] = False
-    replayable: ClassVar[bool] = True
+    name = "finite-difference"
+    dated_by = "the day of onset: reports are moved back by the delay"
+    conversion = "daily"
+    ranges: ClassVar = {"passes": (0, 100), "cutoff": (0, 1)}
+    usual_settings: ClassVar = {"passes": range(1, 8)}
+    keeps_negatives = True
 
     passes: int = 3
     cutoff: float = 0.0
     drop_leading_zeros: bool = False
 
-    def __post_init__(self) -> None:
-        check_whole(self.name, "passes", self.passes, 0, 100)
-        check_number(self.name, "cutoff", self.cutoff, 0, 1)
-        check_choice(self.name, "drop_leading_zeros", self.drop_leading_zeros, True, False)
-
     def lag(self, assumptions: Assumptions) -> float:
-        """The days by which its value trails the R of the renewal equation."""
         pool = _pool_weights(assumptions)
         return moments(pool / pool.sum())[0] - 0.5 - growth_lead(assumptions)
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions, negatives=True)
-        series = reports.series
-        reports.require(self.name, days=_days_needed(assumptions), daily=True)
-        first = int(self._first_days(series, series.cases[None])[0])
-        series.require(self.name, days=first + _days_needed(assumptions))
-        pool = self._pool(reports, series.cases[None], first)[0]
-        mean = self._values(reports, series.cases[None])[0]
-        noise = Noise.of(series, share=reports.share)
-        statistic = partial(self._uncut, reports, first=first)
-        uncertainty = bootstrap(statistic, mean, noise, seed=seed, floor=0.02)
-        notes = self._notes(reports, noise, pool, mean)
-        estimate = Estimate(series.dates, mean, uncertainty, notes=tuple(notes))
-        return estimate.made_by(self, series, assumptions)
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        return len(_pool_weights(assumptions)) + self.passes, _ahead(assumptions) + self.passes + 1
 
-    def _values(self, reports: Reports, counts: Floats) -> Floats:
+    def _require(self, reports: Reports) -> None:
         reports.series.require(self.name, days=_days_needed(reports.assumptions), daily=True)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        series = reports.series
+        first = int(self._first_days(series, series.cases[None])[0])
+        series.require(self.name, days=first + _days_needed(reports.assumptions))
+        pool = self._pool(reports, series.cases[None], first)[0]
+        mean = self._formula(reports, series.cases[None])[0]
+        statistic = partial(self._uncut, reports, first=first)
+        uncertainty = bootstrap(statistic, mean, reports.noise, seed=seed, floor=0.02)
+        notes = self._notes(reports, pool, mean)
+        return Estimate(series.dates, mean, uncertainty, notes=tuple(notes))
+
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
         values = np.empty((len(counts), reports.series.days))
         firsts = self._first_days(reports.series, counts)
         for first in np.unique(firsts):
@@ -125,18 +115,12 @@ class FiniteDifference:
         pool[:, first + full : series.days - trim] = lagged_sum(onsets, weights)[:, full:]
         return pool
 
-    def _notes(self, reports: Reports, noise: Noise, pool: Floats, mean: Floats) -> list[Note]:
+    def _notes(self, reports: Reports, pool: Floats, mean: Floats) -> list[Note]:
         series, assumptions = reports.series, reports.assumptions
         on, valued = partial(cautions.note_on, series), np.isfinite(mean)
-        ahead = int(np.searchsorted(np.cumsum(assumptions.delay_weights), 0.9))
-        reach = (len(_pool_weights(assumptions)) + self.passes, ahead + self.passes + 1)
         unreported = series.report_of_day < 0
         return [
-            *cautions.about_counts(reports, noise, reach),
-            *cautions.weekly_rhythm(series, noise, mean),
-            *cautions.imports_ignored(reports, mean),
             *cautions.few_cases(series, mean, pool),
-            *cautions.below_zero(series, mean),
             *on(
                 pool == 0,
                 "no_cases",
@@ -155,7 +139,7 @@ class FiniteDifference:
                 f"{_LONGEST_GAP} days there is no value.",
             ),
             *on(
-                valued & (np.arange(series.days) >= series.days - 1 - ahead),
+                valued & (np.arange(series.days) >= series.days - 1 - _ahead(assumptions)),
                 "end_bias",
                 "The values for {days} assume that reports will stay level, which draws them "
                 "towards 1. Expect them to be revised.",
@@ -176,6 +160,11 @@ def _pool_weights(assumptions: Assumptions) -> Floats:
 def _trim(assumptions: Assumptions) -> int:
     """How many last days have too few of their onsets reported."""
     return int(np.searchsorted(np.cumsum(assumptions.delay_weights), _LEAST_REPORTED))
+
+
+def _ahead(assumptions: Assumptions) -> int:
+    """The days within which nine in ten of a day's onsets are reported."""
+    return int(np.searchsorted(np.cumsum(assumptions.delay_weights), 0.9))
 
 
 def _days_needed(assumptions: Assumptions) -> int:

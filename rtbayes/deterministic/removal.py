@@ -10,17 +10,18 @@ from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
 from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.prepared import Reports, check_whole, quotient, window_sums
+from rtbayes.core.counts.prepared import Reports, quotient, window_sums
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import Declined
-from rtbayes.core.estimate import Band, Estimate, Family
+from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note
+from rtbayes.core.quick_method import QuickMethod
 from rtbayes.core.series import CaseSeries
 from rtbayes.deterministic.bootstrap import bootstrap, enclosing
 
 
 @dataclass(frozen=True, kw_only=True)
-class Removal:
+class Removal(QuickMethod):
     """R[n] = 1 + ΔI[n] / ΔX[n], which is new cases over new removals.
 
     X is the running total of recoveries and deaths, I the active cases (all cases less X), and
@@ -35,31 +36,31 @@ class Removal:
         window: The number of days, centred, over which the differences are taken.
     """
 
-    name: ClassVar[str] = "removal"
-    family: ClassVar[Family] = "frequentist"
-    dated_by: ClassVar[str] = "the day before the report"
-    conversion: ClassVar[str] = "linear"
-    real_time: ClassVar[bool] = False
-    replayable: ClassVar[bool] = False
+    name = "removal"
+    dated_by = "the day before the report"
+    conversion = "linear"
+    replayable = False
+    ranges: ClassVar = {"window": (1, 365)}
+    usual_settings: ClassVar = {"window": (1, 3, 4, 5, 7, 10, 14, 21, 28)}
+    keeps_negatives = uses_imports = follows_changes = True
 
     window: int = 1
-
-    def __post_init__(self) -> None:
-        check_whole(self.name, "window", self.window, 1, 365)
 
     def lag(self, assumptions: Assumptions) -> float:
         """The days by which its value trails R, if removal ends infectiousness."""
         return assumptions.delay_mean - 1 + 0.5 * (self.window % 2 == 0)
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions, negatives=True)
-        series = reports.series
-        removed = self._removed(series)
-        reports.require(self.name, days=self.window + 3, daily=True)
-        mean = self._values(reports, series.cases[None])[0]
-        noises = Noise.of(series, share=reports.share), Noise.of(series, removed)
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        return max(self.window // 2 - 1, 0), (self.window + 1) // 2
+
+    def _require(self, reports: Reports) -> None:
+        self._removed(reports.series)
+        reports.series.require(self.name, days=self.window + 3, daily=True)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        series, removed = reports.series, self._removed(reports.series)
+        mean = self._formula(reports, series.cases[None])[0]
+        noises = reports.noise, Noise.of(series, removed)
 
         def log_ratio(new: Floats, gone: Floats) -> Floats:
             return self._log_sums(series, new / reports.share) - self._log_sums(series, gone)
@@ -67,7 +68,7 @@ class Removal:
         point = log_ratio(series.cases, removed)
         spread = bootstrap(log_ratio, point, *noises, seed=seed, to_r=np.exp)
         period, overall = self._period(reports, removed, noises[1], seed)
-        estimate = Estimate(
+        return Estimate(
             series.dates,
             mean,
             enclosing(spread, mean),
@@ -75,12 +76,10 @@ class Removal:
             diagnostics={"infectious_period": overall},
             bands={"infectious_period": period},
         )
-        return estimate.made_by(self, series, assumptions)
 
-    def _values(self, reports: Reports, counts: Floats) -> Floats:
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
         series = reports.series
         removed = self._sums(series, self._removed(series))
-        series.require(self.name, days=self.window + 3, daily=True)
         return quotient(self._sums(series, counts / reports.share), removed.clip(min=0))
 
     def _removed(self, series: CaseSeries) -> Floats:
@@ -109,19 +108,19 @@ class Removal:
         before = opening.cases - opening.recovered - opening.deaths if opening else 0.0
         change = series.cases / reports.share + reports.imported - removed
         active = before + np.cumsum(series.daily(change, fill=True))
-        waited = np.where(active > 0, active, np.nan) * self._sums(series, series.spans)
+        person_days = np.where(active > 0, active, np.nan) * self._sums(series, series.spans)
         gone = self._sums(series, removed)
-        period = quotient(waited, gone.clip(min=0))
+        period = quotient(person_days, gone.clip(min=0))
         spread = bootstrap(
             lambda drawn: -self._log_sums(series, drawn),
             -self._log_sums(series, removed),
             noise,
             seed=seed,
-            to_r=lambda logs: np.where(np.isnan(period), np.nan, waited * np.exp(logs)),
+            to_r=lambda logs: np.where(np.isnan(period), np.nan, person_days * np.exp(logs)),
         )
-        known = np.isfinite(waited)
+        known = np.isfinite(person_days)
         total = gone[known].sum()
-        overall = float(waited[known].sum() / total) if total > 0 else None
+        overall = float(person_days[known].sum() / total) if total > 0 else None
         return Band(series.dates, period, enclosing(spread, period)), overall
 
     def _notes(
@@ -129,12 +128,9 @@ class Removal:
     ) -> list[Note]:
         series = reports.series
         gone = self._sums(series, removed)
-        rhythms = [note for n in noises for note in cautions.weekly_rhythm(series, n, mean)]
+        in_cases, in_removals = (cautions.weekly_rhythm(series, noise, mean) for noise in noises)
         return [
-            *cautions.about_counts(
-                reports, noises[0], (max(self.window // 2 - 1, 0), (self.window + 1) // 2)
-            ),
-            *rhythms[:1],
+            *([] if in_cases else in_removals),
             *cautions.few_cases(series, mean, np.minimum(gone, self._sums(series, series.cases))),
             *cautions.note_on(
                 series,

@@ -2,12 +2,14 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbayes.core.arrays import Floats
+from rtbayes.deterministic.least_squares import least_squares
 
 # The search is over ln C, m and ν, with time scaled so that the data run from 0 to 1.
 _LOWEST = np.array([np.log(0.1), -2.0, 1e-7])
@@ -45,7 +47,7 @@ class Richards:
         rows, length = total.reshape(-1, len(day)), day[-1] - day[0]
         scale = np.abs(rows).max(axis=1, keepdims=True).clip(min=1e-9)
         time = (day - day[0]) / length
-        found = _least_squares(time, rows / scale)
+        found = _search(time, rows / scale)
         logs = _log_curve(found, time)
         height = _height(np.exp(logs - logs[:, -1:]), rows)[:, 0]
         size = height * np.exp(-logs[:, -1].clip(min=-600))
@@ -73,57 +75,28 @@ def _log_share(z: Floats, shape: Floats) -> Floats:
 
 
 def _log_curve(parameters: Floats, time: Floats) -> Floats:
-    log_rate, midpoint, shape = parameters.T[:, :, None]
+    log_rate, midpoint, shape = np.moveaxis(parameters, -1, 0)[..., None]
     return _log_share(np.exp(log_rate) * (time - midpoint), shape)
 
 
 def _curve(parameters: Floats, time: Floats) -> Floats:
     """The curve as a share of its last value."""
     logs = _log_curve(parameters, time)
-    return np.exp((logs - logs[:, -1:]).clip(min=-300))
+    return np.exp((logs - logs[..., -1:]).clip(min=-300))
 
 
 def _height(curve: Floats, totals: Floats) -> Floats:
     return (curve * totals).sum(axis=-1, keepdims=True) / (curve**2).sum(axis=-1, keepdims=True)
 
 
-def _squared_error(parameters: Floats, time: Floats, totals: Floats) -> Floats:
+def _errors(time: Floats, totals: Floats, parameters: Floats) -> Floats:
+    """Curve less data, with the height K solved for."""
     curve = _curve(parameters, time)
-    return ((totals - _height(curve, totals) * curve) ** 2).sum(axis=1)
+    return _height(curve, totals) * curve - totals
 
 
-def _least_squares(time: Floats, totals: Floats) -> Floats:
-    """Levenberg-Marquardt for all rows together, which SciPy's solvers cannot do."""
+def _search(time: Floats, totals: Floats) -> Floats:
     curves = _curve(_STARTS, time)
-    parameters = _STARTS[((totals @ curves.T) ** 2 / (curves**2).sum(axis=1)).argmax(axis=1)]
-    error = _squared_error(parameters, time, totals)
-    damping, active = np.full(len(totals), 1e-2), np.arange(len(totals))
-    for _ in range(100):
-        trial = _step(parameters[active], time, totals[active], damping[active])
-        trial_error = _squared_error(trial, time, totals[active])
-        gain = error[active] - trial_error
-        better = gain > 0
-        parameters[active[better]], error[active[better]] = trial[better], trial_error[better]
-        damping[active] = (damping[active] * np.where(better, 0.2, 8)).clip(min=1e-12)
-        active = active[np.where(better, gain > 1e-10 * trial_error, damping[active] < 1e4)]
-        if not len(active):
-            break
-    return parameters
-
-
-def _step(parameters: Floats, time: Floats, totals: Floats, damping: Floats) -> Floats:
-    """One damped step, with K solved for and any parameter that presses on a bound held there."""
-    log_rate, midpoint, shape = parameters.T[:, :, None]
-    z = np.exp(log_rate) * (time - midpoint)
-    logs = _log_share(z, shape)
-    slope = -np.expm1(shape * logs) / shape  # of ln T against z
-    curve = _curve(parameters, time)
-    fitted = _height(curve, totals) * curve
-    jacobian = fitted * np.array([slope * z, -slope * np.exp(log_rate), -(logs + slope) / shape])
-    jacobian -= _height(curve, jacobian) * curve
-    gradient = np.einsum("prd,rd->rp", jacobian, totals - fitted)
-    free = ~np.where(gradient < 0, parameters <= _LOWEST, parameters >= _HIGHEST)
-    normal = np.einsum("prd,qrd->rpq", jacobian, jacobian) * free[:, None] * free[:, :, None]
-    normal += np.eye(3) * (damping[:, None, None] * normal + 1e-14)
-    step = np.linalg.solve(normal, (gradient * free)[:, :, None])[:, :, 0]
-    return (parameters + step).clip(_LOWEST, _HIGHEST)
+    start = _STARTS[((totals @ curves.T) ** 2 / (curves**2).sum(axis=1)).argmax(axis=1)]
+    lower, upper = (np.broadcast_to(bound, start.shape) for bound in (_LOWEST, _HIGHEST))
+    return least_squares(lambda r: partial(_errors, time, totals[r]), start, lower, upper, 1e-10)[0]

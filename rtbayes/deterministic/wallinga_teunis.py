@@ -9,19 +9,18 @@ import numpy as np
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.prepared import Reports, check_choice, check_whole, quotient, window_sums
-from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.counts.prepared import Reports, quotient, window_sums
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
-from rtbayes.core.renewal import infectiousness, lagged_sum
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.quick_method import QuickMethod
+from rtbayes.core.renewal import lagged_sum
 from rtbayes.deterministic.bootstrap import bootstrap
 
 _LEAST_SEEN = 0.1  # of a window's secondary cases, for there to be something to scale up
 
 
 @dataclass(frozen=True, kw_only=True)
-class WallingaTeunis:
+class WallingaTeunis(QuickMethod):
     """R[t] = Σₛ w[s] · I[t+s] / Λ[t+s], averaged over the cases in the window that ends on a day.
 
     Each local case I is shared among all earlier cases in proportion to the generation interval
@@ -36,79 +35,70 @@ class WallingaTeunis:
             report. Without it the last values fall towards 0, as EpiEstim's do.
     """
 
-    name: ClassVar[str] = "wallinga-teunis"
-    family: ClassVar[Family] = "frequentist"
-    dated_by: ClassVar[str] = "the last day of the window in which the infectors were reported"
-    conversion: ClassVar[str] = "renewal"
-    real_time: ClassVar[bool] = False
-    replayable: ClassVar[bool] = True
+    name = "wallinga-teunis"
+    dated_by = "the last day of the window in which the infectors were reported"
+    conversion = "renewal"
+    ranges: ClassVar = {"window": (1, 365)}
+    usual_settings: ClassVar = {"window": (1, 3, 4, 5, 7, 10, 14, 21, 28)}
+    uses_imports = follows_changes = True
 
     window: int = 7
     correct: bool = True
 
-    def __post_init__(self) -> None:
-        check_whole(self.name, "window", self.window, 1, 365)
-        check_choice(self.name, "correct", self.correct, True, False)
-
     def lag(self, assumptions: Assumptions) -> float:
-        """The days by which its value trails the R of the renewal equation."""
         return assumptions.delay_mean + (self.window - 1) / 2 - assumptions.generation_mean
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions)
-        series = reports.series
-        reports.require(self.name, days=max(self.window + 1, 4), daily=True)
-        mean, noise = self._values(reports, series.cases), Noise.of(series, share=reports.share)
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        interval = round(assumptions.generation_mean)
+        return self.window + interval, 2 * interval
+
+    def _require(self, reports: Reports) -> None:
+        reports.series.require(self.name, days=max(self.window + 1, 4), daily=True)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        mean = self._formula(reports, reports.series.cases)
         uncertainty = bootstrap(
-            lambda counts: np.sqrt(self._values(reports, counts, least_seen=0)),
+            lambda counts: np.sqrt(self._formula(reports, counts, least_seen=0)),
             np.sqrt(mean),
-            noise,
+            reports.noise,
             seed=seed,
             to_r=lambda roots: roots.clip(min=0) ** 2,
             floor=0.02,
         )
-        notes = self._notes(reports, noise, mean)
-        estimate = Estimate(series.dates, mean, uncertainty, notes=tuple(notes))
-        return estimate.made_by(self, series, assumptions)
+        notes = self._notes(reports, mean)
+        return Estimate(reports.series.dates, mean, uncertainty, notes=tuple(notes))
 
-    def _values(self, reports: Reports, counts: Floats, least_seen: float = _LEAST_SEEN) -> Floats:
-        series, weights = reports.series, reports.assumptions.generation_weights
-        series.require(self.name, days=max(self.window + 1, 4), daily=True)
+    def _formula(self, reports: Reports, counts: Floats, least_seen: float = _LEAST_SEEN) -> Floats:
         local, everyone = _daily(reports, counts)
-        per_source = np.nan_to_num(quotient(local, infectiousness(everyone, weights)))
-        offspring = window_sums(everyone * _ahead(per_source, weights), self.window)
+        per_source = np.nan_to_num(quotient(local, reports.infectiousness(everyone)))
+        offspring = window_sums(everyone * _ahead(reports, per_source), self.window)
         cases, seen = self._infectors(reports, everyone)
         if self.correct:
             cases = np.where(seen >= least_seen * cases, seen, np.nan)
-        reported = window_sums(series.report_of_day >= 0, self.window) > 0
+        reported = window_sums(reports.series.report_of_day >= 0, self.window) > 0
         reported[: self.window] = False
         return np.where(reported, quotient(offspring, cases), np.nan)
 
     def _infectors(self, reports: Reports, everyone: Floats) -> tuple[Floats, Floats]:
         """Cases in each window: in full, and each by the share of its interval that has passed."""
-        passed = _ahead(np.ones(reports.series.days), reports.assumptions.generation_weights)
+        passed = _ahead(reports, np.ones(reports.series.days))
         return window_sums(everyone, self.window), window_sums(everyone * passed, self.window)
 
-    def _notes(self, reports: Reports, noise: Noise, mean: Floats) -> list[Note]:
+    def _notes(self, reports: Reports, mean: Floats) -> list[Note]:
         series, assumptions = reports.series, reports.assumptions
         on, valued = partial(cautions.note_on, series), np.isfinite(mean)
         _, everyone = _daily(reports, series.cases)
         cases, seen = self._infectors(reports, everyone)
         begun, unfinished = np.arange(series.days) >= self.window, seen < 0.95 * cases
-        sources = infectiousness(everyone, assumptions.generation_weights)
-        interval = round(assumptions.generation_mean)
+        sources = reports.infectiousness(everyone)
         missed = np.minimum(quotient(cautions.missed_sources(everyone, assumptions), sources), 1)
-        missed = _ahead(np.nan_to_num(missed), assumptions.generation_weights) * everyone
+        missed = _ahead(reports, np.nan_to_num(missed)) * everyone
         ending = (
             ("end_corrected", "so the value is scaled up, or withheld, and will be revised")
             if self.correct
             else ("incomplete_end", "so the value falls towards 0 whatever transmission does")
         )
         return [
-            *cautions.about_counts(reports, noise, (self.window + interval, 2 * interval)),
-            *cautions.weekly_rhythm(series, noise, mean),
             *cautions.few_cases(series, mean, cases),
             *cautions.early_bias(
                 series, valued & (window_sums(missed, self.window) > 0.05 * cases)
@@ -133,6 +123,11 @@ def _daily(reports: Reports, counts: Floats) -> tuple[Floats, Floats]:
     return local, local + reports.series.daily(reports.imported, fill=True)
 
 
-def _ahead(values: Floats, weights: Floats) -> Floats:
-    """Σₛ weights[s] · values[..., t + s], with zeros after the last day."""
-    return lagged_sum(values[..., ::-1], weights)[..., ::-1]
+def _ahead(reports: Reports, values: Floats) -> Floats:
+    """Σₛ w[s] · values[..., t + s], with the w of day t, and zeros after the last day."""
+    sums = np.empty_like(values)
+    for days, period in reports.periods():
+        sums[..., days] = lagged_sum(values[..., ::-1], period.generation_weights)[..., ::-1][
+            ..., days
+        ]
+    return sums

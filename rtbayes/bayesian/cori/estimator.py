@@ -1,5 +1,6 @@
 """Cori's estimator, as in EpiEstim: a gamma posterior for an R that is constant in a window."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -12,12 +13,10 @@ from rtbayes.bayesian.cori.daily import reconstruct
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.prepared import Reports, check_number, check_whole, window_sums
-from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.counts.prepared import Reports, window_sums
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
-from rtbayes.core.renewal import infectiousness
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.quick_method import QuickMethod
 from rtbayes.core.uncertainty import GammaDays, Uncertainty
 
 # Infectiousness in a window, in cases. With less than the first there is no estimate.
@@ -26,7 +25,7 @@ _FEW_SOURCES = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cori:
+class Cori(QuickMethod):
     """R ~ Gamma(shape a + Σ I[t], rate b + Σ Λ[t]), with sums over the window that ends on a day.
 
     I[t] is the local cases of day t. Λ[t] = Σₛ w[s] · (I[t-s] + imported[t-s]) is their
@@ -41,37 +40,35 @@ class Cori:
         prior_mean: The mean of the gamma prior; likewise ``prior_sd``.
     """
 
-    name: ClassVar[str] = "cori"
-    family: ClassVar[Family] = "bayesian"
-    dated_by: ClassVar[str] = "the last day of the window of reports"
-    conversion: ClassVar[str] = "renewal"
-    real_time: ClassVar[bool] = True
-    replayable: ClassVar[bool] = True
+    name = "cori"
+    family = "bayesian"
+    dated_by = "the last day of the window of reports"
+    conversion = "renewal"
+    real_time = True
+    ranges: ClassVar = {"window": (1, 365), "prior_mean": (0.01, 100), "prior_sd": (0.01, 100)}
+    usual_settings: ClassVar = {"window": (1, 3, 4, 5, 7, 10, 14, 21, 28)}
+    uses_imports = follows_changes = True
 
     window: int = 7
     prior_mean: float = 5.0
     prior_sd: float = 5.0
 
-    def __post_init__(self) -> None:
-        check_whole(self.name, "window", self.window, 1, 365)
-        check_number(self.name, "prior_mean", self.prior_mean, 0.01, 100)
-        check_number(self.name, "prior_sd", self.prior_sd, 0.01, 100)
-
     def lag(self, assumptions: Assumptions) -> float:
-        """The days by which its value trails the R of the renewal equation."""
         return assumptions.delay_mean + (self.window - 1) / 2
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions)
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        return self.window + round(assumptions.generation_mean), 0
+
+    def _require(self, reports: Reports) -> None:
+        reports.series.require(self.name, days=self._first_day(reports) + 1)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
         series = reports.series
-        reports.require(self.name, days=self._first_day(series) + 1)
         chances, cases, sources = self._evidence(reports, series.cases)
-        shape, rate = self._posterior(series, chances, cases, sources)
+        shape, rate = self._posterior(reports, chances, cases, sources)
         mean = chances @ (shape / rate)
         certain = len(chances) == 1
-        estimate = Estimate(
+        return Estimate(
             series.dates,
             mean,
             GammaDays(shape[0], 1 / rate[0]) if certain else GammaMixture(chances, shape, 1 / rate),
@@ -79,20 +76,25 @@ class Cori:
             interval="credible",
             notes=tuple(self._notes(reports, mean, chances @ cases, chances @ sources)),
         )
-        return estimate.made_by(self, series, assumptions)
 
-    def _values(self, reports: Reports, counts: Floats) -> Floats:
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
         chances, cases, sources = self._evidence(reports, counts)
-        shape, rate = self._posterior(reports.series, chances, cases, sources)
+        shape, rate = self._posterior(reports, chances, cases, sources)
         return _mixed(chances, shape / rate)
 
     @property
     def _prior(self) -> tuple[float, float]:
         return (self.prior_mean / self.prior_sd) ** 2, self.prior_mean / self.prior_sd**2
 
-    def _first_day(self, series: CaseSeries) -> int:
-        """The end of the first window after the first report, whose cases have no known source."""
-        return int(series.last[0]) + self.window
+    def _first_day(self, reports: Reports) -> int:
+        """The end of the first window after the first report, whose cases have no known source.
+
+        As in EpiEstim, a window must also end later than the mean generation interval: until then
+        few of the known cases can have infected anybody, and the ratio is huge.
+        """
+        opening = next(period for days, period in reports.periods() if days[0])
+        interval = math.floor(round(opening.generation_mean, 6))
+        return max(int(reports.series.last[0]) + self.window, interval)
 
     def _evidence(self, reports: Reports, counts: Floats) -> tuple[Floats, Floats, Floats]:
         """Each generation interval's probability, then I and Λ as ``[interval, ..., day]``.
@@ -101,38 +103,39 @@ class Cori:
         """
         series = reports.series
         seen = np.append(reports.share, 0.0)[series.report_of_day]
-        variants = reports.assumptions.generation.variants()
+        variants = reports.assumptions.variants()
         cases, sources = [], []
         for _, variant in variants:
-            certain = len(variants) == 1
-            weights = reports.assumptions.generation_weights if certain else variant.weights(1)
+            weights = variant.generation_weights
             local, everyone = reconstruct(series, counts / reports.share, reports.imported, weights)
             cases.append(local * seen)
-            sources.append(infectiousness(everyone, weights) * seen)
+            sources.append(reports.infectiousness(everyone, variant) * seen)
         return np.array([chance for chance, _ in variants]), np.array(cases), np.array(sources)
 
     def _posterior(
-        self, series: CaseSeries, chances: Floats, cases: Floats, sources: Floats
+        self, reports: Reports, chances: Floats, cases: Floats, sources: Floats
     ) -> tuple[Floats, Floats]:
         shape, rate = self._prior
         exposure = window_sums(sources, self.window)
         informed = _mixed(chances, exposure) >= _LEAST_SOURCES
-        informed[..., : self._first_day(series)] = False
+        informed[..., : self._first_day(reports)] = False
         return shape + window_sums(cases, self.window), np.where(informed, rate + exposure, np.nan)
 
     def _notes(self, reports: Reports, mean: Floats, cases: Floats, sources: Floats) -> list[Note]:
         series, assumptions = reports.series, reports.assumptions
         on, valued = partial(cautions.note_on, series), np.isfinite(mean)
-        noise = Noise.of(series, share=reports.share)
         missed = window_sums(cautions.missed_sources(cases, assumptions), self.window)
         exposure = window_sums(sources, self.window)
-        begun = np.arange(series.days) >= self._first_day(series)
-        reach = (self.window + round(assumptions.generation_mean), 0)
+        begun = np.arange(series.days) >= self._first_day(reports)
         return [
-            *cautions.about_counts(reports, noise, reach),
-            *cautions.weekly_rhythm(series, noise, mean),
-            *cautions.too_narrow(series, noise, mean),
+            *cautions.too_narrow(series, reports.noise, mean),
             *cautions.early_bias(series, valued & (missed > 0.05 * exposure)),
+            *on(
+                ~begun & (np.arange(series.days) >= series.last[0] + self.window),
+                "early_bias",
+                "There is no value for {days}, within one mean generation interval of the start: "
+                "the sources of those cases came before the series.",
+            ),
             *on(
                 begun & ~valued,
                 "no_cases",

@@ -24,13 +24,14 @@ from rtbayes.bayesian.grid.filter import (
 from rtbayes.bayesian.grid.posterior import GridDays
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.checks import check_range
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.prepared import Reports, check_choice, check_number, growth_lead, quotient
+from rtbayes.core.counts.prepared import Reports, growth_lead, quotient
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.errors import Declined
-from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
+from rtbayes.core.quick_method import QuickMethod
 from rtbayes.core.series import CaseSeries
 
 _WINDOW = np.exp(-(np.arange(-3, 4) ** 2) / 8)
@@ -40,7 +41,7 @@ _IMPOSSIBLE = -100.0  # ln of the chance that the model gave to a day's count
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class Grid(QuickMethod):
     """k[t] ~ Poisson(k[t-1] · exp((R[t] - 1) / τ)), with R[t] ~ Normal(R[t-1], σ), for R in 0..12.
 
     k is the smoothed daily count and τ the mean generation interval. Each day's posterior is held
@@ -59,11 +60,12 @@ class Grid:
         interval: ``hdi`` for the highest-density interval in place of the equal-tailed one.
     """
 
-    name: ClassVar[str] = "grid"
-    family: ClassVar[Family] = "bayesian"
-    dated_by: ClassVar[str] = "the day of the report"
-    conversion: ClassVar[str] = "linear"
-    replayable: ClassVar[bool] = True
+    name = "grid"
+    family = "bayesian"
+    dated_by = "the day of the report"
+    conversion = "linear"
+    usual_settings: ClassVar = {"sigma": [step / 20 for step in range(1, 11)]}
+    keeps_negatives = True
 
     sigma: float | Literal["shared"] | None = None
     start: dt.date | None = None
@@ -73,15 +75,13 @@ class Grid:
 
     def __post_init__(self) -> None:
         if self.sigma not in (None, "shared"):
-            check_number(self.name, "sigma", self.sigma, 0.001, 10)
+            check_range("For grid, sigma", self.sigma, 0.001, 10)
         if self.start is not None:
             object.__setattr__(self, "start", as_date(self.start))
-        check_choice(self.name, "smooth", self.smooth, True, False)
-        check_choice(self.name, "backward", self.backward, True, False)
-        check_choice(self.name, "interval", self.interval, "credible", "hdi")
+        super().__post_init__()
 
     @property
-    def real_time(self) -> bool:
+    def real_time(self) -> bool:  # type: ignore[override]
         """Later counts reach back through smoothing, and through the choice of σ and the start."""
         chosen = self._fixed_sigma is None or self.start is None
         return not (self.smooth or self.backward or chosen)
@@ -98,8 +98,10 @@ class Grid:
         """
         inertia = 0.0
         if self._fixed_sigma and not self.backward:
-            doubt = (assumptions.generation_mean / self._fixed_sigma) ** 2 / max(daily_cases, 1)
-            inertia = math.sqrt(0.25 + doubt) - 0.5  # (1 - gain) / gain of a steady Kalman filter
+            variance = (assumptions.generation_mean / self._fixed_sigma) ** 2 / max(daily_cases, 1)
+            inertia = (
+                math.sqrt(0.25 + variance) - 0.5
+            )  # (1 - gain) / gain of a steady Kalman filter
         return assumptions.delay_mean + 0.5 - growth_lead(assumptions) + inertia
 
     def for_regions(self, regions: Sequence[CaseSeries], assumptions: Assumptions) -> Self:
@@ -109,15 +111,18 @@ class Grid:
         counts = []
         for series in regions:
             with suppress(Declined):
-                smoothed, first = self._prepared(Reports.of(series, assumptions, negatives=True))
+                smoothed, first = self._prepared(self._reports(series, assumptions))
                 counts.append(smoothed[first:])
         return replace(self, sigma=best_sigma(counts, assumptions.generation_mean))
 
-    def fit(
-        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
-    ) -> Estimate:
-        reports = Reports.of(series, assumptions, negatives=True)
-        series, period = reports.series, assumptions.generation_mean
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        return (4, 3) if self.smooth else (1, 0)
+
+    def _require(self, reports: Reports) -> None:
+        reports.series.require(self.name, days=_DAYS_NEEDED, daily=True)
+
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        series, period = reports.series, reports.assumptions.generation_mean
         counts, first = self._prepared(reports)
         sigma, k = self._fixed_sigma, counts[first:]
         run = Filter(k[None], period, sigma) if sigma else best_filter(k, period)
@@ -135,9 +140,9 @@ class Grid:
             np.concatenate([np.zeros(first + 1), *evidence]) < _IMPOSSIBLE,
             "model_rejected",
             "The counts of {days} are all but impossible under this model with a σ of "
-            f"{sigma:g}, so neither value nor interval can be trusted. Try the random walk.",
+            f"{sigma:g}, so neither value nor interval can be trusted. Try random-walk.",
         )
-        estimate = Estimate(
+        return Estimate(
             series.dates,
             mean,
             GridDays(np.cumsum(mass, axis=1, out=mass), self.interval == "hdi"),
@@ -147,11 +152,9 @@ class Grid:
             notes=tuple(notes),
             diagnostics={"sigma": sigma, "log_likelihood": run.log_evidence},
         )
-        return estimate.made_by(self, series, assumptions)
 
-    def _values(self, reports: Reports, counts: Floats) -> Floats:
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
         series, period = reports.series, reports.assumptions.generation_mean
-        series.require(self.name, days=_DAYS_NEEDED, daily=True)
         smoothed = self._smoothed(reports, counts)
         alike = defaultdict(list)
         for row, k in enumerate(smoothed):
@@ -170,7 +173,6 @@ class Grid:
         return run.backward(filtered) if self.backward else filtered
 
     def _prepared(self, reports: Reports) -> tuple[Floats, int]:
-        reports.require(self.name, days=_DAYS_NEEDED, daily=True)
         counts = self._smoothed(reports, reports.series.cases)
         return counts, self._first_day(reports.series, counts)
 
@@ -207,15 +209,12 @@ class Grid:
         self, reports: Reports, counts: Floats, first: int, mean: Floats, mode: Floats
     ) -> list[Note]:
         series = reports.series
-        on, noise = partial(cautions.note_on, series), Noise.of(series, share=reports.share)
+        on, noise = partial(cautions.note_on, series), reports.noise
         begun, yesterday = np.arange(series.days) > first, np.r_[np.nan, counts[:-1]]
         orphans = begun & (yesterday == 0) & (counts > 0)
         pooled = np.isin(series.dates, series.dates_of(series.spans > 1))
         return [
-            *cautions.about_counts(reports, noise, (4, 3) if self.smooth else (1, 0)),
-            *cautions.weekly_rhythm(series, noise, mean),
             *cautions.too_narrow(series, noise, mean),
-            *cautions.imports_ignored(reports, mean),
             *on(
                 orphans,
                 "after_zero",

@@ -13,10 +13,11 @@ import numpy as np
 from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.prepared import to_r
 from rtbayes.core.estimate import Declarations, Estimator
 from rtbayes.core.observation import delayed
 from rtbayes.core.renewal import growth_to_r, project, r_to_growth
-from rtbayes.core.replay import replay
+from rtbayes.core.replay import has_trace, replay
 from rtbayes.core.series import CaseSeries
 
 _PROBE_CASES = 1e5
@@ -45,7 +46,7 @@ class Subject:
     @property
     def vectorised(self) -> bool:
         """Whether many series cost little more than one."""
-        return hasattr(self.estimator, "_values") or hasattr(self.estimator, "trace")
+        return has_trace(self.estimator)
 
     def run(self, series: CaseSeries, counts: Floats) -> Floats:
         """Its values, ``[row, day]``, for ``counts[row, report]``."""
@@ -87,15 +88,8 @@ class Subject:
         growth = r_to_growth(r, self.assumptions.generation_weights)
         if not hasattr(self.estimator, "conversion") and self._declared_lag is None:
             return r + np.interp(growth, *self._measured_errors)
-        tau = self.assumptions.generation_mean
-        match Declarations.of(self.estimator).conversion:
-            case "linear":
-                return 1 + tau * growth
-            case "exponential":
-                return np.exp(tau * growth)
-            case "daily":
-                return 1 + tau * np.expm1(growth)
-        return r
+        formula = Declarations.of(self.estimator).conversion
+        return r if formula == "renewal" else to_r(formula, growth, self.assumptions)
 
     @property
     def _declared_lag(self) -> Callable[..., float] | None:

@@ -11,9 +11,7 @@ from rtbayes.core.dates import weekday
 from rtbayes.core.observation import draw_reports, span_sums
 from rtbayes.core.series import CaseSeries
 
-_TREND_DAYS = (
-    3.5  # the sd of the narrowest Gaussian window that a weekly cycle does not get through
-)
+_TREND_DAYS = 3.5  # the sd of the narrowest Gaussian window that hides a weekly cycle
 _LEAST_DAILY_RATE = 0.1
 _SCATTER_REPORTS = 61
 _OUTLIER = 12.0  # a squared residual counts for no more, so that one backlog does not set the noise
@@ -25,12 +23,14 @@ class Noise:
 
     Attributes:
         expected: Each report's mean.
+        exposure: Each report's days, weighted by their weekday factors and its completeness.
         pattern: Each weekday's factor, Monday first.
         dispersion: Each report's noise beyond Poisson, as a share of its mean.
         freedom: The degrees of freedom behind ``dispersion``.
     """
 
     expected: Floats
+    exposure: Floats
     pattern: Floats
     dispersion: Floats
     freedom: float
@@ -48,23 +48,25 @@ class Noise:
         rate = trend.through(counts, exposure * valid)
         single = valid & (spans == 1)
         weekly = single.sum() >= 14
-        for _ in range(2 * weekly):
+        for _ in range(2 if weekly else 0):
             pattern = _weekday_factors(counts[single], (rate * share)[single], days[single])
             exposure = span_sums(pattern[weekday(series.dates)], series.first, series.last) * share
             rate = trend.through(counts, exposure * valid)
         expected = rate * exposure
         telling = valid & (expected > 0.2)
-        dispersion, freedom = _scatter(counts[telling], expected[telling], 6 * weekly)
+        dispersion, freedom = _scatter(counts[telling], expected[telling], 6 if weekly else 0)
         known = np.flatnonzero(telling)
         dispersion = (
             np.interp(np.arange(len(counts)), known, dispersion) if len(known) else 0 * rate
         )
-        return cls(rate.clip(min=_LEAST_DAILY_RATE) * exposure, pattern, dispersion, freedom)
+        return cls(
+            rate.clip(min=_LEAST_DAILY_RATE) * exposure, exposure, pattern, dispersion, freedom
+        )
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
         """Counts ``[replicate, report]``. The dispersion varies too, as it is only an estimate."""
-        doubt = np.sqrt(self.freedom / rng.chisquare(self.freedom, size=(replicates, 1)))
-        return draw_reports(self.expected, self.dispersion * doubt, rng)
+        error = np.sqrt(self.freedom / rng.chisquare(self.freedom, size=(replicates, 1)))
+        return draw_reports(self.expected, self.dispersion * error, rng)
 
 
 class _Trend:

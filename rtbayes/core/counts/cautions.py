@@ -5,12 +5,13 @@
 
 import numpy as np
 
-from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.baseline import Noise
 from rtbayes.core.counts.prepared import Reports
 from rtbayes.core.counts.preprocessing import repair
-from rtbayes.core.dates import WEEKDAYS, as_days, spell_all, weekday
+from rtbayes.core.dates import WEEKDAYS, as_days, spell, spell_all, weekday
+from rtbayes.core.distributions import Geometric
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import infectiousness
 from rtbayes.core.series import CaseSeries
@@ -19,7 +20,8 @@ type Reach = tuple[int, int]
 
 FEW_CASES = 12  # below this, even a plain count is uncertain by 30% (Cori et al. 2013)
 
-_FAULTS = ("closed_days", "outage", "not_yet_reported", "backlog", "low_report")
+_NOTABLE_DIFFERENCE = 0.1  # in R: the default tolerance of a comparison
+_ANOMALIES = ("closed_days", "outage", "not_yet_reported", "backlog", "low_report")
 
 
 def note_on(series: CaseSeries, days: Bools, code: str, message: str) -> list[Note]:
@@ -37,10 +39,10 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
     return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
 
 
-def about_counts(reports: Reports, noise: Noise, reach: Reach) -> list[Note]:
-    """Faults in reporting, cases with no source, fractions, and negative counts that are kept."""
+def about_counts(reports: Reports, reach: Reach) -> list[Note]:
+    """Reporting anomalies, cases with no source, fractions, and negative counts that are kept."""
     series = reports.series
-    notes = [] if _orderly(series, noise) else _faults(series, reach)
+    notes = [] if _orderly(series, reports.noise) else _anomalies(series, reach)
     notes += _no_source(reports, reach)
     if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
         message = (
@@ -61,7 +63,7 @@ def about_counts(reports: Reports, noise: Noise, reach: Reach) -> list[Note]:
 
 
 def _orderly(series: CaseSeries, noise: Noise) -> bool:
-    """Whether no report is odd enough to be worth the search for faults, which is slow."""
+    """Whether no report is odd enough to be worth the search for anomalies, which is slow."""
     if len(series) < 8 * 7 or (series.cases <= 0).any():
         return False
     expected = noise.expected.clip(min=0.01)
@@ -72,9 +74,9 @@ def _orderly(series: CaseSeries, noise: Noise) -> bool:
     return not (far & (np.abs(np.sqrt(series.cases) - np.sqrt(expected)) > 1.5)).any()
 
 
-def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
-    """What the random walk would repair, and which of this method's days rest on it."""
-    found = [note for note in repair(series).notes if note.code in _FAULTS]
+def _anomalies(series: CaseSeries, reach: Reach) -> list[Note]:
+    """False zeros and outliers, and which of this method's days rest on them."""
+    found = [note for note in repair(series).notes if note.code in _ANOMALIES]
     if not found:
         return []
 
@@ -86,7 +88,7 @@ def _faults(series: CaseSeries, reach: Reach) -> list[Note]:
         *found,
         *note_on(
             series,
-            resting_on(*_FAULTS),
+            resting_on(*_ANOMALIES),
             "reporting_artefact",
             "This method takes the reports as they stand, so on {days} it can show a gap or a lump "
             "in reporting as if it were a change in transmission.",
@@ -153,7 +155,7 @@ def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
         return []
     message = (
         f"The counts scatter about {np.sqrt(np.median(excess[days])):.1f} times as widely as the "
-        "Poisson counts that this method assumes, so its interval is too narrow. The random walk "
+        "Poisson counts that this method assumes, so its interval is too narrow. The renewal model "
         "allows for the extra noise."
     )
     return [Note("overdispersed", message, series.dates[days])]
@@ -193,6 +195,39 @@ def below_zero(series: CaseSeries, values: Floats) -> list[Note]:
         "The formula gives an R below 0 on {days}, because counts fell faster than any epidemic "
         "with this generation interval can. Read it as a drop in reporting, or as noise.",
     )
+
+
+def one_period(reports: Reports, values: Floats) -> list[Note]:
+    """For a method that takes one generation interval and delay, where those change at dates."""
+    series, assumptions = reports.series, reports.assumptions
+    if not assumptions.changes:
+        return []
+    return note_on(
+        series,
+        np.isfinite(values) & (series.dates < np.datetime64(assumptions.changes[-1])),
+        "one_period",
+        "This method takes one generation interval and delay, and uses the latest, so its values "
+        "for {days} are not under those given for then. Use cori, growth or random-walk.",
+    )
+
+
+def whole_day_steps(dates: Days, values: Floats, assumptions: Assumptions) -> list[Note]:
+    """Say if the SIR interval's R = 1 + τ(eᵍ - 1) is far from continuous time's 1 + τg."""
+    if not isinstance(assumptions.generation, Geometric):
+        return []
+    tau = assumptions.generation_mean
+    continuous = 1 + tau * np.log1p(np.fmax(values - 1, 0) / tau)
+    notable = np.flatnonzero(values - continuous > _NOTABLE_DIFFERENCE)
+    if not len(notable):
+        return []
+    day = notable[-1]
+    message = (
+        f"{assumptions.generation.spec} is the SIR model in whole-day steps. Where growth is fast, "
+        "its Rt is above the β/γ of the differential equations; for those, give "
+        f"exponential:mean={tau:g}. On {spell(dates[day])} this method's {values[day]:.2f} would "
+        f"be about {continuous[day]:.2f}."
+    )
+    return [Note("whole_day_steps", message)]
 
 
 def missed_sources(cases: Floats, assumptions: Assumptions) -> Floats:

@@ -1,22 +1,25 @@
-"""The reports of a series as the quick methods use them, and what those methods have in common."""
+"""The reports of a series as the quick methods use them, and the sums that they share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import spell_all
+from rtbayes.core.counts.baseline import Noise
+from rtbayes.core.dates import DAY, as_days, spell_all
 from rtbayes.core.distributions import moments
-from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.errors import Declined
 from rtbayes.core.notes import Note
 from rtbayes.core.observation import span_sums
-from rtbayes.core.renewal import lagged_sum
+from rtbayes.core.renewal import growth_to_r, lagged_sum
 from rtbayes.core.series import CaseSeries
 
 _LEAST_COMPLETE = 0.1
+_VALUES_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +47,30 @@ class Reports:
             series, share = series.without_negatives(), share[series.cases >= 0]
         return cls(series, share, assumptions)
 
-    def require(self, method: str, *, days: int, daily: bool = False) -> None:
-        """Decline for ``method`` a series that is too short, too coarse or without a case."""
-        series = self.series
-        series.require(method, days=days, daily=daily)
-        if not (series.cases > 0).any() and not (self.imported > 0).any():
-            raise Declined(
-                f"'{series.region}' has no cases, so {method} has no Rt to estimate. Check the "
-                "region and the column of cases."
-            )
+    @cached_property
+    def noise(self) -> Noise:
+        return Noise.of(self.series, share=self.share)
+
+    def periods(self, assumptions: Assumptions | None = None) -> list[tuple[Bools, Assumptions]]:
+        """The days of each generation interval, and the assumptions with that interval alone.
+
+        An interval changes for those infected from a date on, who are reported a delay later.
+        """
+        assumptions = assumptions or self.assumptions
+        generation, dates = assumptions.generation, self.series.dates
+        if not generation.changes:
+            return [(np.ones(len(dates), dtype=bool), assumptions)]
+        changes = as_days(generation.changes) + DAY * round(assumptions.delay_mean)
+        period = np.searchsorted(changes, dates, side="right")
+        return [
+            (period == number, replace(assumptions, generation=interval))
+            for number, interval in enumerate(generation.periods)
+        ]
+
+    def infectiousness(self, daily: Floats, assumptions: Assumptions | None = None) -> Floats:
+        """Λ[t] = Σₛ w[s] · daily[t - s], where each day's cases have the w of their period."""
+        periods = self.periods(assumptions)
+        return reduce(np.add, (lagged_sum(daily * on, a.generation_weights) for on, a in periods))
 
     @property
     def imported(self) -> Floats:
@@ -101,25 +119,20 @@ def growth_lead(assumptions: Assumptions) -> float:
     return (mean**2 + sd**2) / (2 * mean)
 
 
-def check_whole(method: str, setting: str, value: object, least: int, most: int) -> None:
-    if not (isinstance(value, int | np.integer) and least <= value <= most):
-        raise InputError(
-            f"For {method}, {setting} cannot be {value!r}. "
-            f"Give a whole number from {least} to {most}."
-        )
+def to_r(formula: str, rate: Floats, assumptions: Assumptions) -> Floats:
+    """R from a daily growth rate g, by one of the formulas of ``Declarations.conversion``."""
+    tau = assumptions.generation_mean
+    match formula:
+        case "linear":
+            return 1 + tau * rate
+        case "exponential":
+            return np.exp((tau * rate).clip(max=700))
+        case "daily":
+            return 1 + tau * np.expm1(rate)
+    return growth_to_r(rate, assumptions.generation_weights)
 
 
-def check_number(method: str, setting: str, value: object, least: float, most: float) -> None:
-    if not (isinstance(value, int | float | np.number) and least <= value <= most):
-        raise InputError(
-            f"For {method}, {setting} cannot be {value!r}. "
-            f"Give a number from {least:g} to {most:g}."
-        )
-
-
-def check_choice(method: str, setting: str, value: object, *choices: object) -> None:
-    if value not in choices:
-        raise InputError(
-            f"For {method}, {setting} cannot be {value!r}. "
-            f"Choose from: {', '.join(map(str, choices))}."
-        )
+def batches(rows: Ints, days: int) -> list[Ints]:
+    """``rows`` in groups small enough that memory stays modest on the longest series."""
+    size = max(_VALUES_AT_ONCE // days, 25)
+    return [rows[first : first + size] for first in range(0, len(rows), size)]

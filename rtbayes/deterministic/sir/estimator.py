@@ -10,10 +10,13 @@ import numpy as np
 
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.checks import check_choice, check_range
 from rtbayes.core.counts.baseline import Noise
 from rtbayes.core.counts.cautions import note_on
+from rtbayes.core.counts.incomplete import incomplete_end
+from rtbayes.core.counts.prepared import Reports
 from rtbayes.core.dates import DAY, as_date, spell
-from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, Declined, InputError
+from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, Declined
 from rtbayes.core.estimate import Estimate, Family
 from rtbayes.core.notes import Note
 from rtbayes.core.progress import step
@@ -62,26 +65,21 @@ class SIRFit:
     replicates: int = 200
 
     def __post_init__(self) -> None:
-        if self.target not in ("auto", "compartments", "cumulative"):
-            raise InputError(
-                f"sir-fit has no target '{self.target}'. Give auto, compartments or cumulative."
-            )
+        check_choice("For sir-fit, target", self.target, "auto", "compartments", "cumulative")
         if self.split != "auto":
             given = self.split if isinstance(self.split, tuple | list) else [self.split]
             object.__setattr__(self, "split", tuple(sorted({as_date(d) for d in given if d})))
-        period = self.infectious_period
-        if period is not None and not 1 <= period <= MAX_DISTRIBUTION_DAYS:
-            raise InputError(
-                f"The infectious period cannot be {period:g}. "
-                f"Give 1 to {MAX_DISTRIBUTION_DAYS} days."
-            )
-        if not 0 <= self.replicates <= 10_000:
-            raise InputError(f"replicates cannot be {self.replicates}. Give 0 to 10,000.")
+        if (period := self.infectious_period) is not None:
+            check_range("The infectious period", period, 1, MAX_DISTRIBUTION_DAYS)
+        check_range("For sir-fit, replicates", self.replicates, 0, 10_000, whole=True)
 
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:
-        return estimate_sir(self, series, seed).made_by(self, series, assumptions)
+        estimate = estimate_sir(self, series, seed)
+        as_published = Reports(series, np.ones(len(series)), assumptions)
+        notes = (*estimate.notes, *incomplete_end(as_published, (0, 0)))
+        return replace(estimate, notes=notes).made_by(self, series, assumptions)
 
 
 def estimate_sir(settings: SIRFit, series: CaseSeries, seed: int | None) -> Estimate:

@@ -1,7 +1,6 @@
 """Least squares for many SIR curves at once: starts, profiles and bootstrap replicates.
 
 The model is a loop over days, so a thousand curves side by side cost little more than one.
-SciPy's optimisers take one problem at a time, hence this Levenberg-Marquardt of our own.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from rtbayes.core.arrays import Floats
+from rtbayes.deterministic.least_squares import least_squares
 from rtbayes.deterministic.sir.model import step_continuously, step_daily
 
 CONTACT, GAMMA, FATALITY, DEPLETION = range(4)
@@ -17,7 +17,6 @@ CONTACT, GAMMA, FATALITY, DEPLETION = range(4)
 cases observed as a share of the first day's S, which nears 0 where no slowing shows."""
 
 LEAST_DEPLETION = 1e-6
-_MOST_ITERATIONS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ class Problems:
 def solve(problems: Problems, start: Floats | None = None) -> tuple[Floats, Floats]:
     """Each row's parameters and sum of squares: from ``start``, else the best of several starts."""
     if start is not None:
-        return _descend(problems, np.clip(start, problems.lower, problems.upper))
+        return least_squares(lambda r: problems[r].errors, start, problems.lower, problems.upper)
     starts, rows = _starts(problems), np.arange(len(problems.observed))
     found, squares = solve(problems[np.tile(rows, len(starts))], np.concatenate(starts))
     best = squares.reshape(len(starts), -1).argmin(axis=0) * len(rows) + rows
@@ -111,47 +110,3 @@ def _starts(problems: Problems) -> list[Floats]:
         np.column_stack([gamma + faster * growth, gamma, fatality, np.full_like(top, depletion)])
         for faster, depletion in shapes
     ]
-
-
-def _descend(problems: Problems, start: Floats) -> tuple[Floats, Floats]:
-    parameters, damping = start.copy(), np.full(len(start), 1e-3)
-    squares = np.square(problems.errors(parameters)).sum(axis=1)
-    rows = np.arange(len(start))
-    # Three dampings are tried side by side, as a try costs less than another Jacobian.
-    factors = np.array([[0.03], [1], [30]])
-    for _ in range(_MOST_ITERATIONS):
-        unsolved, before = problems[rows], squares[rows]
-        dampings = factors * damping[rows]
-        tries = _steps(unsolved, parameters[rows], dampings)
-        tried = np.square(unsolved.errors(tries)).sum(axis=-1)
-        best = tried.argmin(axis=0), np.arange(len(rows))
-        better = tried[best] < before
-        parameters[rows[better]], squares[rows[better]] = tries[best][better], tried[best][better]
-        damping[rows] = np.where(better, dampings[best], 1e4 * damping[rows]).clip(min=1e-10)
-        settled = np.where(better, before - tried[best] < 1e-9 * before, damping[rows] > 1e5)
-        rows = rows[~settled]
-        if not len(rows):
-            break
-    return parameters, squares
-
-
-def _steps(problems: Problems, parameters: Floats, dampings: Floats) -> Floats:
-    """Where a damped Gauss-Newton step leads, ``[damping, row, parameter]``, within the bounds."""
-    moving = np.flatnonzero((problems.lower < problems.upper).any(axis=0))
-    nudges = 1e-8 * np.eye(4)[moving, None]
-    errors = problems.errors(np.concatenate([parameters[None], parameters + nudges]))
-    jacobian = ((errors[1:] - errors[0]) / 1e-8).transpose(1, 0, 2)
-    gradient = (jacobian @ errors[0, :, :, None])[..., 0]
-    curvature = jacobian @ jacobian.transpose(0, 2, 1)
-    pressed = np.where(
-        gradient > 0,
-        (parameters <= problems.lower)[:, moving],
-        (parameters >= problems.upper)[:, moving],
-    )
-    size = np.sqrt(np.diagonal(curvature, axis1=1, axis2=2))
-    unit = np.divide(1, size, out=np.zeros_like(size), where=~pressed & (size > 0))
-    scaled = unit[:, :, None] * curvature * unit[:, None, :]
-    damped = scaled + dampings[..., None, None] * np.eye(len(moving))
-    tries = np.tile(parameters, (len(dampings), 1, 1))
-    tries[..., moving] -= unit * np.linalg.solve(damped, (unit * gradient)[None, ..., None])[..., 0]
-    return tries.clip(problems.lower, problems.upper)

@@ -11,6 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Days, Floats
+from rtbayes.core.checks import check_range
 from rtbayes.core.dates import spell_all, weekday
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.notes import Note
@@ -92,10 +93,8 @@ def _with_catch_up(usual: Floats, low: Bools, factor: float, catch_up: float, ov
 
 def _check_sizes(disruption: Disruption) -> None:
     for setting, low, high in [("factor", 0, 100), ("catch_up", 0, 1), ("over", 1, 365)]:
-        if not low <= (value := getattr(disruption, setting, low)) <= high:
-            raise InputError(
-                f"The {setting} of '{disruption.name}' cannot be {value:g}. Give {low} to {high}."
-            )
+        name = f"The {setting} of '{disruption.name}'"
+        check_range(name, getattr(disruption, setting, low), low, high)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rtbayes.core import observation
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions, parse_distribution
+from rtbayes.core.checks import check_range
 from rtbayes.core.dates import DAY, DateLike, as_date
 from rtbayes.core.dates import weekday as weekday_of
 from rtbayes.core.distributions import Distribution
@@ -74,13 +75,15 @@ def simulate(
     """
     courses, days = _courses(shape, days)
     check_replicates(replicates, days)
-    _check_range("cases", cases, 0.01, 1e9)
-    _check_range("noise", noise, 0, 3)
-    _check_range("superspreading", superspreading, 0.001, 1e6)
-    _check_range("The year", as_date(start).year, 1000, 9000)
+    check_range("cases", cases, 0.01, 1e9)
+    check_range("noise", noise or 0, 0, 3)
+    if superspreading is not None:
+        check_range("superspreading", superspreading, 0.001, 1e6)
+    check_range("The year", as_date(start).year, 1000, 9000)
     if index_cases is None and isinstance(shape, str) and shape in FROM_INDEX_CASES:
         index_cases = _USUAL_INDEX_CASES
-    _check_range("index_cases", index_cases, 1, 1e9)
+    if index_cases is not None:
+        check_range("index_cases", index_cases, 1, 1e9, whole=True)
     _check_model(model, superspreading, index_cases)
     if not isinstance(assumptions, Assumptions):
         raise InputError(f"{assumptions!r} is not Assumptions. Give Assumptions(generation, ...).")
@@ -122,17 +125,12 @@ def _courses(shape: str | ArrayLike, days: int | None) -> tuple[dict[str, Any], 
         days = len(own) if own.ndim else days
         courses = {"own": lambda days, generation, rng: np.full(days, own)}
     days = USUAL_DAYS if days is None else days
-    _check_range("days", days, _FEWEST_DAYS, MAX_SERIES_DAYS)
+    check_range("days", days, _FEWEST_DAYS, MAX_SERIES_DAYS)
     return courses, days
 
 
 def check_replicates(replicates: int, days: int) -> None:
-    _check_range("replicates", replicates, 1, _MOST_DAYS_IN_ALL // days)
-
-
-def _check_range(name: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and not low <= value <= high:
-        raise InputError(f"{name} cannot be {value:g}. Give a number from {low:g} to {high:,.0f}.")
+    check_range("replicates", replicates, 1, _MOST_DAYS_IN_ALL // days)
 
 
 def _check_model(model: str, superspreading: float | None, index_cases: int | None) -> None:

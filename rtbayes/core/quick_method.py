@@ -1,0 +1,135 @@
+"""The base of the estimators that are formulas on the counts, and so run on many series at once."""
+
+import dataclasses
+import typing
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rtbayes.core.arrays import Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.checks import check_choice, check_range
+from rtbayes.core.counts import cautions
+from rtbayes.core.counts.incomplete import incomplete_end
+from rtbayes.core.counts.prepared import Reports, batches
+from rtbayes.core.errors import Declined
+from rtbayes.core.estimate import Declarations, Estimate, Family
+from rtbayes.core.series import CaseSeries
+
+
+class QuickMethod(ABC):
+    """A frozen dataclass of settings that gives its formula, its interval and its own Notes.
+
+    The base checks the settings, prepares the reports and adds the Notes that all methods share.
+
+    Attributes:
+        ranges: The least and the greatest value of each numeric setting.
+        usual_settings: Values to try for a setting that a published analysis leaves unsaid.
+        keeps_negatives: Whether negative counts are used as they stand, as in the method's paper.
+        uses_imports: Whether imported cases have a place in it.
+        follows_changes: Whether it follows a generation interval that changes at dates.
+    """
+
+    name: ClassVar[str]
+    family: ClassVar[Family] = "frequentist"
+    real_time: ClassVar[bool] = False
+    replayable: ClassVar[bool] = True
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    usual_settings: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    keeps_negatives: ClassVar[bool] = False
+    uses_imports: ClassVar[bool] = False
+    follows_changes: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(typing.cast(Any, self)):
+            setting, value = f"For {self.name}, {field.name}", getattr(self, field.name)
+            if field.name in self.ranges:
+                check_range(setting, value, *self.ranges[field.name], whole=field.type is int)
+            elif field.type is bool:
+                check_choice(setting, value, True, False)
+            elif typing.get_origin(field.type) is typing.Literal:
+                check_choice(setting, value, *typing.get_args(field.type))
+
+    @property
+    def one_curve(self) -> bool:
+        """Whether all values come from one smooth curve, which no weekday pattern gets through."""
+        return False
+
+    @abstractmethod
+    def lag(self, assumptions: Assumptions) -> float:
+        """The days by which its value trails the R of the renewal equation."""
+
+    @abstractmethod
+    def reach(self, assumptions: Assumptions) -> cautions.Reach:
+        """How many days before and after its date the reports behind a value extend."""
+
+    @abstractmethod
+    def _require(self, reports: Reports) -> None:
+        """Decline reports that are too few or too coarse, whatever their counts."""
+
+    @abstractmethod
+    def _formula(self, reports: Reports, counts: Floats) -> Floats:
+        """Point values ``[replicate, day]`` from ``counts[replicate, report]``."""
+
+    @abstractmethod
+    def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
+        """The values, their uncertainty and the method's own Notes."""
+
+    def fit(
+        self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
+    ) -> Estimate:
+        """Estimate Rt on each day of ``series``. ``seed`` is for the interval's bootstrap."""
+        reports = self._reports(series, assumptions)
+        estimate = self._estimate(reports, seed)
+        series, mean, reach = reports.series, estimate.mean, self.reach(assumptions)
+        notes = (
+            *cautions.about_counts(reports, reach),
+            *incomplete_end(reports, reach),
+            *([] if self.one_curve else cautions.weekly_rhythm(series, reports.noise, mean)),
+            *([] if self.uses_imports else cautions.imports_ignored(reports, mean)),
+            *cautions.below_zero(series, mean),
+            *estimate.notes,
+            *([] if self.follows_changes else cautions.one_period(reports, mean)),
+        )
+        if Declarations.of(self).conversion in ("renewal", "daily"):
+            notes += (*cautions.whole_day_steps(series.dates, mean, assumptions),)
+        return dataclasses.replace(estimate, notes=notes).made_by(self, series, assumptions)
+
+    def trace(
+        self, counts: Floats, assumptions: Assumptions, *, like: CaseSeries | None = None
+    ) -> Floats:
+        """The point values ``[replicate, day]`` that ``fit`` gives for each row of ``counts``.
+
+        Args:
+            counts: ``[replicate, day]``, or with ``like``, ``[replicate, report]``.
+            like: A series whose dates, spans and other columns every row shares.
+        """
+        rows = np.array(counts, dtype=float, ndmin=2)
+        like = CaseSeries.from_counts(np.ones(rows.shape[1])) if like is None else like
+        values = np.full((len(rows), like.days), np.nan)
+        with suppress(Declined):
+            reports = Reports.of(like, assumptions, negatives=True)
+            self._require(reports)
+            used = rows[:, : len(reports.series)]
+            # A method may leave a negative report out, and the row then has a layout of its own.
+            alone = (used < 0).any(axis=1) | ~used.any(axis=1)
+            for batch in batches(np.flatnonzero(~alone), like.days):
+                values[batch, : reports.series.days] = self._formula(reports, used[batch])
+            for row in np.flatnonzero(alone):
+                with suppress(Declined):
+                    own = self._reports(like.with_cases(rows[row]), assumptions)
+                    values[row] = self._estimate(own, 0).on(like.dates)
+        return values
+
+    def _reports(self, series: CaseSeries, assumptions: Assumptions) -> Reports:
+        reports = Reports.of(series, assumptions, negatives=self.keeps_negatives)
+        self._require(reports)
+        if not (reports.series.cases > 0).any() and not (reports.imported > 0).any():
+            raise Declined(
+                f"'{series.region}' has no cases, so {self.name} has no Rt to estimate. Check the "
+                "region and the column of cases."
+            )
+        return reports
