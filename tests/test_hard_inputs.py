@@ -8,6 +8,7 @@ import pytest
 import rtbayes as rb
 from rtbayes.comparison.methods import parse_method
 from rtbayes.core.observation import draw_reports
+from rtbayes.core.triangle import Completeness
 
 W = rb.Assumptions("weights:1=0.5,2=0.5")
 G = rb.Assumptions("gamma:mean=5,sd=2")
@@ -27,7 +28,7 @@ def fit(spec, counts, assumptions=W, **more):
     )
     estimate = parse_method(spec).fit(series, assumptions)
     lower, upper = estimate.bounds()
-    valued = np.isfinite(estimate.mean)
+    valued = np.isfinite(estimate.mean) & (estimate.uncertainty is not None)
     assert (lower[valued] <= estimate.mean[valued] + 1e-9).all()
     assert (estimate.mean[valued] <= upper[valued] + 1e-9).all()
     return estimate
@@ -173,14 +174,24 @@ def test_a_blank_is_no_zero(spec, after):
     assert np.nanmax(np.abs(blank.mean - whole.on(blank.dates))) < 0.015
 
 
-@every_method
+@pytest.mark.parametrize("spec", ALL)
 def test_closed_weekends_are_named_and_no_weekly_wave_goes_unflagged(spec):
     estimate = fit(spec, [300, 100, 100, 100, 100, 0, 0] * 4)
     (note,) = (note for note in estimate.notes if note.code == "closed_days")
     assert "Saturdays and Sundays" in note.message
     steady = np.nanmax(estimate.mean[9:]) - np.nanmin(estimate.mean[9:]) < 0.01
     warned = withheld_or_flagged(estimate, "reporting_artefact", "weekday_pattern").all()
-    assert steady or warned or spec == RICHARDS
+    assert steady or warned
+
+
+def test_no_weekly_wave_gets_through_a_richards_curve():
+    wave = 5000 * np.exp(-(((np.arange(70) - 35) / 14) ** 2))
+    closed = (wave.reshape(10, 7) * [1, 1, 1, 1, 1, 0, 0]).ravel()
+    closed[7::7] += wave[5:-2:7] + wave[6:-1:7]
+    estimate = fit(RICHARDS, closed.round())
+    assert "closed_days" in codes(estimate)
+    assert "weekday_pattern" not in codes(estimate)
+    np.testing.assert_allclose(estimate.mean[10:60], fit(RICHARDS, wave).mean[10:60], atol=0.03)
 
 
 def test_closed_weekends_cancel_in_coris_week():
@@ -242,3 +253,72 @@ def test_truncation_undoes_an_incomplete_end(spec):
     estimate = fit(spec, [1000] * 27 + [500, 250, 0], late)
     np.testing.assert_allclose(last(estimate)[0], 1, atol=2e-3)
     assert estimate.flagged("scaled_for_truncation")[-2:].all()
+
+
+@pytest.mark.parametrize("spec", [*ALL, RICHARDS, "sir-fit:target=cumulative,replicates=0"])
+@pytest.mark.parametrize("shares", [[0.8, 0.5, 0.2], [0.3], [0.9, 0.85, 0.75, 0.6, 0.45, 0.3]])
+def test_an_incomplete_end_is_flagged_and_kept_out_of_the_latest_value(spec, shares):
+    complete = draw_reports(500 * 1.02 ** np.arange(40), 0.05, np.random.default_rng(1))
+    assert "incomplete_end" not in codes(fit(spec, complete, G, population=1e6))
+    estimate = fit(spec, np.round(complete * np.r_[np.ones(40), shares][-40:]), G, population=1e6)
+    last_value = np.flatnonzero(np.isfinite(estimate.mean))[-1]
+    assert estimate.flagged("incomplete_end")[last_value]
+    assert not estimate.flagged("incomplete_end")[:20].any()
+    assert estimate.latest().date < estimate.dates[last_value]
+
+
+@pytest.mark.parametrize("spec", ALL)
+def test_a_nowcast_undoes_an_incomplete_end_and_its_error_widens_the_interval(spec):
+    days, shares = np.arange("2024-01-28", "2024-01-31", dtype="datetime64[D]"), [0.8, 0.5, 0.25]
+    nowcasts = (Completeness(days, np.log(shares), np.full((3, 1), sd)) for sd in (1e-6, 0.3))
+    exact, rough = (fit(spec, [1e4] * 27 + [8000, 5000, 2500], completeness=c) for c in nowcasts)
+    assert [last(exact)[0], last(rough)[0]] == pytest.approx([1, 1], abs=2e-3)
+    assert "incomplete_end" not in codes(rough)
+    if spec in ("cori", "growth", "removal"):
+        assert np.ptp(last(rough)) > 3 * np.ptp(last(exact))
+
+
+def test_complete_reports_are_seldom_called_incomplete():
+    delayed = rb.Assumptions(G.generation, "gamma:mean=5,sd=2.5")
+    epidemics = rb.simulate("mixed", delayed, replicates=200, days=60, cases=100, seed=7)
+    alarms = sum("incomplete_end" in codes(rb.Cori().fit(e.series, delayed)) for e in epidemics)
+    assert alarms <= 3
+
+
+@pytest.mark.parametrize(
+    ("interval", "first"), [("gamma:mean=11.7,sd=2", 11), ("weights:12=1", 12)]
+)
+def test_cori_has_no_value_until_the_window_ends_after_the_mean_interval(interval, first):
+    """EpiEstim gives NA where t_end, which counts from 1, is at most the mean."""
+    estimate = fit("cori", [20] * 30, rb.Assumptions(interval))
+    assert np.flatnonzero(np.isfinite(estimate.mean))[0] == first
+    assert estimate.flagged("early_bias")[7:first].all()
+
+
+@pytest.mark.parametrize("spec", ["cori", "growth", "finite-difference"])
+def test_whole_day_steps_are_told_from_continuous_time(spec):
+    fast = np.round(10 * np.exp(0.4 * np.arange(30)))
+    stepped = rb.Assumptions("sir:mean=5")
+    [note] = [note for note in fit(spec, fast, stepped).notes if note.code == "whole_day_steps"]
+    assert "exponential:mean=5" in note.message
+    if spec != "finite-difference":  # whose smoothing bends its last values
+        assert "3.46 would be about 3.00" in note.message
+        assert last(fit(spec, fast, rb.Assumptions("exponential:mean=5")))[0] == pytest.approx(
+            3, abs=0.06
+        )
+    assert "whole_day_steps" not in codes(fit(spec, [900] * 30, stepped))
+
+
+@pytest.mark.parametrize("spec", ["cori", "growth", "wallinga-teunis"])
+def test_a_generation_interval_that_changes_is_followed(spec):
+    """Steady growth by 3% a day is R = 1.03ˢ for an interval of exactly s days."""
+    changing = rb.Assumptions("weights:8=1@2024-02-10@weights:3=1")
+    estimate = fit(spec, 1e5 * 1.03 ** np.arange(80), changing)
+    assert estimate.mean[[25, 65]] == pytest.approx([1.03**8, 1.03**3], abs=1e-3)
+    assert "one_period" not in codes(estimate)
+
+
+@pytest.mark.parametrize("spec", ["grid", "finite-difference", "case-ratio"])
+def test_a_method_that_takes_one_generation_interval_flags_the_earlier_days(spec):
+    estimate = fit(spec, [500] * 80, rb.Assumptions("weights:8=1@2024-02-10@weights:3=1"))
+    assert list(estimate.flagged("one_period")[[25, 39, 40, 65]]) == [True, True, False, False]

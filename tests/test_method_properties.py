@@ -1,6 +1,7 @@
 """What holds for every built-in method, whatever the counts."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -60,27 +61,38 @@ def assert_sound(estimate):
 
 
 @pytest.mark.parametrize("spec", SPECS)
-@settings(max_examples=25)
-@given(series=any_series(), assumptions=ASSUMPTIONS)
-def test_any_counts_give_a_refusal_or_sound_values(spec, series, assumptions):
-    try:
-        estimate = parse_method(spec).fit(series, assumptions, seed=1)
-    except rb.Declined as refusal:
-        reason = str(refusal)
-    else:
-        assert_sound(estimate)
-        return
-    assert reason.endswith(".")
+def test_any_counts_give_sound_values_or_a_refusal_with_a_fix(spec):
+    fitted = []
+
+    @settings(max_examples=25)
+    @given(series=any_series(), assumptions=ASSUMPTIONS)
+    def check(series, assumptions):
+        try:
+            fitted.append(parse_method(spec).fit(series, assumptions, seed=1))
+        except rb.Declined as refusal:
+            reason = str(refusal)
+        else:
+            assert_sound(fitted[-1])
+            return
+        assert re.search(r"(\. |, so )(Check|Use|Give|give|Set|Move|Leave|Try) ", reason), reason
+
+    check()
+    assert len(fitted) >= 3, "So few examples were fitted that the property was hardly tried."
 
 
-@pytest.mark.parametrize("spec", [spec for spec in SPECS if not spec.startswith(("remo", "sir"))])
+@pytest.mark.parametrize("spec", SPECS)
 @settings(max_examples=8)
 @given(
-    counts=st.lists(st.integers(10, 40) | st.integers(10, 10**9), min_size=30, max_size=45),
+    counts=st.one_of(
+        st.lists(st.integers(10, 40) | st.integers(10, 10**9), min_size=30, max_size=45),
+        st.lists(st.integers(2, 6), min_size=30, max_size=45),
+    ),
     assumptions=ASSUMPTIONS,
 )
-def test_a_month_of_ten_cases_a_day_is_never_refused(spec, counts, assumptions):
-    estimate = parse_method(spec).fit(rb.CaseSeries.from_counts(counts), assumptions, seed=1)
+def test_a_month_with_cases_every_day_is_never_refused(spec, counts, assumptions):
+    removed = {"recovered": np.r_[0, counts[:-1]] // 2, "deaths": np.zeros(len(counts))}
+    series = rb.CaseSeries.from_counts(counts, **removed)
+    estimate = parse_method(spec).fit(series, assumptions, seed=1)
     assert_sound(estimate)
     assert np.isfinite(estimate.mean).any()
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.model import AssumptionOptions, MethodOptions
+from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
 from rtbayes.cli.terminal import console, progress_bars, say, say_notes
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.text import printable, write_csv
+from rtbayes.core.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +51,8 @@ class EpidemicOptions:
         ),
     ] = None
     shape: Annotated[
-        str | None, _option("NAME", "lockdown, waves, ramps or steady; by default each in turn.")
+        str | None,
+        _option("NAME", "lockdown, waves, ramps, steady (by default in turn), outbreak or ended."),
     ] = None
     days: Annotated[int | None, _option("N", "The length of each epidemic; 120.")] = None
     cases: Annotated[float | None, _option("N", "Cases on the median day; mostly 200.")] = None
@@ -66,6 +68,7 @@ def command(
     inputs: OptionalInput,
     assumed: AssumptionOptions,
     chosen: MethodOptions,
+    renewal: RenewalOptions,
     source: EpidemicOptions,
     estimates: Annotated[
         str | None,
@@ -84,8 +87,10 @@ def command(
 ) -> None:
     """Score methods on epidemics whose Rt is known: built in, yours, or like your series."""
     from rtbayes.report import validation as shown
-    from rtbayes.validation import summarise, validate
+    from rtbayes.validation import fitting, summarise, validate
 
+    if renewal.pool:
+        raise InputError("validate scores each epidemic on its own. Leave out --pool.")
     _check_combination(inputs, source, estimates)
     assumptions = assumed.assumptions()
     sources = [inputs.file, source.truth, estimates]
@@ -95,9 +100,12 @@ def command(
             epidemics, about, failed = _from_file(inputs, source, assumptions, chosen.seed)
         else:
             epidemics, about, failed = *_built_in(source, assumptions, chosen.seed), {}
+        methods: Any = chosen.method or None
+        if renewal.offspring_dispersion is not None:
+            methods = renewal.given_to(fitting.chosen(methods, [e.series for e in epidemics]))
         scores = validate(
             epidemics,
-            chosen.method or None,
+            methods,
             estimates=estimates,
             level=chosen.level,
             margins=margins,
@@ -133,13 +141,8 @@ def _check_combination(
         unused = given & {"truth", *(f.name for f in fields(inputs))}
         reason = "is about a file of cases. Give FILE, or leave it out"
     else:
-        unused = given & {
-            "scenario",
-            "shape",
-            "days",
-            "cases",
-            *["replicates"] * bool(source.truth),
-        }
+        unused = given & {"scenario", "shape", "days", "cases"}
+        unused |= given & {"replicates"} if source.truth else set()
         reason = "is about simulated epidemics, which FILE replaces. Leave one of them out"
     if unused:
         raise InputError(f"--{min(unused).replace('_', '-').replace('breaks', 'break')} {reason}.")
@@ -196,7 +199,7 @@ def _tell(scores: "pd.DataFrame", summary: "pd.DataFrame", about: dict[str, str]
     screen = console()
     for scenario, rows in summary.groupby("scenario", sort=False):
         count = int(rows.replicates.iloc[0])
-        screen.print(printable(f"\n{scenario}: {count} epidemic{'s' * (count != 1)}"), style="bold")
+        screen.print(printable(f"\n{scenario}: {counted(count, 'epidemic')}"), style="bold")
         screen.print(printable(about[scenario]))
         for table in score_tables(rows):
             screen.print("", table)
@@ -205,4 +208,4 @@ def _tell(scores: "pd.DataFrame", summary: "pd.DataFrame", about: dict[str, str]
         screen.print("", *map(printable, sentences), sep="\n")
     screen.print("\n± is one Monte Carlo standard error. Smoothers use later data.")
     if (summary.hindsight & (summary.noticed > 0)).any():
-        screen.print("* With hindsight, from the final trace. --refit times it as it happens.")
+        screen.print("* With hindsight, from the final Rt series. --refit times it as it happens.")

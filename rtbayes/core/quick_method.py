@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rtbayes.core.arguments import checked_fit
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.checks import check_choice, check_range
@@ -78,6 +79,7 @@ class QuickMethod(ABC):
     def _estimate(self, reports: Reports, seed: int | None) -> Estimate:
         """The values, their uncertainty and the method's own Notes."""
 
+    @checked_fit
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:

@@ -2,11 +2,11 @@
 
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.lookalikes import simulate_like
-from rtbayes.validation.pooling import summarise
 from rtbayes.validation.revisions import backtest, summarise_revisions
+from rtbayes.validation.scoring.run import validate
+from rtbayes.validation.scoring.summary import summarise
 from rtbayes.validation.simulation.scenarios import simulate_scenario
 from rtbayes.validation.simulation.simulator import simulate
-from rtbayes.validation.trial import validate
 
 __all__ = [
     "Epidemic",

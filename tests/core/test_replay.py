@@ -6,7 +6,6 @@ import pytest
 import rtbayes as rb
 from rtbayes.comparison.methods import parse_method
 from rtbayes.core.observation import draw_reports
-from rtbayes.core.renewal import infectiousness, project
 from rtbayes.core.replay import replay
 
 PLAIN = rb.Assumptions("gamma:mean=5,sd=2", delay="gamma:mean=3,sd=2")
@@ -91,6 +90,12 @@ def test_a_subclass_with_its_own_fit_is_replayed_through_it():
     assert replay(Halved(), series, [series.cases], PLAIN)[0, -1] == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_built_in_trace_takes_daily_counts_as_a_users_does():
+    counts = np.array([[100.0] * 30, 100 * 1.05 ** np.arange(30)])
+    values = rb.Growth().trace(counts, rb.Assumptions("weights:4=1"))
+    assert values[:, 15] == pytest.approx([1, 1.05**4])
+
+
 def test_a_trace_of_the_wrong_shape_is_refused():
     class Short(Doubled):
         def trace(self, counts, assumptions):
@@ -101,18 +106,21 @@ def test_a_trace_of_the_wrong_shape_is_refused():
 
 
 def measured_lag(method, assumptions, level):
-    """How far the method's values trail a slow, shallow wave in R, from their phase."""
-    angle, weights = 2 * np.pi * np.arange(400) / 200, assumptions.generation_weights
-    before = np.full(200, level)
-    infections = np.r_[before, project(before, 1 + 0.03 * np.sin(angle), weights)]
-    cases = np.convolve(infections, assumptions.delay_weights)[:600]
-    series = rb.CaseSeries.from_counts(
-        cases[200:], recovered=infectiousness(cases, weights)[200:], deaths=np.zeros(400)
-    )
-    values = replay(method, series, [series.cases], assumptions)[0]
-    waves = np.column_stack([np.sin(angle), np.cos(angle), np.ones(400)])
-    sine, cosine, _ = np.linalg.lstsq(waves[100:350], values[100:350])[0]
-    return -np.arctan2(cosine, sine) * 200 / (2 * np.pi)
+    """How much later than R its values pass through 1. A bias cancels between fall and rise."""
+    return np.mean([crossing(method, assumptions, level, slope) for slope in (-2e-4, 2e-4)])
+
+
+def crossing(method, assumptions, level, slope):
+    rt, weights = 1 + slope * np.arange(-100, 101), assumptions.generation_weights
+    infections = [level] * 200
+    for r in rt:
+        infections.append(r * np.dot(infections[: -len(weights) : -1], weights[1:]))
+    infections = np.array(infections) * level / infections[300]
+    cases = np.convolve(infections, assumptions.delay_weights)[:401]
+    recovered = np.convolve(cases, weights)[200:401]
+    series = rb.CaseSeries.from_counts(cases[200:], recovered=recovered, deaths=np.zeros(201))
+    values = method.fit(series, assumptions).mean
+    return np.interp(0, (values[70:140] - 1) / slope, np.arange(-30, 40))
 
 
 @pytest.mark.parametrize("generation", ["gamma:mean=4.6,sd=2", "sir:mean=7"])
@@ -123,7 +131,7 @@ def measured_lag(method, assumptions, level):
         *("growth:window=14", "case-ratio", "wallinga-teunis", "removal:window=4"),
     ],
 )
-def test_the_declared_lag_is_the_one_seen_on_a_slow_wave(spec, generation):
+def test_the_declared_lag_is_the_one_seen_on_a_slow_fall(spec, generation):
     method, assumptions = parse_method(spec), rb.Assumptions(generation, "gamma:mean=4,sd=2")
     assert measured_lag(method, assumptions, 1e7) == pytest.approx(
         method.lag(assumptions), abs=0.15
@@ -133,6 +141,6 @@ def test_the_declared_lag_is_the_one_seen_on_a_slow_wave(spec, generation):
 def test_the_grid_trails_further_where_counts_are_low():
     method = rb.Grid(sigma=0.05, smooth=False)
     assert method.lag(PLAIN, daily_cases=1000) > method.lag(PLAIN) + 2
-    assert measured_lag(method, PLAIN, 850.0) == pytest.approx(
+    assert measured_lag(method, PLAIN, 1000.0) == pytest.approx(
         method.lag(PLAIN, daily_cases=1000), abs=0.4
     )

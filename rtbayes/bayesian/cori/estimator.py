@@ -13,7 +13,7 @@ from rtbayes.bayesian.cori.daily import reconstruct
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.prepared import Reports, window_sums
+from rtbayes.core.counts.prepared import Reports, quotient, window_sums
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.quick_method import QuickMethod
@@ -67,6 +67,12 @@ class Cori(QuickMethod):
         chances, cases, sources = self._evidence(reports, series.cases)
         shape, rate = self._posterior(reports, chances, cases, sources)
         mean = chances @ (shape / rate)
+        if series.completeness is not None:
+            # The nowcast's error in the window's total widens each gamma, and leaves its mean.
+            errors = series.completeness.loadings_on(series.dates).T * (chances @ sources)
+            exposure = window_sums(chances @ sources, self.window)
+            variance = np.nansum(quotient(window_sums(errors, self.window), exposure) ** 2, axis=0)
+            shape, rate = shape / (1 + shape * variance), rate / (1 + shape * variance)
         certain = len(chances) == 1
         return Estimate(
             series.dates,

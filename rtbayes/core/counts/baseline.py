@@ -27,6 +27,8 @@ class Noise:
         pattern: Each weekday's factor, Monday first.
         dispersion: Each report's noise beyond Poisson, as a share of its mean.
         freedom: The degrees of freedom behind ``dispersion``.
+        loadings: A nowcast's error in the log of each report's completeness, ``[report, factor]``
+            on independent standard normal factors.
     """
 
     expected: Floats
@@ -34,6 +36,7 @@ class Noise:
     pattern: Floats
     dispersion: Floats
     freedom: float
+    loadings: Floats | None = None
 
     @classmethod
     def of(
@@ -66,7 +69,11 @@ class Noise:
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
         """Counts ``[replicate, report]``. The dispersion varies too, as it is only an estimate."""
         error = np.sqrt(self.freedom / rng.chisquare(self.freedom, size=(replicates, 1)))
-        return draw_reports(self.expected, self.dispersion * error, rng)
+        expected = self.expected
+        if self.loadings is not None:
+            factors = rng.standard_normal((replicates, self.loadings.shape[1]))
+            expected = expected * np.exp(factors @ self.loadings.T)
+        return draw_reports(expected, self.dispersion * error, rng)
 
 
 class _Trend:

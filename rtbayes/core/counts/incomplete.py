@@ -26,7 +26,10 @@ _LEAST_FALL = np.log(1.18)  # from the reports before: growth that merely slows 
 
 def incomplete_end(reports: Reports, reach: Reach) -> list[Note]:
     """A Note on the values that rest on last reports which fall away."""
-    series, short = reports.series, _short_reports(reports)
+    series = reports.series
+    if series.completeness is not None:  # a nowcast has measured it
+        return []
+    short = _short_reports(reports)
     return resting_on_incomplete(series, series.dates_of(short), reach) if short.any() else []
 
 

@@ -27,7 +27,7 @@ class Reports:
     """A series without the reports that a method cannot use, with Notes on what was left out.
 
     Attributes:
-        share: How complete each report is so far, by ``assumptions.truncation``.
+        share: How complete each report is so far, by the truncation given or else by a nowcast.
     """
 
     series: CaseSeries
@@ -38,8 +38,12 @@ class Reports:
     def of(cls, series: CaseSeries, assumptions: Assumptions, *, negatives: bool = False) -> Self:
         """Leave out last reports that have hardly begun, and negative ones unless told not to."""
         share = np.ones(len(series))
-        if assumptions.truncation is not None:
-            complete = assumptions.completeness(series.days)
+        if assumptions.truncation is not None and series.completeness is not None:
+            series = replace(series, completeness=None)
+        if (nowcast := series.completeness) is not None or assumptions.truncation is not None:
+            complete = (
+                nowcast.on(series.dates) if nowcast else assumptions.completeness(series.days)
+            )
             share = span_sums(complete, series.first, series.last) / series.spans
             series = _begun(series, share)
             share = share[: len(series)]
@@ -49,7 +53,8 @@ class Reports:
 
     @cached_property
     def noise(self) -> Noise:
-        return Noise.of(self.series, share=self.share)
+        noise, nowcast = Noise.of(self.series, share=self.share), self.series.completeness
+        return replace(noise, loadings=nowcast.loadings_on(self.series.end)) if nowcast else noise
 
     def periods(self, assumptions: Assumptions | None = None) -> list[tuple[Bools, Assumptions]]:
         """The days of each generation interval, and the assumptions with that interval alone.
@@ -80,10 +85,13 @@ class Reports:
 
 
 def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
-    begun = share >= _LEAST_COMPLETE
+    begun, source = (
+        share >= _LEAST_COMPLETE,
+        "nowcast" if series.completeness else "truncation given",
+    )
     if not begun.any():
         raise Declined(
-            f"By the truncation given, no report of '{series.region}' is even "
+            f"By the {source}, no report of '{series.region}' is even "
             f"{_LEAST_COMPLETE:.0%} complete. Check --truncation, or give a longer series."
         )
     partial = series.dates_of(share < 0.99)
@@ -92,7 +100,7 @@ def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
     left_out = "" if begun.all() else f", or left out where under {_LEAST_COMPLETE:.0%} is in"
     message = (
         f"The counts for {spell_all(partial)} are incomplete, so they are scaled up by the "
-        f"truncation given{left_out}. Expect the last values to be revised."
+        f"{source}{left_out}. Expect the last values to be revised."
     )
     return series.keep(begun).noting(Note("scaled_for_truncation", message, partial))
 

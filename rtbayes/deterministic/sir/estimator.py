@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from rtbayes.core.arguments import checked_fit
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.checks import check_choice, check_range
@@ -73,6 +74,7 @@ class SIRFit:
             check_range("The infectious period", period, 1, MAX_DISTRIBUTION_DAYS)
         check_range("For sir-fit, replicates", self.replicates, 0, 10_000, whole=True)
 
+    @checked_fit
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:

@@ -61,7 +61,7 @@ class SIR:
             if not least <= getattr(self, name) <= most:
                 raise InputError(
                     f"In the SIR model, {name} cannot be {getattr(self, name):g}. "
-                    f"Give a {'positive ' * (least > 0)}number, from {least:g} to {most:g}."
+                    f"Give a number from {least:g} to {most:g}."
                 )
         if self.rt * self.gamma > _FASTEST_RATE:
             raise InputError(

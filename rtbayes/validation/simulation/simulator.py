@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbayes.core import observation
+from rtbayes.core.arguments import as_assumptions
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions, parse_distribution
 from rtbayes.core.checks import check_range
@@ -85,9 +86,12 @@ def simulate(
     if index_cases is not None:
         check_range("index_cases", index_cases, 1, 1e9, whole=True)
     _check_model(model, superspreading, index_cases)
-    if not isinstance(assumptions, Assumptions):
-        raise InputError(f"{assumptions!r} is not Assumptions. Give Assumptions(generation, ...).")
+    assumptions = as_assumptions(assumptions)
     true_generation = parse_distribution(true_generation or assumptions.generation)
+    if assumptions.changes or true_generation.changes:
+        raise InputError(
+            "The simulator takes one generation interval and one delay. Give them without dates."
+        )
     simulation = _Simulation(
         dates=np.datetime64(as_date(start)) + DAY * np.arange(days),
         told=assumptions,

@@ -223,7 +223,7 @@ def test_the_interval_holds_the_noise_free_value():
         ({"every": 30}, {}, "at most 1,500 days"),
     ],
 )
-def test_it_declines_with_the_fix(more, settings, message):
+def test_it_declines_with_the_fix(flags, more, settings, message):
     with pytest.raises(rb.Declined, match=message):
         fit(series_of(flows_of()[0], **more), **settings)
 

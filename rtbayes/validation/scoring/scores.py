@@ -1,4 +1,4 @@
-"""How near a trace is to the truth, and how soon it shows that R crossed 1."""
+"""How near an Rt series is to the truth, and how soon it shows that R crossed 1."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,45 +11,45 @@ from rtbayes.core.estimate import Estimate
 
 ACCURACY = ("bias", "mae", "rmse", "coverage", "interval_score")
 
-LONGEST_WAIT = 28
+LONGEST_DELAY = 28
 _SHORTEST_STAY = 14
 _CLEAR_OF_ONE = 0.1
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """One method's values for one epidemic, beside the truth. ``scored`` marks the days to use."""
+class Scored:
+    """One method's values for one epidemic, beside the truth. ``used`` marks the days scored."""
 
     truth: Floats
-    scored: Bools
+    used: Bools
     mean: Floats
     lower: Floats
     upper: Floats
 
     @classmethod
     def of(
-        cls, estimate: Estimate | None, dates: Days, truth: Floats, scored: Bools, level: float
+        cls, estimate: Estimate | None, dates: Days, truth: Floats, used: Bools, level: float
     ) -> Self:
         if estimate is None:
-            return cls(truth, scored, *np.full((3, len(dates)), np.nan))
+            return cls(truth, used, *np.full((3, len(dates)), np.nan))
         values = (estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds(level)))
-        return cls(truth, scored, *values)
+        return cls(truth, used, *values)
 
     def earlier_truth(self, shift: int) -> Floats:
         """For each scored day, the truth ``shift`` days before it, held level past its ends.
 
-        Moving the truth, not the trace, keeps the same values on trial at every shift.
+        Moving the truth, not the estimate, scores the same values at every shift.
         """
         known = np.flatnonzero(np.isfinite(self.truth))
-        days = np.flatnonzero(self.scored) - shift
+        days = np.flatnonzero(self.used) - shift
         return np.interp(days, known, self.truth[known]) if len(days) else np.zeros(0)
 
     def errors(self, shift: int) -> Floats:
-        return self.mean[self.scored] - self.earlier_truth(shift)
+        return self.mean[self.used] - self.earlier_truth(shift)
 
     @property
     def answered(self) -> float:
-        return average(np.isfinite(self.mean[self.scored]))
+        return average(np.isfinite(self.mean[self.used]))
 
     @property
     def sides(self) -> Floats:
@@ -58,7 +58,7 @@ class Attempt:
     def accuracy(self, shift: int, level: float) -> dict[str, float]:
         """The interval score is the width, plus 2 / (1 - level) times the distance of a miss."""
         error, truth = self.errors(shift), self.earlier_truth(shift)
-        lower, upper = self.lower[self.scored], self.upper[self.scored]
+        lower, upper = self.lower[self.used], self.upper[self.used]
         miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
         values = (
             *(average(error), average(np.abs(error)), average(error**2) ** 0.5),
@@ -69,14 +69,14 @@ class Attempt:
     def wrong_side(self) -> float:
         """The share of its days on which it is sure of the side of 1 that the truth is not on."""
         wrong = self.sides * np.sign(self.truth - 1) < 0
-        return average(wrong[self.scored & np.isfinite(self.mean)])
+        return average(wrong[self.used & np.isfinite(self.mean)])
 
-    def waits(self, side_on: Callable[[int], float]) -> list[float]:
+    def days_to_notice(self, side_on: Callable[[int], float]) -> list[float]:
         """For each crossing, the days until ``side_on(day)`` is the new side; NaN if never."""
         return [
-            next((wait for wait, day in enumerate(days) if side_on(day) == new_side), np.nan)
+            next((delay for delay, day in enumerate(days) if side_on(day) == new_side), np.nan)
             for days, new_side in crossings(self.truth)
-            if self.scored[days[0]]
+            if self.used[days[0]]
         ]
 
 
@@ -105,17 +105,17 @@ def crossings(truth: Floats) -> list[tuple[Ints, float]]:
         lasts = len(days) >= _SHORTEST_STAY or days[0] == 0
         if lasts and np.abs(truth[days] - 1).max() >= _CLEAR_OF_ONE:
             if before == -sides[days[0]]:
-                found.append((days[: LONGEST_WAIT + 1], sides[days[0]]))
+                found.append((days[: LONGEST_DELAY + 1], sides[days[0]]))
             before = sides[days[0]]
     return found
 
 
-def best_shift(attempts: Sequence[Attempt], shifts: range) -> int:
+def best_shift(results: Sequence[Scored], shifts: range) -> int:
     """The one shift with the least mean absolute error over all the epidemics together."""
 
     def error(shift: int) -> float:
         # Rounding lets the shortest shift win where only floating-point error tells them apart.
-        pooled = average([average(np.abs(attempt.errors(shift))) for attempt in attempts])
+        pooled = average([average(np.abs(result.errors(shift))) for result in results])
         return round(float(np.nan_to_num(pooled)), 9)
 
     return min(sorted(shifts, key=abs), key=error)

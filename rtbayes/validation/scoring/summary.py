@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rtbayes.validation.scores import ACCURACY
-from rtbayes.validation.trial import SHIFTED
+from rtbayes.validation.scoring.run import SHIFTED
+from rtbayes.validation.scoring.scores import ACCURACY
 
 
 def summarise(scores: pd.DataFrame) -> pd.DataFrame:

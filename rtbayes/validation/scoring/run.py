@@ -1,4 +1,4 @@
-"""``validate``: put methods on trial against epidemics whose Rt is known."""
+"""``validate``: score methods on epidemics whose Rt is known."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from rtbayes.core.estimate import Declarations, Estimate, Estimator, check_level
 from rtbayes.reading.estimates.series import Traces, read_traces
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.fitting import chosen, fit_as_of, for_many_fits
-from rtbayes.validation.scores import ACCURACY, Attempt, average, best_shift, side
+from rtbayes.validation.scoring.scores import ACCURACY, Scored, average, best_shift, side
 
 SHIFTED = tuple(f"shifted_{name}" for name in ACCURACY)
 COLUMNS = (
@@ -45,7 +45,7 @@ def validate(
             ``mean``, and optionally ``method``, ``lower``, ``upper``, ``level`` and ``real_time``.
         margins: How many days are not scored at the start and at the end of each series.
         refit: Time how soon smoothers notice that R crossed 1 by refitting them day after day,
-            not from their final trace. It takes some twenty more fits for each epidemic.
+            not from their final Rt series. It takes some twenty more fits for each epidemic.
     """
     check_level(level)
     scenarios = _by_scenario(epidemics, margins)
@@ -54,16 +54,16 @@ def validate(
     estimators = {} if tables and methods is None else chosen(methods, everything)
     for label in estimators.keys() & tables.keys():
         tables[f"{label} (table)"] = tables.pop(label)
-    rules = _Rules(level, margins, refit, seed)
+    scorer = _Scorer(level, margins, refit, seed)
     rows: list[dict[str, Any]] = []
     total = len(everything) * (len(estimators) + len(tables))
     with progress.step("Scoring methods on known Rt", total) as advance:
         for group in scenarios.values():
             settled = for_many_fits(estimators, [e.series for e in group], group[0].assumptions)
-            entrants = [rules.fitting(label, estimator) for label, estimator in settled.items()]
-            entrants += [_looking_up(label, t, len(everything)) for label, t in tables.items()]
-            for entrant in entrants:
-                rows += rules.rows(entrant, _counted(group, len(rows), advance))
+            sources = [scorer.fitting(label, estimator) for label, estimator in settled.items()]
+            sources += [_looking_up(label, t, len(everything)) for label, t in tables.items()]
+            for source in sources:
+                rows += scorer.rows(source, _counted(group, len(rows), advance))
     scores = pd.DataFrame(rows, columns=list(COLUMNS))
     for label in tables:
         own = scores[scores.method == label]
@@ -111,7 +111,7 @@ def _counted[T](items: Sequence[T], done: int, advance: Callable[[int], None]) -
 
 
 @dataclass(frozen=True)
-class _Entrant:
+class _Source:
     """A source of estimates. Only an estimator can be refitted."""
 
     label: str
@@ -120,82 +120,82 @@ class _Entrant:
     estimator: Estimator | None = None
 
 
-def _looking_up(label: str, traces: Traces, epidemics: int) -> _Entrant:
-    return _Entrant(
+def _looking_up(label: str, traces: Traces, epidemics: int) -> _Source:
+    return _Source(
         label, traces.real_time, lambda e: traces.estimate_for(e.series, alone=epidemics == 1)
     )
 
 
 @dataclass(frozen=True)
-class _Rules:
+class _Scorer:
     level: float
     margins: tuple[int, int]
     refit: bool
     seed: int | None
 
-    def fitting(self, label: str, estimator: Estimator) -> _Entrant:
+    def fitting(self, label: str, estimator: Estimator) -> _Source:
         def fit(epidemic: Epidemic) -> Estimate:
             return fit_labelled(label, estimator, epidemic.series, epidemic.assumptions, self.seed)
 
-        return _Entrant(label, Declarations.of(estimator).real_time, fit, estimator)
+        return _Source(label, Declarations.of(estimator).real_time, fit, estimator)
 
-    def rows(self, entrant: _Entrant, epidemics: Iterable[Epidemic]) -> list[dict[str, Any]]:
+    def rows(self, source: _Source, epidemics: Iterable[Epidemic]) -> list[dict[str, Any]]:
         """One method's rows for one scenario, all of which share a best shift."""
-        rows, attempts, natural_lag = [], [], 0.0
+        rows, results, natural_lag = [], [], 0.0
         for epidemic in epidemics:
-            attempt, problem = self._attempt(entrant, epidemic)
-            attempts.append(attempt)
-            rows.append(self._as_dated(entrant, epidemic, attempt) | {"problem": problem})
+            result, problem = self._result(source, epidemic)
+            results.append(result)
+            rows.append(self._as_dated(source, epidemic, result) | {"problem": problem})
             natural_lag = epidemic.assumptions.delay_mean + epidemic.assumptions.generation_mean
         reach = _SPARE_SHIFT + round(natural_lag)
-        shift = best_shift(attempts, range(-reach, reach + 1))
-        for row, attempt in zip(rows, attempts, strict=True):
+        shift = best_shift(results, range(-reach, reach + 1))
+        for row, result in zip(rows, results, strict=True):
             row["shift_days"] = shift
-            row |= zip(SHIFTED, attempt.accuracy(shift, self.level).values(), strict=True)
+            row |= zip(SHIFTED, result.accuracy(shift, self.level).values(), strict=True)
         return rows
 
-    def _attempt(self, entrant: _Entrant, epidemic: Epidemic) -> tuple[Attempt, str]:
+    def _result(self, source: _Source, epidemic: Epidemic) -> tuple[Scored, str]:
         try:
-            estimate = entrant.estimate(epidemic)
+            estimate = source.estimate(epidemic)
             problem = "" if estimate.converged else "The fit failed its diagnostics."
         except Declined as refusal:
             estimate, problem = None, str(refusal)
         dates, scored = epidemic.series.dates, _scored(epidemic, self.margins)
-        return Attempt.of(estimate, dates, epidemic.true_rt, scored, self.level), problem
+        return Scored.of(estimate, dates, epidemic.true_rt, scored, self.level), problem
 
-    def _as_dated(self, entrant: _Entrant, epidemic: Epidemic, attempt: Attempt) -> dict[str, Any]:
-        refitted = self.refit and not entrant.real_time and entrant.estimator is not None
-        if not attempt.answered:
-            waits = []
+    def _as_dated(self, source: _Source, epidemic: Epidemic, result: Scored) -> dict[str, Any]:
+        refitted = self.refit and not source.real_time and source.estimator is not None
+        if not result.answered:
+            delays = []
         elif refitted:
-            waits = attempt.waits(lambda day: self._side_as_of(entrant, epidemic, day))
+            delays = result.days_to_notice(lambda day: self._side_as_of(source, epidemic, day))
         else:
             # In real time, the days within a weekly report have no value until it is out.
-            known = np.isin(epidemic.series.dates, epidemic.series.end) | (not entrant.real_time)
-            waits = attempt.waits((attempt.sides * known).item)
+            known = np.isin(epidemic.series.dates, epidemic.series.end) | (not source.real_time)
+            delays = result.days_to_notice((result.sides * known).item)
         return {
             "scenario": epidemic.scenario,
             "region": epidemic.series.region,
-            "method": entrant.label,
-            "real_time": entrant.real_time,
-            "answered": attempt.answered,
-            **attempt.accuracy(0, self.level),
-            "crossings": len(waits),
-            "noticed": average(np.isfinite(waits)),
-            "days_to_notice": average(waits),
-            "hindsight": not (entrant.real_time or refitted),
-            "wrong_side": attempt.wrong_side(),
+            "method": source.label,
+            "real_time": source.real_time,
+            "answered": result.answered,
+            **result.accuracy(0, self.level),
+            "crossings": len(delays),
+            "noticed": average(np.isfinite(delays)),
+            "days_to_notice": average(delays),
+            "hindsight": not (source.real_time or refitted),
+            "wrong_side": result.wrong_side(),
             "level": self.level,
         }
 
-    def _side_as_of(self, entrant: _Entrant, epidemic: Epidemic, day: int) -> float:
+    def _side_as_of(self, source: _Source, epidemic: Epidemic, day: int) -> float:
         """The side of 1 of the value that the method would have published on this day."""
         series, date = epidemic.series, epidemic.series.dates[day]
-        if entrant.estimator is None or date not in series.end:
+        if source.estimator is None or date not in series.end:
             return 0
         try:
             latest = fit_as_of(
-                entrant.label, entrant.estimator, series, date, epidemic.assumptions, self.seed
+                source.label, source.estimator, series, date, epidemic.assumptions, self.seed
             ).latest(self.level)
         except Declined:
             return 0

@@ -1,0 +1,1 @@
+"""Methods scored against known Rt: one fit, a whole run, and its summary."""
