@@ -1,6 +1,6 @@
-"""A comparison's answer on one screen. Only a running command imports this."""
+"""A comparison's answer on one screen, in the page's words. Only a running command imports this."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +9,33 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from rtbayes.api import load
 from rtbayes.cli.terminal import console, say
-from rtbayes.comparison.result import Pair, RegionResult, in_words
-from rtbayes.core.estimate import DOUBTS_ON_LATEST, doubts_in
+from rtbayes.comparison.result import RegionResult
+from rtbayes.core.dates import spell
 from rtbayes.core.text import printable
+from rtbayes.core.wording import between, capital, counted, number, percent
+from rtbayes.report.words import agreement, answer, problems, regions
+from rtbayes.report.words.brief import STATUS, Brief
 from rtbayes.storage.folder.layout import PAGE
-from rtbayes.storage.read import load
 
 _REGIONS_SHOWN = 15
 _NOTES_SHOWN = 4
-_REMARKS_SHOWN = 3
-_COLOURS = {"agree": "green", "explained": "cyan", "suspect": "bold red", "unknown": "yellow"}
-_SOLVERS = {"nuts": ", sampled with NUTS", "laplace": ", in the Laplace approximation"}
-_WORST_FIRST = ("suspect", "unknown", "explained", "agree")
+_PROBLEMS_SHOWN = 3
+_TREND_STYLES = {"growing": "red", "shrinking": "cyan"}
+_STATUS_STYLES = {"ok": "", "caution": "yellow", "do_not_quote": "bold yellow"}
+_STATUS_MARKS = {"ok": "", "caution": "?", "do_not_quote": "!"}
 
 
 def show(summary: Mapping[str, Any], out: Path, *more: RenderableType) -> None:
     """Print the notes to stderr, then the answer to stdout."""
     if len(summary["regions"]) + len(summary["failed"]) > 1:
-        parts = list(_many(summary["regions"]))
+        _say_declined(summary["regions"])
+        parts = list(_many(summary["regions"], summary["settings"]))
     else:
         (result,) = load(out).results.values()
         _say_notes(result)
-        parts = list(_one(result))
+        parts = list(_one(result, summary["settings"]))
     screen = console(stderr=False)
     for part in ("", *parts, *more):
         screen.print(part)
@@ -51,126 +55,118 @@ def table(first: str, *others: str) -> Table:
     return made
 
 
+def _sentences(*sentences: str) -> Iterator[Text]:
+    if any(sentences):
+        yield text(" ".join(filter(None, sentences)))
+
+
 def _say_notes(result: RegionResult) -> None:
-    """Those on the data and on the yardstick come first, as they bear on the answer."""
-    about: dict[tuple[str, str], list[str]] = {}
-    for note, labels in result.notes.items():
-        about.setdefault((note.code, note.message), []).extend(labels)
-    notes = sorted(about.items(), key=lambda n: bool(n[1]) and result.reference not in n[1])
-    unsaid = []
-    for number, ((code, message), names) in enumerate(notes):
-        if number < _NOTES_SHOWN or code in ("declined", "not_converged"):
-            say(f"note [{code}] {', '.join(names)}{': ' * bool(names)}{message}")
-        else:
-            unsaid.append(code)
-    if unsaid:
-        say(f"More notes are in the report: {', '.join(dict.fromkeys(unsaid))}.")
+    """Those that the summary itself does not tell."""
+    for label, note in result.declined.items():
+        say(f"note [{note.code}] {label}: {note.message}")
+    grouped = problems.other_notes(result, problems.problems(result))
+    notes = [(subject, note) for subject, own in grouped.items() for note in own]
+    for subject, note in notes[:_NOTES_SHOWN]:
+        say(f"note [{note.code}] {subject}: {note.message}")
+    if unsaid := dict.fromkeys(note.code for _, note in notes[_NOTES_SHOWN:]):
+        say(f"More notes are in the report: {', '.join(unsaid)}.")
 
 
-def _one(result: RegionResult) -> Iterator[RenderableType]:
-    latest, yardstick = result.latest, result.yardstick
-    yield text(f"{result.region}: {in_words(latest)}", "bold")
-    solver = _SOLVERS.get(yardstick.diagnostics.get("inference", ""), "")
-    if latest and latest.p_above_1 is not None:
-        yield text(f"Chance that Rt is above 1: {_chance(latest.p_above_1)}")
-    yield text(f"By {result.reference}{solver}", "dim")
-    for label, estimate in result.estimates.items():
-        if not estimate.converged:
-            yield text(f"{label} did not converge: do not publish its numbers.", "bold red")
-    yield from (text(n.message, "yellow") for n in yardstick.notes if n.code in DOUBTS_ON_LATEST)
-    yield _methods(result)
-    remarks = [text(sentence) for sentence in result.external.sentences] if result.external else []
-    if diagnosis := result.diagnosis:
-        remarks += [text(why[0]) for why in diagnosis.sentences.values() if why][:_REMARKS_SHOWN]
-        remarks += [
-            text(finding.message, "yellow") for finding in diagnosis.findings[-_REMARKS_SHOWN:]
-        ]
-        if (earlier := len(diagnosis.findings) - _REMARKS_SHOWN) > 0:
-            remarks.append(text(f"Earlier findings, which are in the report: {earlier}.", "yellow"))
-    if remarks:
-        bullets = Table.grid(padding=(0, 1))
-        for remark in remarks:
-            bullets.add_row("-", remark)
-        yield from (bullets, "")
+def _say_declined(entries: Mapping[str, Any]) -> None:
+    """One line for each method, however many regions it declined."""
+    for method in dict.fromkeys(m for entry in entries.values() for m in entry["declined"]):
+        first, *rest = [region for region, entry in entries.items() if method in entry["declined"]]
+        where = f"{1 + len(rest):,} of {counted(len(entries), 'region')}, such as {first}"
+        say(f"note [declined] {method} in {where}: {entries[first]['declined'][method]}")
 
 
-def _methods(result: RegionResult) -> Table:
-    """Every method on the day of the answer, and over the whole series against the yardstick."""
-    latest = result.latest
-    day = f"{latest.date.day} {latest.date:%b}" if latest else "latest"
-    rows = table("method", f"Rt on\n{day}", "mean\ngap", "within\ninterval", "timing", "verdict")
-    pairs = {pair.method: pair for pair in result.pairs if pair.reference == result.reference}
-    verdicts = result.diagnosis.verdicts if result.diagnosis else {}
-    for label, estimate in result.estimates.items():
-        values = dict(zip(estimate.dates.tolist(), estimate.mean, strict=True))
-        pair, verdict = pairs.get(label), verdicts.get(label)
-        word = _verdict(verdict.word, verdict.recent) if verdict else Text("")
+def _lead(brief: Brief, *more: str) -> Iterator[RenderableType]:
+    yield text(brief.headline, f"bold {_TREND_STYLES.get(brief.direction, '')}")
+    yield from _sentences(brief.certainty, *more)
+    yield text(f"{STATUS[brief.status]}. {brief.reason}", _STATUS_STYLES[brief.status])
+
+
+def _figures(brief: Brief, level: float) -> Iterator[RenderableType]:
+    grid = Table.grid(padding=(0, 2))
+    for justify in ("left", "right", "left"):
+        grid.add_column(justify=justify, overflow="fold")
+    for figure in brief.figures(level):
+        details = Text("\n").join(map(text, figure.details))
+        grid.add_row(text(figure.name), text(figure.value, "bold"), details)
+    yield from ("", grid, "")
+
+
+def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[RenderableType]:
+    brief, rows = Brief.of(result), agreement.method_rows(result)
+    place = answer.place(result, settings, alone=True)
+    yield text(f"{place}. {answer.data_date(result)}.", "bold")
+    if audit := answer.audit(result):
+        yield from (text(audit[0], "bold"), text(audit[1]), "")
+    yield from _lead(brief, answer.pace(result, brief))
+    yield from _figures(brief, result.level)
+    yield from _sentences(answer.dating(result, brief), answer.contrast(brief))
+    told = problems.problems(result)
+    recent = [problem for problem in told if problem.is_recent(brief.end)][:_PROBLEMS_SHOWN]
+    for problem in recent:
+        yield from ("", text(problem.title, "yellow"))
+        yield from _sentences(problem.seen, problem.done, problem.direction, problem.option)
+    if earlier := len(told) - len(recent):
+        yield text(f"The report tells of {counted(earlier, 'earlier problem')} in the reporting.")
+    yield from ("", text(agreement.conclusion(rows), "bold"))
+    for row in rows:
+        if not row.estimate.converged:
+            yield text(f"The {row.name} did not converge: do not quote its numbers.", "bold yellow")
+    yield _methods(rows) if len(rows) > 1 else ""
+    if result.external:
+        yield from (*_sentences(*result.external.sentences), "")
+
+
+def _methods(rows: list[agreement.MethodRow]) -> Table:
+    """Every method on the day of the answer, and over the whole series against the reference."""
+    latest = rows[0].value
+    day = f"Rt on\n{latest.date.day} {latest.date:%b}" if latest else "Rt"
+    made = table("method", day, "mean\ndifference", "within\ninterval", "timing", "verdict")
+    for row in rows:
+        value = row.value.mean if latest and row.value and row.value.date == latest.date else None
+        against = ["", "", ""]
+        if pair := row.pair:
+            against = [number(pair.mean_absolute_gap), percent(pair.inside_share)]
+            against.append(agreement.timing(pair))
+        verdict = "reference" if row is rows[0] else ""
+        if row.verdict:
+            word, recent = row.verdict.word, row.verdict.recent
+            verdict = word if recent == word else f"{word}\nlately {recent}"
+        made.add_row(text(capital(row.name)), number(value), *against, verdict)
+    return made
+
+
+def _many(entries: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[RenderableType]:
+    briefs = [Brief.from_entry(region, entry) for region, entry in entries.items()]
+    whole, parts = regions.whole_and_parts(briefs)
+    total = whole or regions.summed(parts)
+    title = settings.get("title") or counted(len(parts), "region")
+    yield text(f"{title}. {capital(total.quantity)} to {spell(total.end)}.", "bold")
+    tally = text(f"{regions.tally(parts)} {regions.remainder(parts)}", "bold")
+    yield from _lead(whole) if whole else [tally]
+    yield from _figures(total, settings["level"])
+    yield from [tally] if whole else []
+    rows = table("region", "trend", "this\nweek", "change", "next\nweek", "Rt", "range")
+    for brief in [*filter(None, [whole]), *parts[:_REGIONS_SHOWN]]:
+        latest = brief.latest
         rows.add_row(
-            text(label),
-            _number(values.get(latest.date) if latest else None),
-            *(_against_yardstick(pair) if pair else ("", "", "")),
-            Text("yardstick", "dim") if label == result.reference else word,
-        )
-    return rows
-
-
-def _against_yardstick(pair: Pair) -> tuple[str, str, str]:
-    lag, inside = pair.lag_days, pair.inside_share
-    timing = "–" if lag is None else f"{abs(lag)} d {'ahead' if lag > 0 else 'behind'}"
-    return (
-        _number(pair.mean_absolute_gap),
-        "–" if inside is None else f"{inside:.0%}",
-        "in step" if lag == 0 else timing,
-    )
-
-
-def _many(regions: Mapping[str, Any]) -> Iterator[RenderableType]:
-    latest = {region: entry["latest"] or {} for region, entry in regions.items()}
-    growing = sum((found.get("lower") or 0) > 1 for found in latest.values())
-    count = f"{len(regions):,} region{'s' * (len(regions) > 1)}"
-    yield text(f"{count}; the latest interval for Rt lies above 1 in {growing:,}.", "bold")
-    rows = table("region", "date", "Rt", "interval", "above 1", "verdict")
-    highest = sorted(regions, key=lambda region: -latest[region].get("mean", -1e9))
-    for region in highest[:_REGIONS_SHOWN]:
-        found, entry = latest[region], regions[region]
-        bounded = found.get("lower") is not None
-        rows.add_row(
-            text(region),
-            found.get("date", "–"),
-            _number(found.get("mean")) + "!" * (not found.get("converged", True)),
-            f"{_number(found['lower'])} to {_number(found['upper'])}" if bounded else "–",
-            _chance(found.get("p_above_1")),
-            _verdict(_worst(entry["verdicts"].values()), _worst(entry["recent_verdicts"].values())),
+            text(brief.region),
+            text(brief.direction, _TREND_STYLES.get(brief.direction, "")),
+            brief.count_in_words("this_week"),
+            brief.change_in_words,
+            brief.count_in_words("next_week"),
+            _STATUS_MARKS[brief.status] + number(latest.mean if latest else None),
+            between(latest.lower, latest.upper).replace(" to ", "–") if latest else "",
         )
     yield rows
-    if len(regions) > _REGIONS_SHOWN:
-        yield text(f"These have the highest Rt; the report has all {len(regions):,}.")
-    if unsound := sum(not found.get("converged", True) for found in latest.values()):
-        yield text(f"! The yardstick did not converge in {unsound:,}: do not publish those.", "red")
-    for code in sorted(DOUBTS_ON_LATEST):
-        if where := [r for r, found in latest.items() if code in doubts_in(found.get("flag", ""))]:
-            yield text(f"{len(where):,} flagged {code}, such as {where[0]}.", "yellow")
-    declined = [(m, region) for region, entry in regions.items() for m in entry["declined"]]
-    for method in dict.fromkeys(method for method, _ in declined):
-        where = [region for m, region in declined if m == method]
-        reason = regions[where[0]]["declined"][method]
-        say(f"note [declined] {method} in {len(where):,} of {count}, such as {where[0]}: {reason}")
-
-
-def _worst(words: Iterable[str]) -> str:
-    return min(words, key=_WORST_FIRST.index, default="")
-
-
-def _verdict(word: str, recent: str) -> Text:
-    lately = (f"\nlately {recent}", _COLOURS.get(recent, "")) if recent != word else ""
-    return Text.assemble((word, _COLOURS.get(word, "")), lately)
-
-
-def _number(value: float | None) -> str:
-    return "–" if value is None or value != value else f"{value:.2f}"
-
-
-def _chance(p: float | None) -> str:
-    if p is None:
-        return "–"
-    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+    if len(parts) > _REGIONS_SHOWN:
+        yield text(f"These are of most concern; the report has all {len(parts):,}.")
+    for status in ("do_not_quote", "caution"):
+        if found := [brief for brief in briefs if brief.status == status]:
+            where = f"{counted(len(found), 'region')}, such as {found[0].region}"
+            line = f"{_STATUS_MARKS[status]} {STATUS[status]}: {where}. {found[0].reason}"
+            yield text(line, _STATUS_STYLES[status])

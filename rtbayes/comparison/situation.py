@@ -39,7 +39,23 @@ def situation(result: "RegionResult") -> dict[str, Any]:
     series = result.series
     weeks = [_week(*week) for week in zip(*(v[-2:] for v in weekly_totals(series)), strict=True)]
     last_week, this_week = [None, None, *weeks][-2:]
-    return {"quantity": series.quantity, "this_week": this_week, "last_week": last_week}
+    findings = result.diagnosis.findings if result.diagnosis else ()
+    if this_week:
+        since = as_date((last_week or this_week)["start"])
+        notes = [*findings, *result.yardstick.notes]
+        this_week["distorted"] = any(note.end and note.end >= since for note in findings)
+        this_week["incomplete"] = result.assumptions.truncation is not None or any(
+            note.code == "incomplete_end" for note in notes
+        )
+    stopped = any(note.code == "no_recent_cases" for note in result.yardstick.notes)
+    seen = series.end[series.cases > 0]
+    return {
+        "quantity": series.quantity,
+        "total": float(series.cases.sum()),
+        "this_week": this_week,
+        "last_week": last_week,
+        "none_since": str(seen[-1]) if stopped and len(seen) else None,
+    }
 
 
 def _week(first: dt.date, last: dt.date, total: float, days: float) -> dict[str, Any] | None:

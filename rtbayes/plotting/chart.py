@@ -1,62 +1,121 @@
-"""What a chart shows, apart from how it is drawn: by Matplotlib for files, as SVG for the page.
+"""What a chart shows, apart from how it is drawn: by Matplotlib for files, by uPlot on a page.
 
 A chart is a stack of panels on one date axis. Its x values are days since 1 January 1970.
 """
 
-import datetime as dt
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from rtbayes.core.arrays import Days, Floats
-
+type Values = NDArray[np.float64]
 type Range = tuple[float, float]
-type Ticks = list[tuple[float, str]]
 
-_EPOCH = dt.date(1970, 1, 1)
-_MOST_DATE_TICKS = 8
+_WILD_PERCENT = 2  # of a mark's values at either end, which may leave the frame
+_MARGIN = 0.06
 
 
-def day_numbers(dates: Days) -> Floats:
-    return dates.astype("datetime64[D]").astype(np.int64).astype(float)
+def day_numbers(dates: ArrayLike) -> Values:
+    return np.array(dates, dtype="datetime64[D]", ndmin=1).astype(np.int64).astype(float)
+
+
+def span_of(*dates: ArrayLike) -> Range:
+    """From the start of the first of all these days to the end of the last."""
+    x = np.concatenate([day_numbers(days) for days in dates])
+    return (x.min() - 0.5, x.max() + 0.5) if len(x) else (-0.5, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A trace, broken where ``y`` is NaN. A mark without a label is left out of the legend."""
+    """Values by day, broken where ``y`` is NaN, over their interval if they have one.
 
-    x: Floats
-    y: Floats
+    Attributes:
+        doubtful: The days on which the line is dashed.
+        optional: Whether the reader of a page may hide it, with all lines of the same label.
+    """
+
+    label: str
     colour: str
-    label: str = ""
+    x: Values
+    y: Values
+    lower: Values | None = None
+    upper: Values | None = None
     _: KW_ONLY
-    width: float = 1.5
-    dashed: bool = False
+    doubtful: NDArray[np.bool_] | None = None
+    bold: bool = False
+    optional: bool = False
+
+    def pieces(self) -> tuple[Values, Values]:
+        """The solid and the dashed part of the line, which meet."""
+        doubtful = np.zeros(len(self.y), bool) if self.doubtful is None else self.doubtful
+        joined = doubtful | np.r_[doubtful[1:], False] | np.r_[False, doubtful[:-1]]
+        return np.where(doubtful, np.nan, self.y), np.where(joined, self.y, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Area:
-    """The space between two traces: an interval, bars or one layer of a stack."""
+class Bars:
+    """Values for the days ``x`` to ``last``, each with its interval if it has one.
 
-    x: Floats
-    lower: Floats
-    upper: Floats
+    Attributes:
+        base: Where the bars start, in a stack. Their heights are ``y``.
+        totals: What each bar holds, where ``y`` is that at a rate per day or per week.
+        estimated: Whether they are drawn pale, as values that nobody has counted yet.
+    """
+
+    label: str
     colour: str
-    label: str = ""
+    x: Values
+    last: Values
+    y: Values
+    lower: Values | None = None
+    upper: Values | None = None
     _: KW_ONLY
-    opacity: float = 0.18
+    base: Values | float = 0.0
+    totals: Values | None = None
+    estimated: bool = False
+
+
+type Mark = Line | Bars
 
 
 @dataclass(frozen=True)
 class Shade:
     """Stretches of days set apart by a tint, from the top down to a share ``depth`` of a panel."""
 
-    stretches: Sequence[Range]
-    colour: str
     label: str
+    colour: str
+    stretches: Sequence[Range]
+    opacity: float = 0.14
     depth: float = 1.0
+
+
+def shade(
+    label: str, colour: str, x: Values, opacity: float = 0.14, depth: float = 1.0
+) -> list[Shade]:
+    """A tint behind the days ``x``, in a list that is empty if there are none."""
+    days = np.unique(x)
+    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []
+    stretches = [(run[0] - 0.5, run[-1] + 0.5) for run in runs]
+    return [Shade(label, colour, stretches, opacity, depth)] if stretches else []
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How a panel's limits follow the days in view, so that no wild value can stretch them.
+
+    They hold ``holding`` and the values of the first ``trusted`` marks, within ±``ceiling``. The
+    bulk of any other values and intervals widens that range by at most ``reach`` times itself on
+    either side. The page's script applies the same rule.
+    """
+
+    holding: Range
+    _: KW_ONLY
+    trusted: int = 1
+    reach: float = 0.6
+    floor: float | None = 0.0
+    ceiling: float | None = None
+    decimals: int = 2
 
 
 @dataclass(frozen=True)
@@ -64,97 +123,45 @@ class Panel:
     """One pair of axes. ``baseline`` is a level to rule across it, such as R = 1."""
 
     title: str
-    marks: Sequence[Line | Area]
-    limits: Range
+    marks: Sequence[Mark]
+    axis: Axis
     _: KW_ONLY
     shades: Sequence[Shade] = ()
     baseline: float | None = None
     tall: bool = False
 
     @property
-    def legend(self) -> list[Line | Area | Shade]:
-        entries: list[Line | Area | Shade] = [*self.marks, *self.shades]
-        return [entry for entry in entries if entry.label]
+    def legend(self) -> list[Mark | Shade]:
+        """The first mark or shade of each label."""
+        entries: dict[str, Mark | Shade] = {}
+        for entry in (*self.marks, *self.shades):
+            entries.setdefault(entry.label, entry)
+        return list(entries.values())
 
-    @property
-    def areas(self) -> list[Area]:
-        return [mark for mark in self.marks if isinstance(mark, Area)]
-
-    @property
-    def lines(self) -> list[Line]:
-        """In the order of drawing, which puts the first of the marks on top."""
-        return [mark for mark in reversed(self.marks) if isinstance(mark, Line)]
-
-    @property
-    def ticks(self) -> Ticks:
-        return value_ticks(*self.limits, most=6 if self.tall else 4)
+    def limits(self, span: Range) -> Range:
+        axis = self.axis
+        sure, bulk = [*axis.holding], [*axis.holding]
+        for position, mark in enumerate(self.marks):
+            seen = (mark.x <= span[1]) & (getattr(mark, "last", mark.x) >= span[0])
+            for values in (mark.y + getattr(mark, "base", 0), mark.lower, mark.upper)[::-1]:
+                known = np.empty(0) if values is None else values[seen & np.isfinite(values)]
+                if len(known):
+                    bulk += np.percentile(known, [_WILD_PERCENT, 100 - _WILD_PERCENT]).tolist()
+            if len(known) and position < axis.trusted:
+                most = axis.ceiling or np.inf
+                sure += np.clip([known.min(), known.max()], -most, most).tolist()
+        low, high = min(sure), max(sure)
+        room = axis.reach * (high - low)
+        low, high = max(min(low, *bulk), low - room), min(max(high, *bulk), high + room)
+        margin = _MARGIN * (high - low)
+        return max(low - margin, -np.inf if axis.floor is None else axis.floor), high + margin
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Panels over the days ``span``, with words for those who cannot see it, and any warning."""
+    """Panels over the days ``span``, with any warning that must go with them."""
 
     title: str
     panels: Sequence[Panel]
     span: Range
-    description: str
     warning: str = ""
-
-    @property
-    def ticks(self) -> Ticks:
-        return date_ticks(*self.span)
-
-
-def value_ticks(low: float, high: float, *, most: int) -> Ticks:
-    """Round values from ``low`` to ``high``, which divide it into no more than ``most`` steps."""
-    unit = 10.0 ** math.floor(math.log10((high - low) / most))
-    step = next(k * unit for k in (1, 2, 5, 10) if (high - low) / (k * unit) <= most + 0.99)
-    multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    decimals = max(0, -math.floor(math.log10(step)))
-    return [(k * step, _tick_label(k * step, decimals, high)) for k in multiples]
-
-
-def _tick_label(value: float, decimals: int, largest: float) -> str:
-    for size, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
-        if value and largest >= 10 * size:
-            return f"{value / size:g}{suffix}"
-    return f"{value:,.{decimals}f}".replace("-", "−")
-
-
-def date_ticks(first: float, last: float) -> Ticks:
-    """Days, Mondays, months or years: the finest of them that leaves room for its labels."""
-    numbers = np.arange(math.ceil(first), math.floor(last) + 1)
-    days = numbers.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    choices = [
-        *((numbers % step == 4 % step, "{0.day} {0:%b}") for step in (1, 2, 7, 14, 21)),
-        *(
-            ((days == months) & (months.astype(int) % step == 0), form)
-            for form, steps in (("{0:%b %Y}", (1, 2, 3, 6)), ("{0:%Y}", (12, 24, 60, 120)))
-            for step in steps
-        ),
-    ]
-    chosen, form = next((c for c in choices if c[0].sum() <= _MOST_DATE_TICKS), choices[-1])
-    return [(float(n), form.format(_EPOCH + dt.timedelta(int(n)))) for n in numbers[chosen]]
-
-
-def robust_limits(
-    trusted: Iterable[Floats], others: Iterable[Floats], *, holding: Range, reach: float = 0.5
-) -> Range:
-    """Limits that a wild trace cannot stretch.
-
-    They hold ``holding`` and all of the ``trusted`` values. The bulk of each of the ``others`` can
-    widen them on either side, by no more than ``reach`` times that range.
-    """
-    low, high = _extent(trusted, 0, holding)
-    wide_low, wide_high = _extent(others, 2, (low, high))
-    room = reach * (high - low)
-    low, high = max(wide_low, low - room), min(wide_high, high + room)
-    margin = 0.05 * (high - low)
-    return low - margin, high + margin
-
-
-def _extent(traces: Iterable[Floats], percent: float, holding: Range) -> Range:
-    known = [values for trace in traces if len(values := trace[np.isfinite(trace)])]
-    ends = np.concatenate([holding, *(np.percentile(v, [percent, 100 - percent]) for v in known)])
-    return float(ends.min()), float(ends.max())

@@ -3,27 +3,30 @@
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from rtbayes.core.text import printable
-from rtbayes.plotting.chart import Area, Chart, Line, Panel, Shade
+from rtbayes.plotting.chart import Bars, Chart, Line, Mark, Panel, Range, Shade
 from rtbayes.plotting.palette import INK, MUTED, WARNING
-from rtbayes.plotting.style import new_figure, tidy
+from rtbayes.plotting.style import date_axis, new_figure, tidy
 
 # Sizes in inches. Placing the panels by hand takes a third of the time of a layout engine.
-_WIDTH, _LEFT, _RIGHT = 9.0, 0.65, 0.35
-_MARGIN, _TITLE_ROW, _TEXT_ROW, _DATES = 0.17, 0.25, 0.22, 0.42
+_WIDTH, _LEFT, _RIGHT = 9.0, 0.8, 0.35
+_MARGIN, _TITLE_ROW, _TEXT_ROW, _DATES = 0.17, 0.25, 0.22, 0.5
 _LEGEND_CHARACTERS = 118
+_MOST_SHAPES = 1500  # beyond about one for each pixel, an SVG file holds a picture of them
 
 
 def draw(chart: Chart) -> Figure:
     """The chart as a figure: its title, any warning, then the panels."""
-    title = textwrap.wrap(printable(chart.title), 68, max_lines=3, placeholder="…")
-    warning = textwrap.wrap(printable(chart.warning), 110)
+    title = textwrap.wrap(chart.title, 68, max_lines=3, placeholder="…")
+    warning = textwrap.wrap(chart.warning, 110)
     heading = _MARGIN + _TITLE_ROW * len(title)
     top = heading + _TEXT_ROW * len(warning) + 0.1
     sizes = [(_header_height(panel), 2.7 if panel.tall else 1.35) for panel in chart.panels]
@@ -34,10 +37,10 @@ def draw(chart: Chart) -> Figure:
     figure.text(left, 1 - _MARGIN / height, "\n".join(title), size=13, **bold)
     figure.text(left, 1 - heading / height, "\n".join(warning), size=9.5, color=WARNING, va="top")
     for panel, (header, body) in zip(chart.panels, sizes, strict=True):
-        figure.text(left, 1 - (top + 0.05) / height, printable(panel.title), size=10, **bold)
+        figure.text(left, 1 - (top + 0.05) / height, panel.title, size=10, **bold)
         top += header + body
         axes = figure.add_axes((left, 1 - top / height, width, body / height))
-        _draw_panel(tidy(axes), panel, chart)
+        _draw_panel(tidy(axes), panel, chart.span)
         top += _DATES
     return figure
 
@@ -57,42 +60,60 @@ def _header_height(panel: Panel) -> float:
     return 0.3 + _TEXT_ROW * rows
 
 
-def _draw_panel(axes: Axes, panel: Panel, chart: Chart) -> None:
-    axes.xaxis_date()
+def _draw_panel(axes: Axes, panel: Panel, span: Range) -> None:
+    axes.set(xlim=span, ylim=panel.limits(span), autoscale_on=False)
     for shade in panel.shades:
         stretches = [(first, last - first) for first, last in shade.stretches]
-        across, heights = axes.get_xaxis_transform(), (1 - shade.depth, shade.depth)
-        axes.broken_barh(stretches, heights, transform=across, fc=shade.colour, lw=0, zorder=0)
-    for area in panel.areas:
-        axes.fill_between(area.x, area.lower, area.upper, fc=area.colour, alpha=area.opacity, lw=0)
-    for line in panel.lines:
-        axes.add_line(_line(line))
+        heights, across = (1 - shade.depth, shade.depth), axes.get_xaxis_transform()
+        axes.broken_barh(stretches, heights, transform=across, zorder=0, **_fill(shade))
+    for mark in reversed(panel.marks):  # which puts the first on top
+        _draw_line(axes, mark) if isinstance(mark, Line) else _draw_bars(axes, mark)
     if panel.baseline is not None:
         axes.axhline(panel.baseline, color=MUTED, lw=0.9, zorder=1.5)
-    for axis, ticks in ((axes.xaxis, chart.ticks), (axes.yaxis, panel.ticks)):
-        axis.set_ticks([at for at, _ in ticks], [label for _, label in ticks])
-    axes.set(xlim=chart.span, ylim=panel.limits)
-    if panel.legend:
-        axes.legend(
-            [_swatch(entry) for entry in panel.legend],
-            [printable(entry.label) for entry in panel.legend],
-            loc="lower left",
-            bbox_to_anchor=(0, 1.01),
-            ncols=_legend_columns(panel),
-            frameon=False,
-            fontsize=9,
-            borderaxespad=0.2,
-            borderpad=0,
-            columnspacing=1.4,
-            handlelength=1.7,
-        )
+    date_axis(axes)
+    axes.yaxis.set_major_locator(MaxNLocator(6 if panel.tall else 4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:z,.9g}".replace("-", "−"))
+    axes.legend(
+        [_swatch(entry) for entry in panel.legend],
+        [entry.label for entry in panel.legend],
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=_legend_columns(panel),
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0.2,
+        borderpad=0,
+        columnspacing=1.4,
+        handlelength=1.7,
+    )
 
 
-def _line(line: Line) -> Line2D:
-    return Line2D(line.x, line.y, color=line.colour, lw=line.width, ls="--" if line.dashed else "-")
+def _draw_line(axes: Axes, line: Line) -> None:
+    if line.lower is not None and line.upper is not None:
+        band = axes.fill_between(line.x, line.lower, line.upper, fc=line.colour, lw=0)
+        band.set(alpha=0.2 if line.bold else 0.1, rasterized=len(line.x) > _MOST_SHAPES)
+    solid, dashed = line.pieces()
+    axes.add_line(Line2D(line.x, solid, color=line.colour, lw=2.2 if line.bold else 1.3))
+    axes.add_line(Line2D(line.x, dashed, color=line.colour, lw=1.3, ls="--"))
 
 
-def _swatch(entry: Line | Area | Shade) -> Artist:
+def _draw_bars(axes: Axes, bars: Bars) -> None:
+    left, right, base = bars.x - 0.5, bars.last + 0.5, bars.base + 0 * bars.y
+    top = base + bars.y
+    corners = np.array([[left, base], [left, top], [right, top], [right, base]]).transpose(2, 0, 1)
+    shapes = PolyCollection(list(corners[np.isfinite(top)]), antialiased=False, **_fill(bars))
+    shapes.set_rasterized(len(top) > _MOST_SHAPES)
+    axes.add_collection(shapes, autolim=False)
+    if bars.lower is not None and bars.upper is not None:
+        axes.vlines((left + right) / 2, bars.lower, bars.upper, color=bars.colour, lw=1.3)
+
+
+def _fill(entry: Bars | Shade) -> dict[str, Any]:
+    opacity = entry.opacity if isinstance(entry, Shade) else 0.35 if entry.estimated else 1
+    return {"facecolor": entry.colour, "alpha": opacity, "linewidth": 0}
+
+
+def _swatch(entry: Mark | Shade) -> Artist:
     if isinstance(entry, Line):
-        return _line(entry)
-    return Patch(color=entry.colour, alpha=getattr(entry, "opacity", 1), linewidth=0)
+        return Line2D([], [], color=entry.colour, lw=2.2 if entry.bold else 1.3)
+    return Patch(**_fill(entry))

@@ -1,5 +1,6 @@
 """Colours that colour-blind readers can tell apart, from Okabe and Ito's and Paul Tol's sets."""
 
+import colorsys
 from collections.abc import Iterable
 from itertools import cycle
 
@@ -8,6 +9,7 @@ MUTED = "#5b6673"
 RULE = "#e2e6ea"
 CASES = "#a9b4c0"
 WARNING = "#a32116"
+PARTIAL = "#e69f00"
 
 _METHODS = {
     "random-walk": "#0072b2",
@@ -44,3 +46,11 @@ def method_colours(labels: Iterable[str]) -> dict[str, str]:
         label: unused.pop(label.partition(":")[0].strip(), "") or next(spare)
         for label in dict.fromkeys(labels)
     }
+
+
+def on_dark(colour: str) -> str:
+    """The same hue, light enough for a dark page. Greys swap light for dark."""
+    hue, light, saturation = colorsys.rgb_to_hls(*(v / 255 for v in bytes.fromhex(colour[1:])))
+    light = 1.12 - light if saturation < 0.3 else max(light, 0.6)
+    rgb = colorsys.hls_to_rgb(hue, min(light, 0.92), min(saturation, 0.75))
+    return "#" + bytes(round(255 * v) for v in rgb).hex()

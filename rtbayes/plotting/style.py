@@ -1,6 +1,7 @@
 """The look of every Matplotlib figure, with no use of pyplot and no lasting change to rcParams."""
 
 import io
+import re
 import threading
 from functools import cache
 from pathlib import Path
@@ -15,13 +16,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from rtbayes.core.text import printable
 from rtbayes.plotting.palette import INK, MUTED, RULE
 
 _SCRIPTS_BEYOND_DEJAVU = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "Noto Sans Devanagari", "Noto Sans Thai"),
     *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI"),
 )
+_NOT_IN_XML = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _SAVING = threading.Lock()  # the SVG settings can be given only through the shared rcParams
 
 
@@ -44,7 +45,8 @@ class PlainFigure(Figure):
 
     def draw(self, renderer: RendererBase) -> None:
         for text in self.findobj(Text):
-            written = text.get_text()
+            written = _NOT_IN_XML.sub("\ufffd", text.get_text())
+            text.set_text(written)
             if "$" in written and r"\mathdefault" not in written:  # spare a log axis's own labels
                 text.set_parse_math(False)
             if not _usual_glyphs().issuperset(written):
@@ -73,7 +75,7 @@ def tidy(axes: Axes, title: str = "", *, x: str = "", y: str = "") -> Axes:
     axes.tick_params(axis="y", which="both", length=0)
     axes.grid(axis="y", color=RULE, linewidth=0.8)
     axes.set_axisbelow(True)
-    axes.set_title(printable(title), loc="left", fontsize=10.5, fontweight="bold", color=INK)
+    axes.set_title(title, loc="left", fontsize=10.5, fontweight="bold", color=INK)
     axes.set_xlabel(x, color=MUTED, fontsize=9.5)
     axes.set_ylabel(y, color=MUTED, fontsize=9.5)
     return axes

@@ -4,28 +4,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rtbayes.core.figures import plot_estimate as plot_estimate
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rtbayes.comparison.result import Glance, RegionResult
     from rtbayes.core.assumptions import Assumptions
-    from rtbayes.core.estimate import Estimate
-
-
-def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
-    """One method's Rt against time, with its interval."""
-    from rtbayes.plotting.figure import draw
-    from rtbayes.report.traces import estimate_chart
-
-    return draw(estimate_chart(estimate, level))
 
 
 def plot_comparison(result: "RegionResult") -> "Figure":
     """The reports, and every method's Rt on the same dates."""
     from rtbayes.plotting.figure import draw
-    from rtbayes.report.charts import full_span, rt_chart
+    from rtbayes.report.charts import rt_chart
 
-    return draw(rt_chart(result, full_span(result)))
+    return draw(rt_chart(result))
 
 
 def write_region(
@@ -46,9 +39,9 @@ def write_region(
     from rtbayes.report.region import region_page
 
     charts = charts_of(result)
-    page.write_text(region_page(result, charts, settings, overview), "utf-8", "replace")
-    for name, chart in charts.items():
-        save_figure(draw(chart), figures / name)
+    files = {name: save_figure(draw(chart), figures / name) for name, chart in charts.items()}
+    picture = files.get("recent", files["rt"])[0].read_bytes()
+    page.write_text(region_page(result, charts, settings, overview, picture), "utf-8", "replace")
 
 
 def write_overview(

@@ -4,46 +4,49 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtbayes import __version__
-from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import spell
 from rtbayes.core.distributions import Distribution, moments
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.series import CaseSeries
-from rtbayes.report.words import counted, known, number, percent
+from rtbayes.core.wording import capital, counted, known, number, percent
 
 type Facts = dict[str, str]
 
 _SOLVERS = {"nuts": "NUTS sampling", "laplace": "Laplace approximation"}
 
 
-def _waiting_time(distribution: Distribution, weights: Floats) -> str:
-    mean, sd = moments(weights)
-    return f"mean {mean:.1f} days, sd {sd:.1f} ({distribution.spec})"
+def _waiting_time(distribution: Distribution, first_day: int) -> str:
+    """Its mean and sd, for each period if it changes."""
+    starts = ["", *(f"from {spell(date)}, " for date in distribution.changes)]
+    return "; ".join(
+        "{}mean {:.1f} days, sd {:.1f} ({})".format(
+            start, *moments(each.weights(first_day)), each.spec
+        )
+        for start, each in zip(starts, distribution.periods, strict=True)
+    )
 
 
 def assumed(assumptions: Assumptions) -> Facts:
     delay, truncation = assumptions.delay, assumptions.truncation
-    return {
-        "Generation interval": _waiting_time(
-            assumptions.generation, assumptions.generation_weights
-        ),
-        "Delay to report": _waiting_time(delay, assumptions.delay_weights)
+    facts = {
+        "Generation interval": _waiting_time(assumptions.generation, 1),
+        "Delay to report": _waiting_time(delay, 0)
         if delay
         else "none, so Rt is dated by the report and trails changes in transmission",
-        "The last reports": f"still filling up, by {truncation.spec}"
-        if truncation
-        else "taken as complete",
     }
+    return facts | ({"Late reporting": truncation.spec} if truncation else {})
 
 
 def data(series: CaseSeries) -> Facts:
     facts = {
         "Reports": f"{len(series):,}, from {spell(series.start[0], series.end[-1])}",
-        "Cases": number(series.cases.sum(), 0),
+        capital(series.quantity): number(series.cases.sum(), 0),
     }
     if series.opening:
-        facts["Cases"] += f", after {number(series.opening.cases, 0)} before the first report"
+        facts[capital(series.quantity)] += (
+            f", after {number(series.opening.cases, 0)} before the first report"
+        )
     if series.imported is not None:
         facts["Imported cases"] = f"{number(series.imported.sum(), 0)} more"
     if unreported := int(series.days - series.spans.sum()):

@@ -1,57 +1,61 @@
 """The page that lists many regions."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rtbayes.comparison.result import Glance
+from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.plotting.chart import Area, Line
-from rtbayes.plotting.svg import Canvas
-from rtbayes.report import facts, words
+from rtbayes.report import facts
+from rtbayes.report.downloads import download
 from rtbayes.report.templating import render
+from rtbayes.report.words import agreement, regions
+from rtbayes.report.words.brief import Brief
 
-_BY_CONCERN = ("agree", "explained", "unknown", "suspect")
-_DAYS, _EVERY = 90, 3
-# One scale for all regions, logarithmic so that Rt = 1 is the middle: from 1/2.5 to 2.5.
-_SPARK = Canvas((1 - _DAYS, 0), (-np.log(2.5), np.log(2.5)), width=180, height=60)
-
-
-@dataclass(frozen=True)
-class Row:
-    """One region. ``verdict`` is that of most concern among its methods in the last 28 days."""
-
-    glance: Glance
-    verdict: str
-    line: str
-    band: str
-
-    @property
-    def stale(self) -> bool:
-        return words.is_stale(self.glance.latest, self.glance.end)
+# The small charts are plain SVG, as a page cannot hold thousands of canvases. They share one
+# scale, logarithmic so that Rt = 1 is the middle.
+_DAYS, _EVERY, _HEIGHT, _TOP = 90, 3, 60, 2.5
 
 
-def _row(glance: Glance) -> Row:
-    traces = np.array([glance.mean, glance.lower, glance.upper], dtype=float)
-    picked = np.arange(traces.shape[1])[::-_EVERY][::-1]
-    x = picked - (traces.shape[1] - 1.0)
-    mean, lower, upper = np.log(traces[:, picked].clip(min=0.01))
-    verdict = max(glance.recent_verdicts.values(), key=_BY_CONCERN.index, default="")
-    return Row(
-        glance, verdict, _SPARK.path(Line(x, mean, "")), _SPARK.path(Area(x, lower, upper, ""))
+def _points(x: Floats, rt: Floats) -> str:
+    y = _HEIGHT / 2 * (1 - np.log(rt.clip(0.1, 10)) / np.log(_TOP))
+    return " ".join(f"{a:.0f} {b:.0f}" for a, b in zip(2 * x, y, strict=True))
+
+
+def _small_chart(glance: Glance, end: Any) -> dict[str, str]:
+    """Paths of the interval, and of Rt up to and after the latest well-informed day."""
+    values = np.array([glance.mean, glance.lower, glance.upper], dtype=float)
+    x = _DAYS - (end - glance.end).days - np.arange(values.shape[1], dtype=float)[::-1]
+    settled = _DAYS - (end - glance.latest.date).days if glance.latest else 0
+    picked = ((x - settled) % _EVERY == 0) | (x == x[-1])
+    x, (mean, lower, upper) = x[picked], values[:, picked]
+
+    def stretches(known: Any) -> list[slice]:
+        edges = np.flatnonzero(np.diff(np.r_[False, known, False]))
+        return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
+
+    def line(days: Any) -> str:
+        return "".join(f"M{_points(x[s], mean[s])}" for s in stretches(days & np.isfinite(mean)))
+
+    band = "".join(
+        f"M{_points(x[s], upper[s])} {_points(x[s][::-1], lower[s][::-1])}z"
+        for s in stretches(np.isfinite(lower + upper))
     )
+    return {"band": band, "settled": line(x <= settled), "partial": line(x >= settled)}
 
 
-def _tally(rows: Sequence[Row]) -> Counter[str]:
-    """How many regions are now growing or shrinking, by the words of their own pages."""
-    return Counter(
-        words.trend(latest.p_above_1).removeprefix("very likely ").removeprefix("probably ")
-        for row in rows
-        if (latest := row.glance.latest) and latest.p_above_1 is not None
-        if row.glance.converged and not row.stale
+def _table(briefs: Sequence[Brief]) -> pd.DataFrame:
+    rt = ("date", "mean", "lower", "upper", "p_above_1")
+    return pd.DataFrame(
+        {"region": b.region, "data_end": b.end, "trend": b.trend}
+        | {week: b.count(week) for week in ("this_week", "last_week", "next_week")}
+        | {f"next_week_{k}": (b.situation.get("next_week") or {}).get(k) for k in rt[2:4]}
+        | {f"rt_{name}": getattr(b.latest, name, None) for name in rt}
+        | {"status": b.status, "reason": b.reason}
+        for b in briefs
     )
 
 
@@ -62,16 +66,28 @@ def overview_page(
     level: float,
     settings: Mapping[str, Any],
 ) -> str:
-    rows = [_row(glance) for glance in glances]
+    briefs = [
+        Brief(g.region, g.end, g.latest, g.converged, g.entry.get("situation", {})) for g in glances
+    ]
+    whole, parts = regions.whole_and_parts(briefs)
+    end = max(glance.end for glance in glances)
+    methods = [glance.method for glance in glances]
     return render(
         "overview.html",
-        rows=rows,
+        title=settings.get("title"),
+        end=end,
+        whole=whole,
+        total=whole or regions.summed(parts),
+        parts=parts,
+        glances={glance.region: glance for glance in glances},
+        small_chart=lambda glance: _small_chart(glance, end),
+        method=max(set(methods), key=lambda method: (methods.count(method), method)),
         failed=failed,
-        tally=_tally(rows),
-        yardsticks=Counter(glance.method for glance in glances).most_common(),
-        by_concern=_BY_CONCERN,
-        spark=_SPARK,
+        regions=regions,
+        agreement=agreement,
+        share=level,
         level=f"{100 * level:g}%",
+        downloads=[download("This table", "regions", _table([*filter(None, [whole]), *parts]))],
         assumed=facts.assumed(assumptions),
         provenance=facts.provenance(settings),
     )

@@ -2,15 +2,18 @@
 
 import re
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from rtbayes.core.dates import listed, spell
+from rtbayes.core import wording
+from rtbayes.core.dates import DateLike, as_date, listed, spell
 from rtbayes.core.text import printable
-from rtbayes.plotting.svg import Canvas
-from rtbayes.report import words
+from rtbayes.plotting.palette import on_dark
+from rtbayes.report.charts.embedding import panel_json
+from rtbayes.report.words.brief import STATUS
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}( \d{4}-\d\d-\d\d(\.\.[\d-]{10})?)?")
 
@@ -25,6 +28,18 @@ def prose(text: str) -> Markup:
     return Markup(_OPTION.sub(r'<code class="option">\g<0></code>', escape(printable(str(text)))))
 
 
+def short_date(day: DateLike) -> str:
+    """'3 Jun 2020', for tables."""
+    date = as_date(day)
+    return f"{date.day} {date:%b %Y}"
+
+
+@cache
+def _vendored(name: str) -> Markup:
+    """A file of the chart library, which is not a template."""
+    return Markup((files(__package__) / "templates/vendor/uplot" / name).read_text("utf-8"))
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -34,13 +49,15 @@ def _environment() -> Environment:
         finalize=_visible,
         auto_reload=False,
     )
-    formats = (words.number, words.percent, words.chance, words.counted, words.short_date)
+    formats = ("number", "rounded", "percent", "chance", "counted", "capital", "method_name")
+    environment.filters |= {name: getattr(wording, name) for name in formats}
     environment.filters |= {
-        function.__name__: function for function in (*formats, spell, listed, prose)
+        f.__name__: f for f in (spell, short_date, listed, prose, on_dark, panel_json)
     }
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["css"] = "{:.2%}".format
-    environment.tests["known"] = words.known
-    environment.globals |= {"between": words.between, "Canvas": Canvas}
+    environment.tests["known"] = wording.known
+    environment.globals |= {"between": wording.between, "STATUS": STATUS, "vendored": _vendored}
     return environment
 
 

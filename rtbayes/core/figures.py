@@ -1,0 +1,92 @@
+"""An estimate as the marks of a chart, for its own figure and for the report."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtbayes.core.dates import listed, spell
+from rtbayes.core.notes import UNSETTLED
+from rtbayes.core.wording import capital, method_name
+from rtbayes.plotting.chart import Axis, Chart, Line, Panel, Range, day_numbers, shade, span_of
+from rtbayes.plotting.palette import MUTED, PARTIAL, method_colours
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rtbayes.core.estimate import Band, Estimate
+
+
+def failure_warning(estimates: Iterable["Estimate"]) -> str:
+    """What any figure of these estimates must say; empty if they all passed their diagnostics."""
+    failed = [f"the {method_name(e.method)}" for e in estimates if not e.converged]
+    warning = f"The fit of {listed(failed)} failed its diagnostics. Do not rely on it."
+    return warning if failed else ""
+
+
+def band_line(label: str, colour: str, band: "Band", level: float) -> Line:
+    """A band's median and interval: the mean of a wide forecast can lie outside its interval."""
+    days = day_numbers(band.dates)
+    gaps = np.flatnonzero(np.diff(days) > 1) + 1
+    x = np.insert(days, gaps, days[gaps] - 1)
+    values = (band.uncertainty.quantile(0.5), *band.uncertainty.interval(level))
+    y, lower, upper = (np.insert(v, gaps, np.nan) for v in values)
+    return Line(label, colour, x, y, lower, upper, bold=True)
+
+
+def _rt_line(estimate: "Estimate", name: str, colour: str, level: float, *, lead: bool) -> Line:
+    """Dashed on the days that are not to be quoted. A ``lead`` goes on into its forecast."""
+    doubtful = estimate.flagged(*UNSETTLED, "few_cases", "no_source")
+    rows = np.array([day_numbers(estimate.dates), estimate.mean, *estimate.bounds(level), doubtful])
+    if lead and (band := estimate.bands.get("forecast_rt")):
+        ahead = band_line(name, colour, band, level)
+        rows = np.c_[rows, [ahead.x, ahead.y, ahead.lower, ahead.upper, np.ones(len(ahead.x))]]
+    label = capital(name) if estimate.converged else f"{capital(name)} (failed diagnostics)"
+    return Line(label, colour, *rows[:4], doubtful=rows[4] > 0, bold=lead)
+
+
+def rt_panel(
+    estimates: Sequence["Estimate"],
+    names: Mapping[str, str],
+    colours: Mapping[str, str],
+    level: float,
+) -> Panel:
+    """Rt over its intervals. The first estimate is bold, and sets the scale."""
+    lead = estimates[0]
+    lines = [
+        _rt_line(e, names[e.method], colours[e.method], level, lead=e is lead) for e in estimates
+    ]
+    known = np.isfinite(lead.mean)
+    usual = np.median(lead.mean[known]) if known.any() else 1
+    partial = day_numbers(lead.dates[lead.flagged(*UNSETTLED) & known])
+    bounded = any(estimate.uncertainty for estimate in estimates)
+    return Panel(
+        f"Rt, with {100 * level:g}% intervals" if bounded else "Rt",
+        [replace(line, optional=len(lines) > 1) for line in lines],
+        Axis((0.75, 1.25), ceiling=3 * max(usual, 1)),
+        shades=[
+            *shade("Based on partial data", PARTIAL, partial),
+            *shade("Forecast", MUTED, lines[0].x[len(lead.dates) :]),
+        ],
+        baseline=1,
+        tall=True,
+    )
+
+
+def chart_title(region: str, subject: str, span: Range) -> str:
+    """A series that was given no region's name is called 'all', which is no use in a title."""
+    opening = capital(subject) if region == "all" else f"{region}: {subject}"
+    first, last = (np.datetime64(round(x), "D") for x in (span[0] + 0.4, span[1] - 0.4))
+    return f"{opening}, {spell(first, last)}"
+
+
+def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
+    """One method's Rt against time, with its interval."""
+    from rtbayes.plotting.figure import draw
+
+    ahead = [band.dates for name, band in estimate.bands.items() if name == "forecast_rt"]
+    span, label = span_of(estimate.dates, *ahead), estimate.method
+    panel = rt_panel([estimate], {label: method_name(label)}, method_colours([label]), level)
+    title = chart_title(estimate.region, "Rt", span)
+    return draw(Chart(title, [panel], span, failure_warning([estimate])))

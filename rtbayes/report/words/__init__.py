@@ -1,0 +1,1 @@
+"""What the pages and the terminal say, so that both say the same."""

@@ -1,0 +1,99 @@
+"""The sentences under a region's headline, which need more of the result than its brief."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rtbayes.comparison.result import RegionResult
+from rtbayes.core.dates import spell
+from rtbayes.core.renewal import r_to_growth
+from rtbayes.core.wording import capital, counted, method_name, number, percent
+from rtbayes.report.words.brief import Brief
+
+_CLEAR_CHANGE = 0.1  # in the weekly count: enough for a reader to wonder at an Rt the other way
+_YEAR = 365
+
+
+def place(result: RegionResult, settings: Mapping[str, Any], *, alone: bool) -> str:
+    """The page's title. A series that was given no region's name is called 'all'."""
+    unnamed = alone and result.region == "all"
+    default = f"Reported {result.series.quantity}" if unnamed else result.region
+    return (alone and settings.get("title")) or default
+
+
+def data_date(result: RegionResult) -> str:
+    """'Cases to 3 June 2020'."""
+    series = result.series
+    end = spell(series.end[-1])
+    later = series.as_of and spell(series.as_of) != end
+    release = f", as published on {spell(series.as_of)}" if series.as_of and later else ""
+    return f"{capital(series.quantity)} to {end}{release}"
+
+
+def pace(result: RegionResult, brief: Brief) -> str:
+    """The doubling or halving time. It has no bound, and is left out, if Rt's interval holds 1."""
+    latest = brief.latest
+    if not latest or latest.lower is None or latest.upper is None or not brief.certainty:
+        return ""
+    if latest.lower <= 1 <= latest.upper or brief.situation.get("none_since"):
+        return ""
+    values = np.maximum([latest.mean, latest.lower, latest.upper], 1e-9)
+    rates = r_to_growth(values, result.assumptions.generation_weights)
+    days, *bounds = math.log(2) / np.abs(rates).clip(min=1e-9)
+    verb, interval = "double" if latest.lower > 1 else "halve", map(_days, sorted(bounds))
+    return f"At that pace they {verb} every {_days(days)} days (range {' to '.join(interval)})."
+
+
+def _days(days: float) -> str:
+    return f"over {_YEAR}" if days > _YEAR else number(days, int(days < 10))
+
+
+def dating(result: RegionResult, brief: Brief) -> str:
+    """Why Rt's date is earlier than the data's, or what it means that it is not."""
+    if brief.latest is None:
+        return ""
+    behind, delay = (brief.end - brief.latest.date).days, result.assumptions.delay_mean
+    if behind <= 0:
+        return "" if delay else "It is dated by the reports, which trail the infections."
+    opening = f"Its date is {counted(behind, 'day')} before the data's end because"
+    if delay and not brief.is_old:
+        return (
+            f"{opening} an infection takes about {counted(delay, 'day')} to show in the "
+            f"{brief.quantity}, so the latest infections have mostly not been seen yet."
+        )
+    return f"{opening} the reports since then say too little about it."
+
+
+def contrast(brief: Brief) -> str:
+    """A word for the reader who sees the weekly count go one way and Rt the other."""
+    sign = {"growing": 1, "shrinking": -1}.get(brief.direction, 0)
+    if sign * (brief.change or 0) > -_CLEAR_CHANGE:
+        return ""
+    return (
+        f"The weekly count {'fell' if sign > 0 else 'rose'} all the same. It reflects earlier "
+        "infections than Rt does, and any unevenness in reporting."
+    )
+
+
+def audit(result: RegionResult) -> tuple[str, str] | None:
+    """The headline on somebody else's Rt, and a sentence on how close it is to ours."""
+    if result.external is None:
+        return None
+    ours = f"the {method_name(result.reference)}"
+    pairs = (p for p in result.pairs if (p.method, p.reference) == ("external", result.reference))
+    pair, closeness = next(pairs, None), f"It has no days in common with {ours}."
+    if pair and pair.days:
+        closeness = (
+            f"Over {counted(pair.days, 'day')} it lies {number(pair.mean_absolute_gap)} from "
+            f"{ours} on average, and on the other side of 1 on "
+            f"{percent(pair.opposite_side_share)} of them."
+        )
+    if result.external.reproduced is not None:
+        outcome = "is" if result.external.reproduced else "is not"
+        return f"The published Rt {outcome} reproduced by its stated method.", closeness
+    if pair is None or pair.inside_share is None:
+        return "The published Rt could not be checked against a range.", closeness
+    share = percent(pair.inside_share)
+    return f"The published Rt is within the range estimated here on {share} of days.", closeness

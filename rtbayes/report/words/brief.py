@@ -1,0 +1,226 @@
+"""A region's answer for a reader who is no modeller: the trend, whether to quote it, the counts."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.situation import WEEK, situation
+from rtbayes.comparison.verdicts.verdict import RECENT_DAYS
+from rtbayes.core.dates import as_date, spell
+from rtbayes.core.estimate import Latest
+from rtbayes.core.wording import UNKNOWN, between, capital, chance, number, rounded
+
+STATUS = {"ok": "Can be quoted", "caution": "Quote with caution", "do_not_quote": "Do not quote"}
+
+_TRENDS = (
+    (0.95, "very likely growing", "growing"),
+    (0.75, "probably growing", "growing"),
+    (0.25, "not clearly growing or shrinking", "unclear"),
+    (0.05, "probably shrinking", "shrinking"),
+    (0.0, "very likely shrinking", "shrinking"),
+)
+_FEW = 20  # below this many in a week, a percentage makes chance look like news
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One number with what it is and what to know about it."""
+
+    name: str
+    value: str
+    details: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Brief:
+    """One region in brief. ``situation`` is as in summary.json."""
+
+    region: str
+    end: dt.date
+    latest: Latest | None
+    converged: bool
+    situation: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, result: RegionResult) -> Self:
+        end, converged = as_date(result.series.end[-1]), result.yardstick.converged
+        return cls(result.region, end, result.latest, converged, situation(result))
+
+    @classmethod
+    def from_entry(cls, region: str, entry: Mapping[str, Any]) -> Self:
+        """From the region's entry in summary.json."""
+        saved = entry["latest"] or {}
+        values = {f.name: saved[f.name] for f in fields(Latest) if f.name in saved}
+        latest = Latest(**values | {"date": as_date(saved["date"])}) if saved else None
+        converged = saved.get("converged", True)
+        return cls(region, as_date(entry["end"]), latest, converged, entry.get("situation", {}))
+
+    @property
+    def quantity(self) -> str:
+        return self.situation.get("quantity", "cases")
+
+    @property
+    def is_old(self) -> bool:
+        return self.latest is not None and (self.end - self.latest.date).days > RECENT_DAYS
+
+    @cached_property
+    def _standing(self) -> tuple[str, str]:
+        """The estimate's own status, unless there is none, or it is too old, or its fit failed."""
+        if self.latest is None:
+            return "do_not_quote", f"The {self.quantity} reported are too few to estimate Rt."
+        if self.latest.status != "do_not_quote" and not self.converged:
+            return "do_not_quote", "The model's fit failed its diagnostics."
+        if self.latest.status != "do_not_quote" and self.is_old:
+            return "do_not_quote", f"It is out of date: it does not describe {spell(self.end)}."
+        return self.latest.status, self.latest.reason
+
+    @property
+    def status(self) -> str:
+        return self._standing[0]
+
+    @property
+    def reason(self) -> str:
+        return self._standing[1]
+
+    @cached_property
+    def _trend(self) -> tuple[str, str]:
+        if last := self.situation.get("none_since"):
+            return f"no {self.quantity} since {spell(last)}", "shrinking"
+        if self.latest is None:
+            return "no estimate", "unknown"
+        if self.status == "do_not_quote":
+            return "out of date" if self.is_old else "not reliable", "unknown"
+        if self.latest.p_above_1 is None:
+            return "no measure of uncertainty", "unknown"
+        above = max(self.latest.p_above_1, 0)
+        return next((words, way) for least, words, way in _TRENDS if above >= least)
+
+    @property
+    def trend(self) -> str:
+        """'probably growing'."""
+        return self._trend[0]
+
+    @property
+    def direction(self) -> str:
+        """``growing``, ``unclear``, ``shrinking`` or ``unknown``."""
+        return self._trend[1]
+
+    @property
+    def headline(self) -> str:
+        if self.situation.get("none_since"):
+            return f"The outbreak is shrinking: {self.trend}."
+        if self.direction != "unknown":
+            return f"The epidemic is {self.trend}."
+        if self.latest and self.status != "do_not_quote":
+            return f"Rt is about {number(self.latest.mean)}, with {self.trend}."
+        return "There is no reliable estimate of the current trend."
+
+    @property
+    def certainty(self) -> str:
+        """How sure the headline is."""
+        latest = self.latest
+        if not latest or latest.p_above_1 is None or self.status == "do_not_quote":
+            return ""
+        shrinking = self.direction == "shrinking"
+        odds = chance(1 - latest.p_above_1 if shrinking else latest.p_above_1)
+        way = "falling" if shrinking else "rising"
+        return f"The chance that infections were {way} on {spell(latest.date)} is {odds}."
+
+    def count(self, week: str) -> float | None:
+        """A week's total: as it is expected to end up, if it is still being reported."""
+        found = self.situation.get(week) or {}
+        return found.get("median", found.get("reported"))
+
+    def count_in_words(self, week: str) -> str:
+        estimated = "median" in (self.situation.get(week) or {})
+        return rounded(self.count(week)) if estimated else number(self.count(week), 0)
+
+    def range_in_words(self, week: str) -> str:
+        found = self.situation.get(week) or {}
+        return f"{rounded(found['lower'])} to {rounded(found['upper'])}" if "lower" in found else ""
+
+    @property
+    def _comparable(self) -> tuple[float, float] | None:
+        """This week's and last week's totals, if they cover as many days."""
+        now, before = self.count("this_week"), self.count("last_week")
+        if now is None or before is None:
+            return None
+        days = {self.situation[week]["days_reported"] for week in ("this_week", "last_week")}
+        return (now, before) if len(days) == 1 else None
+
+    @property
+    def change(self) -> float | None:
+        """The relative change from last week, where the counts are large enough for one."""
+        now, before = self._comparable or (0, 0)
+        return now / before - 1 if before >= _FEW and now >= 0 else None
+
+    @property
+    def change_in_words(self) -> str:
+        """'up 12%', or for small counts 'up 3'."""
+        if self._comparable is None:
+            return UNKNOWN
+        now, before = self._comparable
+        size = round(now - before if self.change is None else 100 * self.change)
+        unit = "" if self.change is None else "%"
+        return f"{'up' if size > 0 else 'down'} {abs(size):,}{unit}" if size else "no change"
+
+    def figures(self, level: float) -> list[Figure]:
+        """This week, next week and Rt, as far as they are known."""
+        found = (self._this_week(level), self._next_week(level), self._rt())
+        return [figure for figure in found if figure]
+
+    def _this_week(self, level: float) -> Figure | None:
+        if not (week := self.situation.get("this_week")):
+            return None
+        days = (as_date(week["end"]) - as_date(week["start"])).days + 1
+        details = []
+        if self.count("last_week") is not None:
+            before = self.count_in_words("last_week")
+            change = f"{capital(self.change_in_words)} from" if self._comparable else "Against"
+            details.append(f"{change} {before} the {'week' if days == WEEK else 'period'} before")
+        if "median" in week:
+            details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
+            details.append(self._range("this_week", level))
+        elif week.get("incomplete"):
+            details.append("Probably incomplete, so expect it to rise")
+        elif week.get("distorted"):
+            details.append("A reporting problem affects this comparison")
+        for name, when in (("this_week", ""), ("last_week", " the week before")):
+            if (reported := (self.situation.get(name) or {}).get("days_reported", days)) < days:
+                details.append(f"Only {reported} of {days} days were reported{when}")
+        name = f"{capital(self.quantity)} {'this week' if days == WEEK else 'lately'}"
+        return Figure(f"{name}, {_dates(week)}", self.count_in_words("this_week"), (*details,))
+
+    def _next_week(self, level: float) -> Figure | None:
+        if not (week := self.situation.get("next_week")):
+            return None
+        details = [self._range("next_week", level)]
+        if week.get("doubtful"):
+            details.append("Rests on doubtful reports")
+        value = self.count_in_words("next_week")
+        return Figure(f"Forecast for next week, {_dates(week)}", value, (*details,))
+
+    def _range(self, week: str, level: float) -> str:
+        bounds = self.range_in_words(week)
+        return f"{100 * level:g}% range {bounds}" if bounds else "The sum of the regions' estimates"
+
+    def _rt(self) -> Figure | None:
+        if (latest := self.latest) is None:
+            return None
+        bounds = f"{100 * latest.level:g}% range {between(latest.lower, latest.upper)}"
+        details = ["No range is known" if latest.lower is None else bounds]
+        if self.status != "ok":
+            details.append(STATUS[self.status])
+        day = _briefly(spell(latest.date), self.end)
+        return Figure(f"Rt on {day}", number(latest.mean), (*details,))
+
+
+def _dates(week: Mapping[str, Any]) -> str:
+    return _briefly(spell(week["start"], week["end"]), as_date(week["end"]))
+
+
+def _briefly(dates: str, today: dt.date) -> str:
+    return dates.removesuffix(f" {today.year}")
