@@ -24,6 +24,12 @@ class AgainstOptions:
         _option("FILE", "A table of date and Rt, or EpiEstim's export, to add as `external`."),
     ] = None
     against_column: Annotated[str | None, _option("COLUMN", "Its column of Rt.")] = None
+    against_date: Annotated[str | None, _option("COLUMN", "Its column of dates.")] = None
+    against_lower: Annotated[str | None, _option("COLUMN", "Its column of lower bounds.")] = None
+    against_upper: Annotated[str | None, _option("COLUMN", "Its column of upper bounds.")] = None
+    against_where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep only these of its rows. Repeatable.")
+    ] = None
     against_region: Annotated[str | None, _option("NAME", "Its name for the region.")] = None
     against_level: Annotated[
         float | None, _option("SHARE", "The probability within its bounds, such as 0.9.")
@@ -37,10 +43,10 @@ class AgainstOptions:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {name: v for name, v in dataclasses.asdict(self).items() if v is not None}
+        return {name: v for name, v in dataclasses.asdict(self).items() if v not in (None, [])}
 
     def read(self) -> "Traces | None":
-        """Read the trace, if there is one, and say what was inferred."""
+        """Read the table, if there is one, and say what was inferred."""
         if self.against is None:
             if self.settings:
                 option = next(iter(self.settings)).replace("_", "-")
@@ -51,12 +57,8 @@ class AgainstOptions:
 
         if self.against_method is not None:
             parse_method(self.against_method)  # refuse a mistyped SPEC before any fit
-        traces = read_traces(
-            self.against,
-            column=self.against_column,
-            region=self.against_region,
-            level=self.against_level,
-            start=self.against_start,
-        ).of_one_method(self.against_method)
+        options = {name.removeprefix("against_"): v for name, v in self.settings.items()}
+        source, method = options.pop("against"), options.pop("method", None)
+        traces = read_traces(source, **options).of_one_method(method)
         say(traces.account)
         return traces

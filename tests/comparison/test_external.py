@@ -21,10 +21,10 @@ def fitted(shape):
 
 
 def check(shape, trace, **options):
-    epidemic, yardstick = fitted(shape)
+    epidemic, reference = fitted(shape)
     if not isinstance(trace, rb.Estimate):
         trace = rb.Estimate(epidemic.series.dates, trace)
-    return check_external(trace, yardstick, epidemic.series, FIVE, seed=0, **options)
+    return check_external(trace, reference, epidemic.series, FIVE, seed=0, **options)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -35,7 +35,8 @@ def test_the_truth_moved_six_days_is_reported_with_that_lag(shape, later):
     found = check(shape, moved)
     assert found.pair["lag_days"] == pytest.approx(-later, abs=1)
     assert found.pair["implied_generation_mean"] == pytest.approx(5, rel=0.15)
-    assert ("behind" if later > 0 else "ahead of") in found.sentences[0]
+    assert ("behind" if later > 0 else "ahead of") in found.sentences[1]
+    assert f"if dated {abs(found.pair['lag_days'])} days" in found.headline
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -57,7 +58,7 @@ def test_a_generation_mean_of_eight_is_found(shape, source):
 def test_a_flat_trace_is_not_identified(shape, value):
     found = check(shape, np.full(120, value))
     assert found.pair["implied_generation_mean"] is None
-    assert "not identified" in found.sentences[0]
+    assert "not identified" in found.sentences[1]
 
 
 def test_nothing_is_identified_while_rt_stays_near_one():
@@ -66,12 +67,12 @@ def test_nothing_is_identified_while_rt_stays_near_one():
 
 
 def test_widths_and_opposite_sides_are_counted():
-    _, yardstick = fitted("lockdown")
-    lower, upper = yardstick.bounds()
+    _, reference = fitted("lockdown")
+    lower, upper = reference.bounds()
     half = (upper - lower) / 2
-    value = yardstick.mean.copy()
+    value = reference.mean.copy()
     value[55:60] = 2
-    trace = rb.Estimate.from_interval(yardstick.dates, value, value - half / 4, value + half / 4)
+    trace = rb.Estimate.from_interval(reference.dates, value, value - half / 4, value + half / 4)
     found = check("lockdown", trace)
     assert found.pair["width_ratio"] == pytest.approx(0.25)
     assert found.pair["opposite_sure_days"] == 5
@@ -115,3 +116,41 @@ def test_epiestims_export_is_reproduced_by_cori(data):
     assumptions = rb.Assumptions(str(data / "peers/flu2009.generation.csv"))
     found = check_external(trace, None, series, assumptions, method="cori")
     assert "matches to two decimals on all 25 days. The bounds match" in found.sentences[0]
+
+
+@pytest.mark.parametrize("window", [4, 7])
+@pytest.mark.parametrize("shift", [-1, 1])
+def test_a_shift_that_matches_to_rounding_is_named_though_the_values_are_near(window, shift):
+    rt = 1 + 0.25 * np.sin(np.arange(150) / 15)
+    series = rb.simulate(rt, FIVE, cases=5e4, noise=0.01, weekday=0, seed=1)[0].series
+    ours = rb.Cori(window=window).fit(series, FIVE)
+    theirs = rb.Estimate(ours.dates[30:] - np.timedelta64(shift, "D"), ours.mean[30:].round(2))
+    found = check_external(theirs, None, series, FIVE, method="cori")
+    assert (found.reproduced, found.shift_days) == (True, shift)
+    assert found.rerun.estimator.window == window
+    assert "matches to two decimals" in found.headline
+
+
+@pytest.mark.parametrize(
+    ("days", "factor", "match"),
+    [
+        (slice(0), 1, True),
+        (slice(None), 0.1, False),
+        (slice(50, 56), 0.1, False),
+        (slice(None), 2, False),
+    ],
+)
+def test_bounds_match_only_if_they_are_as_wide(days, factor, match):
+    series = fitted("waves")[0].series
+    ours, scale = rb.Cori().fit(series, FIVE), np.ones(120)
+    scale[days] = factor
+    bounds = (np.round(ours.mean + scale * (bound - ours.mean), 2) for bound in ours.bounds())
+    theirs = rb.Estimate.from_interval(ours.dates, ours.mean.round(2), *bounds)
+    found = check_external(theirs, None, series, FIVE, method="cori")
+    assert (found.reproduced, found.bounds_match) == (True, match)
+    assert ("bounds match" in found.headline) == match
+
+
+def test_a_record_from_before_the_shift_was_saved_still_loads():
+    saved = {"pair": {}, "sentences": ["So."], "stated_method": "cori", "reproduced": True}
+    assert ExternalCheck.from_dict(saved) == ExternalCheck({}, ["So."], "cori", True, 0, None)

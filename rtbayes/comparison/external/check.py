@@ -1,6 +1,5 @@
 """Somebody else's Rt, checked against the same counts."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,22 +8,27 @@ import numpy as np
 from rtbayes.comparison.external.match import Match, match
 from rtbayes.comparison.external.rerun import rerun
 from rtbayes.comparison.methods import Method
+from rtbayes.core.arrays import Bools
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import spell_all
+from rtbayes.core.dates import DAY, spell, spell_all
 from rtbayes.core.estimate import Estimate
+from rtbayes.core.notes import UNSETTLED
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.wording import between, counted, method_name, number, percent
 
 
 @dataclass(frozen=True)
 class ExternalCheck:
-    """What the counts say about a trace from elsewhere.
+    """What the counts say about a published Rt.
 
     Attributes:
-        pair: Further numbers for its pair with the yardstick; docs/against.md describes them.
-        sentences: The same, in words.
+        pair: Further numbers for its pair with the reference method.
+        sentences: The result of the audit, then those numbers in words.
         stated_method: The label of the method that its author says they used, with any unsaid
             settings that had to be found to reproduce it.
-        reproduced: Whether that method gives the trace; None if none was stated or it cannot run.
+        reproduced: Whether that method gives it; None if none was stated or it cannot run.
+        shift_days: How many days later it must be dated to match that method best.
+        bounds_match: Whether that method gives its bounds too; None if that was not tried.
         rerun: That method's estimate. It is not saved.
     """
 
@@ -32,14 +36,31 @@ class ExternalCheck:
     sentences: list[str]
     stated_method: str | None = None
     reproduced: bool | None = None
+    shift_days: int = 0
+    bounds_match: bool | None = None
     rerun: Estimate | None = field(default=None, repr=False, compare=False)
 
+    @property
+    def headline(self) -> str:
+        return self.sentences[0] if self.sentences else ""
+
     def to_dict(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.compare}
+        return {
+            "pair": self.pair,
+            "sentences": self.sentences,
+            "stated_method": self.stated_method,
+            "reproduced": self.reproduced,
+            "shift_days": self.shift_days,
+            "bounds_match": self.bounds_match,
+        }
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(**{f.name: saved[f.name] for f in dataclasses.fields(cls) if f.compare})
+        return cls(
+            *(saved[key] for key in ("pair", "sentences", "stated_method", "reproduced")),
+            shift_days=saved.get("shift_days", 0),
+            bounds_match=saved.get("bounds_match"),
+        )
 
 
 def check_external(
@@ -52,7 +73,7 @@ def check_external(
     level: float = 0.95,
     seed: int | None = None,
 ) -> ExternalCheck:
-    """Set a trace beside the yardstick, ``reference``, and rerun its author's stated ``method``."""
+    """Set a published Rt beside ``reference``, and rerun its author's stated ``method``."""
     pair: dict[str, Any] = {}
     sentences: list[str] = []
     if reference is not None and reference is not external:
@@ -61,13 +82,51 @@ def check_external(
         pair |= {} if found.lag is None else {"lag_days": found.lag}
         pair["implied_generation_mean"] = found.mean
         pair |= {"implied_generation_lower": found.lower, "implied_generation_upper": found.upper}
-        sentences = [*_match_in_words(found, reference.method, assumptions, level), *sentences]
+        timing = _match_in_words(found, method_name(reference.method), assumptions, level)
+        sentences = [*_agreement(external, reference, found.lag, level), *timing, *sentences]
     if method is None:
         return ExternalCheck(pair, sentences)
     again = rerun(external, method, series, assumptions, seed)
     return ExternalCheck(
-        pair, [again.sentence, *sentences], again.label, again.reproduced, again.estimate
+        pair,
+        [f"{again.headline} {again.details}".strip(), *sentences],
+        again.label,
+        again.reproduced,
+        again.shift,
+        again.bounds_match,
+        again.estimate,
     )
+
+
+def _agreement(external: Estimate, reference: Estimate, lag: int | None, level: float) -> list[str]:
+    """How often the counts support the published values, and whether they support the last."""
+    lower, upper = reference.bounds(level)
+    known = np.where(reference.flagged(*UNSETTLED), np.nan, reference.mean)
+
+    def inside(shift: int) -> Bools:
+        mean, low, high = (
+            reference.on(external.dates + DAY * shift, v) for v in (known, lower, upper)
+        )
+        return ((low <= external.mean) & (external.mean <= high))[np.isfinite(mean + high - low)]
+
+    if not len(as_dated := inside(0)):
+        return []
+    name = method_name(reference.method)
+    sentence = (
+        f"The published Rt lies within the {name}'s {100 * level:g}% interval on "
+        f"{percent(as_dated.mean())} of {counted(len(as_dated), 'day')}"
+    )
+    if lag and len(moved := inside(lag)):
+        direction = "later" if lag > 0 else "earlier"
+        sentence += (
+            f", and on {percent(moved.mean())} if dated {counted(abs(lag), 'day')} {direction}"
+        )
+    day = external.dates[np.isfinite(external.mean + reference.on(external.dates, known))][-1:]
+    mean, low, high = (reference.on(day, values)[0] for values in (known, lower, upper))
+    return [
+        f"{sentence}. For {spell(day[0])} it gives {number(external.on(day)[0])}, and the {name} "
+        f"{number(mean)} ({between(low, high)})."
+    ]
 
 
 def _intervals(
@@ -84,8 +143,9 @@ def _intervals(
     opposed = external.dates[((low > 1) & (our_high < 1)) | ((high < 1) & (our_low > 1))]
     sentences = [
         f"Its {100 * level:g}% intervals are typically {ratio:.2g} times as wide as those of "
-        f"{reference.method}.",
-        f"The two are sure of opposite sides of 1 on {_days(len(opposed))}: {spell_all(opposed)}."
+        f"the {method_name(reference.method)}.",
+        f"The two are sure of opposite sides of 1 on {counted(len(opposed), 'day')}: "
+        f"{spell_all(opposed)}."
         if len(opposed)
         else "The two are never sure of opposite sides of 1.",
     ]
@@ -93,15 +153,15 @@ def _intervals(
 
 
 def _match_in_words(
-    found: Match, yardstick: str, assumptions: Assumptions, level: float
+    found: Match, reference: str, assumptions: Assumptions, level: float
 ) -> list[str]:
     sentences = []
     if found.lag is not None:
         side = "ahead of" if found.lag > 0 else "behind"
-        timing = f"{_days(abs(found.lag))} {side}" if found.lag else "in step with"
-        sentences.append(f"The external trace runs {timing} {yardstick}.")
+        timing = f"{counted(abs(found.lag), 'day')} {side}" if found.lag else "in step with"
+        sentences.append(f"The published Rt runs {timing} the {reference}.")
     if found.mean is None or found.lower is None or found.upper is None:
-        unknown = "The generation interval behind the external trace is not identified"
+        unknown = "The generation interval behind the published Rt is not identified"
         return [*sentences, f"{unknown}: {found.why_not}."]
     assumed = assumptions.generation_mean
     agrees = "which fits" if found.lower <= assumed <= found.upper else "against"
@@ -111,7 +171,3 @@ def _match_in_words(
         f"({100 * level:g}% interval {found.lower:.1f} to {found.upper:.1f}), {agrees} the "
         f"{assumed:.3g} assumed here.",
     ]
-
-
-def _days(number: int) -> str:
-    return f"{number} day{'s' * (number != 1)}"

@@ -1,14 +1,14 @@
-"""The generation interval and the lag at which the yardstick would give somebody else's Rt.
+"""The generation interval and the lag at which the reference would give a published Rt.
 
-The yardstick's Rt implies infections I. For a generation interval w stretched to the mean τ, a
-blur h and a lag, it predicts the trace
+The reference's Rt implies infections I. For a generation interval w stretched to the mean τ, a
+blur h and a lag, it predicts the published values
 
     R[t - lag] = J[t] / Σₛ w[s] · J[t - s],   with J the infections blurred over h days.
 
 The three are fitted together by least absolute error. Without the blur, a method that smooths away
 the peaks of Rt would seem to have assumed a shorter interval. Where Rt is smooth, more blur and a
-longer interval cancel out, so blur has a price and must earn its place. One more candidate
-is the yardstick's growth rate turned back into R with w, as growth-rate methods do.
+longer interval cancel out, so blur is penalised. One more candidate is the reference's growth rate
+turned back into R with w, as growth-rate methods do.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from rtbayes.core.renewal import growth_to_r, infectiousness, project, r_to_grow
 
 _STRETCHES = np.geomspace(1 / 3, 3, 75)
 _BLURS = (0.0, 1.5, 3.0, 4.5, 6.5)
-_PRICE_OF_BLUR = 0.01
+_BLUR_PENALTY = 0.01
 _AS_GOOD = 1.05
 _LONGEST_LAG = 28
 _FEWEST_DAYS = 14
@@ -36,7 +36,7 @@ _WIDEST_RATIO = 3.0
 
 @dataclass(frozen=True)
 class Match:
-    """What is not identified is None. ``lag`` is how far the trace must move later."""
+    """What is not identified is None. ``lag`` is how far the published Rt must move later."""
 
     lag: int | None = None
     mean: float | None = None
@@ -48,24 +48,24 @@ class Match:
 def match(
     external: Estimate, reference: Estimate, generation: Floats, level: float, seed: int | None
 ) -> Match:
-    """Fit the lag and the mean; the interval comes from resampling blocks of the trace's days."""
+    """Fit the lag and the mean; the interval comes from resampling blocks of its days."""
     known = np.isfinite(reference.mean) & ~reference.flagged(*UNSETTLED)
     dates = np.arange(reference.dates[0], reference.dates[-1] + DAY, DAY)
     ours = reference.on(dates, np.where(known, reference.mean, np.nan))
     theirs = external.on(dates)
     shared = np.flatnonzero(np.isfinite(ours + theirs))
     if len(shared) < _FEWEST_DAYS:
-        return Match(why_not=f"the two traces share fewer than {_FEWEST_DAYS} well-informed days")
+        return Match(why_not=f"the two share fewer than {_FEWEST_DAYS} days that the data inform")
     intervals = [_stretched(generation, factor) for factor in _STRETCHES]
     reach = min(_LONGEST_LAG, len(shared) // 3)
     lags = np.arange(-reach, reach + 1)
     errors = _block_errors(_predictions(ours, intervals), theirs[shared], shared, lags)
-    errors *= 1 + _PRICE_OF_BLUR * np.square([*_BLURS, 0])[:, None, None]
+    errors *= 1 + _BLUR_PENALTY * np.square([*_BLURS, 0])[:, None, None]
     total = errors.sum(axis=-1)
     best_lag, _, best_stretch = np.unravel_index(total.argmin(), total.shape)
     level_line = np.abs(theirs[shared] - np.median(theirs[shared])).sum()
     if total.min() >= _ERROR_LEFT * level_line or abs(lags[best_lag]) == reach:
-        return Match(why_not="the trace is flat, or does not follow the counts at any lag")
+        return Match(why_not="it is flat, or does not follow the counts at any lag")
     lag = int(lags[best_lag])
     if _days_clear_of_one(reference, known, level) < _FEWEST_DAYS / 2:
         return Match(lag, why_not="Rt is near 1 throughout, where every interval gives the same")
@@ -78,21 +78,21 @@ def match(
 
 def _days_clear_of_one(reference: Estimate, known: Bools, level: float) -> int:
     lower, upper = reference.bounds(level)
-    in_doubt = (lower <= 1) & (upper >= 1)
-    return int(np.sum(known & ~in_doubt & (np.abs(reference.mean - 1) >= _CLEAR_OF_ONE)))
+    holds_one = (lower <= 1) & (upper >= 1)
+    return int(np.sum(known & ~holds_one & (np.abs(reference.mean - 1) >= _CLEAR_OF_ONE)))
 
 
 def _stretched(generation: Floats, factor: float) -> Floats:
-    """Every wait times ``factor``, but at least a day, shared between its two nearest days."""
-    waits = np.maximum(factor * np.arange(len(generation)), 1)
-    before, share = np.floor(waits).astype(int), waits % 1
+    """Every interval times ``factor``, but at least a day, shared between its two nearest days."""
+    days = np.maximum(factor * np.arange(len(generation)), 1)
+    before, share = np.floor(days).astype(int), days % 1
     return np.bincount(np.r_[before, before + 1], np.r_[1 - share, share] * np.tile(generation, 2))
 
 
 def _predictions(rt: Floats, intervals: list[Floats]) -> Floats:
-    """The trace for each ``[blur, interval, day]``, with the longest lag to spare at both ends.
+    """The Rt for each ``[blur, interval, day]``, with the longest lag to spare at both ends.
 
-    After the blurs comes the trace by way of the growth rate. The middle one of ``intervals`` is
+    After the blurs comes the Rt by way of the growth rate. The middle one of ``intervals`` is
     the assumed one. Rt is held level where it is unknown.
     """
     known = np.flatnonzero(np.isfinite(rt))
@@ -104,10 +104,10 @@ def _predictions(rt: Floats, intervals: list[Floats]) -> Floats:
         blurred = np.array(
             [ndimage.gaussian_filter1d(infections, h) if h else infections for h in _BLURS]
         )
-        traces = np.stack([blurred / infectiousness(blurred, w) for w in intervals], axis=1)
+        predicted = np.stack([blurred / infectiousness(blurred, w) for w in intervals], axis=1)
     growth = r_to_growth(padded, assumed)
-    traces = np.r_[traces, [[growth_to_r(growth, w) for w in intervals]]]
-    kept = traces[..., lead_in - _LONGEST_LAG : -_LONGEST_LAG]
+    predicted = np.r_[predicted, [[growth_to_r(growth, w) for w in intervals]]]
+    kept = predicted[..., lead_in - _LONGEST_LAG : -_LONGEST_LAG]
     return np.nan_to_num(kept, nan=1, posinf=1).astype(np.float32)
 
 

@@ -4,27 +4,83 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from rtbayes.core.errors import InputError
+from rtbayes.core.errors import InputError, suggest
 
 # Each in order of preference, without case, spaces or punctuation.
-VALUES = (
-    *("mean", "meanr", "rmean", "rtmean", "meanrt", "rt", "r", "re", "reff", "reffective"),
-    *("reproductionnumber", "reproductionrate", "ml", "median", "medianr", "rmedian", "rtmedian"),
-    *("mode", "estimate", "value", "truert"),
+RT_NAMES = ("rt", "r", "re", "reff", "reffective", "reproductionnumber", "reproductionrate")
+_VALUES = (
+    *("meanr", "rmean", "rtmean", "meanrt", *RT_NAMES, "mean", "ml", "median", "medianr"),
+    *("rmedian", "rtmedian", "mode", "estimate", "value", "truert"),
 )
 DAY_NUMBERS = ("tend", "t", "day", "time", "date", "dates")
 
-_SIDE = re.compile(r"(?<![a-z])(?:(lower|low|lo|lwr|lb|lcl)|upper|high|hi|up|upr|ub|ucl)(?![a-z])")
-_QUANTILE = re.compile(r"(?:^|[^a-z])(?:quantile|q)[._ ]?(\d*\.?\d+)|^x?(\d*\.?\d+)%$")
+_RT_WORDS = {"r", "rt", "re", "reff", "reproduction", "reproduktionszahl"}
+_LOWER = {"lower", "low", "lo", "lwr", "lb", "lcl", "lci", "ll", "l", "min", "ymin", "bottom", "ug"}
+_UPPER = {
+    "upper",
+    "high",
+    "hi",
+    "up",
+    "upr",
+    "ub",
+    "ucl",
+    "uci",
+    "ul",
+    "u",
+    "max",
+    "ymax",
+    "top",
+    "og",
+}
+_LOWER |= {"inf", "inferior", "untere", "untergrenze", "bas"}
+_UPPER |= {"sup", "superior", "obere", "obergrenze", "haut"}
+_QUANTILE = {"q", "quantile", "p", "percentile", "x"}
+_INTERVAL = {"ci", "cri", "pi", "ic", "ki", "hdi", "hpd", "eti", "conf", "confidence", "credible"}
+_FILLER = _INTERVAL | {"interval", "bound", "limit", "grenze", "mean", "median", "estimate", "ps"}
+_DAYS = {"d", "day", "days", "tage"}
+_NARROWEST_LEVEL = 0.2  # a smaller number in a bound's name is something else, as in covid19
 
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def is_fraction(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", cell))
+
+
+def words(name: str) -> list[str]:
+    """'lowerCI_2.5' as lower, ci and 2.5. The decimal point may be an underscore, as in p97_5."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=[27])_(?=5\b)", ".", name))
+    return re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|%", spaced.casefold())
+
+
 def first_of(wanted: Iterable[str], names: Sequence[str]) -> str | None:
     spelt = {plain(name): name for name in reversed(names)}
     return next((spelt[name] for name in wanted if name in spelt), None)
+
+
+def named(asked: str, names: Sequence[str]) -> str:
+    """The column that an option names."""
+    if (found := asked if asked in names else first_of([plain(asked)], names)) is None:
+        raise InputError(f"The table of Rt has no column '{asked}'. {suggest(asked, names)}")
+    return found
+
+
+def value_column(names: Sequence[str], prefer: str | None) -> str:
+    """By a usual name; else the only one that names R, or the only one, that is no bound."""
+    bounds = {name for pair in bounds_in(names) for name in (pair.lower, pair.upper)}
+    others = [name for name in names if name not in bounds]
+    if found := first_of([plain(prefer or ""), *_VALUES] if prefer else _VALUES, others):
+        return found
+    of_r = [name for name in others if _RT_WORDS & set(words(name))] or others
+    for centre in ("", "mean", "median", "0.5", "50"):
+        if len(fitting := [n for n in of_r if not centre or centre in words(n)]) == 1:
+            return fitting[0]
+    raise InputError(
+        "It is not clear which column of the table holds Rt. Name it rt, or in a comparison "
+        f"set --against-column. {suggest('rt', others)}"
+    )
 
 
 @dataclass(frozen=True)
@@ -38,42 +94,87 @@ class Bounds:
 
 def bounds_in(names: Sequence[str]) -> list[Bounds]:
     """Every pair of columns such as lower and upper, Low_90 and High_90, or q025 and q975."""
-    sides: dict[tuple[str, float | None], dict[bool, str]] = {}
-    for name in names:
-        if (found := _side_of(name)) is not None:
-            is_lower, stem, level = found
-            sides.setdefault((stem, level), {})[is_lower] = name
-    return [Bounds(s[True], s[False], level) for (_, level), s in sides.items() if len(s) == 2]
+    sides = {name: side for name in names if (side := _side(name))}
+    return [
+        Bounds(lower, upper, level)
+        for lower, (is_lower, low) in sides.items()
+        for upper, (also_lower, high) in sides.items()
+        if is_lower and not also_lower and _subject(lower) == _subject(upper)
+        for level in _levels(low, high)
+    ]
 
 
-def _side_of(name: str) -> tuple[bool, str, float | None] | None:
-    """Whether it is a lower bound, what else its name says, and the level."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()
-    if side := _SIDE.search(words):
-        number = re.search(r"\d*\.?\d+", words)
-        share = float(number[0]) / (100 if float(number[0]) > 1 else 1) if number else 0
-        return bool(side[1]), plain(_SIDE.sub("", words)), share if 0.1 < share < 1 else None
-    if quantile := _QUANTILE.search(words):
-        digits = quantile[1] or quantile[2]
-        if quantile[1] and "." not in digits and len(digits) > 1:
-            share = float(f"0.{digits}")  # q025, q05, q975
-        else:
-            share = float(digits) / (100 if quantile[2] or float(digits) >= 1 else 1)
-        if 0 < share < 1:
-            return share < 0.5, plain(_QUANTILE.sub("", words)), round(abs(1 - 2 * share), 6)
+def level_between(lower: str, upper: str) -> float | None:
+    """The level that the names of two bounds give, if they do."""
+    return next((pair.level for pair in bounds_in([lower, upper])), None)
+
+
+def _levels(low: float | None, high: float | None) -> list[float | None]:
+    """The level, if the two make a pair: their numbers are that level, or the quantiles."""
+    if low == high:
+        return [low if low and low >= _NARROWEST_LEVEL else None]
+    return (
+        [round(high - low, 6)] if low and high and abs(low + high - 1) < 1e-6 < high - low else []
+    )
+
+
+def _side(name: str) -> tuple[bool, float | None] | None:
+    """Whether the name is that of a lower bound, and the share in it. None if it is no bound."""
+    parts = words(name)
+    at = _share_at(parts)
+    digits = "" if at is None else parts[at]
+    share = None
+    if re.fullmatch(r"0\d+|9[79]5", digits):  # q025, q05, q975
+        share = float(f"0.{digits}")
+    elif digits:
+        share = float(digits) / (100 if float(digits) >= 1 or "%" in parts else 1)
+    if (_LOWER | _UPPER) & set(parts):
+        return bool(_LOWER & set(parts)), share
+    if share and share != 0.5 and (_QUANTILE | _INTERVAL | {"%"}) & set(parts):
+        return share < 0.5, share
     return None
 
 
-def choose_bounds(pairs: Sequence[Bounds], value: str, level: float | None) -> Bounds | None:
-    """The bounds at the level asked, or else nearest 95%, of those that belong to ``value``."""
-    pairs = [pair for pair in pairs if plain(value) in plain(pair.lower)] or pairs
-    if not pairs:
-        return None
-    best = min(pairs, key=lambda pair: abs((pair.level or level or 0.95) - (level or 0.95)))
-    if level is not None and best.level is not None and abs(best.level - level) > 1e-6:
-        there = ", ".join(f"{pair.level:g}" for pair in pairs)
+def _share_at(parts: list[str]) -> int | None:
+    """Where the last number is that can be a level or a quantile, as 7 in '7 day' cannot."""
+    for at in reversed(range(len(parts))):
+        counts_days = bool(_DAYS & set(parts[at + 1 : at + 2]))
+        if parts[at][0].isdigit() and not counts_days and parts[at - 1 : at] != ["covid"]:
+            return at
+    return None
+
+
+def _subject(name: str) -> frozenset[str]:
+    """What a column is about: the words of its name, less those that any bound may have."""
+    parts = words(name)
+    if _side(name) and (at := _share_at(parts)) is not None:
+        del parts[at]
+    return frozenset(parts) - _LOWER - _UPPER - _QUANTILE - _FILLER - {"%"}
+
+
+def bounds_of(value: str, names: Sequence[str]) -> list[Bounds]:
+    """The pairs named after ``value``; failing those, the pairs named after no other column."""
+    pairs, own = bounds_in(names), _subject(value)
+    if same := [pair for pair in pairs if _subject(pair.lower) == own]:
+        return same
+    bounds = {name for pair in pairs for name in (pair.lower, pair.upper)}
+    others = {_subject(name) for name in names if name not in bounds} - {frozenset()}
+    free = [pair for pair in pairs if _subject(pair.lower) not in others]
+    return [
+        pair
+        for pair in free
+        if _subject(pair.lower) <= own | _RT_WORDS or _subject(pair.lower) & own
+    ]
+
+
+def nearest_level(levels: Sequence[float | None], asked: float | None) -> int:
+    """Which of these is the level asked for, or else nearest 95%. An unknown one fits any."""
+    wanted = asked or 0.95
+    best = min(range(len(levels)), key=lambda at: abs((levels[at] or wanted) - wanted))
+    if asked and abs((levels[best] or asked) - asked) > 1e-6:
+        there = ", ".join(f"{level:g}" for level in levels)
         raise InputError(
-            f"The table of Rt has no bounds at the level {level:g}. Leave --against-level out, or "
+            f"The table of Rt has no bounds at the level {asked:g}. Leave --against-level out, or "
             f"choose from: {there}."
         )
     return best

@@ -15,7 +15,7 @@ from rtbayes.core.errors import MAX_SERIES_DAYS, Declined, InputError, suggest
 from rtbayes.core.estimate import Estimate, check_level
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
-from rtbayes.reading.estimates.table import tidy_table
+from rtbayes.reading.estimates.table import Layout, tidy_table
 
 LABEL = "external"
 _UNNAMED = "all"
@@ -23,7 +23,7 @@ _UNNAMED = "all"
 
 @dataclass(frozen=True)
 class External:
-    """Stands for the unknown method behind a trace."""
+    """Stands for the unknown method behind a published Rt."""
 
     name: ClassVar[str] = LABEL
     family: ClassVar[str] = "frequentist"
@@ -33,7 +33,7 @@ class External:
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:
-        raise Declined("An external trace cannot be refitted. Name its method: --against-method.")
+        raise Declined("A published Rt cannot be refitted. Name its method: --against-method.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ class Traces:
         return methods.get(label or "", self)
 
     def estimate_for(self, series: CaseSeries, alone: bool = True) -> Estimate:
-        """The trace for these reports' region and days.
+        """The Rt for these reports' region and days.
 
-        Only a series that is run ``alone`` is matched with a trace that names no region.
+        Only a series that is run ``alone`` is matched with a table that names no region.
         """
         rows = self._rows_for(series.region, alone)
         dates, notes = self._dates(rows, series)
@@ -104,7 +104,7 @@ class Traces:
             return self.rows.iloc[self._regions[found]]
         if names == [""]:
             raise Declined(
-                "The table of Rt has one trace, and the counts have several regions. Choose its "
+                "The table of Rt has one series, and the counts have several regions. Choose its "
                 "region with --region, or give it a column of regions."
             )
         raise Declined(
@@ -120,15 +120,15 @@ class Traces:
         weekly = not series.is_daily and steps.max() <= len(series)
         span = int(np.median(series.spans)) if weekly else 1
         message = (
-            f"The external trace numbers its {'reports' if weekly else 'days'}, and number 1 is "
+            f"The published Rt numbers its {'reports' if weekly else 'days'}, and number 1 is "
             f"taken to begin on {spell(first)}. If it does not, set --against-start."
         )
         return first + (span * steps - 1) * DAY, (Note("external_numbered", message),)
 
     def daily_course(self) -> tuple[Floats, dt.date | None]:
-        """The table's one trace, with straight lines across any gaps, and its first day."""
+        """The table's one series, with straight lines across any gaps, and its first day."""
         if len(self.rows[["region", "method"]].drop_duplicates()) > 1:
-            raise InputError("The table holds several traces of Rt. Keep the rows of one.")
+            raise InputError("The table holds several series of Rt. Keep the rows of one.")
         dated = "date" in self.rows
         days = as_days(self.rows.date).astype(int) if dated else self.rows.day.to_numpy(dtype=int)
         if days[-1] - days[0] >= MAX_SERIES_DAYS:
@@ -148,26 +148,18 @@ def _same_region(region: str, names: list[str]) -> str | None:
 
 
 def read_traces(
-    source: Any,
-    *,
-    column: str | None = None,
-    region: str | None = None,
-    level: float | None = None,
-    start: DateLike | None = None,
-    prefer: str | None = None,
+    source: Any, *, region: str | None = None, start: DateLike | None = None, **layout: Any
 ) -> Traces:
     """Read a file, a URL, a DataFrame or a Series of Rt by date.
 
     Args:
-        column: The column of Rt, if its name is not a usual one.
         region: The one region to keep, whatever the counts call it.
-        level: The probability within the bounds, if the table does not say. By default 0.95.
         start: The date of day 1, where days are numbered as in EpiEstim's export.
-        prefer: A column to take as Rt if the table has it.
+        layout: The attributes of :class:`Layout`, for what cannot be inferred.
     """
-    if level is not None:
-        check_level(level)
-    rows, parts = tidy_table(source, column, level, prefer)
+    if layout.get("level") is not None:
+        check_level(layout["level"])
+    rows, parts = tidy_table(source, Layout(**layout))
     if region is not None and (names := list(rows.region.unique())) != [""]:
         if (found := _same_region(region, names)) is None:
             raise InputError(f"The table of Rt has no region '{region}'. {suggest(region, names)}")

@@ -1,119 +1,78 @@
-"""Any table of Rt, brought to one tidy form."""
+"""Any table of Rt, brought to one tidy form: wide, or long by level, quantile or sample."""
 
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rtbayes.core.dates import listed
-from rtbayes.core.errors import MAX_SERIES_DAYS, InputError, suggest
-from rtbayes.reading.estimates import columns as named
+from rtbayes.core.errors import InputError
+from rtbayes.reading.estimates import columns
+from rtbayes.reading.estimates.rows import (
+    is_true,
+    keep_where,
+    latest_release,
+    only_estimates,
+    texts,
+    times,
+)
 from rtbayes.reading.formats.cells import Table
 from rtbayes.reading.formats.tables import load_table
-from rtbayes.reading.parsing.dates import holds_dates, parse_dates
 from rtbayes.reading.parsing.numbers import parse_numbers
 from rtbayes.reading.parsing.vocabulary import meaning
 
 _USUAL_LEVEL = 0.95
 _LARGEST_USUAL_RT = 20
+_MOST_CHOICES = 20
+_LEVELS = ("level", "width", "intervalwidth", "conflevel", "cilevel", "ci", "interval", "range")
+_SAMPLES = ("sample", "sampleid", "draw", "iteration", "iter")
+_QUANTILES = ("quantile", "quantilelevel", "outputtypeid", "prob", "q")
 
 
-def tidy_table(
-    source: Any, column: str | None, level: float | None, prefer: str | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The rows of :class:`Traces`, sorted by time, and phrases that say where each part was."""
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What the user says of a table. Whatever is None is inferred.
+
+    Attributes:
+        column: The column of Rt; likewise ``date``, ``lower`` and ``upper``.
+        prefer: A column to take as Rt if the table has it.
+        level: The probability within the bounds: which to take, or what it is if the table does
+            not say. By default 0.95.
+        where: Conditions COLUMN=VALUE that the rows must meet.
+    """
+
+    column: str | None = None
+    prefer: str | None = None
+    date: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    level: float | None = None
+    where: Sequence[str] = ()
+
+
+def tidy_table(source: Any, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of :class:`Traces`, sorted by time, and phrases on where each part was."""
     if isinstance(source, pd.Series):
         source = source.rename("rt").rename_axis("date").reset_index()
-    table = load_table(source)
-    names = list(table.names)
-    time, times = _times(table)
-    pairs = named.bounds_in(names)
-    bounds = {name for pair in pairs for name in (pair.lower, pair.upper)}
-    region = next((name for name in names if meaning(name).only("region")), None)
-    value = _value_column([n for n in names if n not in (time, region)], bounds, column, prefer)
-    rows = pd.DataFrame({times.name: times, "mean": parse_numbers(table.column(value))})
-    rows["region"] = _texts(table, region)
-    rows["method"] = _texts(table, named.first_of(["method"], names))
-    flags = _texts(table, named.first_of(["realtime"], names))
-    rows["real_time"] = pd.Series(flags, rows.index).str.casefold().isin(["1", "true", "yes"])
-    parts = [f"the values in '{value}'", f"the {times.name}s in '{time}'"]
-    parts += [f"the regions in '{region}'"] if region else []
-    parts.append(_add_bounds(rows, table, named.choose_bounds(pairs, value, level), level))
-    if (variable := named.first_of(["variable"], names)) and "R" in _texts(table, variable):
-        rows = rows[_texts(table, variable) == "R"]  # EpiNow2 lists other quantities beside it
-    rows = rows[np.isfinite(rows["mean"]) & rows[times.name].notna()].drop_duplicates()
-    _check(rows, str(times.name), value)
-    return rows.sort_values(str(times.name), kind="stable"), parts
-
-
-def _texts(table: Table, name: str | None) -> Any:
-    return "" if name is None else np.asarray(table.column(name).texts(), dtype=object)
-
-
-def _times(table: Table) -> tuple[str, pd.Series]:
-    """The column that says when, as a Series named ``date``, or ``day`` for day numbers."""
-    names = list(table.names)
-    dated = [name for name in names if holds_dates(table.column(name))]
-    numbered = named.first_of(named.DAY_NUMBERS, names)
-    if numbered is not None:
-        numbers = pd.to_numeric(pd.Series(_texts(table, numbered)), errors="coerce")
-        known = numbers.dropna()
-        if len(known) and known.between(0, MAX_SERIES_DAYS).all() and (known % 1 == 0).all():
-            dated = [name for name in dated if name != numbered]
-            if not dated:
-                return numbered, (numbers + (known.min() == 0)).rename("day")
-    if not dated:
-        raise InputError(
-            f"The table of Rt has no column of dates among {listed(names[:20])}. Add one, with "
-            "dates like 2020-03-18, or name it t_end if it numbers the days from 1."
-        )
-    # A window is dated by its end.
-    name = min(dated, key=lambda n: (named.plain(n) != "date", not meaning(n).has("end")))
-    return name, pd.Series(parse_dates(table.column(name)).days, name="date")
-
-
-def _value_column(names: list[str], bounds: set[str], asked: str | None, prefer: str | None) -> str:
-    if asked is not None:
-        if (
-            found := asked if asked in names else named.first_of([named.plain(asked)], names)
-        ) is None:
-            raise InputError(f"The table of Rt has no column '{asked}'. {suggest(asked, names)}")
-        return found
-    others = [n for n in names if n not in bounds]
-    found = named.first_of([named.plain(prefer or "mean"), *named.VALUES], names)
-    if found is None and len(others) != 1:
-        raise InputError(
-            "It is not clear which column of the table holds Rt. Name it rt, or in a comparison "
-            f"set --against-column. {suggest('rt', others)}"
-        )
-    return found or others[0]
-
-
-def _add_bounds(
-    rows: pd.DataFrame, table: Table, bounds: named.Bounds | None, level: float | None
-) -> str:
-    """Add ``lower``, ``upper`` and ``level``, and say where they came from."""
-    if bounds is None:
-        rows[["lower", "upper", "level"]] = np.nan
-        return "no bounds"
-    lower, upper = (parse_numbers(table.column(name)) for name in (bounds.lower, bounds.upper))
-    whole = np.isfinite(lower + upper)
-    rows["lower"], rows["upper"] = np.where(whole, [lower, upper], np.nan)
-    where = f"bounds in '{bounds.lower}' and '{bounds.upper}'"
-    if (lower > upper).any():
-        raise InputError(f"The {where} are the wrong way round in some rows. Correct the table.")
-    known, own = bounds.level or level, named.first_of(["level"], list(table.names))
-    rows["level"] = known or _USUAL_LEVEL
-    if known is None and own is not None:
-        levels = pd.to_numeric(pd.Series(_texts(table, own)), errors="coerce")
-        levels = levels.where(levels < 1, levels / 100)
-        if levels.between(0.1, 1, inclusive="neither").any():
-            rows["level"] = levels.fillna(levels.median())
-            return f"{where} at the level in '{own}'"
-    return f"{100 * known:g}% {where}" if known else f"{where}, taken as 95% for want of a level"
-
-
-def _check(rows: pd.DataFrame, time: str, value: str) -> None:
+    where = [layout.where] if isinstance(layout.where, str) else layout.where
+    table, left_out = only_estimates(keep_where(load_table(source), where))
+    time, when = times(table, layout.date)
+    region = _region_column(table.names)
+    # Beside R, a column r is the growth rate.
+    names = [n for n in table.names if not (n[0] == "r" and f"R{n[1:]}" in table.names)]
+    names = [name for name in names if name not in (time, region)]
+    if layout.column is None:
+        value = columns.value_column(names, layout.prefer)
+    else:
+        value = columns.named(layout.column, table.names)
+    rows = pd.DataFrame({when.name: when, "mean": parse_numbers(table.column(value))})
+    rows["region"] = texts(table, region)
+    rows["method"] = texts(table, columns.first_of(["method"], names))
+    rows["real_time"] = is_true(table, columns.first_of(["realtime"], names))
+    rows, releases = latest_release(table, rows[np.isfinite(rows["mean"]) & when.notna()], time)
     if rows.empty:
         raise InputError(f"The table of Rt has no dated number in '{value}'. Check the column.")
     if rows["mean"].median() > _LARGEST_USUAL_RT:
@@ -121,10 +80,123 @@ def _check(rows: pd.DataFrame, time: str, value: str) -> None:
             f"'{value}' is typically {rows['mean'].median():,.0f}, which is no reproduction "
             "number. Check the file, or in a comparison set --against-column."
         )
-    repeated = rows[rows.duplicated(["region", "method", time])]
-    if len(repeated):
-        when = repeated[time].iloc[0]
-        raise InputError(
-            f"The table of Rt has different values for {when.date() if time == 'date' else when}. "
-            "Keep one row for each, or tell them apart in a column named region or method."
-        )
+    keys = [str(when.name), "region", "method"]
+    summarised = _from_distribution(table, rows, keys, layout.level)
+    rows, bounds = summarised or _with_bounds(table, rows, _pairs(value, names, layout), layout)
+    rows = rows.drop_duplicates()
+    _refuse_repeats(table, rows, keys)
+    parts = [f"the values in '{value}'", f"the {when.name}s in '{time}'"]
+    parts += [f"the regions in '{region}'"] if region else []
+    return rows.sort_values(keys[0], kind="stable"), [*parts, bounds, *left_out, *releases]
+
+
+def _region_column(names: Sequence[str]) -> str | None:
+    """Names are preferred to codes."""
+    found = [n for n in names if meaning(n).has("region") and meaning(n).only("region", "code")]
+    return min(found, key=lambda name: meaning(name).has("code"), default=None)
+
+
+def _shares(table: Table, names: Sequence[str], rows: pd.DataFrame) -> tuple[str, pd.Series] | None:
+    """The first of these columns that holds shares or percentages, as shares."""
+    for name in filter(None, (columns.first_of([name], table.names) for name in names)):
+        cells = texts(table, name)[rows.index].str.rstrip("% ").str.replace(",", ".")
+        numbers = pd.to_numeric(cells, errors="coerce")
+        shares = numbers / 100 if numbers.max() > 1 else numbers
+        if shares.between(0, 1, inclusive="neither").any():
+            return name, shares.round(6)
+    return None
+
+
+def _from_distribution(
+    table: Table, rows: pd.DataFrame, keys: list[str], level: float | None
+) -> tuple[pd.DataFrame, str] | None:
+    """A row a date, from a table with a row for each sample or quantile."""
+    if not rows.duplicated(keys).any():
+        return None
+    if sample := columns.first_of(_SAMPLES, table.names):
+        chain = texts(table, columns.first_of(["chain"], table.names))
+        drawn = rows.assign(sample=chain + "/" + texts(table, sample))
+        _refuse_repeats(table, drawn, [*keys, "sample"])
+        level, groups = level or _USUAL_LEVEL, rows.groupby([*keys, "real_time"])["mean"]
+        lower, upper = groups.quantile((1 - level) / 2), groups.quantile((1 + level) / 2)
+        summary = pd.DataFrame({"mean": groups.mean(), "lower": lower, "upper": upper})
+        said = f"the mean and {100 * level:g}% interval of the samples in '{sample}'"
+        return summary.assign(level=level).reset_index(), said
+    if (found := _shares(table, _QUANTILES, rows)) is None or 0.5 not in found[1].to_numpy():
+        return None
+    rows = rows.assign(quantile=found[1]).dropna(subset="quantile").drop_duplicates()
+    _refuse_repeats(table, rows, [*keys, "quantile"])
+    wide = rows.pivot_table("mean", [*keys, "real_time"], "quantile")
+    tails = [low for low in wide if low < 0.5 and round(1 - low, 6) in wide] or [np.nan]
+    levels = [round(1 - 2 * low, 6) for low in tails]
+    at = columns.nearest_level(levels, level)
+    summary = wide.reindex(columns=[0.5, tails[at], round(1 - tails[at], 6)])
+    summary = summary.set_axis(["mean", "lower", "upper"], axis=1).assign(level=levels[at])
+    return summary.reset_index(), f"the median and bounds from the quantiles in '{found[0]}'"
+
+
+def _pairs(value: str, names: Sequence[str], layout: Layout) -> list[columns.Bounds]:
+    if layout.lower is None and layout.upper is None:
+        return columns.bounds_of(value, names)
+    if layout.lower is None or layout.upper is None:
+        raise InputError("An interval has two bounds. Give --against-lower and --against-upper.")
+    lower, upper = (columns.named(name, names) for name in (layout.lower, layout.upper))
+    return [columns.Bounds(lower, upper, layout.level or columns.level_between(lower, upper))]
+
+
+def _with_bounds(
+    table: Table, rows: pd.DataFrame, pairs: list[columns.Bounds], layout: Layout
+) -> tuple[pd.DataFrame, str]:
+    """Add ``lower``, ``upper`` and ``level``, and say where they came from."""
+    unbounded = rows.assign(lower=np.nan, upper=np.nan, level=np.nan)
+    if not pairs:
+        return unbounded, "no bounds"
+    bounds = pairs[columns.nearest_level([pair.level for pair in pairs], layout.level)]
+    lower, upper = (
+        parse_numbers(table.column(n))[rows.index] for n in (bounds.lower, bounds.upper)
+    )
+    where, whole = f"bounds in '{bounds.lower}' and '{bounds.upper}'", np.isfinite(lower + upper)
+    if (lower > upper).any():
+        raise InputError(f"The {where} are the wrong way round in some rows. Correct the table.")
+    # A mean or a mode can lie outside its interval on a few days, but not on most.
+    if ((rows["mean"] < lower) | (rows["mean"] > upper)).sum() > whole.sum() / 2:
+        if layout.lower is not None:
+            raise InputError(f"The {where} do not hold the values of Rt. Name its own bounds.")
+        return unbounded, f"no bounds, as the {where} do not hold the values"
+    rows = rows.assign(lower=np.where(whole, lower, np.nan), upper=np.where(whole, upper, np.nan))
+    if bounds.level is None and (found := _shares(table, _LEVELS, rows)):
+        name, shares = found
+        levels = sorted(shares.dropna().unique())
+        if rows.duplicated([rows.columns[0], "region", "method"]).any():
+            level = levels[columns.nearest_level(levels, layout.level)]
+            return rows[shares == level].assign(
+                level=level
+            ), f"{100 * level:g}% {where}, by '{name}'"
+        if layout.level is None:
+            return rows.assign(
+                level=shares.fillna(shares.median())
+            ), f"{where} at the level in '{name}'"
+    if level := bounds.level or layout.level:
+        return rows.assign(level=level), f"{100 * level:g}% {where}"
+    return rows.assign(level=_USUAL_LEVEL), f"{where}, taken as 95% for want of a level"
+
+
+def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str]) -> None:
+    """Name the column that tells the repeated rows apart, if one does."""
+    repeated = rows[rows.duplicated(keys, keep=False)]
+    if repeated.empty:
+        return
+    first = repeated.index[(repeated[keys] == repeated[keys].iloc[0]).all(axis=1)]
+    when = rows.loc[first[0], keys[0]]
+    cause = f"The table of Rt has different values for {when.date() if keys[0] == 'date' else when}"
+    differing = [column for column in table.columns if np.ptp(column.codes[first])]
+    labels = [c for c in differing if not all(columns.is_fraction(value) for value in c.sample)]
+    column = min(labels or differing, key=lambda column: len(column.values), default=None)
+    if column is None or len(column.values) >= len(table):
+        raise InputError(f"{cause}. Keep one row for each, or add a column named region or method.")
+    example = shlex.quote(f"{column.name}={column.values[column.codes[first[0]]]}")
+    choices = column.values[:_MOST_CHOICES] + (["more"] if column.values[_MOST_CHOICES:] else [])
+    raise InputError(
+        f"{cause}, which differ in '{column.name}' ({listed(choices)}). Choose one, as with "
+        f"--against-where {example}."
+    )
