@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ import pytest
 import rtbayes as rb
 from rtbayes.comparison.pairs import measure
 from rtbayes.comparison.result import RegionResult
+from rtbayes.report.charts import charts_of
+from rtbayes.report.region import region_page
 
 
 def given(dates, label, mean, spread=None, more=None):
@@ -30,6 +34,7 @@ def result_of():
             label: given(series.dates, label, *(trace if isinstance(trace, tuple) else (trace,)))
             for label, trace in traces.items()
         }
+        estimates = {label: replace(e, region=series.region) for label, e in estimates.items()}
         yardstick, *others = estimates.values()
         return RegionResult(
             series=series,
@@ -54,3 +59,9 @@ def full_result():
     methods = ["finite-difference", "grid", "removal", "random-walk:inference=laplace"]
     comparison = rb.compare(epidemic.series, assumptions, methods=methods, forecast=7)
     return comparison[epidemic.series.region]
+
+
+@pytest.fixture(scope="session")
+def page_of():
+    """A result's page as HTML."""
+    return lambda result, **settings: region_page(result, charts_of(result), settings, None)

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from rtbayes.core.dates import listed
 from rtbayes.core.wording import counted
 from rtbayes.report.words.brief import Brief
@@ -31,11 +33,18 @@ def whole_and_parts(briefs: Sequence[Brief]) -> tuple[Brief | None, list[Brief]]
     """The region that is the sum of the others, if there is one, and the others by concern."""
     whole = next((brief for brief in briefs if brief.situation.get("whole")), None)
     if whole is None and len(briefs) >= _FEWEST_PARTS:
-        totals = [brief.situation.get("total", 0) for brief in briefs]
-        largest = max(totals)
-        if abs(2 * largest - sum(totals)) < _UNASSIGNED * largest:
-            whole = briefs[totals.index(largest)]
+        # One region can hold half of the total by chance, but hardly half of each week as well.
+        counts = np.array([_reported(brief) for brief in briefs])
+        largest = counts[:, 0].argmax()
+        rest = counts.sum(axis=0) - counts[largest]
+        if rest[0] > 0 and np.allclose(rest, counts[largest], rtol=_UNASSIGNED, atol=0.5):
+            whole = briefs[largest]
     return whole, by_concern(brief for brief in briefs if brief is not whole)
+
+
+def _reported(brief: Brief) -> list[float]:
+    weeks = (brief.situation.get(name) or {} for name in ("this_week", "last_week"))
+    return [brief.situation.get("total", 0), *(week.get("reported", 0) for week in weeks)]
 
 
 def summed(briefs: Sequence[Brief]) -> Brief:
