@@ -101,7 +101,19 @@ GROUPS: dict[str, dict[str, str]] = {
         "short_triangle": "The data are too short to show the longest delays.",
     },
     "Forecasts": {},
-    "Line lists, delays and the end of an outbreak": {},
+    "Line lists, delays and the end of an outbreak": {
+        "after_as_of": "Rows dated after the list was read are left out of a delay's fit.",
+        "incomplete_pairs": "Rows that lack one of the two dates are left out of a delay's fit.",
+        "impossible_dates": "Rows with unreadable, reversed or far-off dates are left out.",
+        "unknown_infector": "Rows whose infector is not in the list give no pair.",
+        "repeated_id": "Rows that share an identifier, and their infectees, give no pair.",
+        "infector_loop": "Rows whose chain of infectors comes back to them give no pair.",
+        "few_pairs": "The delay rests on fewer than 30 pairs.",
+        "tail_unseen": "Long delays have had too little time to be seen to bound the mean.",
+        "delay_changed": "The mean delay differs between the earlier and the later cases.",
+        "negative_intervals": "Some serial intervals are negative. They are kept.",
+        "serial_for_generation": "A serial interval only stands in for a generation interval.",
+    },
     "Streams, pooling and covariates": {},
 }
 

@@ -1,0 +1,161 @@
+"""``rtbayes delay``: a delay or a serial interval from a line list."""
+
+import dataclasses
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.terminal import progress_bars, say, say_notes
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import write_csv
+
+if TYPE_CHECKING:
+    from rtbayes.comparison.delays.result import Delays
+
+_MOST_REGIONS_IN_WORDS = 5
+
+
+def _option(panel: str, metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+@dataclass(frozen=True)
+class DelayOptions:
+    """The arguments of :func:`rtbayes.delay`."""
+
+    source: Annotated[
+        str, typer.Argument(metavar="FILE", help="A line list, with a row for each case.")
+    ]
+    from_: Annotated[
+        str,
+        _option(
+            "Events",
+            "COLUMN",
+            "The first event, such as onset. EARLIEST..LATEST are two columns that bound it.",
+            "--from",
+        ),
+    ]
+    to: Annotated[
+        str | None, _option("Events", "COLUMN", "The second event, or EARLIEST..LATEST.")
+    ] = None
+    id: Annotated[
+        str | None, _option("Events", "COLUMN", "For a serial interval: each case's identifier.")
+    ] = None
+    infector: Annotated[
+        str | None, _option("Events", "COLUMN", "For a serial interval: who infected the case.")
+    ] = None
+    as_of: Annotated[
+        str | None,
+        _option(
+            "Input",
+            "DATE",
+            "The day on which the list was read; by default its last date. none says that every "
+            "delay has had time to end.",
+        ),
+    ] = None
+    report_date_column: Annotated[
+        str | None, _option("Input", "COLUMN", "When each case came into the list, or none.")
+    ] = None
+    region: Annotated[
+        list[str] | None, _option("Input", "NAME", "A region to fit. Repeatable; default all.")
+    ] = None
+    region_column: Annotated[
+        str | None, _option("Input", "COLUMN", "The column of regions, or none for one fit.")
+    ] = None
+    where: Annotated[
+        list[str] | None, _option("Input", "COLUMN=VALUE", "Keep only these rows. Repeatable.")
+    ] = None
+    start: Annotated[str | None, _option("Input", "DATE", "The earliest first event to use.")] = (
+        None
+    )
+    end: Annotated[str | None, _option("Input", "DATE", "The latest first event to use.")] = None
+    date_format: Annotated[
+        str | None, _option("Input", "FORMAT", "How dates are written, such as %d/%m/%Y.")
+    ] = None
+    weeks: Annotated[str | None, _option("Input", "iso|mmwr", "How weeks are numbered.")] = None
+    sheet: Annotated[str | None, _option("Input", "NAME", "The sheet of a workbook.")] = None
+    decimal: Annotated[str | None, _option("Input", "MARK", "The decimal mark.")] = None
+    encoding: Annotated[str | None, _option("Input", "NAME", "The text's encoding.")] = None
+    family: Annotated[
+        str | None,
+        _option("Model", "NAME", "gamma, lognormal or weibull. By default all are weighed."),
+    ] = None
+    methods: Annotated[
+        list[str] | None,
+        _option("Model", "NAME", "maximum-likelihood or posterior; by default both.", "--method"),
+    ] = None
+    level: Annotated[float, _option("Model", "SHARE", "The probability within each interval.")] = (
+        0.95
+    )
+
+
+def command(
+    options: DelayOptions,
+    out: Annotated[
+        Path | None,
+        _option(
+            "Output",
+            "FILE.json",
+            "Save the fit, which is then a SPEC for --delay or --generation, and its figure as "
+            "FILE.png.",
+        ),
+    ] = None,
+    figure: Annotated[
+        Path | None, _option("Output", "FILE", "Save the figure here instead: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Estimate a delay or a serial interval from a line list."""
+    from rtbayes.comparison.delays import delay
+
+    if figure and figure.suffix not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            f"A figure cannot be saved as {figure}. End its name in .png, .svg or .pdf."
+        )
+    with progress_bars():
+        delays = delay(**dataclasses.asdict(options))
+    _tell(delays)
+    write_csv(delays.to_frame(), sys.stdout)
+    if out:
+        delays.save(out)
+        use = "--generation" if options.infector else "--delay"
+        say(f"Saved {out}" + (f", a SPEC for {use}." if len(delays.fits) == 1 else "."))
+    if figure := figure or (out and out.with_suffix(".png")):
+        _save_figure(delays, figure)
+    if delays.failed:
+        raise typer.Exit(4)
+
+
+def _tell(delays: "Delays") -> None:
+    for line in delays.account:
+        say(line)
+    several = len(delays.fits) + len(delays.failed) > 1
+    said: dict[str, dict[str, str]] = {}  # each code's message, by region
+    for fit in delays:
+        if len(delays.fits) <= _MOST_REGIONS_IN_WORDS:
+            say(f"\n{fit.region}:" if several else "")
+            for line in fit.lines():
+                say(line)
+        for note in fit.notes:
+            regions = said.setdefault(note.code, {})
+            repeated = note.message in regions.values()
+            regions[fit.region] = note.message
+            if len(regions) <= _MOST_REGIONS_IN_WORDS and not repeated:
+                say_notes([note], fit.region if several else "")
+    for code, regions in said.items():
+        if len(regions) > _MOST_REGIONS_IN_WORDS:
+            say(f"note [{code}] holds for {len(regions):,} regions; --out saves every note.")
+    for region, message in delays.failed.items():
+        say(f"failed {region}: {message}")
+
+
+def _save_figure(delays: "Delays", path: Path) -> None:
+    from rtbayes.plotting.style import save_figure
+
+    try:
+        save_figure(delays.plot(), path.with_suffix(""), (path.suffix[1:],))
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
+    say(f"Saved {path}.")

@@ -1,0 +1,155 @@
+"""A line list as pairs of events: two of one case, or the onsets of an infector and an infectee."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rtbayes.core.arrays import Ints
+from rtbayes.core.dates import as_date, spell
+from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.line_list import LineList
+from rtbayes.core.wording import counted
+from rtbayes.reading.columns import regions
+from rtbayes.reading.columns.filters import keep_where
+from rtbayes.reading.columns.onsets import names_onset
+from rtbayes.reading.columns.report_dates import report_column
+from rtbayes.reading.formats.cells import Table, match
+from rtbayes.reading.formats.tables import load_table
+from rtbayes.reading.line_list.cases import Cases
+from rtbayes.reading.line_list.events import Event, read_event, require_same_kind
+from rtbayes.reading.line_list.infectors import link
+from rtbayes.reading.line_list.screening import last_time
+from rtbayes.reading.options import NOT_USED, Options
+from rtbayes.reading.parsing.dates import holds_dates
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that the user names: ``second``, or else ``id`` and ``infector``."""
+
+    first: str
+    second: str | None = None
+    id: str | None = None
+    infector: str | None = None
+
+    def __post_init__(self) -> None:
+        if (
+            not self.first
+            or bool(self.second) == bool(self.infector)
+            or (self.infector and not self.id)
+        ):
+            raise InputError(
+                "Say which delay to fit: --from COLUMN with --to COLUMN for two events of a case, "
+                "or --from COLUMN with --id COLUMN and --infector COLUMN for a serial interval."
+            )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A line list as read. ``title`` names the delay, and ``account`` says what was inferred."""
+
+    regions: list[LineList]
+    title: str
+    as_of: dt.date | float | None
+    account: list[str]
+
+
+def read_line_list(source: Any, columns: Columns, as_of: Any, options: Options) -> Reading:
+    """Read the pairs as they stood on ``as_of``: by default, the last date in the file."""
+    table = load_table(source, sheet=options.sheet, encoding=options.encoding)
+    if not len(table):
+        raise InputError(f"There are no rows below the header of {table.name}. Add the cases.")
+    table = keep_where(table, options.where)
+    second = first = read_event(table, columns.first, "--from", options)
+    if columns.second:
+        second = read_event(table, columns.second, "--to", options)
+        require_same_kind(first, second)
+        if first.columns == second.columns:
+            raise InputError(f"Both events are '{first.name}'. Name a later one with --to.")
+    for event in (first, second):
+        if not event.known.any():
+            raise InputError(f"'{event.name}' has no dates. Name another column.")
+    named = [
+        table.column(getattr(columns, c), f"--{c}") for c in ("id", "infector") if columns.infector
+    ]
+    used = {*first.columns, *second.columns, *(column.name for column in named)}
+    region, names = _regions(table, used, options)
+    links = link(named[0], named[1], region) if named else None
+    reported = (
+        _reported(table, second, used, options) if links or names_onset(second.name) else None
+    )
+    first = first.of(links.infector) if links else first
+    cutoff = _cutoff(as_of, first, second, reported)
+    cases = Cases(table.columns[0].rows, first, second, reported, links, cutoff, options)
+
+    order = np.argsort(region, kind="stable")
+    members = np.split(order, np.cumsum(np.bincount(region, minlength=len(names)))[:-1])
+    lists = [cases.of(names[i], members[i]) for i in _chosen(names, members, table, options)]
+    title = f"serial interval of '{second.name}'"
+    if not links:
+        title = f"delay from '{first.name}' to '{second.name}'"
+    day = lists[0].when(cutoff - second.dated) if np.isfinite(cutoff) else None
+    account = [f"Read {table.name}: {counted(len(table), 'row')}, for the {title}."]
+    if day is None:
+        account.append("  Every delay is taken to have had time to end. If not, set --as-of.")
+    else:
+        text = spell(day) if isinstance(day, dt.date) else f"day {day:g}"
+        origin = ", its last date. If it was read later, set --as-of" if as_of is None else ""
+        account.append(f"  The list is taken as it stood on {text}{origin}.")
+    if reported:
+        account.append(f"  A case is in it from its date in '{reported.name}'.")
+    return Reading(lists, title, day, account)
+
+
+def _regions(table: Table, used: set[str], options: Options) -> tuple[Ints, list[str]]:
+    free = [column for column in table.columns if column.name not in used]
+    rows, every = np.arange(len(table)), np.ones(len(table), dtype=bool)
+    if options.region_column == NOT_USED:
+        column = None
+    elif options.region_column:
+        column = table.column(options.region_column, "--region-column")
+    else:
+        column = regions.column_holding(options.region, free) if options.region else None
+        column = column or regions.likely_column(free, rows, every, [])
+    return regions.assign(column, 0 * rows, ~every)
+
+
+def _chosen(names: list[str], members: list[Ints], table: Table, options: Options) -> list[int]:
+    present = {name: index for index, name in enumerate(names) if len(members[index])}
+    chosen = []
+    for name in options.region:
+        if (found := match(name, present)) is None:
+            raise InputError(
+                f"There is no region '{name}' in {table.name}. Name the column of regions with "
+                f"--region-column, or another region. {suggest(name, present)}"
+            )
+        chosen.append(present[found])
+    return list(dict.fromkeys(chosen or present.values()))
+
+
+def _reported(table: Table, event: Event, used: set[str], options: Options) -> Event | None:
+    """The day on which each case came into the list, if another column says so."""
+    column = report_column(table, replace(options, date_column=event.columns[0]))
+    if column is None or column.name in used or not holds_dates(column, options.date_format):
+        return None
+    reported = read_event(table, column.name, "--report-date-column", options)
+    return reported if event.dated else None
+
+
+def _cutoff(as_of: Any, first: Event, second: Event, reported: Event | None) -> float:
+    """The time at which the list was read. Plain numbers need not share a clock, so have none."""
+    if as_of == NOT_USED or (as_of is None and not second.dated):
+        return np.inf
+    if as_of is None:
+        ends = [first.start + 1, second.end, *([reported.end] if reported else [])]
+        return last_time(np.fmax.reduce(ends))
+    if second.dated:
+        return float(np.datetime64(as_date(as_of)).astype(np.int64) + 1)
+    try:
+        return float(as_of) + float(np.nanmin(second.end - second.start) == 1)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"'{second.name}' holds numbers of days, so give a number for --as-of too."
+        ) from None
