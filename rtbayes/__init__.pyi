@@ -5,6 +5,7 @@ from .api import estimate_regions as estimate_regions
 from .api import load as load
 from .batch.nowcasts import nowcast as nowcast
 from .bayesian.cori.estimator import Cori as Cori
+from .bayesian.end_of_outbreak import end_of_outbreak as end_of_outbreak
 from .bayesian.grid.estimator import Grid as Grid
 from .bayesian.random_walk import RandomWalk as RandomWalk
 from .core.assumptions import Assumptions as Assumptions

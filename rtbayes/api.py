@@ -32,7 +32,7 @@ _REGIONS_SHOWN = 10
 class Comparison:
     """Several methods on the same counts. ``comparison["WC"]`` is one region's result.
 
-    The tables are those of docs/outputs.md, over all the regions.
+    The tables are those of docs/reference/outputs.md, over all the regions.
 
     Attributes:
         results: Each region's result, by name.
@@ -92,6 +92,10 @@ class Comparison:
     @property
     def forecast(self) -> pd.DataFrame:
         return self._table("forecast")
+
+    @property
+    def nowcast(self) -> pd.DataFrame:
+        return self._table("nowcast")
 
     def _table(self, name: str) -> pd.DataFrame:
         return stack(map(TABLES[name], self.results.values()))

@@ -19,6 +19,7 @@ class Rows[T]:
 
 
 def as_frame(job: Job) -> Rows[pd.DataFrame]:
+    job, _ = job.nowcast()
     estimates, declined = job.fit()
     own = [(label, note) for label, e in estimates.items() for note in e.notes]
     notes = [("", note) for note in job.series.notes]

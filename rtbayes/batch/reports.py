@@ -61,7 +61,9 @@ def write_reports(
         for job in plan.jobs
     ]
     with staging(out, inputs=inputs) as stage:
-        stage.check(folder.expected_files(where.values(), forecast=plan.settings["forecast"] > 0))
+        also = ["totals", "past_forecasts"] + ["forecast"] * (plan.settings["forecast"] > 0)
+        also += ["nowcast"] * any(job.series.triangle for job in plan.jobs)
+        stage.check(folder.expected_files(where.values(), also))
         parcels = {o.job.region: stage.parts / f"{fingerprint(o)}.zip" for o in orders}
         missing = [o for o in orders if not folder_parcel.is_whole(parcels[o.job.region])]
         causes = _gather(missing, parcels, cluster, stage.scratch)

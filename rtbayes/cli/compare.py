@@ -55,7 +55,7 @@ def command(
             methods,
             renewal,
             tolerance=tolerance,
-            title=getattr(source, "title", None),
+            title=source.title,
             against=traces,
             against_method=against.against_method,
         )

@@ -53,7 +53,7 @@ def command(
 def _print(regions: Regions, *, several: bool) -> dict[str, str]:
     """Print each region's rows and Notes as it comes. Returns the causes of any failures."""
     from rtbayes.batch.cluster import Failure
-    from rtbayes.core.estimate_table import COLUMNS
+    from rtbayes.core.estimate import COLUMNS
 
     failed, printed, unsaid = {}, 0, Counter[str]()
     for region, rows in regions:

@@ -40,6 +40,12 @@ class AssumptionOptions:
             "the wait until a case is in the file.",
         ),
     ] = None
+    longest_incubation: Annotated[
+        int | None,
+        _option(
+            "DAYS", "For the rule that an outbreak is over after twice this long without a case."
+        ),
+    ] = None
 
     def assumptions(self) -> "Assumptions":
         from rtbayes.core.assumptions import Assumptions
@@ -51,7 +57,12 @@ class AssumptionOptions:
                 "--generation gamma:mean=5,sd=2.5, or a preset (`rtbayes presets` has their "
                 f"sources): {', '.join(INTERVALS)}."
             )
-        return Assumptions(self.generation, self.delay, truncation=self.truncation)
+        return Assumptions(
+            self.generation,
+            self.delay,
+            truncation=self.truncation,
+            longest_incubation=self.longest_incubation,
+        )
 
 
 @dataclass(frozen=True)

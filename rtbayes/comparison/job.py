@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
+from rtbayes.bayesian.end_of_outbreak import end_of_outbreak
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
 from rtbayes.comparison.external.check import ExternalCheck, check_external
 from rtbayes.comparison.methods import Method, fit_labelled, is_random_walk
+from rtbayes.comparison.nowcasting import corrected
 from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core import progress
@@ -16,6 +19,7 @@ from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.notes import Note
+from rtbayes.core.nowcast import Nowcast
 from rtbayes.core.series import CaseSeries
 
 EXTERNAL = "external"
@@ -46,6 +50,14 @@ class Job:
     def region(self) -> str:
         return self.series.region
 
+    def nowcast(self) -> tuple[Self, Nowcast | None]:
+        """The job with its counts' completeness, which all methods then share, and the nowcast."""
+        if self.series.triangle is None:
+            return self, None
+        with progress.step("Nowcasting"):
+            series, nowcast = corrected(self.series, self.assumptions, seed=self.seed)
+        return replace(self, series=series), nowcast
+
     def fit(self) -> tuple[dict[str, Estimate], dict[str, Note]]:
         """The estimates, and a Note for each method that declines. Refuses if all do."""
         estimates, declined = {}, {}
@@ -64,10 +76,16 @@ class Job:
     def compare(self) -> RegionResult:
         """Fit every method, measure the gaps between them, and explain those."""
         self.series.require("a comparison", days=_FEWEST_DAYS)
+        job, nowcast = self.nowcast()
+        result = job._compare()
+        ending = end_of_outbreak(job.series, self.assumptions, result.yardstick)
+        return replace(result, nowcast=nowcast, end_of_outbreak=ending)
+
+    def _compare(self) -> RegionResult:
         estimates, declined = self.fit()
         reference = self.reference if self.reference in estimates else _yardstick(estimates)
         if self.reference in declined:
-            message = f"{declined[self.reference]} The yardstick is {reference} instead."
+            message = f"{declined[self.reference]} The reference method is {reference} instead."
             declined[self.reference] = Note("declined", message)
         if isinstance(self.external, Note):
             declined[EXTERNAL] = self.external

@@ -1,6 +1,6 @@
 """The table of built-in methods, and SPEC to estimator."""
 
-import importlib
+import pkgutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -32,8 +32,17 @@ def parse_method(spec: str) -> Estimator:
     name, settings = split_spec(spec)
     if name not in METHODS:
         raise InputError(f"'{name}' is no method. {suggest(name, METHODS)}")
-    module, _, cls = METHODS[name].partition(":")
-    return build(getattr(importlib.import_module(f"rtbayes.{module}"), cls), settings, spec)
+    return build(_class_of(name), settings, spec)
+
+
+def _class_of(name: str) -> Any:
+    return pkgutil.resolve_name(f"rtbayes.{METHODS[name]}")
+
+
+def is_built_in(estimator: object) -> bool:
+    """Whether its SPEC makes it again, which is not so for a subclass."""
+    name = Declarations.of(estimator).name
+    return name in METHODS and type(estimator) is _class_of(name)
 
 
 class Labelled(dict[str, Estimator]):

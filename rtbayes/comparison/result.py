@@ -11,8 +11,10 @@ from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external.check import ExternalCheck
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import spell
+from rtbayes.core.end_of_outbreak import EndOfOutbreak
 from rtbayes.core.estimate import Estimate, Latest
 from rtbayes.core.notes import Note
+from rtbayes.core.nowcast import Nowcast
 from rtbayes.core.series import CaseSeries
 
 
@@ -53,6 +55,8 @@ class RegionResult:
         divergence: The rows of divergence.csv.
         diagnosis: The parts of each gap, the findings and the verdicts.
         external: The check of somebody else's trace, which is ``estimates["external"]``.
+        nowcast: What the latest counts will come to, if the file has their report dates.
+        end_of_outbreak: The probability that no further case will come, once cases dwindle.
     """
 
     series: CaseSeries
@@ -65,6 +69,8 @@ class RegionResult:
     divergence: pd.DataFrame
     diagnosis: Diagnosis | None = None
     external: ExternalCheck | None = None
+    nowcast: Nowcast | None = None
+    end_of_outbreak: EndOfOutbreak | None = None
 
     @property
     def region(self) -> str:
@@ -78,6 +84,12 @@ class RegionResult:
     def latest(self) -> Latest | None:
         """The yardstick's last well-informed day: the number to publish."""
         return self.yardstick.latest(self.level)
+
+    @property
+    def effects(self) -> dict[str, dict[str, float]]:
+        """Each covariate's factor on Rt, by the reference method or else the first that has it."""
+        found = (e.effects(self.level) for e in (self.yardstick, *self.estimates.values()))
+        return next(filter(None, found), {})
 
     @property
     def notes(self) -> dict[Note, tuple[str, ...]]:

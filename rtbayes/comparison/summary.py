@@ -90,6 +90,9 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
         "methods": {label: _as_run(e.estimator) for label, e in estimates.items() if e.estimator},
         "diagnostics": {label: e.diagnostics for label, e in estimates.items()},
         "external": result.external and result.external.to_dict(),
+        "as_of": result.series.as_of,
+        "effects": result.effects,
+        "end_of_outbreak": result.end_of_outbreak and result.end_of_outbreak.to_dict(),
         "files": files,
     }
     return plain(entry)

@@ -1,4 +1,4 @@
-"""One region's rows of each tidy table. docs/outputs.md describes the columns."""
+"""One region's rows of each tidy table. docs/reference/outputs.md describes the columns."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -9,6 +9,7 @@ from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 
 _BAND = ("region", "date", "method", "quantity", "mean", "median", "lower", "upper", "level")
+_TOTALS = ("region", "as_of", "start", "end", "method", "quantile", "value")
 _EXPLANATION = (
     *("region", "date", "method", "gap"),
     *("timing", "conversion", "smoothing", "edge", "reporting", "noise"),
@@ -58,6 +59,16 @@ def _explanation(result: RegionResult) -> pd.DataFrame:
     return stack(parts, _EXPLANATION)[list(_EXPLANATION)]
 
 
+def _nowcast(result: RegionResult) -> pd.DataFrame:
+    nowcast = result.nowcast
+    if nowcast is None or not len(nowcast.end):
+        return stack([], _TOTALS)
+    # A week, or as near to one as whole reports come.
+    step = int((nowcast.end[0] - nowcast.start[0]).astype(int)) + 1
+    periods = min(max(7 // step, 1), len(nowcast.end))
+    return nowcast.totals(step * periods, result.region).to_frame()
+
+
 TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
     "estimates": lambda result: stack(e.to_frame(result.level) for e in result.estimates.values()),
     "cases": lambda result: result.series.to_frame(),
@@ -65,5 +76,9 @@ TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
     "explanation": _explanation,
     "fitted": lambda result: _bands(result, {"infections": "infections", "reports": "reports"}),
     "forecast": lambda result: _bands(result, {"forecast_rt": "rt", "forecast_reports": "reports"}),
+    "nowcast": _nowcast,
 }
 """By the name of each CSV file, less its ending."""
+
+OPTIONAL = frozenset({"forecast", "nowcast", "totals", "past_forecasts"})
+"""The tables that are written only when there is something to put in them."""

@@ -2,9 +2,10 @@
 
 import dataclasses
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Real
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -14,8 +15,9 @@ from numpy.typing import ArrayLike
 from rtbayes.core.arrays import Bools, Days, Floats, as_floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date, as_days
+from rtbayes.core.deferred import Deferred
 from rtbayes.core.errors import InputError
-from rtbayes.core.estimate_table import table
+from rtbayes.core.figures import plot_estimate
 from rtbayes.core.flags import for_caller
 from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
@@ -26,7 +28,14 @@ from rtbayes.core.uncertainty import Quantiles, Uncertainty
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+type Interval = Literal["credible", "hdi", "confidence"]
 type Family = Literal["frequentist", "bayesian"]
+
+COLUMNS = (
+    *("region", "date", "method", "mean", "median", "mode", "lower", "upper", "level"),
+    *("interval", "p_above_1", "growth_rate", "doubling_time", "flag"),
+)
+"""Those of the estimates table."""
 
 DOUBTS_ON_LATEST = frozenset({"sudden_rise", "new_outbreak"})
 """Codes of Notes that must go wherever the latest value does."""
@@ -137,7 +146,7 @@ class Band:
         return pd.DataFrame(columns | {"lower": lower, "upper": upper})
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Estimate:
     """One method's Rt for one region, day by day. A day with no value is NaN.
 
@@ -152,39 +161,67 @@ class Estimate:
         method: The label of the method in tables.
         estimator: The estimator with its settings as resolved, so that it replays the same.
         diagnostics: Numbers about the fit, fit for JSON. ``converged`` is False if it failed.
-        bands: Further quantities by name. The random walk has ``infections``, ``reports`` (the
+        bands: Further quantities by name. The renewal model has ``infections``, ``reports`` (the
             posterior predictive of each report, by its last day) and, if asked to forecast,
-            ``forecast_rt`` and ``forecast_reports``.
-        posterior: After NUTS, the draws for ArviZ.
+            ``forecast_rt`` and ``forecast_reports``. ``effect:NAME`` is a covariate's factor.
         fitted: The method's own fitted model, if it has one. It is not saved.
     """
 
     dates: Days
     mean: Floats
-    uncertainty: Uncertainty | None = None
-    _: KW_ONLY
-    mode: Floats | None = None
-    interval: Literal["credible", "hdi", "confidence"] = "confidence"
-    region: str = "all"
-    method: str = "unnamed"
-    estimator: Estimator | None = None
-    assumptions: Assumptions | None = None
-    notes: tuple[Note, ...] = ()
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
-    bands: Mapping[str, Band] = field(default_factory=dict)
-    posterior: Any = None
-    fitted: Any = None
+    uncertainty: Uncertainty | None
+    mode: Floats | None
+    interval: Interval
+    region: str
+    method: str
+    estimator: Estimator | None
+    assumptions: Assumptions | None
+    notes: tuple[Note, ...]
+    diagnostics: Mapping[str, Any]
+    bands: Mapping[str, Band]
+    fitted: Any
+    _posterior: Any  # under another name, so that dataclasses.replace does not build it
 
-    def __post_init__(self) -> None:
-        dates, mean = as_days(self.dates), as_floats(self.mean)
+    def __init__(
+        self,
+        dates: ArrayLike,
+        mean: ArrayLike,
+        uncertainty: Uncertainty | None = None,
+        *,
+        mode: Floats | None = None,
+        interval: Interval = "confidence",
+        region: str = "all",
+        method: str = "unnamed",
+        estimator: Estimator | None = None,
+        assumptions: Assumptions | None = None,
+        notes: Iterable[Note] = (),
+        diagnostics: Mapping[str, Any] = MappingProxyType({}),
+        bands: Mapping[str, Band] = MappingProxyType({}),
+        posterior: Any = None,
+        fitted: Any = None,
+        _posterior: Any = None,
+    ) -> None:
+        dates, mean = as_days(dates), as_floats(mean)
         if dates.shape != mean.shape or not (dates[1:] > dates[:-1]).all():
             raise InputError(
                 f"An estimate has {len(dates)} dates and values of shape {mean.shape}. Give one "
                 "value for each date, oldest first, and NaN where there is none."
             )
-        object.__setattr__(self, "dates", dates)
-        object.__setattr__(self, "mean", np.where(np.isfinite(mean), mean, np.nan))
-        object.__setattr__(self, "notes", tuple(self.notes))
+        mean, notes = np.where(np.isfinite(mean), mean, np.nan), tuple(notes)
+        diagnostics, bands = dict(diagnostics), dict(bands)
+        _posterior = _posterior if posterior is None else posterior
+        given = locals()
+        vars(self).update({f.name: given[f.name] for f in dataclasses.fields(Estimate)})
+
+    @property
+    def posterior(self) -> Any:
+        """The renewal model's draws for ArviZ, by either solver. They are made on first use."""
+        return self._posterior.value if isinstance(self._posterior, Deferred) else self._posterior
+
+    def posterior_to_store(self) -> Any:
+        """What a saved folder holds of the posterior: nothing, if it is quick to make again."""
+        held = self._posterior
+        return (held.to_store and held.to_store()) if isinstance(held, Deferred) else held
 
     @classmethod
     def from_samples(cls, dates: ArrayLike, samples: ArrayLike, **more: Any) -> Self:
@@ -290,8 +327,18 @@ class Estimate:
         date, mean = as_date(self.dates[day]), float(self.mean[day])
         return Latest(date, mean, lower, upper, level, chance, self._flags()[day])
 
+    def effects(self, level: float = 0.95) -> dict[str, dict[str, float]]:
+        """For each covariate, the factor on Rt of one unit: ``mean``, ``lower`` and ``upper``."""
+        return {
+            name.removeprefix("effect:"): band.to_frame(level)[["mean", "lower", "upper"]]
+            .iloc[0]
+            .to_dict()
+            for name, band in self.bands.items()
+            if name.startswith("effect:")
+        }
+
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """The estimates table, one row a day. docs/outputs.md describes its columns."""
+        """The estimates table, one row a day. docs/reference/outputs.md describes its columns."""
         lower, upper = self.bounds(level)
         growth = self._masked(
             r_to_growth(self.mean, self.assumptions.generation_weights)
@@ -301,30 +348,26 @@ class Estimate:
         bounded, clear_of_one = np.isfinite(lower), (lower > 1) | (upper < 1)
         with np.errstate(divide="ignore"):
             doubling = np.where(clear_of_one & (growth != 0), np.log(2) / growth, np.nan)
-        texts = {
-            "region": [self.region] * len(lower),
-            "method": [self.method] * len(lower),
-            "interval": [self.interval if known else "" for known in bounded.tolist()],
+        columns = {
+            "region": self.region,
+            "date": self.dates.astype("datetime64[s]"),
+            "method": self.method,
+            "mean": self.mean,
+            "median": self.quantile(0.5),
+            "mode": self._masked(self.mode),
+            "lower": lower,
+            "upper": upper,
+            "level": np.where(bounded, level, np.nan),
+            "interval": np.where(bounded, self.interval, ""),
+            "p_above_1": 1 - self.cdf(1.0),
+            "growth_rate": growth,
+            "doubling_time": doubling,
             "flag": self._flags(),
         }
-        return table(
-            self.dates,
-            texts,
-            mean=self.mean,
-            median=self.quantile(0.5),
-            mode=self._masked(self.mode),
-            lower=lower,
-            upper=upper,
-            level=np.where(bounded, level, np.nan),
-            p_above_1=1 - self.cdf(1.0),
-            growth_rate=growth,
-            doubling_time=doubling,
-        )
+        return pd.DataFrame(columns)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Rt against time with its interval, as a Matplotlib figure."""
-        from rtbayes.report import plot_estimate
-
         return plot_estimate(self, level)
 
     def __repr__(self) -> str:

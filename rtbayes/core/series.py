@@ -88,8 +88,11 @@ class CaseSeries:
                 )
             values.flags.writeable = False
             object.__setattr__(self, name, values)
-        object.__setattr__(self, "breaks", tuple(sorted(set(map(as_date, self.breaks)))))
-        object.__setattr__(self, "notes", tuple(self.notes))
+        for name in ("breaks", "holidays"):
+            object.__setattr__(self, name, tuple(sorted(set(map(as_date, getattr(self, name))))))
+        for name in ("notes", "streams", "covariates"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        object.__setattr__(self, "as_of", self.as_of and as_date(self.as_of))
         self._check_dates()
         self._check_counts()
 
@@ -302,7 +305,7 @@ class CaseSeries:
                 f"Give a date after {self.start[0]} and up to {self.end[-1]}."
             )
         message = (
-            f"The share of cases reported changed on {spell(day)}, as marked. The random walk "
+            f"The share of cases reported changed on {spell(day)}, as marked. The renewal model "
             "estimates the change; the other methods take it for a change in transmission."
         )
         return replace(self, breaks=(*self.breaks, day)).noting(Note("break", message, [day]))

@@ -32,7 +32,10 @@ def breaches(then, now):
             kept = kind in [kind for _, kind, _ in now]
         else:
             in_place = kind == "KEYWORD_ONLY" or positional[position : position + 1] == [name]
-            kept = in_place and name in defaults and default in (None, defaults[name])
+            same = default in (None, defaults.get(name)) or (
+                default == "<factory>" and defaults.get(name)
+            )
+            kept = in_place and name in defaults and same
         found += [] if kept else [name]
     return found
 

@@ -117,7 +117,10 @@ def test_the_posterior_is_read_only_when_asked_for(saved, tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("summary.json", '"format": 1', '"format": 2', "format 2.*Upgrade"),
+        ("summary.json", '"format": 2', '"format": 3', "format 3.*Upgrade"),
+        ("summary.json", '"regions": {', '"regions": null, "x": {', "has no summary.json from"),
+        ("summary.json", '"failed": {}', '"failed": 3', "has no summary.json from"),
+        ("summary.json", '"files": {', '"files": [], "x": {', "has no summary.json from"),
         ("summary.json", '"regions"', '"other"', "has no summary.json from rtbayes"),
         ("summary.json", '"saved/all.json"', '"../all.json"', "lacks its file"),
         ("saved/all.json", '"level": 0.9', '"level": 0.8', "do not match"),

@@ -12,10 +12,10 @@ from typing import Any
 from rtbayes import report
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.summary import recent_trace, region_entry
-from rtbayes.comparison.tables import TABLES
+from rtbayes.comparison.tables import OPTIONAL, TABLES
 from rtbayes.core.text import write_csv
-from rtbayes.storage import write as saved
-from rtbayes.storage.folder.layout import Place
+from rtbayes.storage import record as saved
+from rtbayes.storage.folder.layout import Place, checksum, inside
 
 _ABOUT = "about.json"
 
@@ -35,12 +35,12 @@ def pack(result: RegionResult, place: Place, settings: Mapping[str, Any]) -> byt
         columns = {}
         for name, table in TABLES.items():
             frame, text = table(result), io.StringIO()
-            if name == "forecast" and frame.empty and not settings["forecast"]:
+            if name in OPTIONAL and frame.empty and not (name == "forecast" and settings[name]):
                 continue
             write_csv(frame, text, header=False)
             archive.writestr(f"tables/{name}", text.getvalue())
             columns[name] = list(frame)
-        entry = region_entry(result, files) | {"saved_checksum": saved.checksum(record, arrays)}
+        entry = region_entry(result, files) | {"saved_checksum": checksum(record, arrays)}
         about = {"entry": entry, "trace": recent_trace(result), "columns": columns}
         archive.writestr(_ABOUT, json.dumps(about, allow_nan=False))
     return parcel.getvalue()
@@ -60,10 +60,10 @@ def _draw(
 def _write_posteriors(result: RegionResult, place: Place, root: Path) -> dict[str, str]:
     files: dict[str, str] = {}
     for label, estimate in result.estimates.items():
-        if hasattr(estimate.posterior, "to_netcdf"):
+        if hasattr(posterior := estimate.posterior_to_store(), "to_netcdf"):
             name = files[f"posterior:{label}"] = place.posterior(len(files) + 1)
             (root / name).parent.mkdir(exist_ok=True)
-            estimate.posterior.to_netcdf(root / name, engine="h5netcdf")
+            posterior.to_netcdf(root / name, engine="h5netcdf")
     return files
 
 
@@ -86,7 +86,7 @@ def unpack(parcel: Path, folder: Path) -> dict[str, str]:
     """Put the region's own files in the folder. Returns its rows of the tables, as CSV."""
     with zipfile.ZipFile(parcel) as archive:
         for member in archive.namelist():
-            target = member.startswith("files/") and saved.inside(folder, member[len("files/") :])
+            target = member.startswith("files/") and inside(folder, member[len("files/") :])
             if target:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with archive.open(member) as source, target.open("wb") as file:

@@ -1,4 +1,4 @@
-"""Putting the output folder together from its regions. docs/outputs.md describes it."""
+"""Putting the output folder together from its regions. See docs/reference/outputs.md."""
 
 import csv
 import io
@@ -11,13 +11,13 @@ from typing import IO, Any
 from rtbayes import report
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.summary import glance, plain
-from rtbayes.comparison.tables import TABLES
+from rtbayes.comparison.tables import OPTIONAL, TABLES
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.storage.folder import archive as parcel
-from rtbayes.storage.folder.layout import PAGE, Place, places
+from rtbayes.storage.folder.layout import PAGE, SUMMARY, Place, places
 from rtbayes.storage.folder.staging import Staging, staging
-from rtbayes.storage.write import FORMAT, SUMMARY
+from rtbayes.storage.record import FORMAT
 
 _FIGURES = ("rt", "recent", "gap", "parts", "fit")
 _ABOUT_THE_RUN = ("version", "checksum", "seed")
@@ -32,7 +32,7 @@ def save(
     """Write a comparison that is already made. Returns the path of its front page."""
     where = places(list(results), failed=len(failed))
     with staging(folder) as stage, progress.step("Drawing", len(where)) as done:
-        stage.check(expected_files(where.values(), forecast=False))
+        stage.check(expected_files(where.values()))
         parcels = {}
         for region, place in where.items():
             result = results[region]
@@ -52,9 +52,12 @@ def page_settings(settings: Mapping[str, Any], place: Place) -> Mapping[str, Any
     return settings if place.alone else {**settings, "checksum": None, "input": {}}
 
 
-def expected_files(where: Iterable[Place], *, forecast: bool) -> list[str]:
-    """The names that are known before any work is done, to refuse a clash at once."""
-    tables = [f"{name}.csv" for name in TABLES if forecast or name != "forecast"]
+def expected_files(where: Iterable[Place], also: Iterable[str] = ()) -> list[str]:
+    """The names that are known before any work is done, to refuse a clash at once.
+
+    ``also`` names those of the optional tables that are expected.
+    """
+    tables = [f"{name}.csv" for name in TABLES if name in also or name not in OPTIONAL]
     names = [PAGE, SUMMARY, *tables]
     for place in where:
         names += [place.page, place.record, place.arrays, place.posterior(1)]

@@ -6,12 +6,26 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 
 from pathvalidate import sanitize_filename
 
-PAGE = "report.html"
+PAGE, SUMMARY = "report.html", "summary.json"
 
 _LONGEST_STEM = 40
+
+
+def inside(folder: Path, name: str) -> Path | None:
+    """The file that a saved name refers to, or None if the name or a link leads elsewhere."""
+    relative = PurePosixPath(name)
+    if relative.is_absolute() or ".." in relative.parts or "\\" in name or "\0" in name:
+        return None
+    path = folder.resolve().joinpath(*relative.parts)
+    return path if path.resolve() == path and path.is_relative_to(folder.resolve()) else None
+
+
+def checksum(record: bytes, arrays: bytes) -> str:
+    return hashlib.sha256(record + arrays).hexdigest()
 
 
 def stems(regions: Sequence[str]) -> dict[str, str]:

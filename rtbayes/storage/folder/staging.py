@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rtbayes.core.errors import InputError
-from rtbayes.storage.write import FORMAT, SUMMARY, inside
+from rtbayes.storage.folder.layout import SUMMARY, inside
 
 MANIFEST = "rtbayes-manifest.json"
 _STAGING = ".rtbayes-staging"
@@ -170,7 +170,7 @@ def _place_for(folder: Path) -> Path:
 
 
 def _as_manifest(digests: dict[str, str]) -> str:
-    return json.dumps({"format": FORMAT, "sha256": digests}, indent=1) + "\n"
+    return json.dumps({"format": 1, "sha256": digests}, indent=1) + "\n"
 
 
 def _listed(manifest: Path) -> dict[str, str]:

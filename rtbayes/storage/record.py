@@ -1,0 +1,196 @@
+"""A saved region: a JSON record, and the arrays that it names.
+
+Every key is spelt out here, and the record names no module or class. Saved folders must open for
+ever: keys may be added, but none renamed or removed. Format 2 only adds keys to format 1.
+docs/reference/outputs.md describes both, and a folder of each in the tests pins them.
+"""
+
+import io
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rtbayes.bayesian.cori.estimator import GammaMixture
+from rtbayes.bayesian.grid.posterior import GridDays
+from rtbayes.comparison.diagnosis import Diagnosis
+from rtbayes.comparison.external.check import ExternalCheck
+from rtbayes.comparison.methods import is_built_in, parse_method
+from rtbayes.comparison.pairs import divergence_table
+from rtbayes.comparison.result import Pair, RegionResult
+from rtbayes.comparison.summary import settings_of, spec_of
+from rtbayes.core.assumptions import Assumptions, distribution_from_dict, distribution_to_dict
+from rtbayes.core.companions import Covariate, OtherCount
+from rtbayes.core.end_of_outbreak import EndOfOutbreak
+from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.estimate import Band, Declarations, Estimate
+from rtbayes.core.notes import Note
+from rtbayes.core.nowcast import Nowcast
+from rtbayes.core.series import CaseSeries, Opening
+from rtbayes.core.triangle import Completeness, Triangle
+from rtbayes.core.uncertainty import PROBABILITIES, GammaDays, Quantiles
+from rtbayes.storage.codecs import ARRAY, DATE, PLAIN, Arrays, Each, Json, Record
+
+FORMAT = 2
+
+
+def _keys(names: str, codec: Any) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), codec)
+
+
+def _own_json(cls: Any) -> Json:
+    return Json(cls.to_dict, cls.from_dict)
+
+
+_NOTES = Each(_own_json(Note))
+
+_SERIES = Record(
+    CaseSeries,
+    **_keys("region population quantity steady", PLAIN),
+    **_keys("start end cases imported recovered deaths", ARRAY),
+    **_keys("breaks holidays", Each(DATE)),
+    opening=Record(Opening, date=DATE, **_keys("cases recovered deaths cut", PLAIN)),
+    notes=_NOTES,
+    as_of=DATE,
+    triangle=Record(
+        Triangle, **_keys("start end period reported added releases", ARRAY), snapshots=PLAIN
+    ),
+    completeness=Record(Completeness, **_keys("dates log_share loadings", ARRAY)),
+    covariates=Each(Record(Covariate, name=PLAIN, dates=ARRAY, values=ARRAY)),
+)
+_DELAY = Json(distribution_to_dict, distribution_from_dict)
+_SERIES.keys["streams"] = (
+    "streams",
+    Each(Record(OtherCount, name=PLAIN, series=_SERIES, delay=_DELAY)),
+)
+
+
+class _Distribution:
+    """Each day's distribution, by its ``kind``. A class of the user's own becomes a table."""
+
+    KINDS: ClassVar = {
+        "quantiles": Record(Quantiles, probabilities=ARRAY, values=ARRAY),
+        "gamma": Record(GammaDays, shape=ARRAY, scale=ARRAY),
+        "gamma_mixture": Record(GammaMixture, chances=ARRAY, shape=ARRAY, scale=ARRAY),
+        "grid": Record(GridDays, cumulative=ARRAY, hdi=ARRAY),
+    }
+
+    def dump(self, value: Any, arrays: Arrays) -> Any:
+        for kind, record in self.KINDS.items():
+            if type(value) is record.make:
+                return {"kind": kind} | record.dump(value, arrays)
+        table = np.array([value.quantile(probability) for probability in PROBABILITIES])
+        return self.dump(Quantiles(PROBABILITIES, table), arrays)
+
+    def load(self, saved: Any, arrays: Arrays) -> Any:
+        return self.KINDS[saved["kind"]].load(saved, arrays)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedEstimator(Declarations):
+    """Stands for an estimator whose code is not part of rtbayes."""
+
+    saved_spec: str = ""
+    saved_settings: Any = None
+
+    def fit(self, series: CaseSeries, assumptions: Assumptions, *, seed: Any = None) -> Estimate:
+        raise Declined(f"Only the results of {self.name} were saved. Give its class to fit again.")
+
+
+class _Estimator:
+    DECLARATIONS = Record(
+        _SavedEstimator, **_keys("name family dated_by conversion real_time replayable", PLAIN)
+    )
+
+    def dump(self, value: Any, arrays: Arrays) -> Any:
+        return {
+            "spec": spec_of(value),
+            "settings": settings_of(value),
+            "built_in": is_built_in(value),
+            "declarations": self.DECLARATIONS.dump(Declarations.of(value), arrays),
+        }
+
+    def load(self, saved: Any, arrays: Arrays) -> Any:
+        if saved["built_in"]:
+            with suppress(InputError):
+                return parse_method(saved["spec"])
+        stand_in = self.DECLARATIONS.load(saved["declarations"], arrays)
+        return replace(stand_in, saved_spec=saved["spec"], saved_settings=saved["settings"])
+
+
+_DAILY: dict[str, Any] = {
+    "dates": ARRAY,
+    "mean": ARRAY,
+    "distribution": ("uncertainty", _Distribution()),
+}
+_ESTIMATE = Record(
+    Estimate,
+    **_DAILY,
+    **_keys("method interval diagnostics", PLAIN),
+    mode=ARRAY,
+    estimator=_Estimator(),
+    notes=_NOTES,
+    bands=Each(Record(Band, **_DAILY)),
+)
+_PAIR = Record(
+    Pair,
+    **_keys("reference method days bias mean_absolute_gap correlation inside_share", PLAIN),
+    **_keys("opposite_side_share lag_days aligned_correlation more", PLAIN),
+)
+_NOWCAST = Record(
+    Nowcast,
+    **_keys("start end reported draws log_shares delays reported_by", ARRAY),
+    **_keys("max_delay method", PLAIN),
+    as_of=DATE,
+    notes=_NOTES,
+)
+
+
+class _Estimates:
+    """A list, as each holds its own label."""
+
+    def dump(self, value: Mapping[str, Estimate], arrays: Arrays) -> Any:
+        return Each(_ESTIMATE).dump(value.values(), arrays)
+
+    def load(self, saved: Any, arrays: Arrays) -> dict[str, Estimate]:
+        return {estimate.method: estimate for estimate in Each(_ESTIMATE).load(saved, arrays)}
+
+
+def _region(estimates: Mapping[str, Estimate], **parts: Any) -> RegionResult:
+    """The result, with what follows from its saved parts."""
+    about = {"region": parts["series"].region, "assumptions": parts["assumptions"]}
+    estimates = {label: replace(estimate, **about) for label, estimate in estimates.items()}
+    divergence = divergence_table(estimates, parts["reference"], parts["level"])
+    return RegionResult(estimates=estimates, divergence=divergence, **parts)
+
+
+_REGION = Record(
+    _region,
+    series=_SERIES,
+    assumptions=_own_json(Assumptions),
+    **_keys("level reference", PLAIN),
+    estimates=_Estimates(),
+    declined=_NOTES,
+    pairs=Each(_PAIR),
+    diagnosis=_own_json(Diagnosis),
+    external=Record(ExternalCheck, **_keys("pair sentences stated_method reproduced", PLAIN)),
+    nowcast=_NOWCAST,
+    end_of_outbreak=_own_json(EndOfOutbreak),
+)
+
+
+def dump(result: RegionResult) -> tuple[bytes, bytes]:
+    """The contents of the region's .json and .npz files."""
+    arrays: Arrays = {}
+    record, packed = {"format": FORMAT} | _REGION.dump(result, arrays), io.BytesIO()
+    np.savez_compressed(packed, allow_pickle=False, **arrays)
+    return json.dumps(record, allow_nan=False).encode(), packed.getvalue()
+
+
+def load(record: bytes, arrays: bytes) -> RegionResult:
+    """Undo :func:`dump`."""
+    with np.load(io.BytesIO(arrays), allow_pickle=False) as opened:
+        return _REGION.load(json.loads(record), dict(opened))
