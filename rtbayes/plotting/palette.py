@@ -30,7 +30,7 @@ PARTS = {
     "conversion": "#e69f00",
     "smoothing": "#009e73",
     "edge": "#cc79a7",
-    "reporting": "#56b4e9",
+    "reporting": "#6b3fa0",
     "noise": "#b8bec6",
 }
 """The six parts of a gap, in the order in which they are added."""

@@ -24,7 +24,7 @@ def full_span(result: RegionResult) -> Range:
 def recent_days(result: RegionResult) -> int | None:
     """How much to show at first of a series so long that its end cannot be made out."""
     days = 91 if counts.usual_span(result.series) == 1 else 365
-    return days if result.series.days > 1.5 * days else None
+    return days if result.series.days > 1.2 * days else None
 
 
 def _chart(result: RegionResult, subject: str, panels: list[Panel], span: Range) -> Chart:

@@ -71,7 +71,7 @@ function axesOf(ink) {
   const values = (plot, ticks) =>
     ticks.map((tick) => (ticks.at(-1) >= 1e4 ? brief.format(tick) : tick.toLocaleString("en")).replace("-", "−"));
   return [
-    { ...look, size: 28, space: 72, gap: 3, incrs: TICK_DAYS.map((days) => days * SECONDS), values: dates,
+    { ...look, size: 28, space: 64, gap: 3, incrs: TICK_DAYS.map((days) => days * SECONDS), values: dates,
       grid: { show: false }, ticks: { stroke: ink, width: 1, size: 4 } },
     { ...look, size: 44, space: 28, values, grid: { stroke: "#8883", width: 1 }, ticks: { show: false } },
   ];
