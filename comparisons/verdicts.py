@@ -16,9 +16,10 @@ import pandas as pd
 import rtbayes as rb
 from comparisons.reproduction import FIGURES
 from rtbayes.comparison.decomposition.parts import PARTS
-from rtbayes.comparison.diagnosis import Trial, diagnose
+from rtbayes.comparison.diagnosis import diagnose
 from rtbayes.comparison.faults import find_faults
 from rtbayes.comparison.methods import default_methods, resolve
+from rtbayes.comparison.verdicts.assessment import Assessment
 from rtbayes.core.notes import Note
 from rtbayes.plotting import palette, style
 from rtbayes.validation import Epidemic, simulate
@@ -45,9 +46,11 @@ class Cause:
         """Each part's share of the summed sizes of all six."""
         options: dict[str, Any] = {"cases": 1e6, "noise": None, "weekday": self.weekday}
         series = simulate(self.shape, self.assumptions, seed=seed, **options)[0].series
-        trial = Trial(series, self.assumptions, WALK.fit(series, self.assumptions, seed=seed), ())
+        assessment = Assessment(
+            series, self.assumptions, WALK.fit(series, self.assumptions, seed=seed), ()
+        )
         estimate = resolve(self.method)[self.method].fit(series, self.assumptions, seed=seed)
-        explanation = trial.judge(self.method, estimate)[1]
+        explanation = assessment.judge(self.method, estimate)[1]
         assert explanation is not None
         sizes = np.abs(explanation.parts[:, self.days]).sum(axis=1)
         return pd.Series(sizes / sizes.sum(), PARTS)
@@ -117,9 +120,9 @@ class Scenario:
             return any(f.code == self.outcome and _dated_alike(f, planted) for f in findings)
         if findings or self.outcome == "any":
             return bool(findings)
-        trial = Trial(series, assumptions, walk, ())
+        assessment = Assessment(series, assumptions, walk, ())
         return any(
-            trial.judge(label, method.fit(series, assumptions, seed=0))[0].word == "suspect"
+            assessment.judge(label, method.fit(series, assumptions, seed=0))[0].word == "suspect"
             for label, method in resolve(default_methods(series)[:-1]).items()
         )
 

@@ -24,13 +24,17 @@ _MOST_PANELS = 12
 
 
 def check_folder(
-    folder: Path | None, tables: Iterable[str], figure: str | None, inputs: Iterable[str | None]
+    folder: Path | None,
+    tables: Iterable[str],
+    figure: str | tuple[str, ...] | None,
+    inputs: Iterable[str | None],
 ) -> None:
     """Refuse, before any work, a folder where these results would replace anything else."""
     if folder is None:
         return
     names = [f"{name}.csv" for name in tables]
-    names += [f"{figure}.png", f"{figure}.svg"] if figure else []
+    figures = [figure] if isinstance(figure, str) else figure or ()
+    names += [f"{name}.{kind}" for name in figures for kind in ("png", "svg")]
     with staging(folder, inputs=[Path(name) for name in inputs if name]) as stage:
         if others := set(stage.check(names)) - {*names, MANIFEST}:
             raise InputError(

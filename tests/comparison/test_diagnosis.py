@@ -10,9 +10,9 @@ import rtbayes as rb
 from comparisons.verdicts import WALK
 from rtbayes.comparison.decomposition.parts import COLUMNS, PARTS
 from rtbayes.comparison.decomposition.probe import quickly
-from rtbayes.comparison.diagnosis import Diagnosis, Trial, diagnose
-from rtbayes.comparison.sensitivity import sensitivity, stretched
-from rtbayes.core.distributions import moments
+from rtbayes.comparison.diagnosis import Diagnosis, diagnose
+from rtbayes.comparison.sensitivity import sensitivity
+from rtbayes.comparison.verdicts.assessment import Assessment
 from rtbayes.core.notes import Note
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5")
@@ -34,8 +34,8 @@ def cori(series):
 
 
 @pytest.fixture(scope="module")
-def trial(series, walk):
-    return Trial(series, ASSUMED, walk, ())
+def assessment(series, walk):
+    return Assessment(series, ASSUMED, walk, ())
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +43,8 @@ def diagnosis(series, walk, cori):
     return diagnose(series, ASSUMED, {"cori": cori, "walk": walk}, "walk")
 
 
-def words(trial, estimate):
-    verdict = trial.judge("method", estimate)[0]
+def words(assessment, estimate):
+    verdict = assessment.judge("method", estimate)[0]
     return verdict.word, verdict.recent
 
 
@@ -65,22 +65,22 @@ def test_it_survives_strict_json(diagnosis):
     assert (back.verdicts, back.sentences) == (noted.verdicts, noted.sentences)
 
 
-def test_the_tolerance_divides_agree_from_explained(trial, cori):
-    assert words(replace(trial, tolerance=0.02), cori) == ("explained", "explained")
-    assert words(replace(trial, tolerance=2), cori) == ("agree", "agree")
+def test_the_tolerance_divides_agree_from_explained(assessment, cori):
+    assert words(replace(assessment, tolerance=0.02), cori) == ("explained", "explained")
+    assert words(replace(assessment, tolerance=2), cori) == ("agree", "agree")
 
 
-def test_a_finding_is_recent_for_28_days(trial, series, cori):
-    for day, recent in ((-29, words(trial, cori)[1]), (-28, "suspect")):
+def test_a_finding_is_recent_for_28_days(assessment, series, cori):
+    for day, recent in ((-29, words(assessment, cori)[1]), (-28, "suspect")):
         findings = (Note("backlog", "", [series.dates[day]]),)
-        assert words(replace(trial, findings=findings), cori) == ("suspect", recent)
+        assert words(replace(assessment, findings=findings), cori) == ("suspect", recent)
 
 
-def test_a_trace_that_its_method_would_not_give_is_suspect_and_dated(trial, cori):
+def test_a_trace_that_its_method_would_not_give_is_suspect_and_dated(assessment, cori):
     mean = cori.mean.copy()
     mean[40:43] += 0.6
-    verdict = trial.judge("cori", replace(cori, mean=mean))[0]
-    assert (verdict.word, verdict.recent) == ("suspect", words(trial, cori)[1])
+    verdict = assessment.judge("cori", replace(cori, mean=mean))[0]
+    assert (verdict.word, verdict.recent) == ("suspect", words(assessment, cori)[1])
     assert "11 to 13 February 2023" in verdict.reason
 
 
@@ -99,18 +99,18 @@ class Weekly:
         return estimate.made_by(self, series, assumptions)
 
 
-def test_a_class_with_only_fit_is_explained(trial, series):
-    verdict, explanation = trial.judge("weekly", Weekly().fit(series, ASSUMED))
+def test_a_class_with_only_fit_is_explained(assessment, series):
+    verdict, explanation = assessment.judge("weekly", Weekly().fit(series, ASSUMED))
     assert verdict.word == "explained"
     assert np.abs(explanation.parts[PARTS.index("reporting")]).max() < 1e-9  # same weekday
 
 
-def test_what_cannot_be_tested_is_unknown_and_says_why(trial, series, walk, cori):
-    failed = replace(trial, yardstick=replace(walk, diagnostics={"converged": False}))
+def test_what_cannot_be_tested_is_unknown_and_says_why(assessment, series, walk, cori):
+    failed = replace(assessment, reference=replace(walk, diagnostics={"converged": False}))
     for judge, estimate, why in (
-        (trial, Weekly(whole_numbers=True).fit(series, ASSUMED), "ValueError: counts only"),
-        (trial, Weekly(replayable=False).fit(series, ASSUMED), "cases alone"),
-        (trial, replace(cori, estimator=None), "cases alone"),
+        (assessment, Weekly(whole_numbers=True).fit(series, ASSUMED), "ValueError: counts only"),
+        (assessment, Weekly(replayable=False).fit(series, ASSUMED), "cases alone"),
+        (assessment, replace(cori, estimator=None), "cases alone"),
         (failed, cori, "failed its diagnostics"),
     ):
         verdict = judge.judge("method", estimate)[0]
@@ -120,8 +120,8 @@ def test_what_cannot_be_tested_is_unknown_and_says_why(trial, series, walk, cori
 
 def test_too_few_cases_are_unknown():
     few = rb.CaseSeries.from_counts([1, 2, 0, 1] * 8)
-    trial = Trial(few, ASSUMED, WALK.fit(few, ASSUMED, seed=0), ())
-    assert words(trial, rb.Cori().fit(few, ASSUMED)) == ("unknown", "unknown")
+    assessment = Assessment(few, ASSUMED, WALK.fit(few, ASSUMED, seed=0), ())
+    assert words(assessment, rb.Cori().fit(few, ASSUMED)) == ("unknown", "unknown")
 
 
 def test_without_a_walk_faults_are_still_found():
@@ -133,7 +133,7 @@ def test_without_a_walk_faults_are_still_found():
         ("level_shift", epidemic.disruptions[0].start)
     ]
     assert diagnosis.verdicts["growth"].word == "unknown"
-    assert "random walk" in diagnosis.verdicts["growth"].reason
+    assert "renewal model" in diagnosis.verdicts["growth"].reason
     assert Diagnosis.from_dict(diagnosis.to_dict()).explanation.empty
 
 
@@ -159,15 +159,6 @@ def test_sensitivity_as_given_is_the_headline_on_a_long_series_too():
     headline = [getattr(walk.latest(0.9), name) for name in names]
     assert table.loc["as given", names].tolist() == pytest.approx(headline)
     assert (table["mean"] - 1).abs().is_monotonic_increasing
-
-
-@pytest.mark.parametrize(
-    "spec", ["murrell", "weibull:shape=2,scale=5", "lognormal:mean=4,sd=2+weights:1=0.5,4=0.5"]
-)
-def test_a_stretched_wait_has_the_stretched_mean(spec):
-    wait = rb.Assumptions("sir:mean=5", spec).delay
-    mean = moments(wait.weights(0))[0]
-    assert moments(stretched(wait, 1.2, 0).weights(0))[0] == pytest.approx(1.2 * mean, rel=1e-4)
 
 
 def test_the_south_african_gap(data):

@@ -6,10 +6,10 @@ import pytest
 import rtbayes as rb
 from comparisons.verdicts import CAUSES, WALK
 from rtbayes.comparison.decomposition.parts import PARTS, Explanation
-from rtbayes.comparison.decomposition.probe import Subject
+from rtbayes.comparison.decomposition.probe import Probe
 from rtbayes.comparison.decomposition.replicate import Twin
 from rtbayes.comparison.decomposition.words import sentences
-from rtbayes.comparison.diagnosis import Trial
+from rtbayes.comparison.verdicts.assessment import Assessment
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import infectiousness
 
@@ -27,17 +27,17 @@ def test_the_conversion_part_is_the_closed_form():
     assumptions = rb.Assumptions("weights:5=1")
     series = rb.CaseSeries.from_counts(np.round(1e4 * np.exp(0.1 * np.arange(50))))
     estimate = rb.Growth(formula="linear").fit(series, assumptions, seed=0)
-    trial = Trial(series, assumptions, WALK.fit(series, assumptions, seed=0), ())
-    parts = dict(zip(PARTS, trial.judge("growth", estimate)[1].parts[:, 25], strict=True))
+    assessment = Assessment(series, assumptions, WALK.fit(series, assumptions, seed=0), ())
+    parts = dict(zip(PARTS, assessment.judge("growth", estimate)[1].parts[:, 25], strict=True))
     assert parts.pop("conversion") == pytest.approx(1.5 - np.exp(0.5), abs=0.003)
     assert list(parts.values()) == pytest.approx([0] * 5, abs=0.003)
 
 
 def test_imported_cases_are_replayed_too():
     series = rb.CaseSeries.from_counts([500] * 60, imported=[500] * 60)
-    trial = Trial(series, PLAIN, WALK.fit(series, PLAIN, seed=0), ())
-    explanation = trial.judge("cori", rb.Cori().fit(series, PLAIN))[1]
-    assert explanation.yardstick[30] == pytest.approx(0.5, abs=0.02)
+    assessment = Assessment(series, PLAIN, WALK.fit(series, PLAIN, seed=0), ())
+    explanation = assessment.judge("cori", rb.Cori().fit(series, PLAIN))[1]
+    assert explanation.reference[30] == pytest.approx(0.5, abs=0.02)
     assert np.abs(explanation.parts[:, 30]).max() < 0.02
 
 
@@ -69,30 +69,30 @@ class Linear:
 
 
 def test_the_lag_of_a_class_that_declares_none_is_measured():
-    assert Subject(Yesterweek(), PLAIN).lags(np.ones(1)) == pytest.approx(4, abs=0.1)
-    assert Subject(Yesterweek(), DELAYED).lags(np.ones(1)) == pytest.approx(10, abs=0.3)
+    assert Probe(Yesterweek(), PLAIN).lags(np.ones(1)) == pytest.approx(4, abs=0.1)
+    assert Probe(Yesterweek(), DELAYED).lags(np.ones(1)) == pytest.approx(10, abs=0.3)
 
 
 def test_the_formula_of_a_class_that_declares_none_is_measured():
     r, fixed = np.array([0.7, 1.0, 2.0]), rb.Assumptions("weights:5=1")
-    assert Subject(Linear(), fixed).convert(r) == pytest.approx(1 + np.log(r), abs=0.02)
-    assert Subject(Yesterweek(), PLAIN).convert(r) == pytest.approx(r, abs=0.001)
+    assert Probe(Linear(), fixed).convert(r) == pytest.approx(1 + np.log(r), abs=0.02)
+    assert Probe(Yesterweek(), PLAIN).convert(r) == pytest.approx(r, abs=0.001)
 
 
 def test_a_filter_cannot_trail_by_more_than_it_has_seen():
-    lags = Subject(rb.Grid(sigma=0.05), PLAIN).lags(np.ones(30))
+    lags = Probe(rb.Grid(sigma=0.05), PLAIN).lags(np.ones(30))
     assert (lags < np.arange(1, 31)).all()
 
 
-def told(findings=(), yardstick=1.3, **parts):
+def told(findings=(), reference=1.3, **parts):
     """The sentences on March 2020, with these parts from the 24th to the 30th."""
     dates = np.arange("2020-03-01", "2020-04-15", dtype="datetime64[D]")
     table = np.zeros((6, len(dates)))
     for name, size in parts.items():
         table[PARTS.index(name), 23:30] = size
     ones = np.ones(len(dates))
-    explanation = Explanation("mine", dates, yardstick * ones, table.sum(axis=0), table, -4 * ones)
-    return sentences(explanation, "the walk", findings, 0.1)
+    explanation = Explanation("mine", dates, reference * ones, table.sum(axis=0), table, -4 * ones)
+    return sentences(explanation, "mine", "the walk", findings, 0.1)
 
 
 def test_sentences_give_the_dates_the_size_and_the_shares():
@@ -112,7 +112,7 @@ def test_parts_that_cancel_are_not_given_as_shares():
 
 @pytest.mark.parametrize(("size", "verb"), [(0.3, "is slow to follow"), (-0.3, "overshoots")])
 def test_smoothing_names_the_change_that_causes_it(size, verb):
-    sentence = told(yardstick=np.repeat([1.5, 0.8], [22, 23]), smoothing=size)[1]
+    sentence = told(reference=np.repeat([1.5, 0.8], [22, 23]), smoothing=size)[1]
     assert f"{verb} the sharp fall in Rt around 23 March 2020" in sentence
 
 

@@ -1,6 +1,6 @@
-"""A method's gap from the random walk, in six parts.
+"""A method's difference from the renewal model, in six parts.
 
-The fitted walk is an epidemic whose R is known. The method is replayed on it, adding one
+The fitted model is an epidemic whose R is known. The method is run again on it, adding one
 ingredient at a time, and what each step changes is one part.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rtbayes.comparison.decomposition.probe import Subject
+from rtbayes.comparison.decomposition.probe import Probe
 from rtbayes.comparison.decomposition.replicate import Outbreak, Twin
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.estimate import Estimate
@@ -17,22 +17,22 @@ from rtbayes.core.estimate import Estimate
 PARTS = ("timing", "conversion", "smoothing", "edge", "reporting", "noise")
 COLUMNS = ("region", "date", "method", "gap", *PARTS)
 
-_PRICE_OF_A_SHIFT = 5e-4  # in R, for each day of it; where R is flat the method's own lag stands
+_SHIFT_PENALTY = 5e-4  # in R, for each day of it; where R is flat the method's own lag stands
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """One method's gap, on the days when both it and the yardstick have a value.
+    """One method's difference, ``gap``, on the days when both it and the reference have a value.
 
     Attributes:
-        yardstick: The yardstick's mean.
+        reference: The reference's mean.
         parts: ``[part, day]``, in the order of PARTS. They add up to ``gap``.
         lag: The days by which the method trails the true R.
     """
 
     method: str
     dates: Days
-    yardstick: Floats
+    reference: Floats
     gap: Floats
     parts: Floats
     lag: Floats
@@ -43,46 +43,46 @@ class Explanation:
 
 
 def explain(
-    label: str, estimate: Estimate, subject: Subject, yardstick: Estimate, twin: Twin
+    label: str, estimate: Estimate, probe: Probe, reference: Estimate, fitted: Twin
 ) -> Explanation:
-    series, complete = twin.series, subject.untruncated
+    series, complete = fitted.series, probe.untruncated
     noise_free = np.full((5, series.days), np.nan)
-    for outbreak in twin.outbreaks:
+    for outbreak in fitted.outbreaks:
         noise_free[:, outbreak.within_series] = _on_endless_reports(complete, outbreak)
     lag, true, moved, converted, endless = noise_free
-    cut = complete.on(twin.clean)
-    reported = subject.run(series, twin.expected[None])[0]
+    cut = complete.on(fitted.clean)
+    reported = probe.run(series, fitted.expected[None])[0]
     steps = np.array([true, moved, converted, endless, cut, reported])
     # A step at which the method has no value changes nothing.
     for step in range(1, len(steps)):
         steps[step] = np.where(np.isfinite(steps[step]), steps[step], steps[step - 1])
 
-    mean = yardstick.on(series.dates)
+    mean = reference.on(series.dates)
     gap = estimate.on(series.dates) - mean
     # The posterior mean of R lies a little above the R of the central epidemic. That is the
-    # yardstick's own answer to noise, so it counts with the last step.
+    # reference's own answer to noise, so it counts with the last step.
     parts = np.vstack([np.diff(steps, axis=0), gap - (steps[-1] - true)])
     both = np.isfinite(gap)
     return Explanation(label, series.dates[both], mean[both], gap[both], parts[:, both], lag[both])
 
 
-def _on_endless_reports(subject: Subject, outbreak: Outbreak) -> list[Floats]:
+def _on_endless_reports(probe: Probe, outbreak: Outbreak) -> list[Floats]:
     """The lag, the true R, that moved, that converted too, and the method's own values.
 
     A method's own lag holds for slow changes in R, and it may meet quick ones sooner or later. So
     the lag is corrected, by up to a generation, to the one that best matches its values here.
     """
     own, day = outbreak.own, np.arange(len(outbreak.r))
-    values = subject.starting_earlier(outbreak.margin).on(outbreak.clean)[own]
-    lag, converted = subject.lags(outbreak.clean.cases[own]), subject.convert(outbreak.r)
+    values = probe.starting_earlier(outbreak.margin).on(outbreak.clean)[own]
+    lag, converted = probe.lags(outbreak.clean.cases[own]), probe.convert(outbreak.r)
 
     def moved(r: Floats, shift: float) -> Floats:
         return np.interp(day[own] - lag - shift, day, r)
 
     def mismatch(shift: float) -> float:
-        price = _PRICE_OF_A_SHIFT * abs(shift)
-        return float(np.nansum(np.abs(values - moved(converted, shift)) + price))
+        penalty = _SHIFT_PENALTY * abs(shift)
+        return float(np.nansum(np.abs(values - moved(converted, shift)) + penalty))
 
-    shifts = subject.assumptions.generation_mean * np.linspace(-1, 1, 41)
+    shifts = probe.assumptions.generation_mean * np.linspace(-1, 1, 41)
     shift = min(sorted(shifts, key=abs), key=mismatch)
     return [lag + shift, outbreak.r[own], moved(outbreak.r, shift), moved(converted, shift), values]

@@ -1,4 +1,4 @@
-"""A method as something to experiment on: run it, and ask for its lag and its formula for R."""
+"""Running an estimator on simulated counts, and finding its lag and its formula for R."""
 
 import dataclasses
 import datetime as dt
@@ -30,14 +30,14 @@ class ReplayError(Exception):
 
 
 def quickly(estimator: Estimator) -> Estimator:
-    """The estimator for running again and again: a random walk by Laplace, with no forecast."""
+    """The estimator for running again and again: a renewal model by Laplace, with no forecast."""
     if isinstance(estimator, RandomWalk):
         return replace(estimator, inference="laplace", forecast=0)
     return estimator
 
 
 @dataclass(frozen=True)
-class Subject:
+class Probe:
     """An estimator under given assumptions. What it does not declare is measured."""
 
     estimator: Any

@@ -1,4 +1,4 @@
-"""A few sentences about a gap, made from its parts."""
+"""A few sentences about a difference between methods, made from its parts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from rtbayes.comparison.faults import name_faults
 from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import DAY, as_days, listed, spell
 from rtbayes.core.notes import Note
+from rtbayes.core.wording import counted
 
 _MOST_EPISODES = 3
 _LAST_DAYS = 3
@@ -28,9 +29,13 @@ _FRACTIONS = {
 
 
 def sentences(
-    explanation: Explanation, reference: str, findings: Sequence[Note], tolerance: float
+    explanation: Explanation,
+    method: str,
+    reference: str,
+    findings: Sequence[Note],
+    tolerance: float,
 ) -> list[str]:
-    """The gap as a whole, its largest episodes in order of date, and its last days."""
+    """The difference as a whole, its largest episodes by date, and its last days."""
     days = len(explanation.gap)
     if not days:
         return []
@@ -39,9 +44,9 @@ def sentences(
     covered = bool(stretches) and stretches[-1].stop > last.start
     if not covered and abs(explanation.gap[last].mean()) > tolerance / 2:
         stretches.append(last)
-    said, unnamed = [_overall(explanation, reference)], list(findings)
+    said, unnamed = [_overall(explanation, method, reference)], list(findings)
     for stretch in stretches:
-        episode = _Episode(explanation, stretch, reference)
+        episode = _Episode(explanation, stretch, method, reference)
         near = [fault for fault in unnamed if episode.follows(fault)]
         unnamed = [fault for fault in unnamed if fault not in near]
         aside = f" The reports seem to have {name_faults(near)} close by." if near else ""
@@ -49,9 +54,9 @@ def sentences(
     return said
 
 
-def _overall(explanation: Explanation, reference: str) -> str:
+def _overall(explanation: Explanation, method: str, reference: str) -> str:
     size, days = np.abs(explanation.gap).mean(), len(explanation.gap)
-    opening = f"Over {days:,} day{'s' * (days > 1)} {explanation.method} lies"
+    opening = f"Over {counted(days, 'day')} {method} lies"
     if size < 0.005:
         return f"{opening} within 0.01 of {reference} on average."
     shares = np.abs(explanation.parts).sum(axis=1) / np.abs(explanation.parts).sum()
@@ -60,7 +65,7 @@ def _overall(explanation: Explanation, reference: str) -> str:
 
 
 def _largest_stretches(explanation: Explanation, tolerance: float) -> list[slice]:
-    """The unbroken stretches, beyond the tolerance on one side, that hold most of the gap."""
+    """The unbroken stretches, beyond the tolerance on one side, that hold most difference."""
     gap = explanation.gap
     side = np.sign(gap) * (np.abs(gap) > tolerance)
     starts = np.flatnonzero(np.r_[True, (np.diff(side) != 0) | (np.diff(explanation.dates) > DAY)])
@@ -82,6 +87,7 @@ def _fraction(share: float) -> str:
 class _Episode:
     explanation: Explanation
     days: slice
+    method: str
     reference: str
 
     @property
@@ -111,13 +117,13 @@ class _Episode:
     def _reading(self) -> str:
         explanation = self.explanation
         dates, gap = explanation.dates[self.days], explanation.gap[self.days].mean()
-        yardstick = explanation.yardstick[self.days].mean()
+        reference = explanation.reference[self.days].mean()
         when = f"{'From' if len(dates) > 1 else 'On'} {spell(dates[0], dates[-1])}"
         if dates[-1] == explanation.dates[-1]:
             when += ", the last day compared,"
         return (
-            f"{when} {explanation.method} reads {abs(gap):.2f} {'higher' if gap > 0 else 'lower'} "
-            f"({yardstick + gap:.2f} against {yardstick:.2f})"
+            f"{when} {self.method} reads {abs(gap):.2f} {'higher' if gap > 0 else 'lower'} "
+            f"({reference + gap:.2f} against {reference:.2f})"
         )
 
     def _why(self, part: str) -> str:
@@ -134,21 +140,23 @@ class _Episode:
             case "edge":
                 return "it lacks the reports still to come"
             case "reporting":
-                return "it takes the calendar of the reports, or a fault in them, for transmission"
+                return (
+                    "it takes the calendar of the reports, or an anomaly in them, for transmission"
+                )
         return f"it follows ups and downs in the counts that {self.reference} takes for chance"
 
     def _timing(self, effect: float) -> str:
         lag = self.explanation.lag[self.days].mean()
         whole = round(abs(lag))
-        amount = f"{whole} day{'s' * (whole > 1)}" if whole else "under a day"
+        amount = counted(whole, "day") if whole else "under a day"
         change = "rise" if effect * lag < 0 else "fall"
         return f"it shows a {change} in Rt {amount} {'late' if lag > 0 else 'early'}"
 
     def _smoothing(self, effect: float) -> str:
-        """What it does to the sharpest change in the yardstick nearby, if there is one."""
+        """What it does to the sharpest change in the reference nearby, if there is one."""
         days, dates = self.days, self.explanation.dates
         around = slice(max(days.start - 2 * _NEARBY_DAYS, 0), days.stop + _NEARBY_DAYS)
-        steps = np.diff(np.log(self.explanation.yardstick[around]), prepend=np.nan)
+        steps = np.diff(np.log(self.explanation.reference[around]), prepend=np.nan)
         steps = np.where(np.r_[False, np.diff(dates[around]) == DAY], steps, 0)
         at = int(np.argmax(np.abs(steps)))
         if abs(steps[at]) < _SHARP_CHANGE:

@@ -1,10 +1,10 @@
-"""Is a method's real trace one that it might have given on reports drawn from the fit?"""
+"""A posterior predictive check of a method's Rt, with a band that is simultaneous over days."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.comparison.decomposition.probe import Subject
+from rtbayes.comparison.decomposition.probe import Probe
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.series import CaseSeries
@@ -20,11 +20,11 @@ def replicates_for(series: CaseSeries) -> int:
 
 @dataclass(frozen=True)
 class Departures:
-    """How far the real trace, in row 0, and each replicate's lie from their median on each day.
+    """How far the real series, in row 0, and each replicate's lie from their median on each day.
 
     Attributes:
         scores: The distance as a multiple of that to the day's 10% or 90% point.
-        real: The real trace's distance, in units of R.
+        real: The real series' distance, in units of R.
     """
 
     dates: Days
@@ -32,9 +32,9 @@ class Departures:
     real: Floats
 
     def outside(self, among: Days, tolerance: float) -> Days:
-        """The days on which the trace leaves the band that holds every replicate on all ``among``.
+        """The days on which the real Rt leaves the band that holds all replicates on ``among``.
 
-        By symmetry, a trace like the replicates does so with a chance of at most one in their
+        By symmetry, a series like the replicates does so with a chance of at most one in their
         number plus one, however many days there are.
         """
         tested = np.isin(self.dates, among)
@@ -45,17 +45,17 @@ class Departures:
 
 
 def departures(
-    estimate: Estimate, subject: Subject, series: CaseSeries, replicates: Floats
+    estimate: Estimate, probe: Probe, series: CaseSeries, replicates: Floats
 ) -> Departures:
     """A method that must be fitted series by series gets a few replicates, of the last year."""
     counts = np.vstack([series.cases, replicates])
     # A negative count is the same in every row, and would cost a method its fast path.
     used = series.cases >= 0
-    if not subject.vectorised:
+    if not probe.vectorised:
         counts = counts[: _FEW_REPLICATES + 1]
         used &= series.last >= series.last[used][-1] - _FEW_DAYS
     series = series.keep(used)
-    values = subject.run(series, counts[:, used])
+    values = probe.run(series, counts[:, used])
     if used.all():
         values[0] = estimate.on(series.dates)
     known = np.isfinite(values[0]) & (np.isfinite(values).mean(axis=0) >= 0.9)

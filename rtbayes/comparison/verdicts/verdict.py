@@ -1,8 +1,9 @@
-"""One word on each method: whether its gap from the yardstick is small, understood or a warning."""
+"""One word on each method: is its difference from the reference small, understood or a warning?"""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -10,29 +11,65 @@ from rtbayes.comparison.decomposition.parts import Explanation
 from rtbayes.comparison.faults import name_faults
 from rtbayes.comparison.verdicts.band import Departures
 from rtbayes.core.arrays import Days
-from rtbayes.core.dates import as_date, spell_all
+from rtbayes.core.dates import DAY, as_days, runs, spell_all
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.wording import counted, percent
 
 type Word = Literal["agree", "explained", "suspect", "unknown"]
 
 RECENT_DAYS = 28
-_AGREEING_SHARE = 0.95
+_EXCEPTIONS = 0.05  # the share of days on which a verdict may fail to hold, as a 95% interval may
 _LEAST_DAYS = 5
-_LEAST_CASES = 50
+_LEAST_CASES = 50  # with fewer, Poisson noise alone moves Rt by more than the usual tolerance
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """``word`` is for the whole series, and ``recent`` for its last 28 days."""
+    """``word`` is for the whole series, and ``recent`` for its last 28 days.
+
+    Attributes:
+        affected: The days on which the method's value should not be used.
+        affected_share: Their share of the days compared, or None if there is no verdict;
+            likewise ``recent_affected_share``.
+    """
 
     word: Word
     recent: Word
     reason: str
+    affected: tuple[dt.date, ...] = ()
+    affected_share: float | None = None
+    recent_affected_share: float | None = None
 
     @classmethod
     def unknown(cls, reason: str) -> Self:
         return cls("unknown", "unknown", reason)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict as JSON, with its days as stretches ``[first, last]``."""
+        return {
+            "word": self.word,
+            "recent": self.recent,
+            "reason": self.reason,
+            "affected": [[a.isoformat(), b.isoformat()] for a, b in runs(self.affected)],
+            "affected_share": self.affected_share,
+            "recent_affected_share": self.recent_affected_share,
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        stretches = (np.arange(a, b + DAY) for a, b in map(as_days, saved.get("affected", ())))
+        days = tuple(day for stretch in stretches for day in stretch.tolist())
+        shares = saved.get("affected_share"), saved.get("recent_affected_share")
+        return cls(saved["word"], saved["recent"], saved["reason"], days, *shares)
+
+
+@dataclass(frozen=True)
+class _Judgement:
+    word: Word
+    reason: str
+    affected: Days
+    share: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,53 +77,82 @@ class Evidence:
     """All that a verdict on one method rests on.
 
     Attributes:
-        informed: The days on which the yardstick is more than its prior.
+        misled: Each anomaly, with the days on which it misleads the method.
+        allowed_for: Whether the reference allows for the anomalies. If not, it is misled too.
+        informed: The days on which the reference is more than its prior.
     """
 
     series: CaseSeries
-    findings: Sequence[Note]
+    misled: Sequence[tuple[Note, Days]]
+    allowed_for: bool
     explanation: Explanation
     departures: Departures
     informed: Days
     tolerance: float
 
     def verdict(self) -> Verdict:
-        dates = self.series.dates
-        word, reason = self._judge(dates)
-        recent, lately = self._judge(dates[-RECENT_DAYS:])
-        if recent == "suspect" and word != "suspect":
-            return Verdict(recent, recent, lately)
-        if recent != word:
-            reason += f" In the last {RECENT_DAYS} days, {lately[0].lower()}{lately[1:]}"
-        return Verdict(word, recent, reason)
+        whole, recent = map(self._judge, (self.series.dates, self.series.dates[-RECENT_DAYS:]))
+        reason = whole.reason
+        if recent.word != whole.word:
+            reason += (
+                f" In the last {RECENT_DAYS} days, {recent.reason[0].lower()}{recent.reason[1:]}"
+            )
+        affected = tuple(np.union1d(whole.affected, recent.affected).tolist())
+        return Verdict(whole.word, recent.word, reason, affected, whole.share, recent.share)
 
-    def _judge(self, period: Days) -> tuple[Word, str]:
-        faults = [f for f in self.findings if f.end and f.end >= as_date(period[0])]
-        if faults:
-            return "suspect", (
-                f"The reports seem to have {name_faults(faults)}, which can pass for a change in "
-                "transmission."
-            )
-        compared = np.isin(self.explanation.dates, period)
-        tested = np.intersect1d(self.explanation.dates[compared], self.informed)
-        cases = self.series.cases[self.series.end >= period[0]].sum()
+    def _judge(self, period: Days) -> _Judgement:
+        compared = np.intersect1d(self.explanation.dates, period)
+        tested = np.intersect1d(compared, self.informed)
+        cases = max(self.series.cases[self.series.end >= period[0]].sum(), 0)
         if cases < _LEAST_CASES:
-            return "unknown", f"There are too few cases to judge by: {max(cases, 0):.0f}."
+            reason = f"There are too few cases to judge by: {cases:.0f}."
+            return _Judgement("unknown", reason, period[:0], None)
         if len(tested) < _LEAST_DAYS:
-            return "unknown", f"Too few days can be compared: {len(tested)}."
-        if len(outside := self.departures.outside(tested, self.tolerance)):
-            return "suspect", (
+            reason = f"Too few days can be compared: {len(tested)}."
+            return _Judgement("unknown", reason, period[:0], None)
+        affected, causes = self._affected(compared, tested)
+        share = len(affected) / len(compared)
+        at_the_end = len(period) <= RECENT_DAYS and compared[-1] in affected
+        if share > _EXCEPTIONS or at_the_end:
+            return _Judgement(
+                "suspect", f"{_extent(affected, compared)}. {causes}", affected, share
+            )
+        sound = np.isin(self.explanation.dates, np.setdiff1d(compared, affected))
+        beyond = float(np.mean(np.abs(self.explanation.gap[sound]) >= self.tolerance))
+        word: Word = "agree" if beyond <= _EXCEPTIONS + 1e-9 else "explained"
+        reason = f"The difference is under {self.tolerance:g} on {percent(1 - beyond)} of days."
+        if word == "explained":
+            reason = (
+                f"The difference is over {self.tolerance:g} on {percent(beyond)} of days, but the "
+                "method does the same on reports simulated from the fit."
+            )
+        if len(affected):
+            extent = _extent(affected, compared)
+            reason += f" Only {extent[0].lower()}{extent[1:]}. {causes}"
+        return _Judgement(word, reason, affected, share)
+
+    def _affected(self, compared: Days, tested: Days) -> tuple[Days, str]:
+        """The days that fail either test, and why in words."""
+        found = [(note, np.intersect1d(days, compared)) for note, days in self.misled]
+        misled = np.unique(np.concatenate([compared[:0], *(days for _, days in found)]))
+        outside = np.setdiff1d(self.departures.outside(tested, self.tolerance), misled)
+        causes = []
+        if len(misled):
+            anomalies = name_faults([note for note, days in found if len(days)])
+            who = "It takes" if self.allowed_for else "It and the reference method may both take"
+            causes.append(f"{who} {anomalies} for a change in transmission.")
+        if len(outside):
+            causes.append(
                 f"Its values for {spell_all(outside)} lie beyond any that it gives on reports "
-                "simulated from the fit. Check the reports around then, and leave out faulty ones "
-                "with --ignore."
+                "simulated from the fit, so check the reports around then."
             )
-        within = np.mean(np.abs(self.explanation.gap[compared]) < self.tolerance)
-        if within >= _AGREEING_SHARE:
-            return "agree", (
-                f"No fault was found, and the gap is under {self.tolerance:g} on {within:.0%} of "
-                "days."
-            )
-        return "explained", (
-            f"The gap is over {self.tolerance:g} on {1 - within:.0%} of days, but no fault was "
-            "found, and the method does the same on reports simulated from the fit."
-        )
+        return np.union1d(misled, outside), " ".join(causes)
+
+
+def _extent(affected: Days, compared: Days) -> str:
+    share = len(affected) / len(compared)
+    return (
+        f"{len(affected):,} of {counted(len(compared), 'day')} "
+        f"({percent(share) if share >= 0.01 else 'under 1%'}) "
+        f"{'is' if len(affected) == 1 else 'are'} affected"
+    )

@@ -5,12 +5,16 @@ walk) plus noise. A shortfall u that deepens towards the last day has the genera
 score z = uᵀK⁻¹y / √(uᵀK⁻¹u), where K is the covariance of the log counts y.
 """
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.counts.cautions import Reach, note_on, within_reach
 from rtbayes.core.counts.prepared import Reports
-from rtbayes.core.dates import spell_all
+from rtbayes.core.dates import as_days, spell_all
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
@@ -30,10 +34,19 @@ def incomplete_end(reports: Reports, reach: Reach) -> list[Note]:
     if series.completeness is not None:  # a nowcast has measured it
         return []
     short = _short_reports(reports)
-    return resting_on_incomplete(series, series.dates_of(short), reach) if short.any() else []
+    return _resting_on(series, series.dates_of(short), reach) if short.any() else []
 
 
-def resting_on_incomplete(series: CaseSeries, incomplete: Days, reach: Reach) -> list[Note]:
+def flag_incomplete(estimate: Estimate, series: CaseSeries, findings: Iterable[Note]) -> Estimate:
+    """Pass an incomplete end that the renewal model found on to another method's estimate."""
+    days = as_days([day for f in findings if f.code == "incomplete_end" for day in f.dates])
+    if not len(days) or any(note.code == "incomplete_end" for note in estimate.notes):
+        return estimate
+    reach = getattr(estimate.estimator, "reach", lambda _: (0, 0))(estimate.assumptions)
+    return replace(estimate, notes=(*estimate.notes, *_resting_on(series, days, reach)))
+
+
+def _resting_on(series: CaseSeries, incomplete: Days, reach: Reach) -> list[Note]:
     return note_on(
         series,
         within_reach(np.isin(series.dates, incomplete), reach),
