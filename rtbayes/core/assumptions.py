@@ -140,7 +140,8 @@ class Assumptions:
         versions = thinned(distribution.variants(), most) if distribution else []
         if len(versions) <= 1:
             return [(1.0, self)]
-        return [(p, replace(self, **{part: version})) for p, version in versions]
+        changed: list[tuple[float, dict[str, Any]]] = [(p, {part: one}) for p, one in versions]
+        return [(p, replace(self, **change)) for p, change in changed]
 
     @cached_property
     def uncertain(self) -> tuple[Part, ...]:
@@ -150,7 +151,7 @@ class Assumptions:
 
     def to_dict(self) -> dict[str, Any]:
         """Each part's SPEC and its weights from day 0, as JSON."""
-        saved = {
+        saved: dict[str, Any] = {
             part: getattr(self, part) and distribution_to_dict(getattr(self, part), first_day)
             for part, first_day in _FIRST_DAY.items()
         }

@@ -35,7 +35,7 @@ class Counts:
         records = layouts.arrange(keep_where(table, options.where), options)
         # With only --date-column, the cases are those that have that date.
         if records.released is not None and (options.report_date_column or not options.date_column):
-            filled = spread_onsets(records, records.released.view("datetime64[D]"))[0]
+            filled = spread_onsets(records, records.released.view("datetime64[D]"))
             records = replace(filled, spread=filled.dated & ~records.dated)
         parts = [name for name in options.sum_over if table.find(name) != records.report_column]
         self.records, self._unsettled = records, unsettled

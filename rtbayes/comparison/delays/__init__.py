@@ -114,11 +114,12 @@ def _fit(cases: LineList, methods: list[str], families: list[str], level: float)
     estimates = {name: _METHODS[name](likelihood, families, level) for name in methods}
     main = estimates.get(posterior.NAME) or estimates[methods[0]]
     changed = change(cases, main)
+    k = dispersion(cases.offspring, main, level) if cases.offspring else None
     return DelayFit(
         cases=cases,
         estimates=estimates,
         main=main,
         change=changed,
-        offspring_dispersion=cases.offspring and dispersion(cases.offspring, main, level),
+        offspring_dispersion=k,
         notes=(*cases.notes, *cautions(cases, list(estimates.values()), main, changed)),
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ from rtbayes.plotting.palette import CASES, INK, method_colours
 from rtbayes.plotting.style import new_figure, tidy
 
 _MOST_PANELS = 12
+_BELOW_LEGEND = 0.72
 _COLOURS = dict(
     zip(
         ("posterior", "maximum-likelihood"),
@@ -51,8 +53,8 @@ def _panel(axes: Axes, fit: DelayFit) -> None:
     share, below = np.modf(plain - days[0])
     counts = np.bincount(np.r_[below, below + 1].astype(int), np.r_[1 - share, share], len(days))
     label = f"{counted(len(plain), 'pair')}: plain average {number(fit.plain_mean, 1)}"
-    handles = [axes.bar(days, counts[: len(days)], width=0.85, color=CASES, label=label)]
-    axes.axvline(fit.plain_mean, color=INK, linewidth=1, linestyle=":")
+    handles: list[Any] = [axes.bar(days, counts[: len(days)], width=0.85, color=CASES, label=label)]
+    axes.axvline(fit.plain_mean, ymax=_BELOW_LEGEND, color=INK, linewidth=1, linestyle=":")
     expected = _expected(fit, days)
     if np.abs(expected - len(plain) * _shares(main, days)).sum() > 0.02 * len(plain):
         label = "what the fit expects to have been seen so far"
@@ -60,17 +62,27 @@ def _panel(axes: Axes, fit: DelayFit) -> None:
     for name, estimate in fit.estimates.items():
         colour = _COLOURS[name]
         label = f"{name}, {estimate.family}: mean {estimate.mean.words()}"
-        handles += axes.plot(days, len(plain) * _shares(estimate, days), color=colour, label=label)
-        axes.axvline(estimate.mean.estimate, color=colour, linewidth=1, linestyle=":")
+        handles += axes.plot(
+            days,
+            len(plain) * _shares(estimate, days),
+            color=colour,
+            label=label,
+            linewidth=1.5 if estimate is main else 3.5,
+        )
+        axes.axvline(
+            estimate.mean.estimate, ymax=_BELOW_LEGEND, color=colour, linewidth=1, linestyle=":"
+        )
     axes.axvspan(
         main.mean.lower,
         min(main.mean.upper, days[-1]),
+        ymax=_BELOW_LEGEND,
         color=_COLOURS[main.method],
         alpha=0.1,
         linewidth=0,
     )
     axes.set_xlim(days[0] - 0.6, days[-1] + 0.6)
-    axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+    axes.set_ylim(0, axes.get_ylim()[1] / _BELOW_LEGEND)
+    axes.locator_params(integer=True)
     note = f"Dotted lines are the means; intervals are {percent(main.level)}"
     axes.legend(
         handles=handles,

@@ -103,7 +103,8 @@ class DelayFit:
             share = f", weight {percent(fit.support[fit.family])}" if len(fit.support) > 1 else ""
             lines.append(
                 f"  {name:<18}  mean {fit.mean.words()}, sd {fit.sd.words()}; "
-                f"{fit.family} ({values}{share})"
+                f"{fit.family}{' less ' + counted(fit.shift, 'day') if fit.shift else ''} "
+                f"({values}{share})"
             )
         if self.change is None:
             lines.append("There are too few pairs or days to tell whether it has changed.")

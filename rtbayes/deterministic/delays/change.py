@@ -11,7 +11,7 @@ from rtbayes.core.line_list import LineList
 
 _SPLITS = (0.2, 0.35, 0.5, 0.65, 0.8)  # shares of the pairs that come before
 _LEAST_PAIRS = 10  # on each side
-_SIGNIFICANT = 0.05
+_SIGNIFICANT = 0.01  # nobody asked for this test, so a false alarm should be rare
 _LEAST_CHANGE = 0.1  # of the mean: in a large list, any difference is significant
 
 

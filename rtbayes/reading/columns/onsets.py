@@ -7,8 +7,6 @@ import numpy as np
 
 from rtbayes.core.arrays import Days, Ints
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS
-from rtbayes.core.notes import Note
-from rtbayes.core.wording import counted
 from rtbayes.reading.columns.records import LINE_LIST, Records
 from rtbayes.reading.formats.cells import fold
 
@@ -23,8 +21,8 @@ def names_onset(header: str) -> bool:
     return bool(_ONSET.search(fold(header)))
 
 
-def spread_onsets(records: Records, reported: Days) -> tuple[Records, dict[int, Note]]:
-    """A line list with an onset for each case that has only a report date, and a Note by region.
+def spread_onsets(records: Records, reported: Days) -> Records:
+    """A line list with an onset for each case that has only a report date.
 
     Args:
         records: Any but a line list dated by day of onset comes back as it is.
@@ -32,27 +30,21 @@ def spread_onsets(records: Records, reported: Days) -> tuple[Records, dict[int, 
     """
     dating = records.dating
     if records.layout != LINE_LIST or dating.dates.ends is not None:
-        return records, {}
+        return records
     lacking = ~records.dated & ~np.isnat(reported)
     if not (lacking.any() and names_onset(dating.column.name)):
-        return records, {}
+        return records
     report_day = reported.view(np.int64)
     delay = np.where(records.dated & ~np.isnat(reported), report_day - records.day, -1)
     usable = lacking | ((delay >= 0) & (delay <= MAX_DISTRIBUTION_DAYS))
     order = np.flatnonzero(usable)[np.lexsort((report_day[usable], records.region[usable]))]
-    days, notes = dating.dates.days.copy(), {}
+    days = dating.dates.days.copy()
     for members in np.split(order, np.flatnonzero(np.diff(records.region[order])) + 1):
         donors, takers = members[~lacking[members]], members[lacking[members]]
         if len(takers) and len(donors) >= _LEAST_DONORS:
             lags = _likely_delays(report_day[takers], report_day[donors], delay[donors])
             days[records.when[takers]] = reported[takers] - lags
-            notes[int(records.region[takers[0]])] = Note(
-                "onsets_spread",
-                f"{counted(len(takers), 'case')} of {len(members):,} had a report date but no date "
-                f"in '{dating.column.name}'. They are spread over their likely onsets, by the "
-                "delays of the cases reported at about the same time.",
-            )
-    return replace(records, dating=replace(dating, dates=replace(dating.dates, days=days))), notes
+    return replace(records, dating=replace(dating, dates=replace(dating.dates, days=days)))
 
 
 def _likely_delays(reported: Ints, donors_reported: Ints, delays: Ints) -> Ints:

@@ -1,0 +1,97 @@
+import datetime as dt
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rtbayes as rb
+from comparisons import outbreaks
+from rtbayes.core.end_of_outbreak import EndOfOutbreak
+from rtbayes.core.triangle import Completeness
+
+ASSUMED = rb.Assumptions("gamma:mean=7,sd=3")
+PASSED = np.r_[ASSUMED.generation_weights, np.zeros(100)].cumsum()
+DAYS = np.arange(25)
+
+
+def series(*counts, silent=15):
+    return rb.CaseSeries.from_counts([*counts, *[0] * silent], "2025-01-01")
+
+
+def test_poisson_offspring_give_the_closed_form():
+    counts = [3, 0, 1, 0, 0, 2, 1]
+    left = sum(count * (1 - PASSED[DAYS + 6 - day]) for day, count in enumerate(counts))
+    end = rb.end_of_outbreak(series(*counts), ASSUMED, r=0.8)
+    assert end.probabilities[DAYS] == pytest.approx(np.exp(-0.8 * left), abs=1e-4)
+    assert end.probability == end.probabilities[15]
+    assert end.date_95 == dt.date(2025, 1, 7) + dt.timedelta(int(np.argmax(0.8 * left < 0.0513)))
+
+
+def test_a_known_tree_gives_the_closed_form():
+    """One case and, six days later, the three that it infected."""
+    r, k = 1.2, 0.3
+
+    def none_more(known, passed):
+        more = np.arange(2000)[:, None]
+        total = stats.nbinom.pmf(known + more, k, k / (k + r))
+        joint = total * stats.binom.pmf(known, known + more, passed)
+        return joint[0] / joint.sum(axis=0)
+
+    expected = (
+        none_more(3, PASSED[DAYS + 6].clip(max=1)) * none_more(0, PASSED[DAYS].clip(max=1)) ** 3
+    )
+    end = rb.end_of_outbreak(series(1, 0, 0, 0, 0, 0, 3), ASSUMED, r=r, offspring_dispersion=k)
+    assert end.probabilities[DAYS] == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_unknown_r_is_averaged_over_its_posterior():
+    """For one case, Poisson offspring and R ~ Exp(1), the integral is (1 + F) / 2."""
+    end = rb.end_of_outbreak(series(1), ASSUMED)
+    assert end.probabilities[DAYS] == pytest.approx((1 + PASSED[DAYS]) / 2, abs=0.005)
+
+
+def test_cases_not_yet_reported_put_the_end_off():
+    cases = series(2, 0, 1)
+    late = replace(ASSUMED, truncation="weights:4=1")
+    prompt, slow = (rb.end_of_outbreak(cases, each, r=0.01) for each in (ASSUMED, late))
+    assert slow.probabilities[4:20] == pytest.approx(prompt.probabilities[:16], abs=1e-4)
+
+    known = Completeness(cases.dates[-4:], np.full(4, -30.0), np.zeros((4, 1)))
+    nowcast = rb.end_of_outbreak(replace(cases, completeness=known), ASSUMED, r=0.01)
+    assert nowcast.probabilities == pytest.approx(slow.probabilities)
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+def test_few_outbreaks_that_are_called_over_go_on(delayed):
+    went_on = outbreaks.endings(80, 0.5, 0.5, delayed=delayed)
+    assert went_on["went on after 95%"] <= 0.06
+    assert 0.2 < went_on["went on after 50%"] <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("assumptions", "days"),
+    [
+        (rb.Assumptions("ebola"), 42),
+        (rb.Assumptions("gamma:mean=9,sd=3", "mers-incubation+murrell"), 28),
+        (rb.Assumptions("gamma:mean=9,sd=3", "weights:2=0.9,6=0.1"), 12),
+        (rb.Assumptions("ebola", longest_incubation=25), 50),
+    ],
+)
+def test_the_rule_is_twice_the_longest_incubation_period(assumptions, days):
+    end = rb.end_of_outbreak(series(1), assumptions)
+    assert (end.rule_date - dt.date(2025, 1, 1)).days == days
+
+
+def test_there_is_no_answer_far_from_the_end_or_without_reports():
+    assert rb.end_of_outbreak(series(*[10] * 30, silent=0), ASSUMED) is None
+    assert rb.end_of_outbreak(series(0), ASSUMED) is None
+    assert rb.end_of_outbreak(series(1).ignore("2025-01-05", "2025-01-09"), ASSUMED) is None
+
+
+def test_it_is_saved_and_outlasts_a_long_silence():
+    end = rb.end_of_outbreak(series(1, 2, silent=400), ASSUMED)
+    again = EndOfOutbreak.from_dict(json.loads(json.dumps(end.to_dict())))
+    assert again.to_dict() == end.to_dict()
+    assert "over 99%. It passed 95% on" in str(again)
