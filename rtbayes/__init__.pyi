@@ -3,6 +3,8 @@ from .api import compare as compare
 from .api import compare_regions as compare_regions
 from .api import estimate_regions as estimate_regions
 from .api import load as load
+from .batch.forecasts import Forecast as Forecast
+from .batch.forecasts import forecast as forecast
 from .batch.nowcasts import nowcast as nowcast
 from .bayesian.cori.estimator import Cori as Cori
 from .bayesian.end_of_outbreak import end_of_outbreak as end_of_outbreak

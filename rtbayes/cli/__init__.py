@@ -27,7 +27,8 @@ app = typer.Typer(
 
 # In the order of --help. Each is the function `command` of the module with its name.
 _COMMANDS = (
-    *("demo", "example", "compare", "estimate", "nowcast", "read", "delay", "presets", "sir"),
+    *("demo", "example", "compare", "estimate", "nowcast", "forecast"),
+    *("read", "delay", "presets", "sir"),
     *("simulate", "validate", "backtest"),
 )
 for _name in _COMMANDS:

@@ -79,7 +79,7 @@ GROUPS: dict[str, dict[str, str]] = {
     "There is no value": {
         "no_information": "The reports say next to nothing about these days.",
         "no_outbreak": "No chain of transmission that is long enough to fit covers these days.",
-        "no_forecast": "The renewal model gives no daily forecast from these reports.",
+        "no_forecast": "No outbreak is going on, so the daily forecast has counts but no R.",
         "no_cases": "There is nothing to divide by, or to compare with.",
         "no_removals": "No recoveries or deaths follow.",
         "no_ratio": "This day or the next has no count above zero.",
@@ -100,7 +100,13 @@ GROUPS: dict[str, dict[str, str]] = {
         "not_nowcast": "The releases cannot support a nowcast, so late reports are ignored.",
         "short_triangle": "The data are too short to show the longest delays.",
     },
-    "Forecasts": {},
+    "Forecasts": {
+        "forecast_doubtful": "The forecast rests on last reports that may be wrong or incomplete.",
+        "forecast_short": "There are too few weeks to learn the size of the forecast's errors from.",
+        "forecast_without_renewal": "The renewal model is not applicable, so the trend stands in.",
+        "forecast_part_week": "A report is shared among its days, to begin a week on a Sunday.",
+        "forecast_sum": "A region is left out of the sum over regions.",
+    },
     "Line lists, delays and the end of an outbreak": {
         "after_as_of": "Rows dated after the list was read are left out of a delay's fit.",
         "incomplete_pairs": "Rows that lack one of the two dates are left out of a delay's fit.",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import as_date
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
@@ -65,6 +66,12 @@ def quantile_levels(quantiles: Sequence[float]) -> tuple[float, ...]:
             "levels between 0 and 1, like 0.025,0.5,0.975."
         )
     return tuple(sorted(set(quantiles)))
+
+
+def last_day(series: CaseSeries) -> np.datetime64:
+    """The day on which the data end, even if their last reports are ignored."""
+    ignored = [note.dates[-1] for note in series.notes if note.code == "ignored" and note.dates]
+    return np.datetime64(max([as_date(series.end[-1]), *ignored]))
 
 
 def observed_totals(series: CaseSeries, start: Days, end: Days) -> Floats:

@@ -14,6 +14,8 @@ from rtbayes.core.dates import DAY
 from rtbayes.core.errors import MAX_COUNT
 
 _LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
+_LEAST_SPREAD = 0.1  # of log R about 0, once what is known of it has faded
+_IMMUNE_DAYS = 182  # those infected earlier are taken to be susceptible again
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,16 @@ def carried_on(
     rng: np.random.Generator,
     *,
     fade: float = 0.0,
+    population: float | None = None,
+    ceiling: float = np.inf,
 ) -> Course:
     """The course with ``days`` more days, drawn from the model.
 
     Args:
-        fade: The share of log R that is lost each day, as growth and decline do not last.
+        fade: The share of log R that is lost each day, as growth and decline do not last. New
+            noise takes the place of what fades, so that R does not grow more certain.
+        population: R falls in step with the number of these people who are yet to be infected.
+        ceiling: The most infections on a day, over the most in the four weeks before these.
     """
     model, renewal, lead = course.model, course.model.transmission, course.model.timeline.lead
     known = len(course.dates)
@@ -65,14 +72,27 @@ def carried_on(
     weights = renewal.interval.matrix(dates, lead)
     step = np.diff(log_r[:, known - 2 : known] - effects[:, known - 2 : known])[:, 0]
     scale = hypers["step"] * np.sqrt(1 - hypers["momentum"] ** 2)
+    most = np.minimum(ceiling * (course.history[:, -28:].max(axis=1) + 1), MAX_COUNT)
+    infected = course.history[:, -_IMMUNE_DAYS:].sum(axis=1)
+    susceptible = np.maximum((population or np.inf) - infected, 0)
+    level, log_left = log_r[:, known - 1], np.zeros(len(log_r))
+    renewed = np.sqrt(1 - (1 - fade) ** 2) * max(level.std(), _LEAST_SPREAD)
     for day in range(known, known + days):
         step = hypers["momentum"] * step + renewal.walk.draw_innovations(scale, rng)
-        level = (1 - fade) * log_r[:, day - 1] + step + effects[:, day] - effects[:, day - 1]
-        log_r[:, day] = level.clip(*_LOG_R_RANGE)
+        level = (1 - fade) * level + step + effects[:, day] - effects[:, day - 1]
+        if fade:
+            level = level + renewed * rng.standard_normal(len(level))
+        level = level.clip(*_LOG_R_RANGE)
+        log_r[:, day] = np.maximum(level + log_left, _LOG_R_RANGE[0])
         row = slice(*weights.indptr[day : day + 2])
         infectiousness = infectious[:, weights.indices[row]] @ weights.data[row]
-        history[:, lead + day] = np.minimum(np.exp(log_r[:, day]) * infectiousness, MAX_COUNT)
-        cohort = history[:, lead + day] + imported
+        new = np.minimum(np.exp(log_r[:, day]) * infectiousness, most)
+        if population:  # each of them escapes with the Reed-Frost probability
+            log_escape = -new / susceptible.clip(min=1e-9)
+            new, susceptible = -susceptible * np.expm1(log_escape), susceptible * np.exp(log_escape)
+            log_left = log_left + log_escape
+        history[:, lead + day] = new
+        cohort = new + imported
         if renewal.variation:
             cohort = rng.gamma(cohort / renewal.variation, renewal.variation)
         infectious[:, lead + day] = cohort

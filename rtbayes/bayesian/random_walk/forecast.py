@@ -1,21 +1,53 @@
-"""The daily forecast of R and reports that goes with an estimate."""
+"""The renewal model's forecasts: totals over any spans, and the daily one that goes with Rt."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.posterior import Posterior
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY
+from rtbayes.core.dates import DAY, spell
+from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.observation import draw_reports
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.totals import last_day
 
 _DRAWS = 2000
-_LONGEST_CATCH_UP = 28  # days from the last usable report to the start of a forecast
+_FADE_GENERATIONS = 3.0  # in which log R falls to 1/e of itself: growth and decline do not last
+_CEILING = 30.0  # times the most daily infections of late. Behaviour changes long before that.
+_DAYS_FITTED, _GENERATIONS_FITTED, _REPORTS_FITTED = 56, 10, 14  # at least, for a forecast
+_LONGEST_CATCH_UP = 28  # days from the end of a fit to the start of its forecast
+_LONGEST_LULL = 7  # days of reports after a fit that it may leave unexplained
+_SPORADIC_DAYS = 14
+
+
+def recent_part(series: CaseSeries, assumptions: Assumptions) -> CaseSeries:
+    """The last weeks of a series, which say all that a forecast needs, with no more nowcast."""
+    days = max(_DAYS_FITTED, _GENERATIONS_FITTED * assumptions.generation_mean)
+    first = series.end[-1] - DAY * int(days + assumptions.delay_mean)
+    first = min(first, series.start[-_REPORTS_FITTED:][0])
+    return replace(series.between(first), triangle=None)
+
+
+def future_totals(
+    estimate: Estimate,
+    series: CaseSeries,
+    stream: str | None,
+    spans: tuple[Days, Days],
+    draws: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Joint draws ``[draw, span]`` of a stream's totals, from the estimate of ``series``."""
+    posterior = _current_fit(estimate, series)
+    if stream not in (None, *(each.name for each in posterior.model.streams)):
+        raise Declined(f"The renewal model was not fitted to '{stream}'.")
+    limits = _limits(posterior, series)
+    return posterior.predict(stream, np.column_stack(spans), draws=draws, seed=rng, **limits)
 
 
 def with_forecast(
@@ -25,27 +57,50 @@ def with_forecast(
     days: int,
     rng: np.random.Generator,
 ) -> Estimate:
-    """The estimate with bands for the ``days`` after the data end, or a Note on why not."""
-    posterior: Posterior = estimate.fitted[-1]
-    ignored = [note.dates[-1] for note in series.notes if note.code == "ignored" and note.dates]
-    last = np.datetime64(max([series.dates[-1].item(), *ignored]))
-    if (gap := int((last - posterior.dates[-1]).astype(int))) > _LONGEST_CATCH_UP:
-        message = f"There is no forecast, as the last outbreak ends {gap} days before the data."
-        return replace(estimate, notes=(*estimate.notes, Note("no_forecast", message)))
-    dates = last + DAY * (1 + np.arange(days))
+    """The estimate with bands for R and the reports on the ``days`` after the data end."""
+    dates = last_day(series) + DAY * (1 + np.arange(days))
+    try:
+        posterior = _current_fit(estimate, series)
+    except Declined as refusal:
+        message = f"R is not forecast, and reports go on at their recent rate. {refusal}"
+        bands = {**estimate.bands, "forecast_reports": _sporadic(series, dates, rng)}
+        return replace(estimate, bands=bands, notes=(*estimate.notes, Note("no_forecast", message)))
 
     def ahead(draws: Draws) -> Floats:
-        course = draws.until(dates[-1], rng)
-        reports = draw_reports(course.expected()[:, -days:], draws["dispersion"][:, None], rng)
-        return np.stack([course.log_r[:, -days:], reports], axis=1)
+        course = draws.until(dates[-1], rng, **_limits(posterior, series))
+        wanted = np.searchsorted(course.dates, dates)
+        reports = draw_reports(course.expected()[:, wanted], draws["dispersion"][:, None], rng)
+        return np.stack([course.log_r[:, wanted], reports], axis=1)
 
     log_r, reports = posterior.draw(_DRAWS, rng).gather(ahead).swapaxes(0, 1)
     # log R is close to proportional to the generation interval, so each draw keeps its version's.
     shares, versions = zip(*assumptions.variants(), strict=True)
     means = rng.choice([version.generation_mean for version in versions], (_DRAWS, 1), p=shares)
     rt = Band.from_samples(dates, np.exp(log_r * means / assumptions.generation_mean))
-    cases = Band.from_samples(dates, reports)
-    # Far ahead, a few explosive draws decide the mean, which then says nothing.
-    telling = cases.mean <= np.maximum(cases.uncertainty.quantile(0.95), 1)
-    cases = replace(cases, mean=np.where(telling, cases.mean, np.nan))
-    return replace(estimate, bands={**estimate.bands, "forecast_rt": rt, "forecast_reports": cases})
+    bands = {"forecast_rt": rt, "forecast_reports": Band.from_samples(dates, reports)}
+    return replace(estimate, bands={**estimate.bands, **bands})
+
+
+def _current_fit(estimate: Estimate, series: CaseSeries) -> Posterior:
+    """The fit of the outbreak that is going on as the data end."""
+    if not estimate.fitted:
+        raise Declined("The estimate does not hold the renewal model's fit.")
+    posterior: Posterior = estimate.fitted[-1]
+    end = posterior.dates[-1]
+    lull = np.count_nonzero(estimate.flagged("no_outbreak") & (estimate.dates > end))
+    if lull > _LONGEST_LULL or last_day(series) - end > _LONGEST_CATCH_UP * DAY:
+        raise Declined(f"No chain of transmission can be fitted after {spell(end)}.")
+    return posterior
+
+
+def _limits(posterior: Posterior, series: CaseSeries) -> dict[str, Any]:
+    fade = 1 / (_FADE_GENERATIONS * posterior.model.transmission.interval.mean)
+    return {"fade": fade, "population": series.population, "ceiling": _CEILING}
+
+
+def _sporadic(series: CaseSeries, dates: Days, rng: np.random.Generator) -> Band:
+    """Counts at a steady rate, which has Jeffreys's posterior from the last two weeks."""
+    recent = series.end > series.end[-1] - _SPORADIC_DAYS * DAY
+    cases, days = series.cases[recent].clip(min=0).sum(), series.spans[recent].sum()
+    rates = rng.gamma(cases + 0.5, 1 / days, (_DRAWS, 1))
+    return Band.from_samples(dates, draw_reports(np.tile(rates, len(dates)), 1.0, rng))

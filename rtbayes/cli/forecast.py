@@ -1,0 +1,104 @@
+"""``rtbayes forecast``: the totals of the coming weeks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.model import AssumptionOptions, RenewalOptions
+from rtbayes.cli.run import WorkerOptions, exit_if_any
+from rtbayes.cli.terminal import progress_bars, say, say_notes
+from rtbayes.cli.totals import TotalsOptions
+
+if TYPE_CHECKING:
+    from rtbayes.core.assumptions import Assumptions
+    from rtbayes.core.totals import Totals
+
+_MOST_SENTENCES = 10
+_REGIONS_WITH_NOTES = 20
+
+
+def _option(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Forecast", **more)
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    horizon: Annotated[int, _option("DAYS", "How far ahead to forecast.")] = 14
+    method: Annotated[
+        list[str] | None,
+        _option("SPEC", "ensemble (the default), renewal, damped-trend or flat. Repeatable."),
+    ] = None
+    of: Annotated[
+        str | None, _option("COLUMN", "Forecast this --stream, in place of the main counts.")
+    ] = None
+    total: Annotated[
+        str | None, _option("NAME", "Also forecast the sum over the regions, under this name.")
+    ] = None
+    seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0
+
+
+def command(
+    inputs: InputOptions,
+    asked: ForecastOptions,
+    assumed: AssumptionOptions,
+    renewal: RenewalOptions,
+    output: TotalsOptions,
+    where: WorkerOptions,
+) -> None:
+    """Forecast the totals of the coming weeks, and print their quantiles as CSV."""
+    from rtbayes.batch.forecasts import Forecasts, each_release
+    from rtbayes.comparison.forecasting.methods import forecasters
+    from rtbayes.comparison.forecasting.task import Windows, counts_of
+
+    output.check_methods(asked.method)
+    job = Forecasts(
+        forecasters(asked.method, renewal.offspring_dispersion),
+        assumptions_if_given(assumed),
+        Windows(asked.horizon, output.window, output.for_hub),
+        of=asked.of,
+        pool=renewal.pool,
+        total=asked.total,
+        seed=asked.seed,
+    )
+    cluster, releases = where.cluster(), inputs.releases()
+    last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
+    for series in last[:_REGIONS_WITH_NOTES]:
+        say_notes(series.notes, series.region if len(last) > 1 else "")
+    quantity = counts_of(last[0], asked.of).quantity
+    latest = releases.at().regions if output.format == "scoringutils" else ()
+    failed: dict[str, str] = {}
+    sentences: list[str] = []
+    with progress_bars():
+        totals = job.run(each_release(releases, failed), failed, cluster, resume=True)
+        observed = [counts_of(series, asked.of) for series in latest]
+        output.print(_summed_up(totals, quantity, sentences), observed)
+    for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
+        say(sentence)
+    exit_if_any(failed)
+
+
+def assumptions_if_given(assumed: AssumptionOptions) -> "Assumptions | None":
+    """The damped trend and the flat line need none, unless there is a truncation to allow for."""
+    return assumed.assumptions() if assumed.generation or assumed.truncation else None
+
+
+def _summed_up(
+    parts: Iterable["Totals"], quantity: str, sentences: list[str]
+) -> Iterator["Totals"]:
+    """Pass the totals on, and add a sentence on the first window of each to ``sentences``."""
+    import numpy as np
+
+    from rtbayes.core.dates import spell
+    from rtbayes.core.wording import rounded
+
+    for totals in parts:
+        yield totals
+        lower, median, upper = map(rounded, np.quantile(totals.draws[:, 0], [0.025, 0.5, 0.975]))
+        about = f"{totals.region}, " if totals.region != "all" else ""
+        sentences.append(
+            f"{about}{spell(totals.start[0], totals.end[0])}: {median} {quantity} expected by "
+            f"{totals.method} (95% interval {lower} to {upper})."
+        )

@@ -1,0 +1,1 @@
+"""Forecasts of totals by several methods, their ensemble, and how they fared."""

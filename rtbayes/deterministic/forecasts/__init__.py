@@ -1,0 +1,1 @@
+"""Frequentist forecasts of totals: a flat line and a damped trend."""
