@@ -15,7 +15,7 @@ from rtbayes.comparison.result import RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.text import printable
 from rtbayes.core.wording import between, capital, counted, number, percent
-from rtbayes.report.words import agreement, answer, problems, regions
+from rtbayes.report.words import agreement, answer, outlook, problems, regions
 from rtbayes.report.words.brief import STATUS, Brief
 from rtbayes.storage.folder.layout import PAGE
 
@@ -86,11 +86,11 @@ def _lead(brief: Brief, *more: str) -> Iterator[RenderableType]:
     yield text(f"{STATUS[brief.status]}. {brief.reason}", _STATUS_STYLES[brief.status])
 
 
-def _figures(brief: Brief, level: float) -> Iterator[RenderableType]:
+def _figures(brief: Brief) -> Iterator[RenderableType]:
     grid = Table.grid(padding=(0, 2))
     for justify in ("left", "right", "left"):
         grid.add_column(justify=justify, overflow="fold")
-    for figure in brief.figures(level):
+    for figure in brief.figures():
         details = Text("\n").join(map(text, figure.details))
         grid.add_row(text(figure.name), text(figure.value, "bold"), details)
     yield from ("", grid, "")
@@ -103,8 +103,9 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
     if audit := answer.audit(result):
         yield from (text(audit[0], "bold"), text(audit[1]), "")
     yield from _lead(brief, answer.pace(result, brief))
-    yield from _figures(brief, result.level)
+    yield from _figures(brief)
     yield from _sentences(answer.dating(result, brief), answer.contrast(brief))
+    yield from _sentences(*outlook.in_brief(result))
     told = problems.problems(result)
     recent = [problem for problem in told if problem.is_recent(brief.end)][:_PROBLEMS_SHOWN]
     for problem in recent:
@@ -148,7 +149,7 @@ def _many(entries: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[R
     yield text(f"{title}. {capital(total.quantity)} to {spell(total.end)}.", "bold")
     tally = text(f"{regions.tally(parts)} {regions.remainder(parts)}", "bold")
     yield from _lead(whole) if whole else [tally]
-    yield from _figures(total, settings["level"])
+    yield from _figures(total)
     yield from [tally] if whole else []
     rows = table("region", "trend", "this\nweek", "change", "next\nweek", "Rt", "range")
     for brief in [*filter(None, [whole]), *parts[:_REGIONS_SHOWN]]:

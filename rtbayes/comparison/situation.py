@@ -1,12 +1,11 @@
 """The counts that a situation report opens with: this week, last week and next week."""
 
-import datetime as dt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtbayes.core.arrays import Days, Floats
-from rtbayes.core.dates import DAY, as_date
+from rtbayes.core.dates import DAY, DateLike, as_date
 from rtbayes.core.series import CaseSeries
 
 if TYPE_CHECKING:
@@ -34,32 +33,81 @@ def weekly_totals(series: CaseSeries) -> tuple[Days, Days, Floats, Floats]:
     return last - DAY * (period - 1), last, totals, reported
 
 
+def expected_weeks(result: "RegionResult") -> list[dict[str, Any]]:
+    """What the weeks that are still being reported will come to, by the nowcast."""
+    nowcast, weeks = result.nowcast, []
+    if nowcast is None:
+        return []
+    for first, last, *_ in zip(*weekly_totals(result.series), strict=True):
+        within = (nowcast.start >= first) & (nowcast.end <= last)
+        if within[nowcast.recent].any():
+            totals = np.quantile(nowcast.draws[:, within].sum(axis=1), _levels(result.level))
+            weeks.append(_estimated(first, last, totals, result.level))
+    return weeks
+
+
+def forecast_weeks(result: "RegionResult") -> dict[str, list[dict[str, Any]]]:
+    """Each forecasting method's weeks ahead, with the method to lead with first."""
+    if (forecast := getattr(result, "forecast", None)) is None:
+        return {}
+    found: dict[str, list[dict[str, Any]]] = {}
+    for (method, first, last), rows in forecast.totals.groupby(
+        ["method", "start", "end"], sort=False
+    ):
+        level = min(result.level, round(1 - 2 * rows["quantile"].min(), 6))
+        totals = np.interp(_levels(level), rows["quantile"], rows["value"])
+        found.setdefault(method, []).append(_estimated(first, last, totals, level))
+    return found
+
+
+def _levels(level: float) -> list[float]:
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
+
+
+def _dates(first: DateLike, last: DateLike) -> dict[str, Any]:
+    return {"start": as_date(first).isoformat(), "end": as_date(last).isoformat()}
+
+
+def _estimated(first: DateLike, last: DateLike, totals: Floats, level: float) -> dict[str, Any]:
+    values = dict(zip(("median", "lower", "upper"), totals.tolist(), strict=True))
+    return _dates(first, last) | values | {"level": level}
+
+
+def _last_weeks(result: "RegionResult") -> list[dict[str, Any] | None]:
+    """The week before this one, and this one."""
+    expected = {week["end"]: week for week in expected_weeks(result)}
+    weeks: list[dict[str, Any] | None] = [None, None]
+    for first, last, total, days in zip(
+        *(v[-2:] for v in weekly_totals(result.series)), strict=True
+    ):
+        week = _dates(first, last) | {
+            "reported": round(float(total), 6),
+            "days_reported": int(days),
+        }
+        weeks.append(week | expected.get(week["end"], {}) if days else None)
+    return weeks[-2:]
+
+
 def situation(result: "RegionResult") -> dict[str, Any]:
     """The region's ``situation`` in summary.json. What is not known is None."""
-    series = result.series
-    weeks = [_week(*week) for week in zip(*(v[-2:] for v in weekly_totals(series)), strict=True)]
-    last_week, this_week = [None, None, *weeks][-2:]
+    series, over = result.series, result.end_of_outbreak
+    last_week, this_week = _last_weeks(result)
     findings = result.diagnosis.findings if result.diagnosis else ()
+    codes = {note.code for note in (*findings, *result.yardstick.notes)}
     if this_week:
         since = as_date((last_week or this_week)["start"])
-        notes = [*findings, *result.yardstick.notes]
         this_week["distorted"] = any(note.end and note.end >= since for note in findings)
-        this_week["incomplete"] = result.assumptions.truncation is not None or any(
-            note.code == "incomplete_end" for note in notes
-        )
-    stopped = any(note.code == "no_recent_cases" for note in result.yardstick.notes)
+        this_week["incomplete"] = "incomplete_end" in codes or bool(result.assumptions.truncation)
+    next_week = next((weeks[0] for weeks in forecast_weeks(result).values()), None)
+    if next_week:
+        next_week["doubtful"] = bool(result.forecast.notes)
     seen = series.end[series.cases > 0]
     return {
         "quantity": series.quantity,
         "total": float(series.cases.sum()),
-        "this_week": this_week,
         "last_week": last_week,
-        "none_since": str(seen[-1]) if stopped and len(seen) else None,
+        "this_week": this_week,
+        "next_week": next_week,
+        "none_since": str(seen[-1]) if "no_recent_cases" in codes and len(seen) else None,
+        "probability_over": over and over.probability,
     }
-
-
-def _week(first: dt.date, last: dt.date, total: float, days: float) -> dict[str, Any] | None:
-    if np.isnan(total):
-        return None
-    dates = {"start": as_date(first).isoformat(), "end": as_date(last).isoformat()}
-    return dates | {"reported": round(float(total), 6), "days_reported": int(days)}

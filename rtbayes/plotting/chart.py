@@ -120,7 +120,12 @@ class Axis:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. ``baseline`` is a level to rule across it, such as R = 1."""
+    """One pair of axes.
+
+    Attributes:
+        baseline: A level to rule across it, such as R = 1.
+        span: Its own days, if on a page it is not to follow those that the reader chooses.
+    """
 
     title: str
     marks: Sequence[Mark]
@@ -129,6 +134,7 @@ class Panel:
     shades: Sequence[Shade] = ()
     baseline: float | None = None
     tall: bool = False
+    span: Range | None = None
 
     @property
     def legend(self) -> list[Mark | Shade]:

@@ -10,6 +10,7 @@ RULE = "#e2e6ea"
 CASES = "#a9b4c0"
 WARNING = "#a32116"
 PARTIAL = "#e69f00"
+LATE = "#a86a00"
 
 _METHODS = {
     "random-walk": "#0072b2",

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtbayes.core.figures import plot_estimate as plot_estimate
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 

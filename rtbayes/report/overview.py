@@ -85,7 +85,6 @@ def overview_page(
         failed=failed,
         regions=regions,
         agreement=agreement,
-        share=level,
         level=f"{100 * level:g}%",
         downloads=[download("This table", "regions", _table([*filter(None, [whole]), *parts]))],
         assumed=facts.assumed(assumptions),

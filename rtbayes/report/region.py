@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.situation import period_of
+from rtbayes.comparison.situation import forecast_weeks, period_of
 from rtbayes.comparison.tables import TABLES
 from rtbayes.core.estimate import Declarations
 from rtbayes.core.wording import method_names
@@ -15,11 +15,16 @@ from rtbayes.report import facts
 from rtbayes.report.charts import counts, methods, recent_days
 from rtbayes.report.downloads import download
 from rtbayes.report.templating import render
-from rtbayes.report.words import agreement, answer, problems
+from rtbayes.report.words import agreement, answer, outlook, problems
 from rtbayes.report.words.brief import Brief
 
 _FEWEST_WEEKS = 4  # with fewer, the days say more than the weeks
-_DOWNLOADS = {"estimates": "Rt by every method", "cases": "Counts as read"}
+_DOWNLOADS = {
+    "estimates": "Rt by every method",
+    "cases": "Counts as read",
+    "nowcast": "Nowcast",
+    "totals": "Forecast",
+}
 
 
 def region_page(
@@ -45,6 +50,9 @@ def region_page(
         overview=overview,
         overview_title=settings.get("title"),
         answer=answer,
+        outlook=outlook,
+        ahead=forecast_weeks(result),
+        end_panel=counts.end_panel,
         problems=told,
         conclusion=agreement.conclusion(rows),
         methods=rows,

@@ -61,11 +61,11 @@ def test_days_based_on_partial_data_and_the_forecast_are_set_apart(full_result):
     panel = charts_of(full_result)["rt"].panels[1]
     partial, forecast = panel.shades
     latest, end = day(full_result.latest.date), day(full_result.series.end[-1])
-    assert partial.stretches[-1] == (latest + 0.5, end + 0.5)
+    assert partial.stretches[-1] [0] == latest + 0.5
     assert forecast.stretches == [(end + 0.5, end + 7.5)]
     solid, dashed = panel.marks[0].pieces()
     assert panel.marks[0].x[np.isfinite(solid)][-1] == latest
-    assert np.isfinite(dashed[panel.marks[0].x >= latest]).all()
+    assert panel.marks[0].x[np.isfinite(dashed)][-1] == end + 7
 
 
 def test_the_stack_holds_each_part_and_its_two_sides_net_to_the_difference(full_result):

@@ -65,7 +65,7 @@ def test_this_week_is_set_against_last_only_where_that_is_fair(
     result_of, counts, every, total, says
 ):
     series = rb.CaseSeries.from_counts(counts, every=every, quantity="admissions")
-    week = Brief.of(result_of(series=series, a=(1.0, 0.1))).figures(0.95)[0]
+    week = Brief.of(result_of(series=series, a=(1.0, 0.1))).figures()[0]
     assert week.name.startswith("Admissions")
     assert (week.value, next(iter(week.details), None)) == (total, says)
 

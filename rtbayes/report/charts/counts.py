@@ -3,19 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.situation import period_of, weekly_totals
+from rtbayes.comparison.situation import (
+    WEEK,
+    expected_weeks,
+    forecast_weeks,
+    period_of,
+    weekly_totals,
+)
 from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.end_of_outbreak import DECLARED_AT, EndOfOutbreak
 from rtbayes.core.figures import band_line
 from rtbayes.core.notes import UNSETTLED
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import capital
-from rtbayes.plotting.chart import Axis, Bars, Line, Mark, Panel, Shade, day_numbers, shade
-from rtbayes.plotting.palette import CASES, INK, PARTIAL, WARNING, method_colours
+from rtbayes.plotting.chart import Axis, Bars, Line, Panel, Shade, day_numbers, shade, span_of
+from rtbayes.plotting.palette import CASES, INK, LATE, PARTIAL, WARNING, method_colours
 from rtbayes.report.words.problems import problems
 
 COUNTS = Axis((0, 4), decimals=0)
+_ONCE_IN = "Expected once all are in"
 
 
 def usual_span(series: CaseSeries) -> int:
@@ -46,19 +55,50 @@ def _colour(result: RegionResult) -> str:
     return method_colours(result.estimates)[result.reference]
 
 
+def _expected(label: str, colour: str, periods: pd.DataFrame, middle: str = "median") -> list[Bars]:
+    """Pale bars with their ranges, for counts that nobody has yet. None if there are no rows."""
+    if periods.empty:
+        return []
+    first, last = (day_numbers(periods[name].to_numpy()) for name in ("start", "end"))
+    y, lower, upper = (periods[name].to_numpy(float) for name in (middle, "lower", "upper"))
+    return [Bars(label, colour, first, last, y, lower, upper, estimated=True)]
+
+
+def _counts_panel(result: RegionResult, days: int, marks: list[Bars]) -> Panel:
+    title = f"{capital(result.series.quantity)} {per(days)}"
+    return Panel(title, marks, replace(COUNTS, trusted=len(marks)), shades=_problem_strip(result))
+
+
 def reports_panel(result: RegionResult) -> Panel:
-    """The reports as published."""
-    series = result.series
-    title = f"{capital(series.quantity)} {per(usual_span(series))}"
-    return Panel(title, [reported(series)], COUNTS, shades=_problem_strip(result))
+    """The reports as published, and what the latest will come to."""
+    marks = [reported(result.series)]
+    if result.nowcast:
+        marks += _expected(_ONCE_IN, LATE, result.nowcast.to_frame(result.level), "expected")
+    return _counts_panel(result, usual_span(result.series), marks)
 
 
 def weeks_panel(result: RegionResult) -> Panel:
-    """Totals of whole weeks, counted back from the last report, as the headline counts them."""
+    """Totals of whole weeks, counted back from the last report, and of the weeks ahead."""
     first, last, totals, _ = weekly_totals(result.series)
-    marks: list[Mark] = [Bars("Reported", CASES, day_numbers(first), day_numbers(last), totals)]
-    title = f"{capital(result.series.quantity)} {per(period_of(result.series))}"
-    return Panel(title, marks, replace(COUNTS, trusted=len(marks)), shades=_problem_strip(result))
+    marks = [Bars("Reported", CASES, day_numbers(first), day_numbers(last), totals)]
+    marks += _expected(_ONCE_IN, LATE, pd.DataFrame(expected_weeks(result)))
+    if period_of(result.series) == WEEK:
+        ahead = next(iter(forecast_weeks(result).values()), [])
+        marks += _expected("Forecast", _colour(result), pd.DataFrame(ahead))
+    return _counts_panel(result, period_of(result.series), marks)
+
+
+def end_panel(over: EndOfOutbreak) -> Panel:
+    """The chance that the outbreak is over, dashed on the days to come."""
+    x, title = day_numbers(over.dates), "Chance that the outbreak is over, in percent"
+    ahead = x > day_numbers(over.as_of)
+    line = Line(
+        "If no case has come by then", INK, x, 100 * over.probabilities, doubtful=ahead, bold=True
+    )
+    rule = shade("Twice the longest incubation period", PARTIAL, day_numbers(over.rule_date), 0.5)
+    span = span_of(over.dates, over.rule_date)
+    axis = Axis((0, 100), reach=0, decimals=1)
+    return Panel(title, [line], axis, shades=rule, baseline=100 * DECLARED_AT, span=span)
 
 
 def fit_panels(result: RegionResult) -> list[Panel]:

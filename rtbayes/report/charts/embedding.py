@@ -15,6 +15,7 @@ def panel_json(panel: Panel) -> dict[str, Any]:
     return {
         "axis": asdict(panel.axis),
         "baseline": panel.baseline,
+        "span": panel.span and [panel.span[0] + 0.5, panel.span[1] - 0.5],
         "marks": [_mark(mark, panel.axis.decimals + _SPARE_DECIMALS) for mark in panel.marks],
         "shades": [asdict(shade) | _look(shade) for shade in panel.shades],
     }

@@ -32,6 +32,7 @@ class Figure:
     name: str
     value: str
     details: tuple[str, ...]
+    unreliable: bool = False
 
 
 @dataclass(frozen=True)
@@ -167,12 +168,12 @@ class Brief:
         unit = "" if self.change is None else "%"
         return f"{'up' if size > 0 else 'down'} {abs(size):,}{unit}" if size else "no change"
 
-    def figures(self, level: float) -> list[Figure]:
-        """This week, next week and Rt, as far as they are known."""
-        found = (self._this_week(level), self._next_week(level), self._rt())
+    def figures(self) -> list[Figure]:
+        """This week, next week, Rt and the chance that it is over, as far as they are known."""
+        found = (self._this_week(), self._next_week(), self._rt(), self._over())
         return [figure for figure in found if figure]
 
-    def _this_week(self, level: float) -> Figure | None:
+    def _this_week(self) -> Figure | None:
         if not (week := self.situation.get("this_week")):
             return None
         days = (as_date(week["end"]) - as_date(week["start"])).days + 1
@@ -183,7 +184,7 @@ class Brief:
             details.append(f"{change} {before} the {'week' if days == WEEK else 'period'} before")
         if "median" in week:
             details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
-            details.append(self._range("this_week", level))
+            details.append(self._range("this_week"))
         elif week.get("incomplete"):
             details.append("Probably incomplete, so expect it to rise")
         elif week.get("distorted"):
@@ -194,18 +195,19 @@ class Brief:
         name = f"{capital(self.quantity)} {'this week' if days == WEEK else 'lately'}"
         return Figure(f"{name}, {_dates(week)}", self.count_in_words("this_week"), (*details,))
 
-    def _next_week(self, level: float) -> Figure | None:
+    def _next_week(self) -> Figure | None:
         if not (week := self.situation.get("next_week")):
             return None
-        details = [self._range("next_week", level)]
+        details = [self._range("next_week")]
         if week.get("doubtful"):
-            details.append("Rests on doubtful reports")
+            details.append("To be read with caution")
         value = self.count_in_words("next_week")
         return Figure(f"Forecast for next week, {_dates(week)}", value, (*details,))
 
-    def _range(self, week: str, level: float) -> str:
-        bounds = self.range_in_words(week)
-        return f"{100 * level:g}% range {bounds}" if bounds else "The sum of the regions' estimates"
+    def _range(self, week: str) -> str:
+        if bounds := self.range_in_words(week):
+            return f"{100 * self.situation[week]['level']:g}% range {bounds}"
+        return "The sum of the regions' estimates"
 
     def _rt(self) -> Figure | None:
         if (latest := self.latest) is None:
@@ -215,7 +217,15 @@ class Brief:
         if self.status != "ok":
             details.append(STATUS[self.status])
         day = _briefly(spell(latest.date), self.end)
-        return Figure(f"Rt on {day}", number(latest.mean), (*details,))
+        unreliable = self.status == "do_not_quote"
+        return Figure(f"Rt on {day}", number(latest.mean), (*details,), unreliable)
+
+    def _over(self) -> Figure | None:
+        if (probability := self.situation.get("probability_over")) is None:
+            return None
+        return Figure(
+            "Chance that it is over", chance(probability), ("That no further case comes",)
+        )
 
 
 def _dates(week: Mapping[str, Any]) -> str:

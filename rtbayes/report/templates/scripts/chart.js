@@ -1,15 +1,15 @@
 // One panel, drawn by uPlot, with its values read by mouse, touch and keyboard.
 
-const GRID = expand([[DAYS.first - 1, DAYS.last - DAYS.first + 3]]);
 const TICK_DAYS = [1, 2, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650];
+const MARGIN_DAYS = 31; // so that a line of weekly or monthly values reaches the frame
 const PRINT_WIDTH = 700;
 const faded = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
 
 // Days that a mark leaves out are undefined, which uPlot draws across; null breaks the line.
-function onGrid(mark, values) {
-  const column = Array(GRID.length).fill(undefined);
+function onGrid(grid, mark, values) {
+  const column = Array(grid.length).fill(undefined);
   mark.x.forEach((day, k) => {
-    if (day >= GRID[0] && day <= GRID.at(-1)) column[day - GRID[0]] = values[k];
+    if (day >= grid[0] && day <= grid.at(-1)) column[day - grid[0]] = values[k];
   });
   return column;
 }
@@ -34,8 +34,9 @@ const barPaths = (mark) => (plot) => {
   return { fill, stroke, clip, flags: 0 };
 };
 
-function seriesOf(marks, dark) {
-  const found = { data: [GRID.map((day) => day * SECONDS)], series: [{}], bands: [] };
+function seriesOf(marks, [first, last], dark) {
+  const grid = expand([[first - MARGIN_DAYS, last - first + 2 * MARGIN_DAYS]]);
+  const found = { data: [grid.map((day) => day * SECONDS)], series: [{}], bands: [] };
   const add = (column, look) => {
     found.data.push(column);
     return found.series.push({ points: { show: false }, ...look }) - 1;
@@ -44,18 +45,18 @@ function seriesOf(marks, dark) {
     const colour = mark.colours[+dark];
     if (mark.bars) {
       const fill = mark.estimated ? faded(colour, 0.35) : colour;
-      add(onGrid(mark, mark.tops), { paths: barPaths(mark), fill, stroke: colour, width: 1.5 });
+      add(onGrid(grid, mark, mark.tops), { paths: barPaths(mark), fill, stroke: colour, width: 1.5 });
       continue;
     }
     if (mark.lower) {
-      const series = [mark.upper, mark.lower].map((edge) => add(onGrid(mark, edge), { stroke: "#0000" }));
+      const series = [mark.upper, mark.lower].map((edge) => add(onGrid(grid, mark, edge), { stroke: "#0000" }));
       found.bands.push({ series, fill: faded(colour, mark.bold ? 0.22 : 0.1) });
     }
     const doubted = (k) => mark.doubtful.has(mark.x[k]);
     const solid = mark.y.map((y, k) => (doubted(k) ? null : y));
     const dashed = mark.y.map((y, k) => ([k - 1, k, k + 1].some(doubted) ? y : null));
-    add(onGrid(mark, solid), { stroke: colour, width: mark.bold ? 2.2 : 1.4, cap: "round" });
-    add(onGrid(mark, dashed), { stroke: colour, width: 1.4, dash: [4, 4].map((n) => n * devicePixelRatio) });
+    add(onGrid(grid, mark, solid), { stroke: colour, width: mark.bold ? 2.2 : 1.4, cap: "round" });
+    add(onGrid(grid, mark, dashed), { stroke: colour, width: 1.4, dash: [4, 4].map((n) => n * devicePixelRatio) });
   }
   return found;
 }
@@ -94,6 +95,10 @@ class Chart {
     element.addEventListener("pointerleave", (event) => event.pointerType === "touch" || this.point(null));
   }
 
+  get days() {
+    return this.span ?? this.view.days;
+  }
+
   get shown() {
     return this.marks.filter((mark) => !(mark.optional && this.view.hidden.has(mark.label)));
   }
@@ -102,8 +107,8 @@ class Chart {
     // The text's own colour tells a dark page, whether by the reader's theme or by forced colours.
     const ink = getComputedStyle(this.element.closest("figure").querySelector("figcaption")).color;
     const dark = ink.match(/\d+/g)[1] > 127;
-    const { data, series, bands } = seriesOf(this.shown, dark);
-    const [first, last] = this.view.days;
+    const { data, series, bands } = seriesOf(this.shown, this.days, dark);
+    const [first, last] = this.days;
     const printing = document.documentElement.classList.contains("printing");
     const drawTints = ({ ctx, bbox, valToPos }) => {
       for (const shade of this.shades) {
@@ -130,11 +135,11 @@ class Chart {
       axes: axesOf(ink),
       scales: {
         x: { range: [(first - 0.5) * SECONDS, (last + 0.5) * SECONDS] },
-        y: { range: limits(this.axis, this.shown, this.view.days) },
+        y: { range: limits(this.axis, this.shown, this.days) },
       },
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { setScale: false } },
+      cursor: { y: false, points: { show: false }, drag: { x: !this.span, setScale: false } },
       hooks: { drawAxes: [drawTints], setSelect: [select] },
     };
     this.plot?.destroy();
@@ -144,7 +149,7 @@ class Chart {
 
   // Show a day's values, or with null, none.
   point(day) {
-    const [first, last] = this.view.days;
+    const [first, last] = this.days;
     this.day = day === null ? null : Math.min(Math.max(day, first), last);
     const lines = day === null ? [] : reading(this.day, this.shown, this.shades, this.axis.decimals);
     const rows = lines.map((textContent, k) => Object.assign(document.createElement(k ? "div" : "b"), { textContent }));
@@ -161,7 +166,7 @@ class Chart {
     const move = { ArrowLeft: -1, ArrowRight: 1, PageUp: -7, PageDown: 7, Home: -Infinity, End: Infinity }[event.key];
     if (!move || event.altKey || event.metaKey) return;
     event.preventDefault();
-    const [first, last] = this.view.days;
+    const [first, last] = this.days;
     const valued = this.shown.flatMap((mark) => mark.last.filter((day, k) => mark.y[k] !== null));
     const stops = [...new Set(valued)].filter((day) => day >= first && day <= last).sort((a, b) => a - b);
     const now = this.day === null ? -1 : stops.findIndex((day) => day >= this.day);

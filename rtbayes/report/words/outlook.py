@@ -1,0 +1,53 @@
+"""What is still to come: late reports, the weeks ahead, and the end of an outbreak."""
+
+import numpy as np
+
+from rtbayes.comparison.result import RegionResult
+from rtbayes.core.dates import listed
+from rtbayes.core.nowcast import Nowcast
+from rtbayes.core.wording import capital, counted, percent
+
+_DELAYS_SHOWN = (0, 1, 3, 7, 14, 21, 28, 42, 56, 84)
+_MILESTONES = (0.5, 0.9)
+_FORECASTERS = {
+    "ensemble": "Combined, as above",
+    "renewal": "Renewal model",
+    "damped-trend": "Damped trend",
+    "flat": "No change",
+}
+
+
+def forecaster(method: str) -> str:
+    return _FORECASTERS.get(method, method)
+
+
+def _after(days: int) -> str:
+    return f"after {counted(days, 'day')}" if days else "on the same day"
+
+
+def shares_reported(nowcast: Nowcast) -> dict[str, float]:
+    """The share of a final count that is in, at a few of the delays that releases are made at."""
+    at = np.unique(
+        np.searchsorted(nowcast.delays, _DELAYS_SHOWN).clip(max=len(nowcast.reported_by) - 1)
+    )
+    return {_after(nowcast.delays[k]): float(nowcast.reported_by[k]) for k in at}
+
+
+def reporting_time(result: RegionResult) -> str:
+    """'Of the admissions, 31% are reported on the same day, 52% after 3 days and 90% after 16.'"""
+    if (nowcast := result.nowcast) is None:
+        return ""
+    shares, quantity = nowcast.reported_by, result.series.quantity
+    if shares[0] > 1:
+        return f"{capital(quantity)} are revised down: the first count is {percent(shares[0])} of the final one."
+    at = np.unique([0, *(np.argmax(shares >= milestone) for milestone in _MILESTONES)])
+    first, *later = ((percent(shares[k]), _after(nowcast.delays[k])) for k in at)
+    steps = [" are in ".join(first), *map(" ".join, later)]
+    return f"Reporting takes time: of the {quantity}, {listed(steps)}."
+
+
+def in_brief(result: RegionResult) -> list[str]:
+    """The sentences for the terminal, in the order of the page's sections."""
+    forecast = getattr(result, "forecast", None)
+    ahead = [forecast.record(), *map(str, forecast.notes)] if forecast else []
+    return [str(result.end_of_outbreak or ""), reporting_time(result), *ahead]
