@@ -1,5 +1,6 @@
 """An estimate as the marks of a chart, for its own figure and for the report."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -35,15 +36,20 @@ def band_line(label: str, colour: str, band: "Band", level: float) -> Line:
     return Line(label, colour, x, y, lower, upper, bold=True)
 
 
-def _rt_line(estimate: "Estimate", name: str, colour: str, level: float, *, lead: bool) -> Line:
-    """Dashed on the days that are not to be quoted. A ``lead`` goes on into its forecast."""
-    doubtful = estimate.flagged(*UNSETTLED, "few_cases", "no_source")
-    rows = np.array([day_numbers(estimate.dates), estimate.mean, *estimate.bounds(level), doubtful])
-    if lead and (band := estimate.bands.get("forecast_rt")):
+def _rt_line(
+    estimate: "Estimate", name: str, colour: str, level: float, misled: Sequence[dt.date]
+) -> Line:
+    """Dashed on the days that are not to be quoted, and on into any forecast."""
+    x = day_numbers(estimate.dates)
+    doubtful = estimate.flagged(*UNSETTLED, "few_cases", "no_source") | np.isin(
+        x, day_numbers(misled)
+    )
+    rows = np.array([x, estimate.mean, *estimate.bounds(level), doubtful])
+    if band := estimate.bands.get("forecast_rt"):
         ahead = band_line(name, colour, band, level)
         rows = np.c_[rows, [ahead.x, ahead.y, ahead.lower, ahead.upper, np.ones(len(ahead.x))]]
     label = capital(name) if estimate.converged else f"{capital(name)} (failed diagnostics)"
-    return Line(label, colour, *rows[:4], doubtful=rows[4] > 0, bold=lead)
+    return Line(label, colour, *rows[:4], doubtful=rows[4] > 0)
 
 
 def rt_panel(
@@ -51,11 +57,17 @@ def rt_panel(
     names: Mapping[str, str],
     colours: Mapping[str, str],
     level: float,
+    misled: Mapping[str, Sequence[dt.date]] | None = None,
 ) -> Panel:
-    """Rt over its intervals. The first estimate is bold, and sets the scale."""
+    """Rt over its intervals. The first estimate is bold, and sets the scale.
+
+    Args:
+        misled: By label, further days on which a method's value should not be used.
+    """
     lead = estimates[0]
     lines = [
-        _rt_line(e, names[e.method], colours[e.method], level, lead=e is lead) for e in estimates
+        _rt_line(e, names[e.method], colours[e.method], level, (misled or {}).get(e.method, ()))
+        for e in estimates
     ]
     known = np.isfinite(lead.mean)
     usual = np.median(lead.mean[known]) if known.any() else 1
@@ -63,7 +75,7 @@ def rt_panel(
     bounded = any(estimate.uncertainty for estimate in estimates)
     return Panel(
         f"Rt, with {100 * level:g}% intervals" if bounded else "Rt",
-        [replace(line, optional=len(lines) > 1) for line in lines],
+        [replace(line, bold=line is lines[0], optional=len(lines) > 1) for line in lines],
         Axis((0.75, 1.25), ceiling=3 * max(usual, 1)),
         shades=[
             *shade("Based on partial data", PARTIAL, partial),

@@ -54,6 +54,7 @@ def region_page(
         ahead=forecast_weeks(result),
         end_panel=counts.end_panel,
         problems=told,
+        option=lambda message: problems.without_options(message)[1],
         conclusion=agreement.conclusion(rows),
         methods=rows,
         names=method_names([*result.estimates, *result.declined]),

@@ -41,8 +41,12 @@ def _is_jagged(estimate: Estimate) -> bool:
 def rt_panels(result: RegionResult, *, alone: bool = False) -> list[Panel]:
     """The reference method with each group of the others, or ``alone``."""
     names, colours = method_names(result.estimates), method_colours(result.estimates)
-    groups = [] if alone else _groups(result)
-    return [rt_panel([result.yardstick, *g], names, colours, result.level) for g in groups or [()]]
+    verdicts = result.diagnosis.verdicts if result.diagnosis else {}
+    misled = {label: verdict.affected for label, verdict in verdicts.items()}
+    return [
+        rt_panel([result.yardstick, *group], names, colours, result.level, misled)
+        for group in ([] if alone else _groups(result)) or [()]
+    ]
 
 
 def _around_zero(marks: Sequence[Mark]) -> Axis:

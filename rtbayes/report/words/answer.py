@@ -9,8 +9,9 @@ import numpy as np
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.renewal import r_to_growth
-from rtbayes.core.wording import capital, counted, method_name, number, percent
+from rtbayes.core.wording import capital, counted, number
 from rtbayes.report.words.brief import Brief
+from rtbayes.report.words.problems import sentences, without_options
 
 _CLEAR_CHANGE = 0.1  # in the weekly count: enough for a reader to wonder at an Rt the other way
 _YEAR = 365
@@ -59,9 +60,15 @@ def dating(result: RegionResult, brief: Brief) -> str:
         return "" if delay else "It is dated by the reports, which trail the infections."
     opening = f"Its date is {counted(behind, 'day')} before the data's end because"
     if delay and not brief.is_old:
+        week = brief.situation.get("this_week") or {}
+        late = (
+            " and the last reports are incomplete"
+            if result.nowcast or week.get("incomplete")
+            else ""
+        )
         return (
             f"{opening} an infection takes about {counted(delay, 'day')} to show in the "
-            f"{brief.quantity}, so the latest infections have mostly not been seen yet."
+            f"{brief.quantity}{late}, so the latest infections have mostly not been seen yet."
         )
     return f"{opening} the reports since then say too little about it."
 
@@ -78,22 +85,9 @@ def contrast(brief: Brief) -> str:
 
 
 def audit(result: RegionResult) -> tuple[str, str] | None:
-    """The headline on somebody else's Rt, and a sentence on how close it is to ours."""
-    if result.external is None:
+    """The result of checking somebody else's Rt: its first sentence, and the rest."""
+    if result.external is None or not result.external.headline:
         return None
-    ours = f"the {method_name(result.reference)}"
-    pairs = (p for p in result.pairs if (p.method, p.reference) == ("external", result.reference))
-    pair, closeness = next(pairs, None), f"It has no days in common with {ours}."
-    if pair and pair.days:
-        closeness = (
-            f"Over {counted(pair.days, 'day')} it lies {number(pair.mean_absolute_gap)} from "
-            f"{ours} on average, and on the other side of 1 on "
-            f"{percent(pair.opposite_side_share)} of them."
-        )
-    if result.external.reproduced is not None:
-        outcome = "is" if result.external.reproduced else "is not"
-        return f"The published Rt {outcome} reproduced by its stated method.", closeness
-    if pair is None or pair.inside_share is None:
-        return "The published Rt could not be checked against a range.", closeness
-    share = percent(pair.inside_share)
-    return f"The published Rt is within the range estimated here on {share} of days.", closeness
+    plain = result.external.headline.replace(f" ({result.external.stated_method})", "")
+    first, *rest = sentences(without_options(plain)[0])
+    return first, " ".join(rest)

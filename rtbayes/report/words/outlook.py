@@ -39,10 +39,11 @@ def reporting_time(result: RegionResult) -> str:
         return ""
     shares, quantity = nowcast.reported_by, result.series.quantity
     if shares[0] > 1:
-        return f"{capital(quantity)} are revised down: the first count is {percent(shares[0])} of the final one."
+        first = percent(shares[0])
+        return f"{capital(quantity)} are revised down: the first count is {first} of the final one."
     at = np.unique([0, *(np.argmax(shares >= milestone) for milestone in _MILESTONES)])
-    first, *later = ((percent(shares[k]), _after(nowcast.delays[k])) for k in at)
-    steps = [" are in ".join(first), *map(" ".join, later)]
+    at_once, *later = ((percent(shares[k]), _after(nowcast.delays[k])) for k in at)
+    steps = [" are in ".join(at_once), *map(" ".join, later)]
     return f"Reporting takes time: of the {quantity}, {listed(steps)}."
 
 

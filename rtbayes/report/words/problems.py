@@ -70,11 +70,14 @@ def _from_note(note: Note) -> Problem:
     return Problem(note.code, note.dates[0], note.dates[-1], plain, option=option)
 
 
+def sentences(message: str) -> list[str]:
+    return _SENTENCE_END.split(message)
+
+
 def without_options(message: str) -> tuple[str, str]:
     """A message's sentences for anybody, and those that name an option."""
-    sentences = _SENTENCE_END.split(message)
-    technical = [sentence for sentence in sentences if "--" in sentence]
-    return " ".join(s for s in sentences if s not in technical), " ".join(technical)
+    technical = [sentence for sentence in sentences(message) if "--" in sentence]
+    return " ".join(s for s in sentences(message) if s not in technical), " ".join(technical)
 
 
 def other_notes(result: RegionResult, told: list[Problem]) -> dict[str, list[Note]]:
