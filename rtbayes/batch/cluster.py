@@ -1,20 +1,18 @@
 """Running one function over many items: here, or on Dask's distributed scheduler."""
 
-import logging
 import os
-import signal
 import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing import resource_tracker
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from rtbayes import __version__
-from rtbayes.core import progress
+from rtbayes.batch.clients import joined, local
 from rtbayes.core.errors import InputError
 from rtbayes.core.flags import naming_flags, on_command_line
 from rtbayes.core.threads import one_thread
@@ -24,18 +22,8 @@ if TYPE_CHECKING:
 
 _BATCH_SECONDS = 2.0
 _LARGEST_BATCH = 32
-_CONNECT_SECONDS = 15
-_LOOPBACK = "127.0.0.1"
-
-# With no dashboard to feed, Dask's constant watch on itself only takes time from the workers.
-_UNWATCHED = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.interval": "30s",
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.tick.limit": "1h",
-}
-# Dask would have workers hand freed memory back at once, which costs a tenth of their time.
-_UNTRIMMED = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+_RESTART_SECONDS = 45
+"""Several times what a worker that died takes to start again on a busy machine."""
 
 # Matplotlib and PyTensor are not safe in threads, and limits on threads hold for a whole process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -73,9 +61,7 @@ class Cluster:
         """Each item's position and result, as they arrive. Close it to stop early."""
         workers = min(self.workers or 1, len(items))
         if items and (self.scheduler is not None or workers > 1):
-            with (
-                _joined(self.scheduler) if self.scheduler is not None else _local(workers) as client
-            ):
+            with joined(self.scheduler) if self.scheduler is not None else local(workers) as client:
                 yield from _on_workers(client, function, items)
         else:
             with one_thread():
@@ -125,105 +111,61 @@ def _on_workers[T, R](
 ) -> Generator[tuple[int, R | Failure]]:
     """Keep two batches per worker in flight, so that none idles and results do not pile up.
 
-    Dask repeats the batch of a worker that dies. A batch that outlives several is set aside, and
-    its items are then run one at a time, to blame only the one that is at fault.
+    A batch whose worker dies is set aside, once Dask gives up on it. Its items are then run one
+    at a time, to blame only the one that is at fault.
     """
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
-    def submit(batch: range) -> Any:
+    finished, batches, suspects = SimpleQueue[Any](), dict[Any, range](), list[int]()
+
+    def submit(batch: range) -> None:
         chosen = _Sealed(items[batch.start : batch.stop])
-        return client.submit(
+        future = client.submit(
             _run_batch, function, chosen, __version__, on_command_line(), pure=False
         )
+        batches[future] = batch
+        future.add_done_callback(finished.put)
 
-    arriving, batches, suspects = as_completed(loop=client.loop), dict[Any, range](), list[int]()
     sent, size = 0, 1
-    while sent < len(items) or batches:
+    while sent < len(items) or batches or suspects:
         room = 2 * max(len(client.nthreads()), 1)
         while sent < len(items) and len(batches) < room:
-            batch = range(sent, sent + max(min(size, (len(items) - sent) // room), 1))
-            future, sent = submit(batch), batch.stop
-            batches[future] = batch
-            arriving.add(future)
-        future = next(arriving)
+            count = max(min(size, (len(items) - sent) // room), 1)
+            submit(range(sent, sent + count))
+            sent += count
+        alone = not batches
+        if alone:
+            submit(range(position := suspects.pop(0), position + 1))
+        future = _next_finished(finished, client)
         batch = batches.pop(future)
         try:
             results, seconds = future.result()
         except KilledWorker:
-            suspects += batch
+            if alone:
+                yield (
+                    batch[0],
+                    Failure("Every worker that ran it died. Give the workers more memory."),
+                )
+            else:
+                suspects += batch
             continue
         size = int(min(_BATCH_SECONDS / max(seconds, 1e-6), _LARGEST_BATCH))
         yield from zip(batch, results, strict=True)
-    for position in suspects:
-        try:
-            yield position, submit(range(position, position + 1)).result()[0][0]
-        except KilledWorker:
-            yield position, Failure("Every worker that ran it died. Give the workers more memory.")
+
+
+def _next_finished(finished: SimpleQueue[Any], client: "Client") -> Any:
+    """Wait for a batch, but only for as long as there are workers to finish it."""
+    manned = time.monotonic()
+    while time.monotonic() - manned < _RESTART_SECONDS:
+        with suppress(Empty):
+            return finished.get(timeout=1)
+        if client.nthreads():
+            manned = time.monotonic()
+    raise InputError(
+        "Every worker has died, and none has come back. Give the workers more memory, or start "
+        "new ones, and run the same command again."
+    )
 
 
 class _Sealed[T](list[T]):
     """A list that Dask passes on whole, without searching it for tasks."""
-
-
-@contextmanager
-def _local(workers: int) -> Iterator["Client"]:
-    import dask
-    from distributed import Client, LocalCluster
-
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_UNWATCHED | _UNTRIMMED))
-        with progress.step("Starting workers"), _deaf_to_interrupts():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                dashboard_address=None,
-                # Dask serves its metrics even without a dashboard, by default to all comers.
-                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            )
-            stack.enter_context(cluster)
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-        yield client
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes started in the block never hear Ctrl-C, and leave it to us to close them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it lifts the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextmanager
-def _joined(address: str) -> Iterator["Client"]:
-    from distributed import Client
-
-    try:
-        with progress.step("Joining the cluster"):
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at '{address}' ({error}). Give the address that "
-            "`dask scheduler` prints, or use --workers N."
-        ) from None
-    with client:
-        try:
-            with progress.step("Waiting for a worker"):
-                client.wait_for_workers(1)
-            yield client
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"The cluster at '{address}' stopped the run: {type(error).__name__}: {error}. "
-                "Check that it is up and that all its machines have this version of rtbayes, "
-                "then run again."
-            ) from error

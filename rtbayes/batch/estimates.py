@@ -7,26 +7,26 @@ import pandas as pd
 
 from rtbayes.comparison.job import Job
 from rtbayes.comparison.tables import stack, with_forecast
+from rtbayes.core.notes import Note
 from rtbayes.core.text import write_csv
 
 
 @dataclass(frozen=True)
 class Rows[T]:
-    """One region's rows of the table, and its Notes as (method or '', code, message)."""
+    """One region's rows of the table, and its Notes by method, or under '' for the data."""
 
     table: T
-    notes: list[tuple[str, str, str]]
+    notes: dict[str, list[Note]]
 
 
 def as_frame(job: Job) -> Rows[pd.DataFrame]:
     job, _ = job.nowcast()
     estimates, declined = job.fit()
-    own = [(label, note) for label, e in estimates.items() for note in e.notes]
-    notes = [("", note) for note in job.series.notes]
-    notes += [(m, note) for m, note in [*own, *declined.items()] if note not in job.series.notes]
+    shared = job.series.notes
+    own = {label: [n for n in e.notes if n not in shared] for label, e in estimates.items()}
     return Rows(
         stack(with_forecast(estimate, job.level) for estimate in estimates.values()),
-        [(label, note.code, note.message) for label, note in notes],
+        {"": list(shared)} | own | {label: [note] for label, note in declined.items()},
     )
 
 

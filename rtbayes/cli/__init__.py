@@ -67,13 +67,14 @@ def main() -> None:
         except MemoryError:
             _refuse("There is not enough memory for this. Choose fewer regions or dates.")
         except OSError as error:
-            # Python would try again on the way out to write what is left, and fail again.
-            with suppress(OSError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            if isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
-                sys.exit(1)
             if error.errno is None:
                 raise
+            if error.filename is None:
+                # Python would try again on the way out to write what is left, and fail again.
+                with suppress(OSError):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
+                sys.exit(1)
             what = (
                 f"'{error.filename}' cannot be used"
                 if error.filename

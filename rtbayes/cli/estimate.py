@@ -1,23 +1,22 @@
 """``rtbayes estimate``: the estimates table on stdout."""
 
 import sys
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.notes import NoteLog
 from rtbayes.cli.run import RunOptions, WorkerOptions, exit_if_any
-from rtbayes.cli.terminal import progress_bars, say
+from rtbayes.cli.terminal import progress_bars
+from rtbayes.core.text import printable
 
 if TYPE_CHECKING:
     from rtbayes.batch.cluster import Failure
     from rtbayes.batch.estimates import Rows
 
 type Regions = Iterable[tuple[str, Rows[str] | Failure]]
-
-_REGIONS_WITH_NOTES = 20
 
 
 def command(
@@ -28,7 +27,7 @@ def command(
     run: RunOptions,
     workers: WorkerOptions,
 ) -> None:
-    """Estimate Rt and print it as CSV, by the random walk unless --method says otherwise."""
+    """Estimate Rt and print it as CSV, by the renewal model unless --method says otherwise."""
     from rtbayes.batch import runner
     from rtbayes.batch.estimates import as_csv
     from rtbayes.comparison.plan import make_plan
@@ -51,24 +50,22 @@ def command(
 
 
 def _print(regions: Regions, *, several: bool) -> dict[str, str]:
-    """Print each region's rows and Notes as it comes. Returns the causes of any failures."""
+    """Print each region's rows as they come, then the Notes. Returns the causes of any failures."""
     from rtbayes.batch.cluster import Failure
     from rtbayes.core.estimate import COLUMNS
 
-    failed, printed, unsaid = {}, 0, Counter[str]()
+    failed, header, log = {}, ",".join(COLUMNS) + "\n", NoteLog(several_regions=several)
     for region, rows in regions:
         if isinstance(rows, Failure):
             failed[region] = rows.cause
             continue
-        header = "" if printed else ",".join(COLUMNS) + "\n"
-        sys.stdout.buffer.write((header + rows.table).encode())  # UTF-8, whatever the console's
-        sys.stdout.buffer.flush()
-        printed += 1
-        for method, code, message in rows.notes:
-            if printed <= _REGIONS_WITH_NOTES or code in ("declined", "not_converged"):
-                say(f"note [{code}] {': '.join(filter(None, [region * several, method, message]))}")
-            else:
-                unsaid[code] += 1
-    for code, times in unsaid.most_common():
-        say(f"note [{code}] {times:,} more like it. The column `flag` marks any days they touch.")
+        if sys.stdout.isatty():
+            sys.stdout.write(printable(header + rows.table))
+        else:  # with the same line endings on any system
+            sys.stdout.buffer.write((header + rows.table).encode())
+        sys.stdout.flush()
+        header = ""
+        for method, notes in rows.notes.items():
+            log.add(region, notes, method)
+    log.say()
     return failed

@@ -1,6 +1,7 @@
 """The options on where to run, and those that ``compare`` and ``estimate`` share."""
 
 from dataclasses import asdict, dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from rtbayes.comparison.settings import Settings
 
 SUSPECT, SOME_FAILED = 3, 4
+_FAILURES_SHOWN = 5
 
 
 def _option(metavar: str, help: str, panel: str, **more: Any) -> Any:
@@ -61,7 +63,9 @@ class RunOptions:
 
 def exit_if_any(failed: "Mapping[str, str]") -> None:
     """List the failed regions, and exit with their code."""
-    for region, cause in failed.items():
+    for region, cause in islice(failed.items(), _FAILURES_SHOWN):
         say(f"failed: {region}: {cause}")
+    if rest := list(failed)[_FAILURES_SHOWN:]:
+        say(f"failed: {len(rest):,} more, whose causes --region NAME shows: {', '.join(rest)}")
     if failed:
         raise typer.Exit(SOME_FAILED)

@@ -27,10 +27,17 @@ def unguard_cell(text: str) -> str:
 
 
 def write_csv(frame: "pd.DataFrame", target: Path | IO[str], *, header: bool = True) -> None:
-    """Write a table as rtbayes writes them all: ISO dates, empty unknowns, and no formulas."""
-    guarded = frame.copy()
+    """Write a table as rtbayes writes them all: ISO dates, empty unknowns, and no formulas.
+
+    On a terminal, control characters are spelt out.
+    """
+    guarded, shown = frame.copy(), hasattr(target, "isatty") and target.isatty()
+
+    def guard(cell: str) -> str:
+        return printable(guard_cell(cell)) if shown else guard_cell(cell)
+
     for name in frame.select_dtypes(["object", "string", "category"]):
-        cells = {cell: guard_cell(cell) for cell in frame[name].unique() if isinstance(cell, str)}
+        cells = {cell: guard(cell) for cell in frame[name].unique() if isinstance(cell, str)}
         if changed := {cell: safe for cell, safe in cells.items() if safe != cell}:
             guarded[name] = frame[name].astype(object).replace(changed)
     guarded.to_csv(

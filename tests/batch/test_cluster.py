@@ -75,11 +75,14 @@ def test_a_worker_that_is_killed_midway_loses_nothing(scheduler, tmp_path, monke
     assert (tmp_path / "out/figures/rt.png").read_bytes().startswith(b"\x89PNG")
     assert not [*(tmp_path / "a").iterdir(), *(tmp_path / "b").iterdir()]
 
+    # With the last worker gone, the run ends with an error and does not wait for ever.
+    monkeypatch.setattr("rtbayes.batch.cluster._RESTART_SECONDS", 1)
+    with pytest.raises(rb.InputError, match="Every worker has died"):
+        list(Cluster(scheduler=address).map(os._exit, [1, 1]))
+
 
 @pytest.mark.slow
 def test_local_workers_keep_to_loopback_and_outlive_an_item_that_kills_them():
-    import dask
-
     def work(item):
         if item == 5:
             os._exit(1)
@@ -87,8 +90,7 @@ def test_local_workers_keep_to_loopback_and_outlive_an_item_that_kills_them():
         hosts = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
         return item, os.environ["RTBAYES_CORES"], hosts
 
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
-        outcomes = dict(Cluster(workers=2).map(work, range(12)))
+    outcomes = dict(Cluster(workers=2).map(work, range(12)))
     assert "died" in outcomes.pop(5).cause
     assert outcomes == {item: (item, "1", {"127.0.0.1"}) for item in range(12) if item != 5}
 
@@ -103,7 +105,7 @@ def test_a_refusal_is_that_items_failure():
 
 
 def test_a_scheduler_that_does_not_answer_is_refused(monkeypatch):
-    monkeypatch.setattr("rtbayes.batch.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rtbayes.batch.clients._CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

@@ -75,7 +75,7 @@ def test_the_folder_and_the_terminal_give_the_answer(cli):
     }
     saved = summary()
     entry, latest = saved["regions"]["North"], saved["regions"]["North"]["latest"]
-    assert (saved["format"], saved["version"], saved["seed"]) == (1, rb.__version__, 0)
+    assert (saved["format"], saved["version"], saved["seed"]) == (2, rb.__version__, 0)
     assert saved["assumptions"]["generation"]["weights"] == list(ASSUMED.generation_weights)
     assert set(entry["verdicts"]) == {"finite-difference", "grid"}
     assert list(entry["pairs"][0]) == [
@@ -85,9 +85,9 @@ def test_the_folder_and_the_terminal_give_the_answer(cli):
     row = pd.read_csv("out/estimates.csv").set_index(["method", "date"]).loc[WALK, latest["date"]]
     for name in ("mean", "lower", "upper", "p_above_1"):
         assert latest[name] == pytest.approx(row[name])
-    assert f"North: Rt {row['mean']:.2f} (95%: {row.lower:.2f} to {row.upper:.2f})" in run.out
+    assert f"95% range {row.lower:.2f} to {row.upper:.2f}" in run.out
     assert all((Path("out") / name).stat().st_size for name in entry["files"].values())
-    foreseen = expected_files([Place("North", alone=True)], forecast=True)
+    foreseen = expected_files([Place("North", alone=True)])
     assert set(entry["files"].values()) <= set(foreseen)
 
 

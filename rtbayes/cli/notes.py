@@ -1,0 +1,37 @@
+"""Telling the Notes of many regions in a few lines."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from rtbayes.cli.terminal import say
+
+if TYPE_CHECKING:
+    from rtbayes.core.notes import Note
+
+_TOLD_APART = 2
+"""Up to this many regions with one kind of Note each get their own lines."""
+
+
+class NoteLog:
+    """Collects Notes, and says each kind once if many regions have it."""
+
+    def __init__(self, *, several_regions: bool) -> None:
+        self._several = several_regions
+        self._kinds: dict[tuple[str, str], dict[str, dict[str, None]]] = {}
+
+    def add(self, region: str, notes: Iterable["Note"], method: str = "") -> None:
+        for note in notes:
+            regions = self._kinds.setdefault((note.code, method), {})
+            messages = regions.setdefault(region, {})
+            if region in islice(regions, _TOLD_APART):  # no other region's words are said
+                messages[note.message] = None
+
+    def say(self) -> None:
+        for (code, method), regions in self._kinds.items():
+            lines = [(region, message) for region in regions for message in regions[region]]
+            if len(regions) > _TOLD_APART:
+                lines = [(f"{len(regions):,} regions, such as {lines[0][0]}", lines[0][1])]
+            for where, message in lines:
+                about = filter(None, [where if self._several else "", method, message])
+                say(f"note [{code}] {': '.join(about)}")

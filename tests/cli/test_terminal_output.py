@@ -1,0 +1,65 @@
+"""What every command has in common: its help, its notes, and where its output cannot go."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import rtbayes as rb
+from rtbayes.cli import app
+
+COMMANDS = typer.main.get_command(app).commands
+CORI = ("--generation", "gamma:mean=5,sd=2.5", "--method", "cori")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_groups_and_explains_each_option_with_a_real_placeholder(cli, name):
+    options = [p for p in COMMANDS[name].params if p.param_type_name == "option"]
+    assert [p.name for p in options if not p.help] == []
+    assert [p.name for p in options if not p.is_flag and not p.metavar] == []
+    assert len(options) < 6 or [p.name for p in options if not p.rich_help_panel] == []
+    run = cli(name, "--help")
+    assert (run.code, "<str>" in run.out, "<int" in run.out) == (0, False, False)
+
+
+def write_regions(path, names):
+    days = pd.date_range("2023-01-02", periods=30)
+    rows = [(name, day, 200 + n + day.day) for n, name in enumerate(names) for day in days]
+    pd.DataFrame(rows, columns=["region", "date", "cases"]).to_csv(path, index=False)
+    return path, "--counts", "new"
+
+
+def test_a_note_that_many_regions_share_is_one_line(cli, tmp_path):
+    file = write_regions(tmp_path / "many.csv", [f"r{n}" for n in range(53)])
+    lines = [
+        line for line in cli("estimate", *file, *CORI).err.splitlines() if "early_bias" in line
+    ]
+    assert len(lines) == 1
+    assert "53 regions, such as r0: cori: " in lines[0]
+
+
+@pytest.mark.parametrize("command", [["read"], ["estimate", *CORI]])
+def test_a_table_cannot_steer_a_terminal(cli, tmp_path, monkeypatch, command):
+    file = write_regions(tmp_path / "odd.csv", ["a\x1b[2Jb"])
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    run = cli(*command, *file)
+    assert r"a\x1b[2Jb,2023-01-" in run.out
+    assert "\x1b" not in run.out
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("command", [["presets"], ["estimate", rb.example("cases"), *CORI]])
+def test_a_full_disk_is_one_message(command):
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(
+            [sys.executable, "-m", "rtbayes", *command],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert run.returncode == 2
+    assert run.stderr.splitlines()[-1].startswith("rtbayes: The output cannot be written: No space")
+    assert "Traceback" not in run.stderr

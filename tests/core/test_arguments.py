@@ -1,0 +1,65 @@
+"""What every estimator's fit does with the arguments that people really pass."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import rtbayes as rb
+from rtbayes.comparison.methods import METHODS, parse_method
+from rtbayes.core.arguments import checked_fit
+
+SPEC = "gamma:mean=5,sd=2.5"
+COUNTS = np.random.default_rng(0).poisson(100, 30)
+SERIES, ASSUMED = rb.CaseSeries.from_counts(COUNTS, "2023-01-02"), rb.Assumptions(SPEC)
+TABLE = {"date": SERIES.dates.tolist(), "cases": COUNTS}
+
+
+@pytest.mark.parametrize(
+    "series",
+    [pd.Series(COUNTS, pd.DatetimeIndex(SERIES.dates)), pd.DataFrame(TABLE), pl.DataFrame(TABLE)],
+    ids=["pandas series", "pandas frame", "polars frame"],
+)
+def test_a_table_and_a_spec_give_the_same_numbers(series):
+    expected = rb.Cori().fit(SERIES, ASSUMED).mean
+    assert_array_equal(rb.Cori().fit(series, SPEC).mean, expected)
+    assert_array_equal(rb.estimate_regions(series, SPEC, methods="cori")[0]["mean"], expected)
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    ("arguments", "seed", "fix"),
+    [
+        ((ASSUMED, SERIES), 0, "Give the series first"),
+        ((list(COUNTS), ASSUMED), 0, "from_counts"),
+        ((SERIES, 5), 0, r"rb\.Assumptions"),
+        ((SERIES, ASSUMED), -1, "whole number"),
+    ],
+)
+def test_every_method_refuses_other_arguments_with_the_fix(name, arguments, seed, fix):
+    with pytest.raises(rb.InputError, match=fix):
+        parse_method(name).fit(*arguments, seed=seed)
+
+
+def test_masked_counts_are_unreported():
+    series = rb.CaseSeries.from_counts(np.ma.masked_equal([5, -999, 7], -999))
+    assert_array_equal(series.daily(), [5, np.nan, 7])
+    with pytest.raises(rb.InputError, match="leave the report out"):
+        series.with_cases(np.ma.masked_equal([5, -999], -999))
+
+
+@pytest.mark.parametrize("probability", [97.5, -0.1, np.nan, "0.5", [0.1, 0.9]])
+def test_a_quantile_needs_one_probability(probability):
+    with pytest.raises(rb.InputError, match=r"like 0\.975"):
+        rb.Cori().fit(SERIES, ASSUMED).quantile(probability)
+
+
+def test_a_fit_keeps_blas_to_one_thread_and_then_restores_it():
+    def threads(*_, **__):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        assert checked_fit(threads)(None, SERIES, ASSUMED) == {1}
+        assert threads() == {2}
