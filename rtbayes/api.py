@@ -61,7 +61,7 @@ class Comparison:
         return len(self.results)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each region and method: its latest Rt, its gap and its verdict."""
+        """A row for each region and method: its latest Rt, its difference and its verdict."""
         return stack(map(method_rows, self.results.values()))
 
     @property
@@ -101,7 +101,7 @@ class Comparison:
         return stack(map(TABLES[name], self.results.values()))
 
     def plot(self, region: str | None = None) -> "Figure":
-        """Cases, every method's Rt and the gaps, as a Matplotlib figure."""
+        """Cases, every method's Rt and their differences, as a Matplotlib figure."""
         from rtbayes.report import plot_comparison
 
         if region is None and len(self) > 1:
@@ -143,6 +143,7 @@ def compare(
     pool: bool = False,
     offspring_dispersion: float | None = None,
     title: str | None = None,
+    **against_options: Any,
 ) -> Comparison:
     """Estimate Rt by several methods under the same assumptions, and say why they differ.
 
@@ -154,19 +155,22 @@ def compare(
         series: One region or several.
         methods: SPECs or estimators. By default finite-difference, grid and random-walk, or on
             weekly data growth, cori and random-walk.
-        reference: The label of the yardstick. By default the first random walk, or else the
+        reference: The label of the reference method. By default the first renewal model, or else the
             first Bayesian method, or else the first.
         level: The probability within each interval.
         seed: With each region's name, it decides everything random in that region.
-        forecast: How many days ahead each random walk looks.
-        tolerance: The gap in Rt below which two methods agree.
+        forecast: How many days ahead each renewal model looks.
+        tolerance: The difference in Rt below which two methods agree.
         against: Somebody else's Rt, to add as ``external``: a path, a URL, a DataFrame, or a
             Series indexed by date.
         against_method: The method that its author says they used. It is run to see whether it
-            reproduces the trace.
+            reproduces their Rt.
         pool: Let the regions borrow strength from each other in the renewal model.
         offspring_dispersion: The dispersion k of the number of people whom one case infects.
         title: The heading of the report. By default, the region's name.
+        **against_options: How to read ``against``, as on the command line: ``against_column``,
+            ``against_date``, ``against_lower``, ``against_upper``, ``against_where``,
+            ``against_region``, ``against_level`` and ``against_start``.
     """
     plan = make_plan(series, assumptions, Settings.among(locals()))
     return Comparison(
@@ -192,6 +196,7 @@ def compare_regions(
     pool: bool = False,
     offspring_dispersion: float | None = None,
     title: str | None = None,
+    **against_options: Any,
 ) -> Comparison:
     """:func:`rtbayes.compare` straight into the folder ``out``, as ``rtbayes compare`` does it.
 

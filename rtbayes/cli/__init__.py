@@ -13,7 +13,7 @@ from typing import NoReturn
 import typer
 
 from rtbayes import __version__
-from rtbayes.cli.groups import with_groups
+from rtbayes.cli.groups import GroupedHelp, with_groups
 from rtbayes.core.errors import InputError
 from rtbayes.core.flags import naming_flags
 from rtbayes.core.text import printable
@@ -22,6 +22,8 @@ app = typer.Typer(
     name="rtbayes",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
     pretty_exceptions_enable=False,
 )
 
@@ -32,7 +34,9 @@ _COMMANDS = (
     *("simulate", "validate", "backtest"),
 )
 for _name in _COMMANDS:
-    app.command(_name)(with_groups(importlib.import_module(f"rtbayes.cli.{_name}").command))
+    _command = importlib.import_module(f"rtbayes.cli.{_name}").command
+    _summary = _command.__doc__ and _command.__doc__.partition("\n")[0]
+    app.command(_name, cls=GroupedHelp, short_help=_summary)(with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:

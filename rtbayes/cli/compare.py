@@ -32,7 +32,7 @@ def command(
     workers: WorkerOptions,
     against: AgainstOptions,
     tolerance: Annotated[
-        float, typer.Option(metavar="GAP", help="The gap in Rt below which methods agree.")
+        float, typer.Option(metavar="SIZE", help="The difference in Rt below which methods agree.")
     ] = 0.1,
     strict: Annotated[
         bool,

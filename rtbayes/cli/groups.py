@@ -6,6 +6,30 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from typer.core import TyperCommand
+
+
+class GroupedHelp(TyperCommand):
+    """A command whose help lists its options by group, with placeholders and not Python's types."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        parameters: list[Any] = self.get_params(ctx)
+        for p in parameters:
+            if p.param_type_name == "argument":
+                groups["Arguments"].append((p.metavar or p.name.upper(), p.help or ""))
+                continue
+            usage = " ".join(filter(None, [" / ".join(p.opts + p.secondary_opts), p.metavar]))
+            default = f" [default: {p.default}]" if p.default and not p.is_flag else ""
+            text = (p.help or "") + (" [required]" if p.required else default)
+            groups.setdefault(getattr(p, "rich_help_panel", None) or "Options", []).append(
+                (usage, text)
+            )
+        for heading, rows in groups.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass parameter as its fields, and hand the command the dataclass."""

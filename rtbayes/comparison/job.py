@@ -15,12 +15,14 @@ from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.incomplete import flag_incomplete
 from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.notes import Note
 from rtbayes.core.nowcast import Nowcast
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.wording import method_name
 
 EXTERNAL = "external"
 _FEWEST_DAYS = 7
@@ -32,8 +34,8 @@ class Job:
 
     Attributes:
         seed: The region's own.
-        external: Somebody else's trace, or the Note on why this region has none.
-        stated_method: The method that the trace's author says they used.
+        external: Somebody else's Rt, or the Note on why this region has none.
+        stated_method: The method that its author says they used.
     """
 
     series: CaseSeries
@@ -74,7 +76,7 @@ class Job:
         return estimates, declined
 
     def compare(self) -> RegionResult:
-        """Fit every method, measure the gaps between them, and explain those."""
+        """Fit every method, measure the differences between them, and explain those."""
         self.series.require("a comparison", days=_FEWEST_DAYS)
         job, nowcast = self.nowcast()
         result = job._compare()
@@ -83,7 +85,7 @@ class Job:
 
     def _compare(self) -> RegionResult:
         estimates, declined = self.fit()
-        reference = self.reference if self.reference in estimates else _yardstick(estimates)
+        reference = self.reference if self.reference in estimates else _default_reference(estimates)
         if self.reference in declined:
             message = f"{declined[self.reference]} The reference method is {reference} instead."
             declined[self.reference] = Note("declined", message)
@@ -93,6 +95,9 @@ class Job:
         if check and check.rerun:
             estimates.setdefault(check.rerun.method, check.rerun)
         diagnosis = self._diagnose(estimates, reference, check)
+        for label, estimate in estimates.items():
+            if not is_random_walk(estimate.estimator):
+                estimates[label] = flag_incomplete(estimate, self.series, diagnosis.findings)
         if isinstance(self.external, Estimate):
             estimates[EXTERNAL] = replace(self.external, assumptions=self.assumptions)
         more = {(reference, EXTERNAL): check.pair} if check else {}
@@ -130,13 +135,13 @@ class Job:
             return _lent(diagnosis, method, self.external, estimates[reference])
         return diagnosis
 
-    def _check_external(self, yardstick: Estimate) -> ExternalCheck | None:
+    def _check_external(self, reference: Estimate) -> ExternalCheck | None:
         if not isinstance(self.external, Estimate):
             return None
-        with progress.step("Checking the external trace"):
+        with progress.step("Checking the published Rt"):
             return check_external(
                 self.external,
-                yardstick,
+                reference,
                 self.series,
                 self.assumptions,
                 method=self.stated_method,
@@ -145,18 +150,21 @@ class Job:
             )
 
 
-def _lent(diagnosis: Diagnosis, method: str, trace: Estimate, yardstick: Estimate) -> Diagnosis:
-    """Give an external trace the explanation and verdict of the method that reproduces it.
+def _lent(diagnosis: Diagnosis, method: str, published: Estimate, reference: Estimate) -> Diagnosis:
+    """Give somebody else's Rt the explanation and verdict of the method that reproduces it.
 
-    The little by which the two differ joins the noise, so that the parts add up to its own gap.
+    The little by which the two differ joins the noise, so that the parts add up to its own.
     """
     rows = diagnosis.explanation[diagnosis.explanation["method"] == method]
     days = as_days(rows["date"])
-    gap = trace.on(days) - yardstick.on(days)
+    gap = published.on(days) - reference.on(days)
     rows = rows.assign(method=EXTERNAL, gap=gap, noise=rows["noise"] + gap - rows["gap"])
-    verdict, same = diagnosis.verdicts[method], f"The external trace is reproduced by {method}"
+    verdict, same = (
+        diagnosis.verdicts[method],
+        f"The published Rt is reproduced by the {method_name(method)}",
+    )
     verdict = replace(verdict, reason=f"{same}, whose verdict it takes. {verdict.reason}")
-    words = {EXTERNAL: [f"{same}, so its gap has the same causes."]} if len(rows) else {}
+    words = {EXTERNAL: [f"{same}, so its difference has the same causes."]} if len(rows) else {}
     return replace(
         diagnosis,
         explanation=pd.concat(
@@ -167,8 +175,8 @@ def _lent(diagnosis: Diagnosis, method: str, trace: Estimate, yardstick: Estimat
     )
 
 
-def _yardstick(estimates: Mapping[str, Estimate]) -> str:
-    """The first random walk, or else the first Bayesian method, or else the first."""
+def _default_reference(estimates: Mapping[str, Estimate]) -> str:
+    """The first renewal model, or else the first Bayesian method, or else the first."""
 
     def rank(label: str) -> tuple[bool, bool]:
         return not is_random_walk(estimates[label].estimator), estimates[label].family != "bayesian"

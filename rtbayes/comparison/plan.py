@@ -8,7 +8,6 @@ from typing import Any
 from rtbayes import __version__
 from rtbayes.comparison.job import EXTERNAL, Job
 from rtbayes.comparison.methods import (
-    Method,
     default_methods,
     for_regions,
     resolve,
@@ -52,9 +51,9 @@ def make_plan(
             f"The reference '{reference}' is not among the methods as they were typed. "
             + suggest(reference, estimators)
         )
-    traces = _traces_for(everywhere, settings.against, stated)
+    traces = _traces_for(everywhere, settings)
     if traces and EXTERNAL in estimators:
-        raise InputError(f"The label '{EXTERNAL}' is taken by the trace. Rename your method.")
+        raise InputError(f"The label '{EXTERNAL}' is taken by --against. Rename your method.")
     estimators = for_regions(estimators, everywhere, assumptions)
     jobs = [
         Job(
@@ -96,18 +95,24 @@ def region_seed(seed: int, region: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{seed}:{region}".encode()).digest()[:4]) >> 1
 
 
-def _traces_for(
-    regions: Sequence[CaseSeries], against: Any, method: Method | None
-) -> dict[str, Estimate | Note]:
-    """Each region's external trace, or why it has none. Refuses if no region has one."""
+def _traces_for(regions: Sequence[CaseSeries], settings: Settings) -> dict[str, Estimate | Note]:
+    """Each region's published Rt, or why it has none. Refuses if no region has one."""
+    against, method = settings.against, settings.against_method
     if against is None:
-        if method is not None:
-            raise InputError("against_method describes somebody else's Rt. Give that as against.")
+        if method is not None or settings.against_options:
+            raise InputError(
+                "The against_ options describe somebody else's Rt. Give that as against."
+            )
         return {}
     from rtbayes.reading.estimates.series import Traces, read_traces
 
+    options = {k.removeprefix("against_"): v for k, v in settings.against_options.items()}
     stated = None if method is None else next(iter(resolve(method)))
-    traces = against if isinstance(against, Traces) else read_traces(against).of_one_method(stated)
+    traces = (
+        against
+        if isinstance(against, Traces)
+        else read_traces(against, **options).of_one_method(stated)
+    )
     found: dict[str, Estimate | Note] = {}
     for series in regions:
         try:

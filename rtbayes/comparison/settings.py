@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from rtbayes.comparison.methods import Method
 from rtbayes.core.arguments import check_seed
-from rtbayes.core.errors import InputError
+from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.estimate import check_level
+
+_AGAINST_OPTIONS = tuple(
+    f"against_{name}"
+    for name in ("column", "date", "lower", "upper", "where", "region", "level", "start")
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +28,7 @@ class Settings:
     tolerance: float = 0.1
     against: Any = None
     against_method: Method | None = None
+    against_options: Mapping[str, Any] = field(default_factory=dict)
     pool: bool = False
     offspring_dispersion: float | None = None
     title: str | None = None
@@ -30,6 +36,11 @@ class Settings:
     def __post_init__(self) -> None:
         check_level(self.level)
         check_seed(self.seed)
+        for name in self.against_options.keys() - set(_AGAINST_OPTIONS):
+            known = [f.name for f in fields(self) if f.name != "against_options"]
+            raise TypeError(
+                f"There is no option '{name}'. {suggest(name, [*known, *_AGAINST_OPTIONS])}"
+            )
         if not 0 < self.tolerance < math.inf:
             raise InputError(
                 f"The tolerance cannot be {self.tolerance:g}. Give a difference above 0, like 0.1."

@@ -42,8 +42,12 @@ def plain(value: Any) -> Any:
 
 def verdict_words(result: RegionResult, *, recent: bool = False) -> dict[str, str]:
     """Each method's verdict, for the whole series or for its last 28 days."""
+    return _of_verdicts(result, "recent" if recent else "word")
+
+
+def _of_verdicts(result: RegionResult, attribute: str) -> dict[str, Any]:
     verdicts = result.diagnosis.verdicts if result.diagnosis else {}
-    return {label: v.recent if recent else v.word for label, v in verdicts.items()}
+    return {label: getattr(verdict, attribute) for label, verdict in verdicts.items()}
 
 
 def method_rows(result: RegionResult) -> pd.DataFrame:
@@ -56,11 +60,13 @@ def method_rows(result: RegionResult) -> pd.DataFrame:
         rows.append(
             {"region": result.region, "method": label, "family": estimate.family}
             | {name: getattr(latest, name, None) for name in _LATEST}
+            | {"status": latest and latest.status, "reason": latest and latest.reason}
             | {"converged": estimate.converged, "reference": result.reference}
             | {name: getattr(gaps.get(label), name, None) for name in _GAP}
             | {"verdict": verdicts.get(label), "recent_verdict": recent.get(label)}
+            | {"affected_share": _of_verdicts(result, "affected_share").get(label)}
         )
-    kinds = dict.fromkeys((*_LATEST, *_GAP), "float") | {"date": "datetime64[s]"}
+    kinds = dict.fromkeys((*_LATEST, *_GAP, "affected_share"), "float") | {"date": "datetime64[s]"}
     return pd.DataFrame(rows).astype(kinds | {"verdict": "str", "recent_verdict": "str"})
 
 
@@ -83,6 +89,8 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
         "reference": result.reference,
         "verdicts": verdict_words(result),
         "recent_verdicts": verdict_words(result, recent=True),
+        "affected_shares": _of_verdicts(result, "affected_share"),
+        "recent_affected_shares": _of_verdicts(result, "recent_affected_share"),
         "findings": [finding.to_dict() for finding in findings],
         "pairs": [{name: getattr(p, name) for name in _PAIR} | {**p.more} for p in result.pairs],
         "notes": [note.to_dict() | {"methods": labels} for note, labels in result.notes.items()],

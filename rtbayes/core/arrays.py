@@ -22,3 +22,8 @@ def as_floats(values: ArrayLike) -> Floats:
         raise InputError(
             f"These are not all numbers: {error}. Give NaN where there is none."
         ) from None
+
+
+def true_runs(mask: Bools) -> Ints:
+    """``[run, 2]``: where each unbroken run of True starts, and the index after its end."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)

@@ -176,7 +176,7 @@ _REGION = Record(
     declined=_NOTES,
     pairs=Each(_PAIR),
     diagnosis=_own_json(Diagnosis),
-    external=Record(ExternalCheck, **_keys("pair sentences stated_method reproduced", PLAIN)),
+    external=_own_json(ExternalCheck),
     nowcast=_NOWCAST,
     end_of_outbreak=_own_json(EndOfOutbreak),
 )

@@ -1,5 +1,6 @@
 """What every command has in common: its help, its notes, and where its output cannot go."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -20,9 +21,10 @@ def test_help_groups_and_explains_each_option_with_a_real_placeholder(cli, name)
     options = [p for p in COMMANDS[name].params if p.param_type_name == "option"]
     assert [p.name for p in options if not p.help] == []
     assert [p.name for p in options if not p.is_flag and not p.metavar] == []
-    assert len(options) < 6 or [p.name for p in options if not p.rich_help_panel] == []
     run = cli(name, "--help")
-    assert (run.code, "<str>" in run.out, "<int" in run.out) == (0, False, False)
+    assert (run.code, re.findall(r"<(?:str|int|float|bool|path)", run.out)) == (0, [])
+    assert all(f"\n{p.rich_help_panel or 'Options'}:\n" in run.out for p in options)
+    assert all(f"  {p.opts[0]} {p.metavar or ''}".rstrip() in run.out for p in options)
 
 
 def write_regions(path, names):
