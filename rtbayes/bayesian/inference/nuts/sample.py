@@ -1,195 +1,129 @@
-"""Sampling the PyMC model with NUTS, and judging whether the draws can be trusted."""
+"""Sampling a model with nutpie's NUTS (Hoffman and Gelman 2014, JMLR 15:1593)."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from rtbayes.bayesian.random_walk.cautions import about
-from rtbayes.bayesian.random_walk.fitted import Draws, Fit
-from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.bayesian.random_walk.whitening import whitening
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.nuts.checks import CHAINS, Checks
+from rtbayes.bayesian.inference.posterior import Component, Posterior, laplace
+from rtbayes.bayesian.model import Model
 from rtbayes.core import progress
 from rtbayes.core.arrays import Floats
-from rtbayes.core.dates import WEEKDAYS
-from rtbayes.core.notes import Note
+from rtbayes.core.errors import InputError
+from rtbayes.core.threads import one_thread
 
-CHAINS = 4
+if TYPE_CHECKING:
+    from rtbayes.bayesian.inference.nuts.density import Density
+
 _TUNE = 400
-_MOST_R_HAT = 1.01
-_LEAST_ESS = 400
 _ACCEPTANCE = (0.95, 0.985, 0.997)  # the target rate, raised after each try with a divergence
-
-_compiled: dict[tuple[Any, ...], Any] = {}
-
-
-@dataclass(frozen=True)
-class Checks:
-    """ArviZ's diagnostics, at their worst over every day's Rt."""
-
-    r_hat: float
-    ess_bulk: float
-    ess_tail: float
-    divergences: int
-    draws: int
-
-    @property
-    def mixed(self) -> bool:
-        return self.r_hat <= _MOST_R_HAT and self.ess_bulk >= _LEAST_ESS
-
-    @property
-    def passed(self) -> bool:
-        return self.mixed and not self.divergences
+_LEAST_WEIGHT = 0.05  # a less likely model moves the average too little to be worth sampling
+_LEAST_DRAWS = 1000  # in each chain, for the checks of a less likely model to mean something
+_STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 
 
-def sample_all(
-    fits: Sequence[Fit], draws: int, rng: np.random.Generator
-) -> tuple[list[Fit], xr.DataTree, dict[str, Any], list[Note]]:
-    """Sample each outbreak.
+@dataclass(frozen=True, eq=False)
+class Chains(Draws):
+    """NUTS's draws, one chain after another. A part of them has no ``checks`` or ``statistics``.
 
-    Returns:
-        The fits with their draws; the latest outbreak's posterior for ArviZ, with earlier ones as
-        further groups; the worst of the diagnostics; and a Note for each outbreak that failed them.
+    Attributes:
+        statistics: The sampler's own, ``[chain, draw]``.
     """
-    sampled, trees, checks = zip(*(_sample(fit, draws, rng) for fit in fits), strict=True)
-    posterior = trees[-1]
-    for number, tree in enumerate(trees[:-1], 1):
-        posterior[f"outbreak_{number}"] = tree
-    worst = {
-        "r_hat": max(c.r_hat for c in checks),
-        "ess_bulk": min(c.ess_bulk for c in checks),
-        "ess_tail": min(c.ess_tail for c in checks),
-        "divergences": sum(c.divergences for c in checks),
-        "draws": min(c.draws for c in checks),
-        "chains": CHAINS,
-    }
-    failures = [
-        note
-        for fit, c in zip(fits, checks, strict=True)
-        if not c.passed
-        for note in about(
-            "not_converged",
-            f"NUTS failed its checks for {{}} (R-hat {c.r_hat:.3f}, bulk ESS {c.ess_bulk:.0f}, "
-            f"{c.divergences} divergences, against at most {_MOST_R_HAT}, at least {_LEAST_ESS} "
-            "and none), so do not rely on these values; raise draws, or compare with "
-            "inference=laplace.",
-            fit.series.dates,
-        )
-    ]
-    return list(sampled), posterior, worst, failures
+
+    checks: Checks | None = None
+    statistics: Mapping[str, np.ndarray] | None = None
 
 
-def _sample(fit: Fit, draws: int, rng: np.random.Generator) -> tuple[Fit, xr.DataTree, Checks]:
-    with progress.step("Compiling the model (slow only the first time)"):
-        from rtbayes.bayesian.random_walk.model import model_data
+def nuts(
+    model: Model | Posterior, *, draws: int = 2500, seed: int | np.random.Generator | None = None
+) -> Posterior:
+    """Sample a model, or the models of a Laplace fit, which keep their weights.
 
-        model = _compile(fit.problem.priors, model_data(fit.problem) | whitening(fit.mixture))
+    See :func:`checks_of` for whether the result can be trusted.
+
+    Args:
+        draws: In each of four chains, shared among the models by their weights. It takes more,
+            twice at most, if its checks fail.
+    """
+    if draws < 10:
+        raise InputError(f"NUTS cannot take {draws} draws. Give 10 or more.")
+    rng = np.random.default_rng(seed)
+    with one_thread():
+        fit = model if isinstance(model, Posterior) else laplace(model)
+        components = [
+            replace(each, sampled=_sample(each, _share(draws, each.weight), rng))
+            if each.weight >= min(_LEAST_WEIGHT, fit.components[0].weight)
+            else each
+            for each in fit.components
+        ]
+    return replace(fit, components=components)
+
+
+def checks_of(posterior: Posterior) -> Checks:
+    """The worst diagnostics among the models that NUTS sampled."""
+    sampled = [each.sampled for each in posterior.components]
+    if not (checks := [one.checks for one in sampled if isinstance(one, Chains) and one.checks]):
+        raise InputError("This posterior has no draws from NUTS to check. Use nuts(model).")
+    return Checks.worst(checks)
+
+
+def _share(draws: int, weight: float) -> int:
+    return max(math.ceil(draws * weight), min(draws, _LEAST_DRAWS))
+
+
+def _sample(component: Component, draws: int, rng: np.random.Generator) -> Chains:
+    with progress.step("Compiling the sampler (slow only the first time)"):
+        from rtbayes.bayesian.inference.nuts.density import Density
+
+        density = Density(component.mixture)
     caution = 0
     for _ in _ACCEPTANCE:
-        trace = _run(model, draws, _ACCEPTANCE[caution], rng)
-        sampled = _draws(fit, trace)
-        tree = _for_arviz(sampled, trace)
-        checks = _check(tree)
+        positions, statistics = _run(density, draws, _ACCEPTANCE[caution], rng)
+        drawn = density.draws(positions)
+        checks = Checks.of(
+            drawn["rt"].reshape(CHAINS, draws, -1), int(statistics["diverging"].sum())
+        )
         if checks.passed:
             break
         caution += checks.divergences > 0
         draws *= 1 if checks.mixed else 2
-    return replace(fit, sampled=sampled), tree, checks
+    return Chains(drawn.model, drawn.points, drawn.hypers, checks, statistics)
 
 
-def _compile(priors: Priors, arrays: dict[str, Floats]) -> Any:
-    """The compiled model with this data. PyTensor also keeps most of the work on disk."""
+def _run(
+    density: "Density", draws: int, acceptance: float, rng: np.random.Generator
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """The positions ``[draw, coordinate]`` and the sampler's statistics."""
     import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-    from rtbayes.bayesian.random_walk.model import packed, whitened_model
-
-    key = (
-        priors.step,
-        priors.step_spread,
-        priors.tails,
-        priors.leap,
-        priors.momentum,
-        priors.dispersion,
-        *(values.shape for values in arrays.values()),
+    size = density.logp.inputs
+    target = from_pyfunc(
+        size,
+        density.logp.with_gradient,
+        lambda *_: lambda position: {"position": position},
+        [np.dtype(float)],
+        [(size,)],
+        ["position"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
     )
-    if key not in _compiled:
-        _compiled[key] = nutpie.compile_pymc_model(
-            whitened_model(priors, arrays), var_names=["unknowns", "step", "momentum", "dispersion"]
-        )
-    return _compiled[key].with_data(data=packed(arrays))
-
-
-def _run(model: Any, draws: int, acceptance: float, rng: np.random.Generator) -> xr.DataTree:
-    import nutpie
-
-    cores = int(os.environ.get("RTBAYES_CORES") or min(os.cpu_count() or 1, CHAINS))
-    with (
-        progress.step("Sampling with NUTS", CHAINS * (_TUNE + draws)) as report,
-        threadpool_limits(1),
-    ):
-        return nutpie.sample(
-            model,
+    with progress.step("Sampling with NUTS", CHAINS * (_TUNE + draws)) as report:
+        trace = nutpie.sample(
+            target,
             draws=draws,
             tune=_TUNE,
             chains=CHAINS,
-            cores=cores,
+            cores=int(os.environ.get("RTBAYES_CORES") or min(os.cpu_count() or 1, CHAINS)),
             seed=int(rng.integers(1, 2**31)),
             target_accept=acceptance,
             save_warmup=False,
             progress_bar=False,
             progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
         )
-
-
-def _draws(fit: Fit, trace: xr.DataTree) -> Draws:
-    problem, posterior = fit.problem, trace["posterior"].to_dataset()
-    values = posterior["unknowns"].values.reshape(-1, posterior["unknowns"].shape[-1])
-    padding = np.zeros((len(values), problem.size - problem.days - 1))
-    unknowns = np.hstack([values[:, : problem.days + 1], padding, values[:, problem.days + 1 :]])
-    scales = (posterior[name].values.ravel() for name in ("step", "momentum", "dispersion"))
-    return Draws(problem, unknowns, *scales)
-
-
-def _for_arviz(draws: Draws, trace: xr.DataTree) -> xr.DataTree:
-    """The quantities that people ask about, by date, in place of the sampler's coordinates."""
-    series, stats = draws.problem.series, trace["sample_stats"].to_dataset()
-    quantities = {
-        "rt": (["date"], draws.r),
-        "infections": (["date"], draws.infections),
-        "weekday": (["day_of_week"], draws.weekday),
-        **{name: ([], getattr(draws, name)) for name in ("step", "momentum", "dispersion")},
-    }
-    posterior = xr.Dataset(
-        {
-            name: (["chain", "draw", *dims], values.reshape(CHAINS, -1, *values.shape[1:]))
-            for name, (dims, values) in quantities.items()
-        },
-        coords={
-            "chain": stats.chain,
-            "draw": stats.draw,
-            "date": series.dates,
-            "day_of_week": list(WEEKDAYS),
-        },
-    )
-    kept = stats[["diverging", "energy", "depth", "n_steps", "step_size", "logp"]].drop_attrs()
-    observed = xr.Dataset({"reports": ("report_end", series.cases)}, {"report_end": series.end})
-    return xr.DataTree.from_dict(
-        {"posterior": posterior, "sample_stats": kept, "observed_data": observed}
-    )
-
-
-def _check(tree: xr.DataTree) -> Checks:
-    from arviz_stats import ess, rhat
-
-    rt = tree["posterior"].to_dataset()[["rt"]]
-    return Checks(
-        r_hat=float(rhat(rt)["rt"].fillna(99).max()),
-        ess_bulk=float(ess(rt, method="bulk")["rt"].fillna(0).min()),
-        ess_tail=float(ess(rt, method="tail", prob=(0.025, 0.975))["rt"].fillna(0).min()),
-        divergences=int(tree["sample_stats"]["diverging"].sum()),
-        draws=rt.sizes["draw"],
-    )
+    statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
+    return trace["posterior"]["position"].to_numpy().reshape(-1, size), statistics
