@@ -27,7 +27,7 @@ def chosen(
 def for_many_fits(
     estimators: Mapping[str, Estimator], series: Sequence[CaseSeries], assumptions: Assumptions
 ) -> dict[str, Estimator]:
-    """Settle the settings as for many regions, so that a plain random walk uses Laplace."""
+    """Settle the settings as for many regions, so that a plain renewal model uses Laplace."""
     return for_regions(estimators, series if len(series) > 1 else [*series] * 2, assumptions)
 
 

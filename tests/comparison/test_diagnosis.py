@@ -11,8 +11,12 @@ from comparisons.verdicts import WALK
 from rtbayes.comparison.decomposition.parts import COLUMNS, PARTS
 from rtbayes.comparison.decomposition.probe import quickly
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
+from rtbayes.comparison.faults import find_faults
 from rtbayes.comparison.sensitivity import sensitivity
+from rtbayes.comparison.verdicts.anomalies import without_anomalies
 from rtbayes.comparison.verdicts.assessment import Assessment
+from rtbayes.comparison.verdicts.verdict import Verdict
+from rtbayes.core.counts.incomplete import flag_incomplete
 from rtbayes.core.notes import Note
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5")
@@ -70,18 +74,91 @@ def test_the_tolerance_divides_agree_from_explained(assessment, cori):
     assert words(replace(assessment, tolerance=2), cori) == ("agree", "agree")
 
 
-def test_a_finding_is_recent_for_28_days(assessment, series, cori):
-    for day, recent in ((-29, words(assessment, cori)[1]), (-28, "suspect")):
-        findings = (Note("backlog", "", [series.dates[day]]),)
-        assert words(replace(assessment, findings=findings), cori) == ("suspect", recent)
+def judged(series, method, reference=WALK):
+    estimates = {"method": method.fit(series, ASSUMED, seed=0)}
+    fit = reference.fit(series, ASSUMED, seed=0)
+    findings = tuple(find_faults(series, ASSUMED, fit))
+    return Assessment(series, ASSUMED, fit, findings).judge("method", estimates["method"])[0]
 
 
-def test_a_trace_that_its_method_would_not_give_is_suspect_and_dated(assessment, cori):
+def with_backlog(day, days=90):
+    """Steady counts with six times too many on one day, and the counts as they should be."""
+    sound = rb.simulate(1.0, ASSUMED, seed=2, days=days, cases=2000, noise=0.05)[0].series
+    return sound.with_cases(sound.cases * np.where(np.arange(days) == day, 6, 1)), sound
+
+
+@pytest.mark.parametrize("method", [rb.Cori(), rb.FiniteDifference()], ids=["cori", "difference"])
+def test_the_days_affected_are_those_that_the_planted_backlog_moves(method):
+    faulty, sound = with_backlog(30)
+    moved = np.abs(method.fit(faulty, ASSUMED).mean - method.fit(sound, ASSUMED).mean)
+    verdict = judged(faulty, method)
+    affected = np.isin(faulty.dates, np.array(verdict.affected, dtype="datetime64[D]"))
+    assert affected[moved > 0.3].all()
+    assert (moved[affected] > 0.08).all()
+    assert verdict.word == "suspect" != verdict.recent
+    assert verdict.affected_share == pytest.approx(affected.sum() / np.isfinite(moved).sum())
+    assert f"({verdict.affected_share:.0%})" in verdict.reason
+    assert verdict.recent_affected_share == 0
+
+
+@dataclass(frozen=True)
+class Medians:
+    """A method that one bad report cannot move."""
+
+    def trace(self, counts, assumptions):
+        ratios = pd.DataFrame(counts.T).pct_change(7) + 1
+        return ratios.rolling(15, center=True).median().to_numpy().T ** (5 / 7)
+
+    def fit(self, series, assumptions, *, seed=None):
+        values = self.trace(series.daily()[None], assumptions)[0]
+        return rb.Estimate(series.dates, values).made_by(self, series, assumptions)
+
+
+def test_an_anomaly_does_not_count_against_a_method_that_it_does_not_mislead():
+    verdict = judged(with_backlog(45)[0], Medians())
+    assert (verdict.word, verdict.affected) == ("agree", ())
+
+
+def test_one_bad_report_does_not_condemn_a_long_series_but_is_dated():
+    faulty, _ = with_backlog(100, days=420)
+    verdict = judged(faulty, rb.Cori())
+    assert verdict.word in ("agree", "explained")
+    assert 0.02 < verdict.affected_share < 0.05
+    assert "a backlog (12 April 2023)" in verdict.reason
+
+
+def test_a_recent_anomaly_makes_the_last_days_suspect():
+    assert judged(with_backlog(80)[0], rb.Cori()).recent == "suspect"
+
+
+def test_an_anomaly_that_the_reference_fits_as_published_clears_no_method():
+    faulty, _ = with_backlog(45)
+    fit = replace(WALK, repair=False).fit(faulty, ASSUMED, seed=0)
+    assessment = Assessment(faulty, ASSUMED, fit, (Note("backlog", "", [faulty.dates[45]]),))
+    assert words(assessment, Medians().fit(faulty, ASSUMED))[0] == "suspect"
+
+
+def test_a_step_and_a_dip_that_catches_up_are_undone():
+    usual = np.tile([120.0, 110, 100, 100, 100, 90, 80], 15)
+    counts = usual * np.repeat([1, 0.5, 1.5, 1, 2], [30, 10, 3, 37, 25])
+    series = rb.CaseSeries.from_counts(counts)
+    findings = [Note("dip", "", series.dates[30:40]), Note("level_shift", "", [series.dates[80]])]
+    assert without_anomalies(series, findings, np.full(105, 100.0), counts) == pytest.approx(usual)
+
+
+def test_values_that_the_method_would_not_give_are_suspect_and_dated(assessment, cori):
     mean = cori.mean.copy()
-    mean[40:43] += 0.6
+    mean[40:46] += 0.6
     verdict = assessment.judge("cori", replace(cori, mean=mean))[0]
     assert (verdict.word, verdict.recent) == ("suspect", words(assessment, cori)[1])
-    assert "11 to 13 February 2023" in verdict.reason
+    assert "11 to 16 February 2023" in verdict.reason
+    assert Verdict.from_dict(json.loads(json.dumps(verdict.to_dict()))) == verdict
+
+
+def test_an_incomplete_end_that_the_reference_finds_is_flagged_in_other_methods(series, cori):
+    flagged = flag_incomplete(cori, series, [Note("incomplete_end", "", series.dates[-3:])])
+    assert flagged.latest().date == series.dates[-4]
+    assert flag_incomplete(cori, series, [Note("dip", "", series.dates[-3:])]) is cori
 
 
 @dataclass(frozen=True)
@@ -146,8 +223,10 @@ def test_sensitivity_follows_the_closed_form():
     assumed = rb.Assumptions("sir:mean=5", "gamma:mean=3,sd=1")
     series = rb.CaseSeries.from_counts(np.round(1e3 * 1.05 ** np.arange(50)))
     table = sensitivity(series, assumed, WALK.fit(series, assumed, seed=0), level=0.95, seed=0)
-    assert table["days"].tolist() == pytest.approx([4, 5, 6, 2.4, 3, 3.6])
-    assert table["mean"].tolist() == pytest.approx([1.2, 1.25, 1.3, 1.25, 1.25, 1.25], abs=0.01)
+    assert table["days"].tolist() == pytest.approx(
+        [4, 5, 6, 2.4, 3, 3.6, np.nan, np.nan], nan_ok=True
+    )
+    assert table["mean"].tolist() == pytest.approx([1.2, 1.25, 1.3, *[1.25] * 5], abs=0.01)
     assert table["date"].nunique() == 1
 
 
@@ -158,7 +237,17 @@ def test_sensitivity_as_given_is_the_headline_on_a_long_series_too():
     names = ["mean", "lower", "upper", "p_above_1"]
     headline = [getattr(walk.latest(0.9), name) for name in names]
     assert table.loc["as given", names].tolist() == pytest.approx(headline)
-    assert (table["mean"] - 1).abs().is_monotonic_increasing
+    assert (table["mean"][:3] - 1).abs().is_monotonic_increasing
+
+
+def test_the_prior_matters_with_few_cases_and_hardly_with_many():
+    def widening(cases):
+        series = rb.simulate("waves", ASSUMED, seed=1, days=40, cases=cases)[0].series
+        table = sensitivity(series, ASSUMED, WALK.fit(series, ASSUMED, seed=0), level=0.95, seed=0)
+        steadier, changeable = (table["upper"] - table["lower"])[table["assumption"] == "prior"]
+        return changeable / steadier
+
+    assert widening(3) > widening(5000) > 1
 
 
 def test_the_south_african_gap(data):

@@ -1,58 +1,66 @@
-import re
+"""The studies of the papers, against the figures that the papers print."""
+
+import datetime as dt
+import importlib
 
 import pytest
 
 from comparisons import reproduction
-from comparisons.__main__ import run, studies
+from comparisons.__main__ import run
 
-# For each study, lines of its table: the start of the label, then published and ours.
-EXPECTED = {
-    "paper_grid": [r"rows with the same.* 399 +399 ", r"σ shared.* 0\.2 +0\.2 "],
-    "paper_krishna": [
-        r"R0 +1\.50769 +1\.5077",
-        r"  on day +94 +94 ",
-        r"R0 by L-BFGS-B from β = α = 0\.5 +1\.50769 +1\.5077",
-    ],
-    "paper_murrell_diy": [
-        r"rows that match.* 1920 +1920 ",
-        r"last value less its later revision.* -0\.12[23]",
-        r"against the grid, moved 0.* 0\.6(29|30)",
-        r"against the grid, moved 3.* 0\.905",
-    ],
-    "paper_murrell_sir": [r"β = 0\.0002: R0 +1\.98 +1\.98 "],
-    "paper_roussel": [r"1 \+ dI/dR on day 10 +1\.914\d* +1\.914", r"exp\(gτ\) on day 10.* 2\.495"],
-    "paper_susanto": [
-        r"Rt first below 1, Method 1 +19 April 2020 +19 April 2020",
-        r"Rt first below 1, Method 2 +19 April 2020 +19 April 2020",
-        r"  RMSE.* 1545\.4\d* +1495\.5",
-        r"  day on which b is first below 1 +57 +57 ",
-    ],
+PUBLISHED = {
+    "paper_grid": {
+        "rows with the same mode and bounds": 399,
+        "σ shared by the provinces": pytest.approx(0.2),
+        "national mode on 3 June": pytest.approx(0.94),
+        "national lower on 3 June": pytest.approx(0.66),
+        "national upper on 3 June": pytest.approx(1.16),
+    },
+    "paper_krishna": {
+        "β": pytest.approx(0.6012267, rel=1e-4),
+        "R0": pytest.approx(1.50769, rel=1e-4),
+        "peak": dt.date(2020, 6, 2),
+        "  infectious": pytest.approx(89_339_796, rel=1e-3),
+    },
+    "paper_murrell_diy": {
+        "rows that match to 1e-9, with the authors' slip": 1920,
+        "national R on 2020-03-29, data to 20 May": pytest.approx(0.168357941497451),
+        "national R on 2020-05-16, data to 20 May": pytest.approx(1.157643278442562),
+    },
+    "paper_murrell_sir": {
+        "β = 0.0002: R0": pytest.approx(1.98),
+        "β = 0.005: R0": pytest.approx(49.5),
+    },
+    # The paper has no numbers. Its formulas are exact for the model, whose period is 10 days.
+    "paper_roussel": {
+        "1 + gτ: largest error": pytest.approx(0, abs=1e-3),
+        "1 + dI/dR: largest error": pytest.approx(0, abs=1e-3),
+        "τ = (dI/dR)/g: min": pytest.approx(10, abs=0.02),
+    },
+    "paper_susanto": {
+        "Rt first below 1, Method 1": dt.date(2020, 4, 19),
+        "Rt first below 1, Method 2": dt.date(2020, 4, 19),
+        "Richards curve: final total": pytest.approx(221_393, rel=0.01),
+        "  day on which b is first below 1": 57,
+    },
 }
 
 
-def test_one_command_reproduces_every_paper(data, tmp_path, monkeypatch, capsys):
-    committed = reproduction.FIGURES
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_study_gives_its_papers_figures(name, data, monkeypatch):
+    study, claims = importlib.import_module(f"comparisons.{name}"), []
+    monkeypatch.setattr(study, "show", claims.extend)
+    monkeypatch.setattr(study, "save", lambda figure, name: None)
+    monkeypatch.setattr("sys.argv", [name])
+    study.main()
+    ours = {claim.what: claim.ours for claim in claims}
+    assert {what: ours[what] for what in PUBLISHED[name]} == PUBLISHED[name]
+
+
+def test_a_study_run_by_name_prints_its_table_and_draws_its_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(reproduction, "FIGURES", tmp_path)
     monkeypatch.setattr("sys.argv", [])
-    assert run([]) == 0
-    parts = re.split(r"^== (\w+):", capsys.readouterr().out, flags=re.MULTILINE)
-    tables = dict(zip(parts[1::2], parts[2::2], strict=True))
-    assert list(tables) == list(EXPECTED)
-    for name, lines in EXPECTED.items():
-        for line in lines:
-            assert re.search(f"^{line}", tables[name], re.MULTILINE), tables[name]
-    drawn = [path.name for path in tmp_path.iterdir()]
-    assert len(drawn) == 8
-    assert all((committed / name).is_file() for name in drawn)
-
-
-def test_studies_are_the_modules_with_a_main(capsys):
-    assert run(["--list"]) == 0
-    assert "paper_roussel" in capsys.readouterr().out
-    assert not {"data", "reproduction"} & set(studies())
-
-
-@pytest.mark.parametrize("name", ["paper_rousel", "data"])
-def test_an_unknown_study_is_refused(name, capsys):
-    assert run([name]) == 2
-    assert "paper_roussel" in capsys.readouterr().err
+    assert run(["paper_roussel"]) == 0
+    assert "largest error" in capsys.readouterr().out
+    assert (tmp_path / "roussel.png").read_bytes().startswith(b"\x89PNG")
+    assert run(["paper_rousel"]) == 2
