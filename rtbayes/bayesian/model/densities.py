@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.core.arrays import Floats, Ints
 
 type Hypers = Mapping[str, float]
@@ -110,16 +111,20 @@ class NegativeBinomial:
 class Steps:
     """The daily changes s in log R: autoregressive, with Student-t innovations u::
 
-        s[t] = ρ · s[t-1] + σ · √(1 - ρ²) · u[t]
+        s[t] = ρ · (1 + α) · s[t-1] - α · s[t-2] + σ · √((1 - ρ²) · (1 - α²)) · u[t]
+
+    σ is the scale of a change, and ρ its correlation with the one before.
 
     Attributes:
         step: The prior of σ, the hyperparameter ``step``.
-        momentum: The prior of the AR(1) coefficient ρ, the hyperparameter ``momentum``.
+        momentum: The prior of ρ, the hyperparameter ``momentum``.
         tails: The degrees of freedom of u. With ``math.inf`` it is normal, and log R is smooth.
         leap: The sd of a normal that multiplies the density of each innovation. It tempers only
             the far tails, where R would change a hundredfold in a day and NUTS cannot follow.
         stationary: Whether the first change has the scale σ, as later ones do. Otherwise it is
             one innovation, so that log R starts level.
+        smoothness: α, minus the partial autocorrelation at two days. 0 gives an AR(1) process;
+            near 1, the changes are themselves smooth, and R moves in waves.
     """
 
     step: LogNormal = LogNormal(0.01)
@@ -127,10 +132,20 @@ class Steps:
     tails: float = 2.0
     leap: float = 1.0
     stationary: bool = False
+    smoothness: float = 0.0
+
+    def innovations(self, xp: Backend, walk: Vector, count: int) -> tuple[Vector, Vector]:
+        """a and b, such that the walk's ``count`` innovations are a - ρ · b."""
+        steps, day = walk[..., 1:] - walk[..., :-1], np.arange(count)
+        b = steps[..., (day - 1).clip(min=0)] * (1.0 * (day > 0) + self.smoothness * (day > 1))
+        if not self.smoothness:
+            return steps, b
+        return steps + steps[..., (day - 2).clip(min=0)] * (self.smoothness * (day > 1)), b
 
     def innovation_scales(self, hypers: Hypers, count: int) -> Floats:
         """The scale of each of the first ``count`` innovations."""
         scales = np.full(count, hypers["step"] * math.sqrt(1 - hypers["momentum"] ** 2))
+        scales[2:] *= math.sqrt(1 - self.smoothness**2)
         if self.stationary:
             scales[0] = hypers["step"]
         return scales

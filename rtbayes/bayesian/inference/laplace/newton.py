@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from rtbayes.bayesian.inference.laplace.banded import Factor, Layout, Precision, Rows
 from rtbayes.bayesian.inference.laplace.sites import Update, update
@@ -79,8 +78,7 @@ class Linearised:
         except (TypeError, AttributeError) as error:
             raise _cannot_differentiate(model, point) from error
         self.log_r, self._log_r_jacobian = state.log_r.value, state.log_r.jacobian
-        steps = state.walk[1:] - state.walk[:-1]
-        earlier = DUALS.apply(_shift(len(steps.value)), steps)
+        steps, earlier = model.transmission.walk.innovations(DUALS, state.walk, len(self.log_r) - 1)
         terms = _with_fixed_priors_joined(state.terms)
         both = abs(steps.jacobian) + abs(earlier.jacobian)
         jacobians = {"the walk": both} | {term.name: term.value.jacobian for term in terms}
@@ -158,12 +156,6 @@ class Linearised:
         )
 
 
-def _shift(size: int) -> sparse.csr_array:
-    """The matrix that moves a vector one place on."""
-    entries = np.ones(size - 1), np.arange(size - 1), np.concatenate([[0], np.arange(size)])
-    return sparse.csr_array(entries, shape=(size, size))
-
-
 def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
     """The normal terms that have no hyperparameter as one, which is cheaper."""
     fixed = [t for t in terms if not t.density.hyperparameters]
@@ -197,8 +189,8 @@ def _cannot_differentiate(model: Model, point: Floats) -> InputError:
 def _objective(model: Model, point: Floats, hypers: Hypers, sites: Floats) -> float:
     with np.errstate(all="ignore"):
         state = model.state(NUMPY, model.named(point))
-        innovations = np.diff(state.walk)
-        innovations[1:] -= hypers["momentum"] * innovations[:-1]
+        steps, earlier = model.transmission.walk.innovations(NUMPY, state.walk, len(sites))
+        innovations = steps - hypers["momentum"] * earlier
         rest = sum(float(term.density.logp(term.value, hypers).sum()) for term in state.terms)
         return rest - float(sites @ innovations**2) / 2
 
