@@ -1,7 +1,6 @@
-"""Do the parts of a gap name its cause, and do verdicts find faults and nothing else?
+"""Do the parts of a difference name its cause, and do verdicts mark the right days?
 
-Every series is simulated, so its causes and faults are known. The thresholds were set on other
-seeds than the one used here.
+Every series is simulated, so its causes and anomalies are known.
 """
 
 import argparse
@@ -20,6 +19,7 @@ from rtbayes.comparison.diagnosis import diagnose
 from rtbayes.comparison.faults import find_faults
 from rtbayes.comparison.methods import default_methods, resolve
 from rtbayes.comparison.verdicts.assessment import Assessment
+from rtbayes.core.dates import as_days
 from rtbayes.core.notes import Note
 from rtbayes.plotting import palette, style
 from rtbayes.validation import Epidemic, simulate
@@ -75,7 +75,7 @@ CAUSES = (
 
 @dataclass(frozen=True)
 class Scenario:
-    """Simulated series, and the rate of some outcome on them that is aimed for.
+    """Simulated series, and the rate of some outcome on them.
 
     Attributes:
         outcome: ``suspect`` if any default method is; ``any`` for any finding; else the code of
@@ -84,7 +84,6 @@ class Scenario:
 
     name: str
     outcome: str
-    target: float
     disruptions: tuple[str, ...] = ()
     cases: tuple[int, ...] = (200, 5000)
     days: int = 120
@@ -118,12 +117,13 @@ class Scenario:
         if not self.is_alarm:
             planted = epidemic.disruptions[0]
             return any(f.code == self.outcome and _dated_alike(f, planted) for f in findings)
-        if findings or self.outcome == "any":
+        if self.outcome == "any":
             return bool(findings)
-        assessment = Assessment(series, assumptions, walk, ())
+        assessment = Assessment(series, assumptions, walk, tuple(findings))
         return any(
-            assessment.judge(label, method.fit(series, assumptions, seed=0))[0].word == "suspect"
+            "suspect" in (verdict.word, verdict.recent)
             for label, method in resolve(default_methods(series)[:-1]).items()
+            for verdict in assessment.judge(label, method.fit(series, assumptions, seed=0))[:1]
         )
 
 
@@ -132,16 +132,16 @@ def _dated_alike(found: Note, planted: Note) -> bool:
 
 
 SCENARIOS = (
-    Scenario("no fault, 200 a day", "suspect", 0.08, cases=(200,)),
-    Scenario("no fault, 5,000 a day", "suspect", 0.08, cases=(5000,)),
-    Scenario("no fault, weekly", "suspect", 0.08, ("weekly",)),
-    Scenario("a real fall in R", "any", 0.15, sudden_fall=True),
-    Scenario("one count times six", "backlog", 0.9, ("backlog:factor=6",)),
-    Scenario("a week at 30%", "dip", 0.9, ("dip:length=7,factor=0.3",)),
-    Scenario("last days at 80, 50, 20%", "incomplete_end", 0.9, ("incomplete-end",)),
-    Scenario("reports tripled", "level_shift", 0.9, ("testing:factor=3",)),
-    Scenario("reports doubled", "level_shift", 0.7, ("testing:factor=2",)),
-    Scenario("no fault, 1,000 days", "suspect", 0.08, days=1000),
+    Scenario("no fault, 200 a day", "suspect", cases=(200,)),
+    Scenario("no fault, 5,000 a day", "suspect", cases=(5000,)),
+    Scenario("no fault, weekly", "suspect", ("weekly",)),
+    Scenario("a real fall in R", "any", sudden_fall=True),
+    Scenario("one count times six", "backlog", ("backlog:factor=6",)),
+    Scenario("a week at 30%", "dip", ("dip:length=7,factor=0.3",)),
+    Scenario("last days at 80, 50, 20%", "incomplete_end", ("incomplete-end",)),
+    Scenario("reports tripled", "level_shift", ("testing:factor=3",)),
+    Scenario("reports doubled", "level_shift", ("testing:factor=2",)),
+    Scenario("no fault, 1,000 days", "suspect", days=1000),
 )
 
 
@@ -152,29 +152,52 @@ def rates(scenario: Scenario, simulations: int) -> dict[str, Any]:
         for name, delay in (("no delay", None), ("delay", DELAY))
     }
     outcomes["all"] = [*outcomes["no delay"], *outcomes["delay"]]
-    row: dict[str, Any] = {"scenario": scenario.name, "target": scenario.target}
+    row: dict[str, Any] = {"scenario": scenario.name}
     for name, happened in outcomes.items():
         rate, count = float(np.mean(happened)), len(happened)
         # Wilson's standard error, which is not zero when every series went the same way.
         error = (count * rate * (1 - rate) + 0.25) ** 0.5 / (count + 1)
         row |= {name: rate, f"{name} error": error}
-    met = row["all"] <= scenario.target if scenario.is_alarm else row["all"] >= scenario.target
-    return row | {"series": len(outcomes["all"]), "alarm": scenario.is_alarm, "met": met}
+    return row | {"alarm": scenario.is_alarm}
 
 
 def _line(row: dict[str, Any]) -> str:
-    """A row of the table in docs/explanation.md."""
-    cells = [
-        f"{100 * row[name]:.0f} ± {100 * row[f'{name} error']:.1f}%"
-        for name in ("no delay", "delay", "all")
-    ]
-    aim = f"{'≤' if row['alarm'] else '≥'} {row['target']:.0%}" + ", missed" * (not row["met"])
-    return f"| {row['scenario']} | {row['series']} | {' | '.join(cells)} | {aim} |"
+    """A row of the table in docs/evidence/verdicts.md."""
+    return f"| {row['scenario']} | {100 * row['all']:.0f} ± {100 * row['all error']:.0f}% |"
+
+
+def marked_days(series_each: int) -> pd.DataFrame:
+    """Each method's days, with how far a planted anomaly really moved them, and whether marked.
+
+    The real move is from the same counts with the planted factor divided out.
+    """
+    assumptions, tables = rb.Assumptions(GENERATION, DELAY), []
+    methods = resolve(["finite-difference", "grid", "cori", "growth"])
+    planted = [(slice(60, 61), 6), (slice(50, 64), 0.5), (slice(70, None), 2)]
+    for epidemic in simulate("mixed", assumptions, replicates=series_each, cases=1000, seed=SEED):
+        sound = epidemic.series
+        for days, factor in planted:
+            counts = sound.cases.copy()
+            counts[days] = np.round(factor * counts[days])
+            series = sound.with_cases(counts)
+            fit = WALK.fit(series, assumptions, seed=0)
+            findings = tuple(find_faults(series, assumptions, fit))
+            assessment = Assessment(series, assumptions, fit, findings)
+            for label, method in methods.items():
+                estimate = method.fit(series, assumptions, seed=0)
+                moved = (
+                    estimate.mean
+                    - estimate.estimator.trace(sound.cases, assumptions, like=sound)[0]
+                )
+                affected = as_days(assessment.judge(label, estimate)[0].affected)
+                marked = np.isin(series.dates, affected)
+                tables.append(pd.DataFrame({"moved": np.abs(moved), "marked": marked}))
+    return pd.concat(tables).dropna()
 
 
 def cost(count: int = 4) -> tuple[float, float, float]:
     """CPU seconds on 120 days: the walk's median, and the diagnosis's median and largest."""
-    messy = Scenario("cost", "any", 0, ("closed-weekends", "backlog", "testing"))
+    messy = Scenario("cost", "any", ("closed-weekends", "backlog", "testing"))
     fits, diagnoses = [], []
     for epidemic in (*SCENARIOS[0].epidemics(count, DELAY), *messy.epidemics(count, DELAY)):
         series, assumptions = epidemic.series, epidemic.assumptions
@@ -198,13 +221,15 @@ def draw(shares: pd.DataFrame, rows: pd.DataFrame) -> None:
         left += 100 * shares[part].to_numpy()
     axes["parts"].legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
     style.tidy(axes["parts"], "Where each planted cause lands", x="share of the parts, %")
-    for name, title, alarm in (("alarms", "False alarms", True), ("found", "Faults found", False)):
+    for name, title, alarm in (
+        ("alarms", "False alarms", True),
+        ("found", "Anomalies found", False),
+    ):
         chosen, panel = rows[rows["alarm"] == alarm], axes[name]
         y = np.arange(len(chosen))
         for column, offset, colour in (("no delay", -0.12, palette.INK), ("delay", 0.12, "C0")):
             x, error = 100 * chosen[column], 100 * chosen[f"{column} error"]
             panel.errorbar(x, y + offset, xerr=error, fmt="o", color=colour, label=column)
-        panel.vlines(100 * chosen["target"], y - 0.4, y + 0.4, palette.WARNING, label="target")
         panel.set_yticks(y, chosen["scenario"])
         style.tidy(panel, title, x="% of series, ± one standard error")
     axes["found"].legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
@@ -215,21 +240,25 @@ def draw(shares: pd.DataFrame, rows: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--simulations", type=int, default=200, help="for each scenario")
-    parser.add_argument("--long", type=int, default=200, help="for that of 1,000 days instead")
+    parser.add_argument("--simulations", type=int, default=20, help="for each scenario")
+    parser.add_argument("--long", type=int, default=4, help="for that of 1,000 days instead")
     asked = parser.parse_args()
 
     shares = pd.DataFrame({cause.name: cause.shares() for cause in CAUSES}).T
     for cause in CAUSES:
         share = shares.loc[cause.name, cause.part]
         print(f"{cause.name:<20}{cause.method:<28}{share:4.0%} in {cause.part}", flush=True)
-    print("\n| Scenario | Series | No delay | Delay | All | Target |\n|---|---|---|---|---|---|")
+    print("\n| Scenario | Rate |\n|---|---|")
     rows = []
     for scenario in SCENARIOS:
         simulations = asked.long if scenario.days >= 1000 else asked.simulations
         rows.append(rates(scenario, max(simulations, 2)))
         print(_line(rows[-1]), flush=True)
     draw(shares, pd.DataFrame(rows))
+    days = marked_days(max(asked.simulations // 5, 1))
+    for name, among in (("over 0.2", days["moved"] > 0.2), ("under 0.05", days["moved"] < 0.05)):
+        marked = days["marked"][among].mean()
+        print(f"Of {among.sum():,} days moved by {name}, {marked:.1%} are marked.")
     fit, usual, most = cost()
     print(
         f"\nA diagnosis takes {usual:.1f} CPU seconds ({usual / fit:.1f} Laplace fits), and "

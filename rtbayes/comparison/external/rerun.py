@@ -10,7 +10,7 @@ import numpy as np
 from rtbayes.comparison.methods import Method, fit_labelled, for_regions, parse_method, resolve
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY, spell
+from rtbayes.core.dates import DAY, listed, spell
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.series import CaseSeries
@@ -156,9 +156,8 @@ def _outcome(external: Estimate, best: _Candidate, as_dated: bool, searched: boo
             "probably dates it differently."
         )
     bounds_match, bounds = _bounds(external, best)
-    details = (
-        "The author left those settings unsaid, so they were searched for." if searched else ""
-    )
+    settings = listed([f"{key}={value}" for key, value in split_spec(label)[1].items()])
+    details = f"Unsaid settings were searched for, and it takes {settings}." if searched else ""
     headline = f"{headline} {bounds}".strip()
     return Rerun(label, as_dated, headline, details, best.estimate, best.shift, bounds_match)
 
@@ -178,10 +177,11 @@ def _bounds(external: Estimate, best: _Candidate) -> tuple[bool | None, str]:
         return True, "The bounds match too."
     differing = (misfit > 1) | ~close
     ratio = np.median(their_width[differing]) / max(np.median(width[differing]), 1e-9)
+    wide = "about" if abs(ratio - 1) <= _WIDTH_TOLERANCE else f"typically {ratio:.2g} times"
     day = misfit.argmax()
     return False, (
         f"The bounds differ on {differing.sum()} of {counted(len(width), 'day')}, where the "
-        f"published intervals are typically {ratio:.2g} times as wide as the method's: "
+        f"published intervals are {wide} as wide as the method's: "
         f"{between(*theirs[:, day])} against {between(*ours[:, day])} on "
         f"{spell(external.dates[shared][day])}."
     )

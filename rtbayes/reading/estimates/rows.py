@@ -71,7 +71,7 @@ def only_estimates(table: Table) -> tuple[Table, list[str]]:
         if ahead.any():
             kept &= ~ahead
             said.append(f"none of the forecasts that '{column.name}' marks")
-    if not kept.any():
+    if len(table) and not kept.any():
         raise InputError("The table of Rt holds forecasts only. Give one with estimates.")
     return table.take(np.flatnonzero(kept)), said
 
@@ -108,7 +108,7 @@ def latest_release(table: Table, rows: pd.DataFrame, time: str) -> tuple[pd.Data
     """Where dates repeat in several releases, each region's latest; and nothing after a release."""
     others = [c for c in table.columns if c.name != time and not meaning(c.name).has("start")]
     for column in (c for c in others if "date" in rows and holds_dates(c)):
-        release = pd.Series(parse_dates(column).days)[rows.index]
+        release = pd.Series(parse_dates(column.take(rows.index.to_numpy())).days, rows.index)
         by = [rows["region"], rows["method"]]
         repeats = (release.groupby([*by, rows["date"]]).nunique() > 1).any()
         by_name = _RELEASE & set(columns.words(column.name)) or "target" in columns.words(time)
