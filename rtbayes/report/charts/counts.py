@@ -66,6 +66,8 @@ def _expected(label: str, colour: str, periods: pd.DataFrame, middle: str = "med
 
 def _counts_panel(result: RegionResult, days: int, marks: list[Bars]) -> Panel:
     title = f"{capital(result.series.quantity)} {per(days)}"
+    if result.nowcast and result.nowcast.reported_by[0] > 1:
+        marks = marks[::-1]  # counts that are revised down would hide what is expected of them
     return Panel(title, marks, replace(COUNTS, trusted=len(marks)), shades=_problem_strip(result))
 
 

@@ -138,7 +138,7 @@ def test_a_phone_shows_it_all_and_focus_never_hides_under_the_toolbar(visit, ful
         assert focus["y"] >= bar["y"] + bar["height"]
 
 
-@pytest.mark.parametrize(("days", "file"), [(60, "estimates.csv"), (1500, "estimates.zip")])
+@pytest.mark.parametrize(("days", "file"), [(60, "estimates.csv"), (3000, "estimates.zip")])
 def test_a_users_text_stays_text_in_charts_and_downloads(visit, result_of, days, file):
     series = rb.CaseSeries.from_counts([100] * days, region=ODD)
     tab = visit(result_of(series=series, cori=(1.2, 0.1), **{ODD: 1.5}), title=ODD)
