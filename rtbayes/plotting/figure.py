@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
-from rtbayes.plotting.chart import Bars, Chart, Line, Mark, Panel, Range, Shade
+from rtbayes.plotting.chart import Bars, Chart, Line, Mark, Panel, Range, Shade, Values
 from rtbayes.plotting.palette import INK, MUTED, WARNING
 from rtbayes.plotting.style import date_axis, new_figure, tidy
 
@@ -90,22 +91,30 @@ def _draw_panel(axes: Axes, panel: Panel, span: Range) -> None:
 
 def _draw_line(axes: Axes, line: Line) -> None:
     if line.lower is not None and line.upper is not None:
-        band = axes.fill_between(line.x, line.lower, line.upper, fc=line.colour, lw=0)
-        band.set(alpha=0.2 if line.bold else 0.1, rasterized=len(line.x) > _MOST_SHAPES)
+        seen = _in_view(axes, line.x)
+        band = axes.fill_between(line.x, line.lower, line.upper, seen, fc=line.colour, lw=0)
+        band.set(alpha=0.2 if line.bold else 0.1, rasterized=seen.sum() > _MOST_SHAPES)
     solid, dashed = line.pieces()
     axes.add_line(Line2D(line.x, solid, color=line.colour, lw=2.2 if line.bold else 1.3))
     axes.add_line(Line2D(line.x, dashed, color=line.colour, lw=1.3, ls="--"))
 
 
 def _draw_bars(axes: Axes, bars: Bars) -> None:
+    """As one path, which is drawn and saved far sooner than a patch for each bar."""
     left, right, base = bars.x - 0.5, bars.last + 0.5, bars.base + 0 * bars.y
     top = base + bars.y
     corners = np.array([[left, base], [left, top], [right, top], [right, base]]).transpose(2, 0, 1)
-    shapes = PolyCollection(list(corners[np.isfinite(top)]), antialiased=False, **_fill(bars))
-    shapes.set_rasterized(len(top) > _MOST_SHAPES)
-    axes.add_collection(shapes, autolim=False)
+    corners = corners[np.isfinite(top) & _in_view(axes, bars.x)]
+    shapes = PathPatch(Path.make_compound_path_from_polys(corners), **_fill(bars))
+    axes.add_artist(shapes).set_rasterized(len(corners) > _MOST_SHAPES)
     if bars.lower is not None and bars.upper is not None:
         axes.vlines((left + right) / 2, bars.lower, bars.upper, color=bars.colour, lw=1.3)
+
+
+def _in_view(axes: Axes, x: Values) -> NDArray[np.bool_]:
+    """With a month to spare, so that weekly or monthly values reach the frame."""
+    first, last = axes.get_xlim()
+    return (x >= first - 31) & (x <= last + 31)
 
 
 def _fill(entry: Bars | Shade) -> dict[str, Any]:

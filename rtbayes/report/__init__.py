@@ -38,7 +38,7 @@ def write_region(
 
     charts = charts_of(result)
     files = {name: save_figure(draw(chart), figures / name) for name, chart in charts.items()}
-    picture = files.get("recent", files["rt"])[0].read_bytes()
+    picture = files.get("recent", files["rt"])[-1].read_bytes()
     page.write_text(region_page(result, charts, settings, overview, picture), "utf-8", "replace")
 
 

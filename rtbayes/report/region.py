@@ -34,7 +34,7 @@ def region_page(
     overview: str | None,
     picture: bytes = b"",
 ) -> str:
-    """The page's HTML. ``picture`` is a PNG that stands in for the charts where no script runs."""
+    """The page's HTML. ``picture`` is an SVG file, which is shown where no script runs."""
     brief, rows, told = Brief.of(result), agreement.method_rows(result), problems.problems(result)
     daily = charts["rt"].panels[0]
     weekly = result.series.days >= _FEWEST_WEEKS * period_of(result.series)

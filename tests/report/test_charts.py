@@ -35,8 +35,8 @@ def test_weekly_bars_are_as_high_as_their_reports_and_absent_weeks_have_none(res
     result = result_of(series=series, a=1.0)
     chart = charts_of(result)["rt"]
     assert chart.panels[0].title == "Cases per week"
-    shapes = [path.get_extents() for path in draw(chart).axes[0].collections[0].get_paths()]
-    drawn = [(shape.x0 + 0.5 - day("2020-03-02"), shape.width, shape.height) for shape in shapes]
+    bars = draw(chart).axes[0].patches[0].get_path().to_polygons()
+    drawn = [(bar[0, 0] + 0.5 - day("2020-03-02"), *np.ptp(bar, axis=0)) for bar in bars]
     assert drawn == [(0, 7, 70), (7, 7, 140), (21, 7, 210)]
     np.testing.assert_allclose(weeks_panel(result).marks[0].y, [70, 140, np.nan, 210])
 
@@ -61,7 +61,7 @@ def test_days_based_on_partial_data_and_the_forecast_are_set_apart(full_result):
     panel = charts_of(full_result)["rt"].panels[1]
     partial, forecast = panel.shades
     latest, end = day(full_result.latest.date), day(full_result.series.end[-1])
-    assert partial.stretches[-1] [0] == latest + 0.5
+    assert partial.stretches[-1][0] == latest + 0.5
     assert forecast.stretches == [(end + 0.5, end + 7.5)]
     solid, dashed = panel.marks[0].pieces()
     assert panel.marks[0].x[np.isfinite(solid)][-1] == latest

@@ -79,7 +79,9 @@ def test_a_nowcast_shows_what_is_in_and_what_is_expected(opening, tab):
         for day in days
         for late, count in enumerate([200, 100, 100])
     ]
-    series = rb.read(pd.DataFrame([cell for cell in cells if cell["report_date"] <= days[-1]]))
+    series = rb.read(
+        pd.DataFrame([cell for cell in cells if cell["report_date"] <= days[-1]]), counts="new"
+    )
     text = opening(compared(replace(series, quantity="admissions")))
     assert "with 2,500 so far" in text
     assert "cases" not in text.lower()
