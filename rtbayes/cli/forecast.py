@@ -8,16 +8,17 @@ import typer
 
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, RenewalOptions
+from rtbayes.cli.notes import NoteLog
 from rtbayes.cli.run import WorkerOptions, exit_if_any
-from rtbayes.cli.terminal import progress_bars, say, say_notes
+from rtbayes.cli.terminal import progress_bars, say
 from rtbayes.cli.totals import TotalsOptions
 
 if TYPE_CHECKING:
     from rtbayes.core.assumptions import Assumptions
+    from rtbayes.core.series import CaseSeries
     from rtbayes.core.totals import Totals
 
 _MOST_SENTENCES = 10
-_REGIONS_WITH_NOTES = 20
 
 
 def _option(metavar: str, help: str, **more: Any) -> Any:
@@ -65,8 +66,7 @@ def command(
     )
     cluster, releases = where.cluster(), inputs.releases()
     last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
-    for series in last[:_REGIONS_WITH_NOTES]:
-        say_notes(series.notes, series.region if len(last) > 1 else "")
+    say_notes_of(last)
     quantity = counts_of(last[0], asked.of).quantity
     latest = releases.at().regions if output.format == "scoringutils" else ()
     failed: dict[str, str] = {}
@@ -78,6 +78,13 @@ def command(
     for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
         say(sentence)
     exit_if_any(failed)
+
+
+def say_notes_of(regions: list["CaseSeries"]) -> None:
+    log = NoteLog(several_regions=len(regions) > 1)
+    for series in regions:
+        log.add(series.region, series.notes)
+    log.say()
 
 
 def assumptions_if_given(assumed: AssumptionOptions) -> "Assumptions | None":

@@ -1,14 +1,13 @@
 """The options that ``nowcast`` and ``forecast`` share, and printing their table."""
 
 import sys
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rtbayes.cli.terminal import say, say_notes
+from rtbayes.cli.notes import NoteLog
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.text import write_csv
 
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from rtbayes.core.totals import Totals
 
 _FORMATS = ("totals", "hubverse", "scoringutils")
-_NOTES_OF_A_KIND = 5
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -78,7 +76,7 @@ class TotalsOptions:
         from rtbayes.core import hub_tables
 
         levels, observed = self.levels(), {series.region: series for series in latest}
-        printed, kinds, said = 0, Counter[str](), set()
+        printed, notes = 0, {}
         for part in totals:
             table = part.to_frame(levels)
             if self.for_hub:
@@ -87,15 +85,14 @@ class TotalsOptions:
                 table = hub_tables.scoringutils(table, observed)
             write_csv(table, sys.stdout, header=not printed)
             printed += 1
-            for note in part.notes:
-                if (part.region, note.message) not in said:
-                    said.add((part.region, note.message))
-                    kinds[note.code] += 1
-                    if kinds[note.code] <= _NOTES_OF_A_KIND:
-                        say_notes([note], "" if part.region == "all" else part.region)
-        for code, times in kinds.items():
-            if times > _NOTES_OF_A_KIND:
-                say(f"note [{code}] {times - _NOTES_OF_A_KIND:,} more like it.")
+            for code in dict.fromkeys(
+                n.code for n in part.notes
+            ):  # in place of an earlier release's
+                notes[part.region, code] = [note for note in part.notes if note.code == code]
+        log = NoteLog(several_regions=any(region != "all" for region, _ in notes))
+        for (region, _), own in notes.items():
+            log.add(region, own)
+        log.say()
         return printed
 
     def check_methods(self, methods: list[str] | None) -> None:

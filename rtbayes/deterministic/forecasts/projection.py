@@ -23,6 +23,7 @@ _OUTLYING = 4.0  # no past error counts as more than this many times its expecte
 _MEMORIES = ((50.0, 8.0), (4.0, 5.0))
 """The size of past errors is averaged over the long run and then over recent weeks. For each, the
 half-life in weeks, and the number of weeks that the value before it counts for."""
+_UNFORESEEN = 1.05  # past errors are those of a fit to the same weeks, so new ones are larger
 _FROM_ONE_WEEK = 0.3  # the weight of one-week errors, which are the newest, at every horizon
 _ERROR_MOMENTUM = 0.5  # the correlation between the errors in the growth of successive weeks
 
@@ -111,7 +112,7 @@ def _with_errors(
         Projection(
             history,
             centre[:, region, -1],
-            np.hypot(factor[:, region] * expected[:, region, -1], history.unreported),
+            np.hypot(_UNFORESEEN * factor[:, region] * expected[:, region, -1], history.unreported),
             adjustment[:, region, -1],
             errors[:, region],
         )

@@ -1,0 +1,81 @@
+"""``rtbayes backtest --horizon``: past forecasts, against what was reported later."""
+
+import sys
+from pathlib import Path
+
+from rtbayes.cli.forecast import assumptions_if_given, say_notes_of
+from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.run import WorkerOptions, exit_if_any
+from rtbayes.cli.terminal import console, progress_bars, say
+from rtbayes.core.errors import InputError
+from rtbayes.core.text import write_csv
+
+_ON_RELEASES = "Each forecast is made from the counts that had been published by then."
+_ONLY_CUT = (
+    "The file has no earlier releases, so each forecast is made from the final counts cut short. "
+    "Forecasts from counts that are still being revised do worse."
+)
+
+
+def run(
+    inputs: InputOptions,
+    assumed: AssumptionOptions,
+    chosen: MethodOptions,
+    renewal: RenewalOptions,
+    where: WorkerOptions,
+    *,
+    horizon: int,
+    window: int,
+    since: str | None,
+    until: str | None,
+    every: int | None,
+    out: Path | None,
+) -> None:
+    from rtbayes.batch.forecasts import Forecasts
+    from rtbayes.comparison.forecasting.methods import FORECASTERS, forecasters
+    from rtbayes.comparison.forecasting.scores import BASELINE, scored, summarised
+    from rtbayes.comparison.forecasting.task import Windows
+    from rtbayes.report.forecast_scores import plot_forecast_scores, score_table
+    from rtbayes.report.validation import check_folder, write_results
+    from rtbayes.validation.forecasts import past_releases
+
+    assumptions = assumptions_if_given(assumed)
+    methods = chosen.method or list(FORECASTERS if assumptions else ["damped-trend"])
+    job = Forecasts(
+        forecasters([*methods, *{BASELINE} - {*methods}], renewal.offspring_dispersion),
+        assumptions,
+        Windows(horizon, window),
+        pool=renewal.pool,
+        seed=chosen.seed,
+    )
+    cluster = where.cluster()
+    check_folder(out, ("forecast_scores", "forecast_summary"), "forecast_scores", [inputs.file])
+    releases = inputs.releases()
+    if len(releases) > 1:
+        if since or until:
+            raise InputError("--as-of and --since or --until both choose the past days. Give one.")
+        since, until, every = str(releases.dates[0]), str(releases.dates[-1]), every or 1
+    reading = releases.at(releases.dates[0] if len(releases) == 1 and inputs.as_of else None)
+    say_notes_of(reading.regions)
+    failed = dict(reading.failed)
+    past = past_releases(releases, reading.regions, failed, since=since, until=until, every=every)
+    with progress_bars():
+        forecasts = job.run(past, failed, cluster, resume=True)
+        scores = scored(forecasts, {series.region: series for series in reading.regions})
+    if scores.empty:
+        raise InputError(
+            f"No past window of {window} days has since been reported in full. Give a --window "
+            "that is made of whole reports, or an earlier --since."
+        )
+    summary = summarised(scores)
+    console().print("", score_table(summary, scores), "")
+    say(_ON_RELEASES if releases.has_report_dates else _ONLY_CUT)
+    if assumptions is None and not chosen.method:
+        say("Give --generation to score the renewal model and the ensemble too.")
+    if out is None:
+        write_csv(scores, sys.stdout)
+    else:
+        tables = {"forecast_scores": scores, "forecast_summary": summary}
+        say(write_results(out, tables, {"forecast_scores": plot_forecast_scores(summary, scores)}))
+    exit_if_any(failed)

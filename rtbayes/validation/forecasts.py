@@ -1,0 +1,46 @@
+"""The past days from which a backtest forecasts, and the data as they stood on each."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rtbayes.core.dates import DAY, DateLike, as_date
+from rtbayes.core.errors import Declined
+from rtbayes.core.series import CaseSeries
+from rtbayes.reading.pipeline import Releases
+from rtbayes.validation.revisions import past_days
+
+_USUAL_SPAN = 26 * 7 * DAY
+_FIRST_USEFUL_DAY = 20 * DAY
+
+
+def past_releases(
+    releases: Releases,
+    latest: Sequence[CaseSeries],
+    failed: dict[str, str],
+    *,
+    since: DateLike | None,
+    until: DateLike | None,
+    every: int | None,
+) -> Iterator[list[CaseSeries]]:
+    """The regions as they stood on each past day. One with no such day goes into ``failed``.
+
+    By default the days are a week apart, and span the last half year.
+    """
+    wanted = defaultdict(set)
+    for series in latest:
+        last = series.end[-1] if until is None else np.datetime64(as_date(until))
+        first = since or max(last - _USUAL_SPAN, series.start[0] + _FIRST_USEFUL_DAY)
+        try:
+            days = past_days(series, first, until, every or 1)
+        except Declined as refusal:
+            failed[series.region] = str(refusal)
+            continue
+        if every is None:  # the last day of each week, counting back
+            weeks_back = (days[-1] - days) // (7 * DAY)
+            days = days[np.r_[np.diff(weeks_back) != 0, True]]
+        for day in days:
+            wanted[day].add(series.region)
+    for day, names in sorted(wanted.items()):
+        yield [series for series in releases.at(day).regions if series.region in names]
