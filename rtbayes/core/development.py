@@ -138,11 +138,24 @@ class Development:
         return np.nan_to_num(self.counts[np.arange(len(self.end)), self.age])
 
     @cached_property
+    def releases(self) -> Ints:
+        """The releases that were made, each as the period in its first column."""
+        return np.unique(np.add(*np.nonzero(~np.isnan(self.counts))))
+
+    @cached_property
     def pending(self) -> Bools:
         """The cells that no release has yet covered."""
-        columns = np.arange(len(self.delays))
-        last_release = (np.arange(len(self.end)) + self.age)[self.age >= 0].max(initial=-1)
-        return np.arange(len(self.end))[:, None] + columns > last_release
+        return np.arange(len(self.end))[:, None] + np.arange(len(self.delays)) > self.releases[-1]
+
+    @property
+    def unfinished(self) -> int:
+        """The number of last periods with such cells."""
+        return int(np.count_nonzero(self.pending.any(axis=1)))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether nothing is expected to change: counts are final at once, or all 0."""
+        return len(self.delays) == 1 or not self.changes[3].any()
 
     @cached_property
     def changes(self) -> tuple[Ints, Ints, Ints, Floats]:

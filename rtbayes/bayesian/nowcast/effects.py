@@ -59,6 +59,16 @@ def effects(data: Development) -> dict[str, Effect]:
     return found
 
 
+def withdrawal_effects(data: Development) -> dict[str, Effect]:
+    """The effects on the share of a period's cases that is taken back in a cell."""
+    period, delay = np.divmod(np.arange(data.counts.size), len(data.delays))
+    release = period + delay
+    return {
+        "delay": _effect(_each(delay), _profile(np.log1p(np.arange(len(data.delays)))), 0.7),
+        "release": _effect(_each(release), np.eye(release[-1] + 1), 0.2),
+    }
+
+
 def _effect(basis: Basis, precision: Floats, scale: float) -> Effect:
     return Effect(basis[0], basis[1], precision, scale)
 

@@ -4,11 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.typing import NDArray
+from scipy import linalg, optimize, sparse
 
 from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.nowcast import DRAWS
 
-_ROUNDS = 8
+_SIZE_SD = 0.3
+"""Each draw's errors are scaled by a log-normal factor, since the variances are uncertain too."""
+_LARGEST_ERROR = 4.0
+"""On the log scale. A Gaussian overstates how high a mean may be that no count speaks for."""
+_PROBES = 64
+"""Draws from which each cell's posterior variance is taken."""
+_ROUNDS = 6
 _PRIOR_WEIGHT = 2.0
 """Each effect's usual size counts as this many observed coefficients."""
 _LONGEST_STEP = 2.0
@@ -23,44 +31,56 @@ class Effect:
         index: ``[cell, k]``, the few coefficients on which each cell depends.
         weight: ``[cell, k]``, by how much.
         precision: The prior precision of the coefficients at a scale of 1.
-        scale: The usual prior standard deviation, from which the data move it unless ``fixed``.
+        scale: The usual prior standard deviation, from which the data move it.
     """
 
     index: Ints
     weight: Floats
     precision: Floats
     scale: float
-    fixed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A Gaussian posterior, and the noise: variance = mean * (1 + excess + cv2 * mean)."""
+    """A Gaussian posterior of the coefficients, and the noise of the counts.
+
+    A cell with the mean m has the variance m·(1 + excess) + cv2·m². The first column has no cv2,
+    since a period's level takes that up.
+
+    Attributes:
+        logs: Each cell's expected log mean.
+        root: The posterior covariance is ``root.T @ root``.
+    """
 
     design: sparse.csr_array
-    mode: Floats
+    logs: Floats
     root: Floats
     excess: float
     cv2: float
     scales: dict[str, float]
 
-    def draw(self, draws: int, rng: np.random.Generator) -> Floats:
-        """Deviations of the coefficients from their mode ``[coefficient, draw]``, in ± pairs."""
-        half = self.root.T @ rng.standard_normal((len(self.mode), draws // 2))
-        return np.hstack([half, -half])
+    def means(self, periods: int, rng: np.random.Generator) -> NDArray[np.float32]:
+        """Draws of the last periods' cell means, ``[period, delay, draw]``, in ± pairs."""
+        logs = self.logs[-periods:].astype(np.float32)
+        normal = rng.standard_normal((len(self.root), DRAWS // 2), dtype=np.float32)
+        normal *= np.exp(_SIZE_SD * rng.standard_normal(DRAWS // 2, dtype=np.float32))
+        design = self.design[-logs.size :].astype(np.float32)
+        errors = (design @ (self.root.T.astype(np.float32) @ normal)).reshape(*logs.shape, -1)
+        errors = np.concatenate([errors, -errors], axis=-1).clip(max=_LARGEST_ERROR)
+        return np.exp(errors + logs[..., None])
 
 
 def fit(
     effects: Mapping[str, Effect],
     sums: sparse.csr_array,
     counts: Floats,
-    offset: Floats,
+    offset: Floats | float,
     start: Floats,
 ) -> Fit:
-    """Fit ``counts`` with the means ``sums @ exp(offset + effects)``.
+    """Fit ``counts`` with the means ``sums @ exp(offset + effects)``, from the log means ``start``.
 
-    Fisher scoring alternates with the updates of the prior scales of Wood and Fasiolo (2017),
-    doi:10.1111/biom.12666, and of the noise by its residuals.
+    Fisher scoring alternates with updates of the prior scales, by Wood and Fasiolo (2017),
+    doi:10.1111/biom.12666, and of the noise, by its residuals.
     """
     edges = np.cumsum([0, *(len(e.precision) for e in effects.values())])
     blocks = dict(zip(effects, map(slice, edges[:-1], edges[1:]), strict=True))
@@ -69,48 +89,59 @@ def fit(
     rows = np.arange(len(index) + 1) * index.shape[1]
     design = sparse.csr_array((weight.ravel(), index.ravel(), rows), (len(index), edges[-1]))
     design.eliminate_zeros()
+    late = np.arange(start.size) % start.shape[1] > 0
+    offset, logs = np.broadcast_to(offset, start.shape).ravel(), start.ravel()
+
+    def moments(logs: Floats) -> tuple[Floats, Floats]:
+        """Each count's mean, and what cv2 is multiplied by in its variance over its mean."""
+        mean = np.maximum(sums @ np.exp(logs), 1e-9)
+        return mean, sums @ (np.exp(2 * logs) * late) / mean
 
     scales = {name: e.scale for name, e in effects.items()}
-    excess, cv2 = 0.2, 0.02
-    logs = start
+    mean, size = moments(logs)
+    excess, cv2 = _noise(counts, mean, size, 1.0, (1.0, 0.1))
     for turn in range(_ROUNDS):
-        prior = linalg.block_diag(*(e.precision / scales[n] ** 2 for n, e in effects.items()))
-        cells = np.exp(logs)
-        mean = np.maximum(sums @ cells, 1e-9)
-        slopes = (sums * cells / mean[:, None]).tocsr() @ design
-        spread = 1 + excess + cv2 * mean
-        information = (slopes.T @ (slopes * (mean / spread)[:, None]).tocsr()).toarray()
-        lower = linalg.cholesky(information + prior, lower=True, check_finite=False)
-        working = counts - mean + sums @ (cells * (logs - offset))
-        mode = linalg.cho_solve((lower, True), slopes.T @ (working / spread), check_finite=False)
+        cells, spread = np.exp(logs), 1 + excess + cv2 * size
+        slopes = (sums * cells / np.sqrt(mean * spread)[:, None]).tocsr() @ design
+        precision = (slopes.T @ slopes).toarray(order="F")
+        for name, effect in effects.items():
+            precision[blocks[name], blocks[name]] += effect.precision / scales[name] ** 2
+        lower = linalg.lapack.dpotrf(precision, lower=True, overwrite_a=True)[0]
+        working = (counts - mean + sums @ (cells * (logs - offset))) / np.sqrt(mean * spread)
+        mode = linalg.lapack.dpotrs(lower, slopes.T @ working, lower=True)[0]
         logs = np.minimum(offset + design @ mode, logs + _LONGEST_STEP)
-        if turn < 1:
-            continue
-        root = linalg.lapack.dtrtri(lower, lower=True)[0]
+        root = linalg.lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
         if turn == _ROUNDS - 1:
             break
         used = 0.0
         for name, effect in effects.items():
             block = blocks[name]
             part = root[block.start :, block]
-            informed = len(effect.precision) - np.sum((part.T @ part) * prior[block, block])
+            left = np.sum((part.T @ part) * effect.precision) / scales[name] ** 2
+            informed = max(len(effect.precision) - left, 0)
+            squares = mode[block] @ effect.precision @ mode[block]
+            usual = _PRIOR_WEIGHT * effect.scale**2
+            scales[name] = float(np.sqrt((squares + usual) / (informed + _PRIOR_WEIGHT)))
             used += informed
-            if not effect.fixed:
-                size = mode[block] @ effect.precision @ mode[block]
-                usual = _PRIOR_WEIGHT * effect.scale**2
-                scales[name] = float(np.sqrt((size + usual) / (informed + _PRIOR_WEIGHT)))
-        mean = np.maximum(sums @ np.exp(logs), 1e-9)
-        excess, cv2 = _noise(counts, mean, max(1 - used / len(counts), 0.2), excess, cv2)
-    return Fit(design, mode, root, excess, cv2, scales)
+        mean, size = moments(logs)
+        free = max(1 - used / len(counts), 0.2)
+        excess, cv2 = _noise(counts, mean, size, free, (excess, cv2))
+    # The posterior of a log mean leans to the left where counts are few. To first order its mean
+    # lies below the mode by as much as keeps the expected counts where they were.
+    normal = np.random.default_rng(0).standard_normal((len(root), _PROBES))
+    variance = np.mean((design @ (root.T @ normal)) ** 2, axis=1).clip(max=_LARGEST_ERROR)
+    surplus = sums @ (cells * variance / 2) / np.sqrt(mean * spread)
+    logs = logs - design @ (root.T @ (root @ (slopes.T @ surplus)))
+    return Fit(design, logs.reshape(start.shape), root, excess, cv2, scales)
 
 
 def _noise(
-    counts: Floats, mean: Floats, free: float, excess: float, cv2: float
+    counts: Floats, mean: Floats, size: Floats, free: float, last: tuple[float, float]
 ) -> tuple[float, float]:
-    """A weighted regression of squared Pearson residuals on the mean."""
-    from scipy.optimize import nnls
-
-    weight = 1 / np.sqrt((1 + excess + cv2 * mean) ** 2 * (2 + 1 / mean))
+    """``excess`` and ``cv2``, by a weighted regression of the squared Pearson residuals."""
     beyond = (counts - mean) ** 2 / mean / free - 1
-    found = nnls(np.c_[weight, weight * mean], weight * beyond)[0]
-    return float(found[0]), float(found[1])
+    for _ in range(3):
+        spread = 1 + last[0] + last[1] * size
+        weight = 1 / (spread * np.sqrt(2 + spread / mean))
+        last = optimize.nnls(np.c_[weight, weight * size], weight * beyond)[0]
+    return float(last[0]), float(last[1])

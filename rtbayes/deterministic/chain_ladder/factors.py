@@ -5,6 +5,8 @@ import numpy as np
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.development import Development
 
+_UNSEEN = 0.5
+"""Cases added to the changes, over all delays, so that no rate is exactly 0."""
 _WEEKDAY_PRIOR = 5.0
 """A weekday's rate is shrunk to that of all weekdays, as if by this many further cases."""
 _WEEKDAY_MEMORY = 2
@@ -36,35 +38,34 @@ def filled(data: Development) -> Floats:
     return np.where(np.isnan(data.counts), counts, data.counts)
 
 
-def factors(counts: Floats, half_life: float, weekdays: bool) -> Floats:
+def factors(counts: Floats, releases: Ints, half_life: float, weekdays: bool) -> Floats:
     """The shares by which counts rise and fall at each delay, ``[way, release, weekday, delay]``.
 
-    Each is the sum of the changes over the sum of the counts before them, with weights that halve
-    every ``half_life`` releases. The weekday is the reference period's, as its index modulo 7.
+    Each is the sum of the changes up to that release over the sum of the counts before them, with
+    weights that halve every ``half_life`` releases. The weekday is the reference period's, as its
+    index modulo 7.
     """
+    periods, columns = counts.shape
     before = by_release(np.pad(counts[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan))
     change = by_release(counts) - before
-    sums = np.stack([change.clip(min=0), (-change).clip(min=0), before + 0 * change])
-    sums = np.nan_to_num(sums)
-    recent = _decay(len(counts), half_life) @ sums
-    pooled = (recent[:2] / np.maximum(recent[2], 0.5))[:, :, None]
+    exposed = np.where(np.isnan(change), 0, before)
+    moved = np.nan_to_num(np.stack([change, -change])).clip(min=0)
+    # A way that counts have ever gone stays possible at every delay.
+    floor = _UNSEEN * (moved.cumsum(axis=1).sum(axis=2, keepdims=True) > 0) / columns
+    decay = _decay(np.arange(periods), periods, half_life)
+    pooled = (decay @ moved + floor) / np.maximum(decay @ exposed, 1)
+    rates = pooled[:, releases, None]
     if not weekdays:
-        return pooled
-    weekday = weekday_of(*counts.shape)[:, None] == np.arange(7)[:, None]
+        return rates
+    weekday = (np.arange(periods)[:, None, None] - np.arange(columns)) % 7 == np.arange(7)[:, None]
     # Against the rate of its own time, so that drift is not taken for an effect of the weekday.
-    pairs = np.stack([sums[0], sums[2] * pooled[0, :, 0]])[:, :, None] * weekday
-    seen, usual = _decay(len(counts), _WEEKDAY_MEMORY * half_life) @ pairs.reshape(
-        2, len(counts), -1
-    )
-    effect = ((seen + _WEEKDAY_PRIOR) / (usual + _WEEKDAY_PRIOR)).reshape(weekday.shape)
-    return pooled * np.stack([effect, np.ones_like(effect)])
+    ways = 2 if moved[1].any() else 1
+    pairs = np.stack([moved, exposed * pooled])[:, :ways, :, None] * weekday
+    decay = _decay(releases, periods, _WEEKDAY_MEMORY * half_life)
+    seen, usual = decay @ pairs.reshape(2, ways, periods, -1) + _WEEKDAY_PRIOR
+    return rates * (seen / usual).reshape(ways, len(releases), 7, columns)
 
 
-def weekday_of(releases: int, columns: int) -> Ints:
-    """For each ``[release, delay]``, its period's index modulo 7."""
-    return (np.arange(releases)[:, None] - np.arange(columns)) % 7
-
-
-def _decay(size: int, half_life: float) -> Floats:
-    ago = np.arange(size)[:, None] - np.arange(size)
-    return np.tril(0.5 ** (np.arange(size) / half_life)[np.abs(ago)])
+def _decay(releases: Ints, periods: int, half_life: float) -> Floats:
+    ago = releases[:, None] - np.arange(periods)
+    return (0.5 ** (np.arange(periods) / half_life))[ago] * (ago >= 0)
