@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rtbayes.cli import backtest_forecasts
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
 from rtbayes.cli.nowcast import MaxDelay
@@ -43,7 +44,13 @@ def command(
     until: Annotated[
         str | None, _option("DATE", "The last day to refit at: a week before the end.")
     ] = None,
-    every: Annotated[int, _option("N", "Refit at every Nth report or release.", min=1)] = 1,
+    every: Annotated[
+        int | None,
+        _option("N", "Refit at every Nth report or release. With --horizon, a week apart.", min=1),
+    ] = None,
+    horizon: Annotated[
+        int | None, _option("DAYS", "Score forecasts this far ahead, not Rt and the nowcast.")
+    ] = None,
     window: Annotated[int, _option("DAYS", "The days in each total that is scored.", min=1)] = 7,
     max_delay: MaxDelay = None,
     out: Annotated[
@@ -59,6 +66,10 @@ def command(
     from rtbayes.report.validation import check_folder
     from rtbayes.validation.revisions import past_days
 
+    if horizon is not None:
+        asked: dict[str, Any] = {"horizon": horizon, "window": window, "out": out}
+        asked |= {"since": since, "until": until, "every": every}
+        return backtest_forecasts.run(inputs, assumed, chosen, renewal, where, **asked)
     if renewal.pool:
         raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
     cluster = where.cluster()
@@ -79,7 +90,7 @@ def command(
         try:
             if refits.nowcasters and series.triangle is None:
                 raise Declined("Its counts are from one release, so there is no past to go by.")
-            regions.append((series, past_days(series, since, until, every)))
+            regions.append((series, past_days(series, since, until, every or 1)))
         except Declined as refusal:
             failed[series.region] = str(refusal)
     with progress_bars():

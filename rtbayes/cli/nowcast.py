@@ -46,7 +46,7 @@ def command(
     job = Nowcasts(nowcasters(method), output.window, max_delay, seed)
     cluster = where.cluster()
     releases = inputs.releases()
-    last = releases.at(releases.dates[-1]).regions
+    last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
     for series in last:
         say_notes(series.notes, series.region if len(last) > 1 else "")
     failed: dict[str, str] = {}

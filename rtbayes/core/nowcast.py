@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Days, Floats, Ints
-from rtbayes.core.dates import DAY, spell
+from rtbayes.core.dates import DAY, as_date, spell
 from rtbayes.core.development import Development
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.notes import Note
@@ -132,6 +132,23 @@ def draw_counts(mean: Floats, excess: Floats | float, rng: np.random.Generator) 
     """Negative binomial counts with the variance ``mean * (1 + excess)``."""
     scale = np.maximum(excess, 1e-6)
     return rng.poisson(rng.gamma(mean / scale, scale).clip(max=1e15)).astype(float)
+
+
+def released_on(series: CaseSeries, day: np.datetime64) -> CaseSeries:
+    """A series with a triangle, as it stood in the last release up to a day."""
+    assert series.triangle is not None
+    triangle = series.triangle.as_of(day)
+    if not len(triangle.end) or triangle.end[-1] < series.end[0]:
+        raise Declined(f"Nothing had been reported by {day}.")
+    cut = series.between(end=triangle.end[-1])
+    return replace(
+        cut,
+        cases=triangle.totals()[np.searchsorted(triangle.end, cut.end)],
+        breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])),
+        as_of=as_date(triangle.releases[-1]),
+        triangle=triangle,
+        completeness=None,
+    )
 
 
 def correct_by(

@@ -9,11 +9,11 @@ from rtbayes.comparison.methods import fit_labelled
 from rtbayes.comparison.nowcasting import corrected
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY, as_date
+from rtbayes.core.dates import DAY
 from rtbayes.core.development import Development
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Estimator, Latest
-from rtbayes.core.nowcast import Nowcaster
+from rtbayes.core.nowcast import Nowcaster, released_on
 from rtbayes.core.series import CaseSeries
 from rtbayes.validation import fitting
 from rtbayes.validation.quantile_scores import SCORED
@@ -111,23 +111,6 @@ class Refits:
         so_far = replace(nowcast, draws=nowcast.reported[None]).totals(self.window).draws[0]
         quantiles = np.quantile(totals.draws, SCORED, axis=0).T
         return PastNowcast(totals.start, totals.end, so_far, quantiles, nowcast.max_delay)
-
-
-def released_on(series: CaseSeries, day: np.datetime64) -> CaseSeries:
-    """A series with a triangle, as it stood in the last release up to a day."""
-    assert series.triangle is not None
-    triangle = series.triangle.as_of(day)
-    if not len(triangle.end) or triangle.end[-1] < series.end[0]:
-        raise Declined(f"Nothing had been reported by {day}.")
-    cut = series.between(end=triangle.end[-1])
-    return replace(
-        cut,
-        cases=triangle.totals()[np.searchsorted(triangle.end, cut.end)],
-        breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])),
-        as_of=as_date(triangle.releases[-1]),
-        triangle=triangle,
-        completeness=None,
-    )
 
 
 def final_totals(series: CaseSeries, past: PastNowcast, *, capped: bool) -> Floats:

@@ -59,7 +59,8 @@ class ChainLadder:
         then = Projection.mixed(tried, weights)
         unfinished = np.arange(periods - data.unfinished, periods)[None]
         now = Projection.mixed(
-            [ladder.project(slice(-1, None), unfinished, columns - 1) for ladder in ladders], weights
+            [ladder.project(slice(-1, None), unfinished, columns - 1) for ladder in ladders],
+            weights,
         )
 
         rng = np.random.default_rng(seed)
@@ -67,7 +68,9 @@ class ChainLadder:
         expected, to_come = np.zeros((2, 1, data.unfinished))
         for way, sign in enumerate((1, -1)):
             if way == 0 or now.moved[way].any():
-                errors = Errors.of_past(then.moved[way], then.evidence, came[way], recency, data.step)
+                errors = Errors.of_past(
+                    then.moved[way], then.evidence, came[way], recency, data.step
+                )
                 mean, count = errors.draw(now.moved[way, 0], now.evidence[0], rng)
                 expected, to_come = expected + sign * mean, to_come + sign * count
         shares = now.share / np.maximum(now.share + expected / np.maximum(now.level, 1e-9), 0.05)
