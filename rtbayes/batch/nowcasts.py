@@ -10,7 +10,7 @@ import pandas as pd
 
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.runner import nothing_usable, run
-from rtbayes.comparison.nowcasting import NowcastMethod, nowcasters
+from rtbayes.comparison.nowcasting import nowcasters
 from rtbayes.comparison.plan import region_seed
 from rtbayes.core.arguments import as_regions, check_seed
 from rtbayes.core.development import Development, check_max_delay
@@ -23,7 +23,7 @@ from rtbayes.reading.pipeline import Releases
 
 def nowcast(
     series: Any,
-    methods: NowcastMethod | Iterable[NowcastMethod] | None = None,
+    methods: str | Iterable[str] | None = None,
     *,
     window: int = 7,
     max_delay: int | None = None,

@@ -69,7 +69,8 @@ def command(
     if horizon is not None:
         asked: dict[str, Any] = {"horizon": horizon, "window": window, "out": out}
         asked |= {"since": since, "until": until, "every": every}
-        return backtest_forecasts.run(inputs, assumed, chosen, renewal, where, **asked)
+        backtest_forecasts.run(inputs, assumed, chosen, renewal, where, **asked)
+        return
     if renewal.pool:
         raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
     cluster = where.cluster()

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from rtbayes.bayesian.nowcast import DriftingDelay
-from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.development import Development
 from rtbayes.core.errors import InputError, suggest
@@ -16,12 +15,10 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import build, split_spec
 from rtbayes.deterministic.chain_ladder.nowcaster import ChainLadder
 
-type NowcastMethod = str | Nowcaster
-
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The chain ladder and the Bayesian nowcast, with their quantiles averaged."""
+    """The chain ladder and the Bayesian nowcast, with half of the draws from each."""
 
     name: ClassVar[str] = "ensemble"
 
@@ -30,16 +27,11 @@ class Ensemble:
         ladder = ChainLadder().nowcast(data, seed=seed)
         return replace(
             model,
-            draws=_between(model.draws, ladder.draws),
-            log_shares=_between(model.log_shares, ladder.log_shares),
+            draws=np.r_[model.draws[::2], ladder.draws[::2]],
+            log_shares=np.r_[model.log_shares[::2], ladder.log_shares[::2]],
             reported_by=(model.reported_by + ladder.reported_by) / 2,
             method=self.name,
         )
-
-
-def _between(one: Floats, other: Floats) -> Floats:
-    """Joint draws half way between two sets, paired by the rank of their sums over periods."""
-    return (one[np.argsort(one.sum(axis=1))] + other[np.argsort(other.sum(axis=1))]) / 2
 
 
 NOWCASTERS: dict[str, type[Nowcaster]] = {
@@ -49,9 +41,9 @@ NOWCASTERS: dict[str, type[Nowcaster]] = {
 }
 
 
-def nowcasters(methods: NowcastMethod | Iterable[NowcastMethod] | None) -> dict[str, Nowcaster]:
-    """Nowcasters by label, from SPECs or objects. By default, the ensemble."""
-    given = [methods] if isinstance(methods, str | Nowcaster) else list(methods or [Ensemble.name])
+def nowcasters(methods: str | Iterable[str] | None) -> dict[str, Nowcaster]:
+    """Nowcasters by label, from their SPECs. By default, the ensemble."""
+    given = [methods] if isinstance(methods, str) else list(methods or [Ensemble.name])
     found: dict[str, Nowcaster] = {}
     for method in given:
         if not isinstance(method, str):

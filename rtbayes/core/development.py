@@ -22,6 +22,9 @@ _LONGEST_DEFAULT = {"daily": 84, "longer": 182}
 _BUSY = 8
 """Where a release usually changes this many cases, one that changes none was not really made."""
 _RECENT = 28
+"""The periods from which the usual count is taken."""
+_SEEN_TO_STAND = 1.3
+"""A triangle is short unless it spans this many times the longest delay seen in it."""
 _FEWEST_RELEASES = 3
 
 
@@ -60,11 +63,16 @@ class Development:
         step = _step(triangle)
         longest = _LONGEST_DEFAULT["daily" if step == 1 else "longer"]
         whole = cls._laid_out(triangle, step, longest if max_delay is None else max_delay)
+        if len(whole.delays) > 1 and not (whole.changes[1] >= 0).any():
+            raise Declined(
+                f"No period is in two releases within {whole.max_delay} days of its end, so the "
+                "data do not show how counts grow. Give more releases or a longer --max-delay."
+            )
         if max_delay is None:
-            whole = whole._until_settled()
-        else:
-            whole = replace(whole, reported=np.where(whole.age < 0, whole.reported, whole.latest))
-        return whole._checked()
+            cut = whole._until_settled(_NEGLIGIBLE)
+            return replace(cut, max_delay=max(int(cut.delays[-1]), 0))._noting_if_short()
+        reported = np.where(whole.age < 0, whole.reported, whole.latest)
+        return replace(whole._until_settled(0), reported=reported)._noting_if_short()
 
     @classmethod
     def _laid_out(cls, triangle: Triangle, step: int, longest: int) -> Self:
@@ -89,8 +97,8 @@ class Development:
         table = np.where(known, counts[:, :-1], np.nan)
         return cls(end, step, delays, table, counts[:, -1], as_date(last), int(longest))
 
-    def _until_settled(self) -> Self:
-        """Without the delays at which, on past evidence, next to nothing changes any more."""
+    def _until_settled(self, negligible: float) -> Self:
+        """Without the delays from which on, so far, counts changed by a ``negligible`` share."""
         period, after, until, added = self.changes
         revised = after >= 0
         size = np.bincount(until[revised], np.abs(added[revised]), len(self.delays))
@@ -98,28 +106,17 @@ class Development:
             np.arange(len(self.end)), period[revised]
         )[:, None]
         later = (size / np.maximum(self.reported @ at_risk, 1))[::-1].cumsum()[::-1]
-        columns = max(np.count_nonzero(later > _NEGLIGIBLE), 1)
-        delays = self.delays[:columns]
-        longest = max(int(delays[-1]), 0)
-        return replace(self, delays=delays, counts=self.counts[:, :columns], max_delay=longest)
+        columns = max(np.count_nonzero(later > negligible), 1)
+        return replace(self, delays=self.delays[:columns], counts=self.counts[:, :columns])
 
-    def _checked(self) -> Self:
-        """Refuse what shows no revision at all, and note delays that could not be seen."""
-        if len(self.delays) == 1:
-            return self
-        _, after, until, _ = self.changes
-        if not (after >= 0).any():
-            raise Declined(
-                f"No period is in two releases within {self.max_delay} days of its end, so the "
-                "data do not show how counts grow. Give more releases or a longer --max-delay."
-            )
-        if np.count_nonzero(until == len(self.delays) - 1) >= _FEWEST_RELEASES:
-            return self
-        if len(self.end) > 2 * len(self.delays):
+    def _noting_if_short(self) -> Self:
+        """With a Note if the oldest counts have not been seen to stand for a while."""
+        if len(self.end) >= _SEEN_TO_STAND * len(self.delays) + 1:
             return self
         message = (
-            f"The data begin on {spell(self.start[0])}, too lately to show how much is reported "
-            f"{self.max_delay} days late or more. The nowcast may be too low."
+            f"The data begin only on {spell(self.start[0])}, and counts were still changing after "
+            f"{self.delays[-1]} days. Later changes cannot be seen yet, so the nowcast may be too "
+            "low. Give earlier data if there are any."
         )
         return replace(self, notes=(Note("short_triangle", message),))
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Protocol, Self, runtime_checkable
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,6 @@ class Nowcast:
         )
 
 
-@runtime_checkable
 class Nowcaster(Protocol):
     def nowcast(self, data: Development, *, seed: int | None = None) -> Nowcast: ...
 

@@ -98,6 +98,7 @@ def _by_horizon(
     labels = {"wis": "Weighted interval score", "bias": "Bias", "in_95": "Coverage of 95% interval"}
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         tidy(axes, title if name == "wis" else "", x="Days from the release", y=label)
+        axes.locator_params(axis="x", integer=True, nbins=7)
         for method, own in summary.groupby("method", sort=False):
             style = {"color": colours[str(method)], "label": printable(str(method)), "ms": 3}
             axes.plot(own.horizon, own[name], ".-", **style)

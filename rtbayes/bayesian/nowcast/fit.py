@@ -1,13 +1,14 @@
 """A Laplace fit of a log-linear model to sums of cells, with its variances by empirical Bayes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
-from rtbayes.core.arrays import Floats, Ints
+from rtbayes.bayesian.nowcast.bases import Basis
+from rtbayes.core.arrays import Floats
 from rtbayes.core.nowcast import DRAWS
 
 _SIZE_SD = 0.3
@@ -28,14 +29,11 @@ class Effect:
     """Coefficients that add to the cells' log means, with a Gaussian prior.
 
     Attributes:
-        index: ``[cell, k]``, the few coefficients on which each cell depends.
-        weight: ``[cell, k]``, by how much.
         precision: The prior precision of the coefficients at a scale of 1.
         scale: The usual prior standard deviation, from which the data move it.
     """
 
-    index: Ints
-    weight: Floats
+    basis: Basis
     precision: Floats
     scale: float
 
@@ -57,17 +55,17 @@ class Fit:
     root: Floats
     excess: float
     cv2: float
-    scales: dict[str, float]
 
-    def means(self, periods: int, rng: np.random.Generator) -> NDArray[np.float32]:
-        """Draws of the last periods' cell means, ``[period, delay, draw]``, in ± pairs."""
-        logs = self.logs[-periods:].astype(np.float32)
+    def means(self, periods: int, rng: np.random.Generator) -> Iterator[NDArray[np.float32]]:
+        """For each of the last periods, draws of its cells' means ``[delay, draw]``, in ± pairs."""
         normal = rng.standard_normal((len(self.root), DRAWS // 2), dtype=np.float32)
         normal *= np.exp(_SIZE_SD * rng.standard_normal(DRAWS // 2, dtype=np.float32))
+        deviations = self.root.T.astype(np.float32) @ normal
+        logs = self.logs[-periods:].astype(np.float32)
         design = self.design[-logs.size :].astype(np.float32)
-        errors = (design @ (self.root.T.astype(np.float32) @ normal)).reshape(*logs.shape, -1)
-        errors = np.concatenate([errors, -errors], axis=-1).clip(max=_LARGEST_ERROR)
-        return np.exp(errors + logs[..., None])
+        for period, centre in enumerate(logs):
+            errors = design[period * len(centre) : (period + 1) * len(centre)] @ deviations
+            yield np.exp(np.hstack([errors, -errors]).clip(max=_LARGEST_ERROR) + centre[:, None])
 
 
 def fit(
@@ -84,8 +82,8 @@ def fit(
     """
     edges = np.cumsum([0, *(len(e.precision) for e in effects.values())])
     blocks = dict(zip(effects, map(slice, edges[:-1], edges[1:]), strict=True))
-    index = np.hstack([e.index + blocks[name].start for name, e in effects.items()])
-    weight = np.hstack([e.weight for e in effects.values()])
+    index = np.hstack([e.basis.index + blocks[name].start for name, e in effects.items()])
+    weight = np.hstack([e.basis.weight for e in effects.values()])
     rows = np.arange(len(index) + 1) * index.shape[1]
     design = sparse.csr_array((weight.ravel(), index.ravel(), rows), (len(index), edges[-1]))
     design.eliminate_zeros()
@@ -132,7 +130,7 @@ def fit(
     variance = np.mean((design @ (root.T @ normal)) ** 2, axis=1).clip(max=_LARGEST_ERROR)
     surplus = sums @ (cells * variance / 2) / np.sqrt(mean * spread)
     logs = logs - design @ (root.T @ (root @ (slopes.T @ surplus)))
-    return Fit(design, logs.reshape(start.shape), root, excess, cv2, scales)
+    return Fit(design, logs.reshape(start.shape), root, excess, cv2)
 
 
 def _noise(

@@ -35,18 +35,13 @@ class DriftingDelay:
         sums, changes = _cells_of_changes(recent), recent.changes[3]
 
         start = _rows_by_columns(sums, changes.clip(min=0), recent)
-        added = fit(effects.effects(recent), sums, changes.clip(min=0), start.mean(), start)
+        added = fit(effects.of_additions(recent), sums, changes.clip(min=0), start.mean(), start)
         whole, expected, to_come = _draw(added, pending, rng)
         cells = np.exp(added.logs)
         if (changes < 0).any():
-            revised = recent.changes[1] >= 0
-            level = np.log(cells.sum(axis=1, keepdims=True)) + np.zeros(cells.shape)
-            level[:, 0] -= 30  # nothing can be taken back before it is reported
-            counts = (-changes[revised]).clip(min=0)
-            start = level + np.log(counts.sum() / (sums[revised] @ np.exp(level).ravel()).sum())
-            removed = fit(effects.withdrawal_effects(recent), sums[revised], counts, start, start)
+            removed = _withdrawals(recent, sums, cells.sum(axis=1))
             gone, expected_gone, to_go = _draw(removed, pending, rng)
-            rise = whole / np.exp(added.logs[-len(pending) :]).sum(axis=1)
+            rise = whole / cells[-len(pending) :].sum(axis=1)
             whole, expected = whole - rise * gone, expected - rise * expected_gone
             to_come, cells = to_come - to_go, cells - np.exp(removed.logs)
         so_far = (whole - expected).clip(min=1e-9)
@@ -55,13 +50,24 @@ class DriftingDelay:
         return Nowcast.of(data, self.name, to_come, shares, by_delay / by_delay[-1])
 
 
+def _withdrawals(data: Development, sums: sparse.csr_array, levels: Floats) -> Fit:
+    """The fit of the downward revisions, in proportion to each period's expected additions."""
+    _, after, _, changes = data.changes
+    sums, counts = sums[after >= 0], (-changes[after >= 0]).clip(min=0)
+    exposure = np.outer(levels, np.ones(len(data.delays)))
+    exposure[:, 0] *= 1e-12  # nothing can be taken back before it is reported
+    usual = np.log(exposure * counts.sum() / (sums @ exposure.ravel()).sum())
+    return fit(effects.of_withdrawals(data), sums, counts, usual, usual)
+
+
 def _draw(posterior: Fit, pending: Bools, rng: np.random.Generator) -> tuple[Floats, ...]:
     """Draws ``[draw, period]`` of the mean of all cells, of the pending ones, and their count."""
-    means = posterior.means(len(pending), rng)
-    mask = pending[:, None].astype(np.float32)
-    whole = means.sum(axis=1, dtype=float).T
-    expected = (mask @ means)[:, 0].T.astype(float).clip(min=1e-12)
-    squares = (mask[..., 1:] @ np.square(means[:, 1:]))[:, 0].T
+    sums = [
+        (means.sum(axis=0), means[due].sum(axis=0), np.square(means[1:][due[1:]]).sum(axis=0))
+        for means, due in zip(posterior.means(len(pending), rng), pending, strict=True)
+    ]
+    whole, expected, squares = np.array(sums, dtype=float).transpose(1, 2, 0)
+    expected = expected.clip(min=1e-12)
     excess = posterior.excess + posterior.cv2 * squares / expected
     return whole, expected, draw_counts(expected, excess, rng)
 
