@@ -98,7 +98,9 @@ class Cori(QuickMethod):
         As in EpiEstim, a window must also end later than the mean generation interval: until then
         few of the known cases can have infected anybody, and the ratio is huge.
         """
-        opening = next(period for days, period in reports.periods() if days[0])
+        opening = reports.assumptions
+        if opening.generation.changes:
+            opening = next(period for days, period in reports.periods() if days[0])
         interval = math.floor(round(opening.generation_mean, 6))
         return max(int(reports.series.last[0]) + self.window, interval)
 

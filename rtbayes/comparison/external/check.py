@@ -56,11 +56,8 @@ class ExternalCheck:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(
-            *(saved[key] for key in ("pair", "sentences", "stated_method", "reproduced")),
-            shift_days=saved.get("shift_days", 0),
-            bounds_match=saved.get("bounds_match"),
-        )
+        released = saved["pair"], saved["sentences"], saved["stated_method"], saved["reproduced"]
+        return cls(*released, saved.get("shift_days", 0), saved.get("bounds_match"))
 
 
 def check_external(

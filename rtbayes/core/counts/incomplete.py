@@ -7,6 +7,7 @@ score z = uᵀK⁻¹y / √(uᵀK⁻¹u), where K is the covariance of the log c
 
 from collections.abc import Iterable
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -66,10 +67,12 @@ def _short_reports(reports: Reports) -> Bools:
     cases = np.minimum(series.cases, _BACKLOG * noise.expected + 3)[used]
     exposure, last = noise.exposure[used], series.last[used]
     logs = np.log((cases + 0.5) / exposure)
-    if logs[-1] > logs[-_SHORTFALL_DAYS[-1] - 1 : -1].max() - _LEAST_FALL:
-        return short
+    scatter = np.sqrt(1 / (cases[-1] + 0.5) + noise.dispersion[used[-1]] ** 2)
+    highest = logs[-_SHORTFALL_DAYS[-1] - 1 : -1].max()
+    if highest - logs[-1] < max(_LEAST_SHORTFALL, 2 * scatter) and series.is_daily:
+        return short  # the usual case, settled without a solve
     # Under the null the last reports are as large as the earlier ones, and so as precise.
-    due = np.maximum(noise.expected[used], np.exp(np.median(logs[-7:])) * exposure)
+    due = np.maximum(noise.expected[used], np.exp(median(logs[-7:].tolist())) * exposure)
     covariance = _trend_covariance(last - last[0], series.spans[used].mean())
     covariance += np.diag(1 / due + noise.dispersion[used] ** 2)
     shapes = np.clip(1 - (last[-1] - last) / _SHORTFALL_DAYS[:, None], 0, 1) ** 2
@@ -81,7 +84,7 @@ def _short_reports(reports: Reports) -> Bools:
     short[used[touched]] = (
         score[best] > _LEAST_Z * np.sqrt(information[best])
         and score[best] > _LEAST_SHORTFALL * information[best]
-        and logs[-1] < np.median(before if len(before) else logs) - _LEAST_FALL
+        and logs[-1] < median(before if len(before) else logs) - _LEAST_FALL
     )
     return short
 

@@ -75,7 +75,7 @@ class Reports:
     def infectiousness(self, daily: Floats, assumptions: Assumptions | None = None) -> Floats:
         """Λ[t] = Σₛ w[s] · daily[t - s], where each day's cases have the w of their period."""
         periods = self.periods(assumptions)
-        return reduce(np.add, (lagged_sum(daily * on, a.generation_weights) for on, a in periods))
+        return reduce(np.add, [lagged_sum(daily * on, a.generation_weights) for on, a in periods])
 
     @property
     def imported(self) -> Floats:
