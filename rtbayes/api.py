@@ -97,6 +97,14 @@ class Comparison:
     def nowcast(self) -> pd.DataFrame:
         return self._table("nowcast")
 
+    @property
+    def totals(self) -> pd.DataFrame:
+        return self._table("totals")
+
+    @property
+    def past_forecasts(self) -> pd.DataFrame:
+        return self._table("past_forecasts")
+
     def _table(self, name: str) -> pd.DataFrame:
         return stack(map(TABLES[name], self.results.values()))
 
@@ -155,11 +163,11 @@ def compare(
         series: One region or several.
         methods: SPECs or estimators. By default finite-difference, grid and random-walk, or on
             weekly data growth, cori and random-walk.
-        reference: The label of the reference method. By default the first renewal model, or else the
-            first Bayesian method, or else the first.
+        reference: The label of the reference method. By default the first renewal model, or else
+            the first Bayesian method, or else the first.
         level: The probability within each interval.
         seed: With each region's name, it decides everything random in that region.
-        forecast: How many days ahead each renewal model looks.
+        forecast: How many days ahead each renewal model looks. Next week's total is always made.
         tolerance: The difference in Rt below which two methods agree.
         against: Somebody else's Rt, to add as ``external``: a path, a URL, a DataFrame, or a
             Series indexed by date.

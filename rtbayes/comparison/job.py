@@ -9,6 +9,7 @@ import pandas as pd
 from rtbayes.bayesian.end_of_outbreak import end_of_outbreak
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
 from rtbayes.comparison.external.check import ExternalCheck, check_external
+from rtbayes.comparison.forecasting.tables import forecast_tables
 from rtbayes.comparison.methods import Method, fit_labelled, is_random_walk
 from rtbayes.comparison.nowcasting import corrected
 from rtbayes.comparison.pairs import divergence_table, measure, paired
@@ -34,6 +35,7 @@ class Job:
 
     Attributes:
         seed: The region's own.
+        horizon: The days of totals to forecast, if more than next week's.
         external: Somebody else's Rt, or the Note on why this region has none.
         stated_method: The method that its author says they used.
     """
@@ -44,6 +46,7 @@ class Job:
     reference: str | None
     level: float
     seed: int
+    horizon: int
     tolerance: float
     external: Estimate | Note | None
     stated_method: Method | None
@@ -81,7 +84,18 @@ class Job:
         job, nowcast = self.nowcast()
         result = job._compare()
         ending = end_of_outbreak(job.series, self.assumptions, result.yardstick)
-        return replace(result, nowcast=nowcast, end_of_outbreak=ending)
+        renewal = (
+            e for e in (result.yardstick, *result.estimates.values()) if is_random_walk(e.estimator)
+        )
+        with progress.step("Forecasting"):
+            forecast = forecast_tables(
+                job.series,
+                self.assumptions,
+                next(renewal, None),
+                horizon=max(self.horizon, 7),
+                seed=self.seed,
+            )
+        return replace(result, nowcast=nowcast, forecast=forecast, end_of_outbreak=ending)
 
     def _compare(self) -> RegionResult:
         estimates, declined = self.fit()

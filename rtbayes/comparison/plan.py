@@ -66,6 +66,7 @@ def make_plan(
             reference=reference,
             level=settings.level,
             seed=region_seed(settings.seed, series.region),
+            horizon=settings.forecast,
             tolerance=settings.tolerance,
             external=traces.get(series.region),
             stated_method=stated,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external.check import ExternalCheck
+from rtbayes.comparison.forecasting.tables import ForecastTables
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import spell
 from rtbayes.core.end_of_outbreak import EndOfOutbreak
@@ -56,6 +57,7 @@ class RegionResult:
         diagnosis: The parts of each gap, the findings and the verdicts.
         external: The check of somebody else's trace, which is ``estimates["external"]``.
         nowcast: What the latest counts will come to, if the file has their report dates.
+        forecast: The totals of the coming weeks, and how past forecasts fared.
         end_of_outbreak: The probability that no further case will come, once cases dwindle.
     """
 
@@ -70,6 +72,7 @@ class RegionResult:
     diagnosis: Diagnosis | None = None
     external: ExternalCheck | None = None
     nowcast: Nowcast | None = None
+    forecast: ForecastTables | None = None
     end_of_outbreak: EndOfOutbreak | None = None
 
     @property

@@ -78,7 +78,7 @@ def pair_rows(result: RegionResult) -> pd.DataFrame:
 
 def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, Any]:
     """The region's entry in summary.json."""
-    latest, estimates = result.latest, result.estimates
+    latest, estimates, forecast = result.latest, result.estimates, result.forecast
     about = {"method": result.reference, "converged": result.yardstick.converged}
     findings = result.diagnosis.findings if result.diagnosis else ()
     entry = {
@@ -99,6 +99,8 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
         "diagnostics": {label: e.diagnostics for label, e in estimates.items()},
         "external": result.external and result.external.to_dict(),
         "as_of": result.series.as_of,
+        "forecast": forecast
+        and {"notes": [n.to_dict() for n in forecast.notes], "record": forecast.record()},
         "effects": result.effects,
         "end_of_outbreak": result.end_of_outbreak and result.end_of_outbreak.to_dict(),
         "files": files,

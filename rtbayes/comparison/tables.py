@@ -77,6 +77,8 @@ TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
     "fitted": lambda result: _bands(result, {"infections": "infections", "reports": "reports"}),
     "forecast": lambda result: _bands(result, {"forecast_rt": "rt", "forecast_reports": "reports"}),
     "nowcast": _nowcast,
+    "totals": lambda result: result.forecast.totals if result.forecast else stack([], _TOTALS),
+    "past_forecasts": lambda result: result.forecast.past if result.forecast else stack([]),
 }
 """By the name of each CSV file, less its ending."""
 

@@ -18,6 +18,7 @@ from rtbayes.bayesian.cori.estimator import GammaMixture
 from rtbayes.bayesian.grid.posterior import GridDays
 from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external.check import ExternalCheck
+from rtbayes.comparison.forecasting.tables import ForecastTables
 from rtbayes.comparison.methods import is_built_in, parse_method
 from rtbayes.comparison.pairs import divergence_table
 from rtbayes.comparison.result import Pair, RegionResult
@@ -32,7 +33,7 @@ from rtbayes.core.nowcast import Nowcast
 from rtbayes.core.series import CaseSeries, Opening
 from rtbayes.core.triangle import Completeness, Triangle
 from rtbayes.core.uncertainty import PROBABILITIES, GammaDays, Quantiles
-from rtbayes.storage.codecs import ARRAY, DATE, PLAIN, Arrays, Each, Json, Record
+from rtbayes.storage.codecs import ARRAY, DATE, PLAIN, TABLE, Arrays, Each, Json, Record
 
 FORMAT = 2
 
@@ -178,6 +179,7 @@ _REGION = Record(
     diagnosis=_own_json(Diagnosis),
     external=_own_json(ExternalCheck),
     nowcast=_NOWCAST,
+    forecast=Record(ForecastTables, totals=TABLE, past=TABLE, notes=_NOTES),
     end_of_outbreak=_own_json(EndOfOutbreak),
 )
 

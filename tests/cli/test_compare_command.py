@@ -72,6 +72,9 @@ def test_the_folder_and_the_terminal_give_the_answer(cli):
         "explanation": "region,date,method,gap,timing,conversion,smoothing,edge,reporting,noise",
         "fitted": "region,date,method,quantity,mean,median,lower,upper,level",
         "forecast": "region,date,method,quantity,mean,median,lower,upper,level",
+        "totals": "region,as_of,start,end,method,quantile,value",
+        "past_forecasts": "region,as_of,start,end,method,horizon,observed,median,lower_50,upper_50,"
+        "lower_95,upper_95,wis",
     }
     saved = summary()
     entry, latest = saved["regions"]["North"], saved["regions"]["North"]["latest"]
@@ -109,7 +112,7 @@ def test_the_same_seed_gives_the_same_folder_and_the_same_numbers_as_estimate(co
         (["nothing.csv", *GENERATION], "nothing.csv", "path"),
         (["counts.csv", *GENERATION, "--region", "Nrth"], "Nrth", "North"),
         (["counts.csv", *GENERATION, "--cases-column", "kases"], "kases", "cases"),
-        (["counts.csv", "--generation", "gamma:mean=5"], "lacks sd", "Add sd="),
+        (["counts.csv", "--generation", "gamma:mean=5"], "lacks sd", "mean and sd"),
         (["counts.csv"], "no default", "--generation"),
         (["counts.csv", *GENERATION, "--method", "grid:sigma"], "not a setting", "key=value"),
         (["counts.csv", *GENERATION, "--end", "2023-01-04"], "3 days", "at least 7"),
@@ -194,8 +197,10 @@ def test_a_fit_that_did_not_converge_says_so_beside_its_numbers(compare, monkeyp
 
     monkeypatch.setattr(rb.Cori, "fit", failing)
     write_cases(["North", "South"], days=20)
-    assert "did not converge in 2" in compare("--method", "cori").out
-    assert "cori did not converge" in compare("--method", "cori", "--region", "North").out
+    assert "Do not quote: 2 regions" in compare("--method", "cori").out
+    assert (
+        "The Cori method did not converge" in compare("--method", "cori", "--region", "North").out
+    )
     assert summary()["regions"]["North"]["latest"]["converged"] is False
 
 
