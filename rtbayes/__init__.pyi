@@ -41,5 +41,4 @@ from .validation import simulate as simulate
 from .validation import validate as validate
 
 __version__: str
-from .bayesian.end_of_outbreak import end_of_outbreak as end_of_outbreak
 from .comparison.delays import delay as delay

@@ -8,8 +8,16 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Before NumPy loads: the tests' own sums would otherwise fight each other for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """The whole suite runs in two processes, and chosen files in this one."""
+    return 0 if config.getoption("file_or_dir") else 2
 
 
 def _lacking(reason):
