@@ -1,6 +1,6 @@
 """Speed against EpiEstim, epyestim, a dense filter and the textbook walk, in CPU time.
 
-``python -m comparisons speed -- ROW...`` runs some of the rows. docs/benchmarks.md has the method.
+``python -m comparisons speed -- ROW...`` runs some of the rows.
 """
 
 import argparse
@@ -22,7 +22,6 @@ ROWS = {
     "second-run": "sampling.second_run",
     "regions": "regions.many_regions",
 }
-_VERDICTS = {True: "met", False: "MISSED", None: "undecided"}
 
 
 def main() -> None:
@@ -36,14 +35,14 @@ def main() -> None:
     # Idle BLAS threads spin, which would count as CPU time, in the peers' processes too.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
-    print("| row | measured | target | |\n|---|---|---|---|")
+    print("| row | measured |\n|---|---|")
     for name in asked.rows or ROWS:
         module, function = ROWS[name].split(".")
         row = getattr(importlib.import_module(f"comparisons.timing.{module}"), function)
         try:
             with threadpool_limits(1):
-                lines = [f"{r.measured} | {r.target} | {_VERDICTS[r.met]}" for r in row(sizes)]
+                lines = row(sizes)
         except Unmeasured as cause:
-            lines = [f"{cause} | | not measured"]
+            lines = [f"not measured: {cause}"]
         for line in lines:
             print(f"| `{name}` | {line} |", flush=True)

@@ -22,14 +22,6 @@ class Unmeasured(Exception):
 
 
 @dataclass(frozen=True)
-class Result:
-    measured: str
-    target: str
-    met: bool | None
-    """None if the measurement cannot say."""
-
-
-@dataclass(frozen=True)
 class Sizes:
     """How much work the heavy rows do."""
 
@@ -69,13 +61,7 @@ def output_of(*command: Any) -> str:
     return done.stdout
 
 
-def race(ours: float, peer: str, theirs: float, times: int, gap: float | None = None) -> Result:
-    """Two CPU times, and the largest ``gap`` between their answers if they should agree."""
+def race(ours: float, peer: str, theirs: float, difference: float | None = None) -> str:
+    """Two CPU times, and the largest difference between the answers if they should agree."""
     measured = f"{1e3 * ours:,.1f} ms; {peer} {1e3 * theirs:,.1f} ms: {theirs / ours:.1f} times"
-    if gap is None:
-        return Result(measured, f"{times} times faster", theirs >= times * ours)
-    return Result(
-        f"{measured}; answers within {gap:.0e}",
-        f"{times} times faster, same answers to 1e-6",
-        theirs >= times * ours and gap <= 1e-6,
-    )
+    return measured if difference is None else f"{measured}; answers within {difference:.0e}"

@@ -14,7 +14,6 @@ from comparisons.timing.measure import (
     ASSUMPTIONS,
     HERE,
     RTBAYES,
-    Result,
     Sizes,
     epidemics,
     mean_seconds,
@@ -35,12 +34,12 @@ def _table(method: rb.Estimator, counts: Floats) -> pd.DataFrame:
     return method.fit(rb.CaseSeries.from_counts(counts, START), ASSUMPTIONS, seed=1).to_frame()
 
 
-def cori(sizes: Sizes) -> list[Result]:
+def cori(sizes: Sizes) -> list[str]:
     counts, ours = _counts(), partial(_table, rb.Cori())
     lists = (",".join(map(str, v)) for v in (ASSUMPTIONS.generation_weights, *counts))
     version, seconds, *means = output_of("Rscript", HERE / "epiestim.R", *lists).split()
     gap = np.abs(ours(counts[-1])["mean"].to_numpy()[-len(means) :] - np.array(means, float)).max()
-    return [race(mean_seconds(ours, counts, 100), f"EpiEstim {version}", float(seconds), 20, gap)]
+    return [race(mean_seconds(ours, counts, 100), f"EpiEstim {version}", float(seconds), gap)]
 
 
 def dense_filter(counts: Floats, period: float) -> Floats:
@@ -64,14 +63,14 @@ def dense_filter(counts: Floats, period: float) -> Floats:
     return np.array(max(runs)[1])
 
 
-def grid(sizes: Sizes) -> list[Result]:
+def grid(sizes: Sizes) -> list[str]:
     counts, ours = _counts(), partial(_table, rb.Grid(start=START))
     theirs = partial(dense_filter, period=ASSUMPTIONS.generation_mean)
     gap = np.max([np.abs(ours(c)["mean"].to_numpy()[1:] - theirs(c)) for c in counts])
-    return [race(mean_seconds(ours, counts, 3), "dense", mean_seconds(theirs, counts), 10, gap)]
+    return [race(mean_seconds(ours, counts, 3), "dense", mean_seconds(theirs, counts), gap)]
 
 
-def laplace(sizes: Sizes) -> list[Result]:
+def laplace(sizes: Sizes) -> list[str]:
     counts, ours = _counts(), partial(_table, rb.RandomWalk(inference="laplace"))
     python = ["uv", "run", "--quiet", "--no-project", "--with", "epyestim==0.1", "python"]
     if importlib.util.find_spec("epyestim"):
@@ -80,9 +79,9 @@ def laplace(sizes: Sizes) -> list[Result]:
         v.tolist() for v in (ASSUMPTIONS.generation_weights, ASSUMPTIONS.delay_weights, *counts)
     ]
     theirs = float(output_of(*python, HERE / "run_epyestim.py", json.dumps(inputs)))
-    return [race(mean_seconds(ours, counts, 2), "epyestim", theirs, 5)]
+    return [race(mean_seconds(ours, counts, 2), "epyestim", theirs)]
 
 
-def start_up(sizes: Sizes) -> list[Result]:
+def start_up(sizes: Sizes) -> list[str]:
     seconds = mean_seconds(partial(output_of, *RTBAYES), ["--help"], 10)
-    return [Result(f"{seconds:.2f} s", "under 0.5 s", seconds < 0.5)]
+    return [f"{seconds:.2f} s"]

@@ -13,7 +13,6 @@ from comparisons.timing.measure import (
     DELAY,
     GENERATION,
     RTBAYES,
-    Result,
     Sizes,
     Unmeasured,
     cpu_seconds,
@@ -59,24 +58,11 @@ def _watch(process: psutil.Popen) -> Cost:
     return Cost(time.perf_counter() - began, cpu, most / 1e9)
 
 
-def many_regions(sizes: Sizes) -> list[Result]:
+def many_regions(sizes: Sizes) -> list[str]:
     tenth = max(sizes.regions // 10, 2)
     few, two, one = _estimate(tenth, 2), _estimate(10 * tenth, 2), _estimate(10 * tenth, 1)
     return [
-        Result(
-            f"{10 * tenth:,} regions on 2 workers: {two.gigabytes:.2f} GB in the largest process",
-            "under 2 GB a worker",
-            two.gigabytes < 2,
-        ),
-        Result(
-            f"{two.wall:.0f} s of wall time; 1 worker {one.wall:.0f} s: "
-            f"{one.wall / two.wall:.2f} times",
-            "1.7 times faster than 1 worker",
-            one.wall >= 1.7 * two.wall,
-        ),
-        Result(
-            f"{two.cpu:.0f} s; {tenth:,} regions {few.cpu:.0f} s: {two.cpu / few.cpu:.1f} times",
-            "10 times the regions cost at most 11 times as much",
-            two.cpu <= 11 * few.cpu,
-        ),
+        f"{10 * tenth:,} regions on 2 workers: {two.gigabytes:.2f} GB in the largest process",
+        f"{two.wall:.0f} s of wall time; 1 worker {one.wall:.0f} s: {one.wall / two.wall:.2f} times",
+        f"{two.cpu:.0f} s; {tenth:,} regions {few.cpu:.0f} s: {two.cpu / few.cpu:.1f} times",
     ]

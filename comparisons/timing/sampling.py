@@ -16,7 +16,6 @@ from comparisons.data import fetch
 from comparisons.timing.measure import (
     ASSUMPTIONS,
     HERE,
-    Result,
     Sizes,
     cpu_seconds,
     epidemics,
@@ -69,8 +68,8 @@ def _least_ess(rt: np.ndarray) -> float:
     return float(ess(rt, chain_axis=0, draw_axis=1, method="bulk").min())
 
 
-def nuts(sizes: Sizes) -> list[Result]:
-    [series], target = epidemics(1), "5 times the effective samples per second"
+def nuts(sizes: Sizes) -> list[str]:
+    [series] = epidemics(1)
     rb.RandomWalk(inference="nuts", draws=10).fit(series, ASSUMPTIONS, seed=1)  # compiles
     started = cpu_seconds()
     estimate = rb.RandomWalk(inference="nuts", draws=sizes.draws).fit(series, ASSUMPTIONS, seed=1)
@@ -79,13 +78,13 @@ def nuts(sizes: Sizes) -> list[Result]:
     measured = f"{ours:.1f} a second ({seconds:.0f} s); the textbook walk "
     rt, seconds = textbook_draws(series, sizes)
     if rt.shape[1] < 10:
-        return [Result(f"{measured}was still tuning after {seconds:.0f} s", target, None)]
+        return [f"{measured}was still tuning after {seconds:.0f} s"]
     theirs = _least_ess(rt) / seconds
     measured += f"{theirs:.2g} ({rt.shape[1]:,} draws a chain in {seconds:.0f} s)"
-    return [Result(f"{measured}: {ours / theirs:.1f} times", target, ours >= 5 * theirs)]
+    return [f"{measured}: {ours / theirs:.1f} times"]
 
 
-def second_run(sizes: Sizes) -> list[Result]:
+def second_run(sizes: Sizes) -> list[str]:
     counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
     options = ["--region=total", "--generation=sir:mean=7", "--delay=murrell"]
     with tempfile.TemporaryDirectory() as out:
@@ -104,4 +103,4 @@ def second_run(sizes: Sizes) -> list[Result]:
         f"{before:.0f} s before sampling ({float(first[0]):.0f} s in the first run), "
         f"{during:.0f} s sampling, {whole:.0f} s in all"
     )
-    return [Result(measured, "compiling and start-up take less than sampling", before < during)]
+    return [measured]

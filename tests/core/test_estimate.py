@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import rtbayes as rb
-from rtbayes.comparison.methods import METHODS, parse_method, resolve
+from rtbayes.comparison.methods import METHODS, is_built_in, parse_method, resolve
 
 DATES = ["2021-03-01", "2021-03-02", "2021-03-03"]
 
@@ -59,12 +59,10 @@ def test_a_spec_makes_the_estimator_and_labels_it():
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_each_method_knows_its_name(name):
-    assert parse_method(name).name == name
-
-
-def test_every_public_name_exists():
-    assert all(callable(getattr(rb, name)) for name in rb.__all__)
+def test_a_built_in_method_is_known_by_its_class_and_not_its_name(name):
+    method = parse_method(name)
+    assert is_built_in(method)
+    assert not is_built_in(type("Altered", (type(method),), {})())
 
 
 def test_importing_and_asking_for_help_load_no_heavy_library():

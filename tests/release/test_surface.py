@@ -3,8 +3,6 @@
 import importlib
 import json
 import pkgutil
-import subprocess
-import sys
 
 import pytest
 
@@ -83,9 +81,3 @@ def test_commands_keep_their_flags_and_defaults():
 
 def test_note_codes_stay():
     assert set(RELEASED["codes"]) - set(MEANINGS) == set()
-
-
-def test_importing_and_help_load_no_heavy_library():
-    code = "import sys, rtbayes, rtbayes.cli; print(*{'numpy', 'pandas'} & set(sys.modules))"
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert run.stdout.split() == []
