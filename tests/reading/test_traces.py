@@ -155,6 +155,8 @@ LAYOUTS = {
     ),
     "unnamed bounds": two_days("date,ratio,ratio_lo,ratio_hi,rt,lo,hi", "{},1.2,1,2,1.3,1.1,1.5"),
     "rki": two_days(RKI, "{},100,90,110,1.3,1.1,1.5"),
+    "epilps": two_days("date,R,Rsd,Rq0.025,Rq0.25,Rq0.75,Rq0.975", "{},1.3,0.1,1.1,1.2,1.4,1.5"),
+    "rivm": two_days("Date,Rt_low,Rt_avg,Rt_up,population", "{},1.1,1.3,1.5,hosp"),
     "eth": two_days("date,median_R_mean,median_R_highHPD,median_R_lowHPD", "{},1.3,1.5,1.1"),
     "releases": two_days(
         "report_date,reference_date,rt,lower,upper",
@@ -196,6 +198,17 @@ def test_each_publishers_layout_gives_the_estimates_with_their_own_bounds(table,
     assert np.transpose([rt.mean, *rt.bounds(0.95)]) == pytest.approx(
         np.tile([1.3, 1.1, 1.5], (2, 1))
     )
+
+
+def test_of_two_estimates_the_one_named_gets_its_own_bounds(table):
+    names = [
+        f"{p}_{r}"
+        for r in ("Reproduktionszahl_R", "7_Tage_R_Wert")
+        for p in ("Schätzer", "UG_PI", "OG_PI")
+    ]
+    path = table(two_days(",".join(["Datum", *names]), "{},1.3,1.0,1.6,1.3,1.1,1.5"))
+    for column, lower in ((names[0], 1.0), (names[3], 1.1)):
+        assert read_traces(path, column=column).rows["lower"].tolist() == [lower] * 2
 
 
 def test_a_lone_level_is_not_taken_for_95_percent(table):

@@ -51,7 +51,9 @@ def is_fraction(cell: str) -> bool:
 
 def words(name: str) -> list[str]:
     """'lowerCI_2.5' as lower, ci and 2.5. The decimal point may be an underscore, as in p97_5."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=[27])_(?=5\b)", ".", name))
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=^R)(?=q)", " ", re.sub(r"(?<=[27])_(?=5\b)", ".", name)
+    )
     return re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|%", spaced.casefold())
 
 
@@ -153,18 +155,17 @@ def _subject(name: str) -> frozenset[str]:
 
 
 def bounds_of(value: str, names: Sequence[str]) -> list[Bounds]:
-    """The pairs named after ``value``; failing those, the pairs named after no other column."""
+    """The pairs whose names are most like that of ``value``, unless they are another column's."""
     pairs, own = bounds_in(names), _subject(value)
-    if same := [pair for pair in pairs if _subject(pair.lower) == own]:
-        return same
     bounds = {name for pair in pairs for name in (pair.lower, pair.upper)}
-    others = {_subject(name) for name in names if name not in bounds} - {frozenset()}
-    free = [pair for pair in pairs if _subject(pair.lower) not in others]
-    return [
-        pair
-        for pair in free
-        if _subject(pair.lower) <= own | _RT_WORDS or _subject(pair.lower) & own
-    ]
+    others = {_subject(name) for name in names if name not in bounds} - {own, frozenset()}
+    likeness = {
+        pair: (len(subject & own), -len(subject - own))
+        for pair in pairs
+        if (subject := _subject(pair.lower)) not in others
+        and (subject & own or subject <= _RT_WORDS)
+    }
+    return [pair for pair in likeness if likeness[pair] == max(likeness.values())]
 
 
 def nearest_level(levels: Sequence[float | None], asked: float | None) -> int:
