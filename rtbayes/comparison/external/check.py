@@ -113,7 +113,7 @@ def _agreement(external: Estimate, reference: Estimate, lag: int | None, level: 
         f"The published Rt lies within the {name}'s {100 * level:g}% interval on "
         f"{percent(as_dated.mean())} of {counted(len(as_dated), 'day')}"
     )
-    if lag and len(moved := inside(lag)):
+    if lag and len(moved := inside(lag)) and moved.mean() > as_dated.mean():
         direction = "later" if lag > 0 else "earlier"
         sentence += (
             f", and on {percent(moved.mean())} if dated {counted(abs(lag), 'day')} {direction}"
