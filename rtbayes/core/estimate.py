@@ -349,22 +349,22 @@ class Estimate:
         with np.errstate(divide="ignore"):
             doubling = np.where(clear_of_one & (growth != 0), np.log(2) / growth, np.nan)
         columns = {
-            "region": self.region,
+            "region": _text([self.region] * len(lower)),
             "date": self.dates.astype("datetime64[s]"),
-            "method": self.method,
-            "mean": self.mean,
+            "method": _text([self.method] * len(lower)),
+            "mean": self.mean.copy(),
             "median": self.quantile(0.5),
             "mode": self._masked(self.mode),
             "lower": lower,
             "upper": upper,
             "level": np.where(bounded, level, np.nan),
-            "interval": np.where(bounded, self.interval, ""),
+            "interval": _text([self.interval if known else "" for known in bounded.tolist()]),
             "p_above_1": 1 - self.cdf(1.0),
             "growth_rate": growth,
             "doubling_time": doubling,
-            "flag": self._flags(),
+            "flag": _text(self._flags()),
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Rt against time with its interval, as a Matplotlib figure."""
@@ -381,3 +381,8 @@ class Estimate:
         return "\n  ".join(
             [*lines, *(f"{note.code}: {for_caller(note.message)}" for note in self.notes)]
         )
+
+
+def _text(cells: list[str]) -> Any:
+    """A column of text. Left to infer its type, pandas takes as long as a quick method's fit."""
+    return pd.array(cells, dtype=pd.StringDtype(na_value=np.nan))
