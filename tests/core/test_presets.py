@@ -15,11 +15,11 @@ def test_a_preset_is_usable_listed_and_documented(preset, cli):
     used = assumptions.delay if preset.is_delay else assumptions.generation
     assert used == parse_distribution(preset.distribution.spec)
     listing = cli("presets").out.split("For --delay")[preset.is_delay]
-    assert all(text in listing for text in (preset.name, preset.kind, preset.paper))
-    page = (Path(__file__).parents[2] / "docs" / "presets.md").read_text(encoding="utf-8")
+    assert all(text in listing for text in (preset.name, preset.kind, preset.paper, preset.fit))
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "generation-and-delay.md").read_text(encoding="utf-8")
     [row] = [line for line in page.splitlines() if line.startswith(f"| `{preset.name}` ")]
     assert preset.distribution.spec in row
-    assert preset.paper in row
+    assert preset.paper.split(",")[0] in row
 
 
 @pytest.mark.parametrize(
@@ -52,3 +52,10 @@ def test_delays_add_up():
 def test_a_delay_is_no_generation_interval(spec):
     with pytest.raises(InputError, match=f"is a delay.*{INTERVALS[0]}"):
         refuse_delay_as_generation(spec)
+
+
+def test_onset_to_death_is_the_fit_that_allows_for_right_truncation():
+    """Linton et al. (2020) give it a median of 17.1 days, and the uncorrected one 13.2."""
+    weights = Assumptions("sars", "covid-onset-to-death").delay_weights
+    assert moments(weights) == pytest.approx((20.2, 11.6), abs=0.02)
+    assert np.searchsorted(weights.cumsum(), 0.5) in (17, 18)
