@@ -124,6 +124,9 @@ class InputOptions:
     holidays: Annotated[
         str | None, _option("COUNTRY", "Whose public holidays affect reporting: ZA, or DE-BY.")
     ] = None
+    quantity: Annotated[
+        str | None, _option("WORD", "What is counted, if the header does not say: admissions.")
+    ] = None
     title: Annotated[str | None, _option("TEXT", "What the data are, to head the report.")] = None
 
     def read(self) -> "Reading":

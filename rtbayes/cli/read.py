@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import typer
 
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.terminal import say, say_notes
+from rtbayes.cli.notes import NoteLog
+from rtbayes.cli.terminal import say
 from rtbayes.core.errors import InputError
 from rtbayes.core.text import write_csv
 
 if TYPE_CHECKING:
-    from rtbayes.core.notes import Note
     from rtbayes.core.series import CaseSeries
 
 
@@ -30,16 +30,13 @@ def command(inputs: InputOptions) -> None:
 
 
 def _say_findings(regions: "list[CaseSeries]") -> None:
-    """Each Note once, with those of the repairs that the random walk will make."""
+    """Each kind of Note once, with those of the renewal model's preprocessing."""
     from rtbayes.core.counts.preprocessing import repair
 
-    found: dict[Note, list[str]] = {}
+    log = NoteLog(several_regions=len(regions) > 1)
     for series in regions:
         notes = series.notes
         with contextlib.suppress(InputError):  # too little is left to repair
             notes = repair(series).notes
-        for note in notes:
-            found.setdefault(note, []).append(series.region)
-    for note, names in found.items():
-        about = ", ".join(names) if len(names) <= 3 else f"{len(names):,} regions"
-        say_notes([note], about if len(regions) > 1 else "")
+        log.add(series.region, notes)
+    log.say()

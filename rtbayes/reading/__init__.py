@@ -25,7 +25,7 @@ def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
             ``date_format``, ``weeks``, ``sheet``, ``decimal``, ``encoding``, ``start``, ``end``,
             ``ignore`` (a list of days, ``"A..B"`` or pairs), ``breaks`` (a list of days),
             ``report_date_column``, ``revisions``, ``as_of``, ``streams`` (a dict of column to
-            delay), ``steady``, ``covariates`` (a list of columns) and ``holidays``.
+            delay), ``steady``, ``covariates`` (a list of columns), ``holidays`` and ``quantity``.
 
     Raises:
         InputError: If the source is unreadable or ambiguous. The message names the option to set.

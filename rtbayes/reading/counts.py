@@ -19,6 +19,7 @@ from rtbayes.reading.series import kinds
 from rtbayes.reading.series.building import Builder
 from rtbayes.reading.series.kinds import CUMULATIVE, Kind
 from rtbayes.reading.series.periods import Calendar
+from rtbayes.reading.series.release import Release
 from rtbayes.reading.series.revisions import ADDED, TOTAL, Revisions
 from rtbayes.reading.series.rows import Screen, day_number
 from rtbayes.reading.series.sums import Sums
@@ -42,7 +43,7 @@ class Counts:
         self.screen = Screen.of(records, replace(options, sum_over=tuple(parts)))
         self.sums = Sums(self.screen)
         self.revisions = self._revisions(options)
-        self.quantity = quantity_of(records)
+        self.quantity = options.quantity or quantity_of(records)
 
     def _revisions(self, options: Options) -> Revisions | None:
         records = self.records
@@ -90,7 +91,7 @@ class Counts:
         """The counts as they stood on a day, or in the end."""
         screen, release = self.screen, None
         if self.revisions:
-            release = self.revisions.on(day_number(day or dt.date.max), self.calendar.lead)
+            release = Release.by(day_number(day or dt.date.max), self.revisions, self.calendar.lead)
             screen, day = screen.only(release.standing), release.date
         elif day:
             screen = screen.only(self.records.day <= day_number(day))

@@ -59,6 +59,7 @@ class Options:
     covariates: tuple[str, ...] = ()
     holidays: str | None = None
     title: str | None = None
+    quantity: str | None = None
 
     @classmethod
     def parse(cls, **given: Any) -> Self:

@@ -63,6 +63,15 @@ class Releases:
     """
 
     def __init__(self, source: Any, options: Options) -> None:
+        try:
+            self._open(source, options)
+        except MemoryError:
+            raise InputError(
+                "There is not enough memory to read the file. Cut it down to the regions and "
+                "columns that you need."
+            ) from None
+
+    def _open(self, source: Any, options: Options) -> None:
         table = load_table(source, sheet=options.sheet, encoding=options.encoding)
         if not any(column.sample for column in table.columns):
             raise InputError(

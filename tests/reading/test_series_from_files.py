@@ -219,9 +219,9 @@ class TestColumns:
             rb.read(path)
         assert rb.read(path, cases_column=second.upper()).cases.tolist() == [2, 4, 1]
 
-    def test_deaths_alone_are_not_taken_for_cases(self, file):
-        with refused("--cases-column"):
-            rb.read(file(table("date,deaths", "1,5", "1,3", "2,8")))
+    def test_deaths_alone_are_read_as_deaths(self, counts_file):
+        assert rb.read(counts_file(NOISY, "deaths")).quantity == "deaths"
+        assert rb.read(counts_file(NOISY, "count"), quantity="visits").quantity == "visits"
 
     def test_misspelt_names_get_a_suggestion(self, file):
         path = file(table("date,state,cases", "1,Bavaria,5", "1,Saxony,3"))

@@ -1,39 +1,22 @@
 """Which column, or columns, date the rows."""
 
-from dataclasses import dataclass, replace
+import contextlib
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from rtbayes.core.arrays import Bools
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.reading.formats.cells import Column, Table
+from rtbayes.reading.columns.dating import NO_DAY, Dating, joined, single, stretches
+from rtbayes.reading.formats.cells import ALL, Column, Table
 from rtbayes.reading.options import Options
-from rtbayes.reading.parsing.dates import Dates, holds_dates, parse_dates
-from rtbayes.reading.parsing.numbers import holds_numbers, is_blank, read_numbers
+from rtbayes.reading.parsing.dates import holds_dates, parse_dates
+from rtbayes.reading.parsing.numbers import holds_numbers, read_numbers
 from rtbayes.reading.parsing.spellings import spelling
 from rtbayes.reading.parsing.vocabulary import meaning
-
-NO_DAY = np.iinfo(np.int64).min  # NaT, among days counted from 1970
-
-
-@dataclass(frozen=True)
-class Dating:
-    """The ``dates`` of the cells of ``column``, made from the file's columns ``used``.
-
-    In a table that rtbayes wrote, ``opening`` marks the rows of opening totals.
-    """
-
-    column: Column
-    dates: Dates
-    used: tuple[str, ...]
-    opening: Bools | None = None
-
-    @property
-    def is_own(self) -> bool:
-        """Whether rtbayes wrote the table, which leaves nothing to infer."""
-        return self.opening is not None
+from rtbayes.reading.parsing.weeks import days_into_week
 
 
 def date_headers(table: Table, options: Options) -> Dating | None:
@@ -43,7 +26,8 @@ def date_headers(table: Table, options: Options) -> Dating | None:
     names = [name for name in table.names if name.lstrip("X")[:1].isdecimal() or spelling(name)]
     titles = [name.split(" (column ")[0] for name in names]
     row = table.columns[0].rows[0] - 1
-    column = Column("the header", pa.array(titles, pa.string()), np.full(len(names), row))
+    cells, day_zero = pa.array(titles, pa.string()), table.columns[0].day_zero
+    column = Column("the header", cells, np.full(len(names), row), day_zero=day_zero)
     if len(names) < 2 or not (holds_dates(column, options.date_format) or _numbered(column, table)):
         return None
     return Dating(column, parse_dates(column, options.date_format, options.weeks), tuple(names))
@@ -61,14 +45,20 @@ def date_rows(table: Table, options: Options) -> Dating:
         return _from_weeks(
             table, named, table.column(options.week_column, "--week-column"), options
         )
-    if named:
-        is_year = meaning(named.name).has("year") and not holds_dates(named, options.date_format)
-        return (is_year and _from_parts(table, named, options)) or single(named, options)
-    if table.names[:4] == ["region", "start", "end", "cases"]:
-        return _stretches(table.columns[1], table.columns[2], options, is_own=True)
+    if table.names[:4] == ["region", "start", "end", "cases"] and not named:
+        return stretches(table.columns[1], table.columns[2], options, is_own=True)
+    is_year = named and meaning(named.name).has("year")
+    if named and is_year and not holds_dates(named, options.date_format):
+        return _from_parts(table, named, options) or single(named, options)
     found = [column for column in table.columns if holds_dates(column, options.date_format)]
-    if dating := _among(found, options) if found else _from_parts(table, None, options):
+    if named:
+        return _placed(single(named, options), found, table, options)
+    # One date throughout is the day on which the file was made.
+    is_varied = any(len(set(column.sample)) > 1 for column in found)
+    if not is_varied and (dating := _from_parts(table, None, options)):
         return dating
+    if found:
+        return _placed(_among(found, options), found, table, options)
     if titled := [c for c in table.columns if meaning(c.name).only("date") and c.sample]:
         raise InputError(
             f"'{titled[0].name}' holds '{titled[0].sample[0][:40]}', which is not a date with a "
@@ -77,28 +67,28 @@ def date_rows(table: Table, options: Options) -> Dating:
         )
     raise InputError(
         f"No column of {table.name} holds dates. Add one, or name it with --date-column and, if "
-        f"they are unusual, --date-format. {suggest('date', table.names)}"
+        f"they are unusual, --date-format. {suggest('date', table.names, most=ALL)}"
     )
-
-
-def single(column: Column, options: Options) -> Dating:
-    dates = parse_dates(column, options.date_format, options.weeks, strict=False)
-    return Dating(column, dates, (column.name,))
 
 
 def _among(found: list[Column], options: Options) -> Dating:
     starts, ends = ([c for c in found if meaning(c.name).has(side)] for side in ("start", "end"))
-    if len(starts) == len(ends) == 1 and starts != ends:
-        return _stretches(starts[0], ends[0], options)
+    finest = max(found, key=lambda c: (len(c.values), not meaning(c.name).has("week", "month")))
+    pair = [*starts, *ends]
+    is_pair = len(starts) == len(ends) == 1 and starts != ends
+    is_alone = len(found) == 2 or not any(meaning(column.name).rest for column in pair)
+    if is_pair and is_alone and len(finest.values) <= 2 * len(starts[0].values):
+        return stretches(starts[0], ends[0], options)
     preferences = (
         lambda column: len(set(column.sample)) > 1,  # not the day on which the file was made
         lambda column: column.name.lower() in ("date", "datum", "data", "dato", "fecha"),
-        lambda column: not meaning(column.name).has("week", "month"),
+        lambda column: not _is_period_of(column, finest),
     )
+    likely = found
     for preferred in preferences:
-        found = list(filter(preferred, found)) or found
-    first, *others = (single(column, options) for column in found)
-    if all(np.array_equal(first.dates.days, o.dates.days, equal_nan=True) for o in others):
+        likely = list(filter(preferred, likely)) or likely
+    first, *others = (single(column, options) for column in likely)
+    if all(_apart(first, other) in (0, 6, -6) for other in others):
         return first
     choices = listed([f"'{column.name}'" for column in found])
     raise InputError(
@@ -106,29 +96,65 @@ def _among(found: list[Column], options: Options) -> Dating:
     )
 
 
-def _stretches(start: Column, end: Column, options: Options, *, is_own: bool = False) -> Dating:
-    first, last = single(start, options).dates, single(end, options).dates
-    opening = np.isnat(first.days) & ~first.unreadable & is_own
-    days, ends = np.where(opening, last.days, first.days), last.days
-    if not is_own and not (ends == days).any() and np.isin(ends, days).mean() > 0.5:
-        ends = ends - np.timedelta64(1, "D")  # each ends on the day on which the next starts
-    if (wrong := ~np.isnat(days) & ~(ends >= days)).any():
-        raise InputError(
-            f"{end.place(wrong.argmax())}, which is not a date on or after '{start.name}'. "
-            "Correct it, or use one column with --date-column."
-        )
-    dates = replace(first, days=days, ends=ends)
-    return Dating(start, dates, (start.name, end.name), opening if is_own else None)
+def _is_period_of(column: Column, finest: Column) -> bool:
+    """Whether a column only gives the week or month of each of another's dates."""
+    said = meaning(column.name)
+    is_own = said.has("start", "end") and len(column.values) == len(finest.values)
+    pairs = len(np.unique(finest.codes * len(column.values) + column.codes))
+    return said.has("week", "month") and not is_own and pairs <= 1.1 * len(finest.values)
+
+
+def _apart(first: Dating, second: Dating) -> int | None:
+    """The days from one column's dates to another's, if that is the same in every row."""
+    a, b = first.dates.days.view(np.int64), second.dates.days.view(np.int64)
+    steps = np.unique((b - a)[a != NO_DAY])
+    return int(steps[0]) if len(steps) == 1 and np.array_equal(a == NO_DAY, b == NO_DAY) else None
+
+
+def _placed(dating: Dating, found: list[Column], table: Table, options: Options) -> Dating:
+    """Weekly dates, with the whole of each week if another column says where they lie in it."""
+    days = dating.dates.days
+    distinct = np.sort(pd.unique(days.view(np.int64)[~np.isnat(days)]))
+    is_weekly = len(distinct) > 1 and np.gcd.reduce(np.diff(distinct)) == 7
+    if not is_weekly or dating.dates.ends is not None or options.date_is:
+        return dating
+    others = []
+    for column in found:
+        with contextlib.suppress(InputError):
+            others.append(single(column, options))
+    for other in others:
+        if (apart := _apart(dating, other)) in (6, -6) and other.dates.ends is None:
+            first, last = (dating, other) if apart == 6 else (other, dating)
+            return stretches(first.column, last.column, options)
+    week = next(filter(_numbers_weeks, table.columns), None)
+    if week is None or week is dating.column or meaning(dating.column.name).has("start", "end"):
+        return dating
+    leads = days_into_week(days, week)
+    if len(side := leads & {0, 6}) == 1:
+        starts = days - np.timedelta64(side.pop(), "D")
+        dates = replace(dating.dates, days=starts, ends=starts + np.timedelta64(6, "D"))
+        return replace(dating, dates=dates)
+    if side or not leads or options.date_column:
+        return dating
+    # The dates are those of publication, during the numbered weeks or after them.
+    if week in found or _part(table, "year"):
+        return _from_weeks(table, None, week, options)
+    return dating
+
+
+def _numbers_weeks(column: Column) -> bool:
+    said = meaning(column.name)
+    return said.has("week") and said.only("week", "year", "count")
 
 
 def _from_parts(table: Table, year: Column | None, options: Options) -> Dating | None:
     year = year or _part(table, "year")
     month, day, week = (_part(table, unit) for unit in ("month", "day", "week"))
     if year and month and day:
-        return _joined([year, month, day], "-", options)
+        return joined([year, month, day], "-", options)
     if year and week:
         return _from_weeks(table, year, week, options)
-    return _joined([year, month], "-", options) if year and month else None
+    return joined([year, month], "-", options) if year and month else None
 
 
 def _from_weeks(table: Table, year: Column | None, week: Column, options: Options) -> Dating:
@@ -136,10 +162,10 @@ def _from_weeks(table: Table, year: Column | None, week: Column, options: Option
         return single(week, options)
     if year := year or _part(table, "year"):
         _check_not_seasons(year, week)
-        return _joined([year, week], " ", options)
+        return joined([year, week], " ", options)
     raise InputError(
         f"The weeks in '{week.name}' need a column of years. Name it with --date-column. "
-        f"{suggest('year', table.names)}"
+        f"{suggest('year', table.names, most=ALL)}"
     )
 
 
@@ -164,13 +190,3 @@ def _part(table: Table, unit: str) -> Column | None:
         if said.has(unit) and not counted and (spelt or holds_numbers(column)):
             return column
     return None
-
-
-def _joined(parts: list[Column], separator: str, options: Options) -> Dating:
-    texts = [[cell.removesuffix(".0") for cell in part.texts()] for part in parts]
-    cells = [
-        "" if all(map(is_blank, row)) else separator.join(row) for row in zip(*texts, strict=True)
-    ]
-    names = tuple(part.name for part in parts)
-    column = Column("' and '".join(names), pa.array(cells, pa.string()), parts[0].rows)
-    return Dating(column, parse_dates(column, None, options.weeks, strict=False), names)

@@ -57,4 +57,5 @@ def _unknown_region(name: str, records: Records) -> InputError:
     where = f"'{records.region_column}'" if records.region_column else records.table.name
     return InputError(
         f"There is no region '{name}' in {where}. {suggest(name, dict.fromkeys(records.names))}"
+        + "".join(f" {note}" for note in records.table.notes)
     )

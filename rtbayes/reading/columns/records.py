@@ -8,7 +8,7 @@ import pandas as pd
 
 from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.dates import listed
-from rtbayes.reading.columns.dates import Dating
+from rtbayes.reading.columns.dating import Dating
 from rtbayes.reading.formats.cells import Column, Table
 
 ROLES = ("cases", "imported", "recovered", "deaths")

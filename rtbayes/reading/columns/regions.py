@@ -6,7 +6,9 @@ import pandas as pd
 from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import InputError
-from rtbayes.reading.formats.cells import Column, fold, match
+from rtbayes.reading.formats.cells import Column, Table, fold, match
+from rtbayes.reading.options import Options
+from rtbayes.reading.parsing.dates import holds_dates
 from rtbayes.reading.parsing.numbers import holds_numbers
 from rtbayes.reading.parsing.vocabulary import meaning
 
@@ -117,7 +119,32 @@ def _may_be_counts(column: Column) -> bool:
 
 
 def _may_name_regions(column: Column) -> bool:
-    if meaning(column.name).has("stratum", "date", "week") or holds_numbers(column):
+    if (
+        meaning(column.name).has("stratum", "date", "week", "release")
+        or holds_numbers(column)
+        or holds_dates(column)
+    ):
         return False
-    kinds = ("cases", "confirmed", "deaths", "recovered", "imported")
-    return bool(column.sample) and not any(meaning(cell).has(*kinds) for cell in column.sample)
+    kinds = ("cases", "confirmed", "deaths", "recovered", "imported", "admissions", "estimate")
+    said = list(map(meaning, column.sample))
+    is_bound = any(
+        m.has("bound") and not m.rest and len(c) > 2
+        for m, c in zip(said, column.sample, strict=True)
+    )
+    return bool(said) and not is_bound and not any(m.has(*kinds) for m in said)
+
+
+def free_columns(table: Table, taken: list[str], options: Options) -> list[Column]:
+    used = {*taken, *(table.column(name, "--sum-over").name for name in options.sum_over)}
+    return [column for column in table.columns if column.name not in used]
+
+
+def region_column(
+    table: Table, free: list[Column], days: Ints, dated: Bools, options: Options
+) -> Column | None:
+    if options.region_column:
+        return table.column(options.region_column, "--region-column")
+    if options.region and (holder := column_holding(options.region, free)):
+        return holder
+    summed = [table.column(name) for name in options.sum_over]
+    return likely_column(free, days, dated, summed)

@@ -1,13 +1,16 @@
 """When each count was reported: a column of dates or of delays, or a column for each delay."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rtbayes.core.arrays import Ints
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import InputError
-from rtbayes.reading.columns.dates import NO_DAY, Dating, single
+from rtbayes.reading.columns.dates import date_rows
+from rtbayes.reading.columns.dating import NO_DAY, Dating, single
 from rtbayes.reading.formats.cells import Column, Table
 from rtbayes.reading.formats.folders import RELEASE
 from rtbayes.reading.options import NOT_USED, Options
@@ -35,6 +38,52 @@ def report_column(table: Table, options: Options) -> Column | None:
         found = list(filter(preferred, found)) or found
     delays = [c for c in free if _says_delay(c.name) and holds_numbers(c)]
     return found[0] if len(found) == 1 else delays[0] if len(delays) == 1 else None
+
+
+def with_reports(
+    table: Table, report: Column | None, options: Options
+) -> tuple[Dating, Column | None, Ints | None]:
+    """The rows' dates, and the column and days of their reports if these come after them."""
+    if report is None:
+        return date_rows(table, options), None, None
+    is_named = bool(options.report_date_column) or report.name == RELEASE
+    others = replace(table, columns=[column for column in table.columns if column is not report])
+    try:
+        dating = date_rows(others, options)
+        released = report_days(report, dating, options)
+    except InputError:
+        if is_named:
+            raise
+        return date_rows(table, options), None, None
+    days = dating.dates.days.view(np.int64)
+    both = (days != NO_DAY) & (released != NO_DAY)
+    delays = released[both] - days[both]
+    if is_named and 2 * np.sum(delays < 0) > len(delays) and delays.max() <= 0:
+        raise InputError(
+            f"Most dates in '{report.name}' are before those in '{dating.column.name}', and a "
+            "case cannot be reported before it happens. Swap --date-column and "
+            "--report-date-column, or set --report-date-column none."
+        )
+    is_later = 2 * np.sum(delays >= 0) > np.sum(days != NO_DAY)
+    if is_named or (is_later and not _are_one_date(days[both], released[both], report.name)):
+        return dating, report, released
+    return date_rows(table, options), None, None
+
+
+def _are_one_date(days: Ints, released: Ints, header: str) -> bool:
+    """Whether one column only labels the other, as the week of a report date does."""
+    said = meaning(header)
+    if said.has("week", "month") and (released - days).max() < (7 if said.has("week") else 31):
+        return len(pd.unique(released)) < len(pd.unique(days))
+    reports = len(pd.unique(released))
+    return not said.has("release") and reports > 2 and moments(days, released).max() == reports
+
+
+def moments(days: Ints, released: Ints | None) -> Ints:
+    """A number for each pair of a date and a release: rows that share one need telling apart."""
+    if released is None:
+        return days
+    return pd.factorize(days + 2**32 * pd.factorize(released)[0])[0] + 1
 
 
 def report_days(column: Column, dating: Dating | None, options: Options) -> Ints:

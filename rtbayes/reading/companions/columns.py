@@ -11,7 +11,9 @@ from rtbayes.reading.formats.cells import Table, match
 from rtbayes.reading.options import Options
 
 # The options that say nothing about another count.
-OF_THE_CASES: dict[str, Any] = dict.fromkeys(("cases_column", "counts", "population")) | {
+OF_THE_CASES: dict[str, Any] = dict.fromkeys(
+    ("cases_column", "counts", "population", "quantity")
+) | {
     "imported_column": "none",
     "recovered_column": "none",
     "deaths_column": "none",

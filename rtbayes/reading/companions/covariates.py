@@ -10,7 +10,7 @@ from rtbayes.core.dates import as_date, spell, spell_all
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
-from rtbayes.reading.columns.dates import NO_DAY
+from rtbayes.reading.columns.dating import NO_DAY
 from rtbayes.reading.companions.columns import Other, about
 from rtbayes.reading.options import Options
 from rtbayes.reading.parsing.numbers import parse_numbers

@@ -4,6 +4,7 @@ Counts files repeat a few dates, regions and numbers many times, so a column is 
 distinct value and the result is spread over its rows by ``codes``.
 """
 
+import datetime as dt
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -16,8 +17,11 @@ import pyarrow.compute as pc
 
 from rtbayes.core.arrays import Ints
 from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.notes import Note
 from rtbayes.core.text import unguard_cell
+from rtbayes.reading.formats.sources import check_extent
 
+ALL = 500  # the most columns or sheets that a message lists
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
 
 
@@ -52,6 +56,7 @@ class Column:
         origin: What the format says about decimal marks: the cells were ``typed`` numbers, or
             text between ``commas``, or any other ``text``.
         files: Each cell's file, in a table made from several.
+        day_zero: The day from which its workbook counts dates.
     """
 
     name: str
@@ -59,6 +64,7 @@ class Column:
     rows: Ints
     origin: Literal["typed", "commas", "text"] = "text"
     files: np.ndarray[Any, np.dtype[np.object_]] | None = None
+    day_zero: dt.date | None = None
 
     @cached_property
     def _encoded(self) -> tuple[Ints, list[str]]:
@@ -112,6 +118,7 @@ class Table:
     name: str = "the table"
     format: str = ""
     checksum: str = ""
+    notes: tuple[Note, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0].rows) if self.columns else 0
@@ -128,20 +135,24 @@ class Table:
         found = self.find(name)
         if found is None:
             asked = f" for {option}" if option else ""
-            raise InputError(
-                f"There is no column '{name}'{asked} in {self.name}. {suggest(name, self.names)}"
-            )
+            choices = suggest(name, self.names, most=ALL)
+            raise InputError(f"There is no column '{name}'{asked} in {self.name}. {choices}")
         return self.columns[self.names.index(found)]
 
     def take(self, index: Ints) -> "Table":
         return replace(self, columns=[column.take(index) for column in self.columns])
 
 
+def name_of(column: Column | None) -> str | None:
+    return column.name if column else None
+
+
 def stacked(columns: list[Column], name: str) -> Column:
     """Several columns as one, each below the last."""
+    check_extent(sum(len(column.rows) for column in columns), 1, "With a row for each count, it")
     parts = [column.cells for column in columns]
     chunks = [chunk for cells in parts for chunk in getattr(cells, "chunks", [cells])]
-    origin = next((column.origin for column in columns if column.origin != "typed"), "typed")
+    origin = next((column for column in columns if column.origin != "typed"), columns[0]).origin
     files = [column.files for column in columns if column.files is not None]
     rows = np.concatenate([column.rows for column in columns])
     cells = pa.chunked_array(chunks, pa.string())

@@ -1,6 +1,5 @@
 """CSV and its relatives: the encoding, the separator, and rows of uneven length."""
 
-import codecs
 import csv
 import io
 import re
@@ -16,25 +15,25 @@ from pyarrow import csv as arrow_csv
 from rtbayes.core.arrays import Ints
 from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Column, Table, distinct_names
+from rtbayes.reading.formats.encodings import as_utf8, guessed
 from rtbayes.reading.formats.header import SAMPLE_ROWS, find_header
+from rtbayes.reading.formats.sources import check_extent
 from rtbayes.reading.parsing.spellings import spelling
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_LIKELY = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "big5", "cp949", "euc_jp", "cp1254"]
 _SAMPLE_BYTES = 2**21
 
 
 def read_delimited(data: bytes, name: str, encoding: str | None) -> Table:
-    data, encoding = _as_utf8(data, name, encoding)
+    is_named = encoding is not None
+    data, encoding = as_utf8(data, name, encoding)
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     _check_is_table(sample, name)
     separator = _separator(sample)
+    rows = max(data.count(b"\n"), data.count(b"\r"), 1)
+    check_extent(
+        rows, (data.count(separator.encode()) // rows if separator != " " else 0) + 1, name
+    )
     if separator == " ":
         data = re.sub(rb'("[^"\r\n]*")|(?m:^ +| +(?=\r?$))|( ) *', rb"\1\2", data)
     elif f'{separator} "' in sample:
@@ -47,46 +46,8 @@ def read_delimited(data: bytes, name: str, encoding: str | None) -> Table:
             "closed. Save it again as CSV."
         ) from None
     coded = "" if encoding == "utf-8" else f" in {encoding}"
-    return Table(columns, format=f"text{coded}, separated by {_SEPARATORS[separator]}")
-
-
-def _as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
-    if encoding is None and data.isascii() and b"\0" not in data[:100]:
-        return data, "utf-8"
-    encoding = encoding or _encoding(data)
-    try:
-        return data.decode(encoding).lstrip("\ufeff").encode(), encoding
-    except (UnicodeError, LookupError):
-        raise InputError(
-            f"{name} is not text in the encoding {encoding}. Give a CSV, Excel or Parquet file, "
-            "or set --encoding, such as cp1252."
-        ) from None
-
-
-def _encoding(data: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
-        return marked
-    start = data[:200]
-    if 3 * start.count(0) > len(start):
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return _legacy_encoding(data)
-    return "utf-8"
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """A guess from the words with special letters: among digits, a detector would miss them."""
-    from charset_normalizer import from_bytes
-
-    found = re.finditer(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\xff]*", data)
-    words = b" ".join(dict.fromkeys(word[0] for word in islice(found, 20_000)))
-    western = words.decode("cp1252", errors="replace")
-    if not re.search(r"[^\x00-\x7f]{3}|[\ufffd\x80-\xbf×÷ðþÐÞ]\w|[ìùø]\w*[íý]", western):
-        return "cp1252"
-    best = from_bytes(words, cp_isolation=_LIKELY).best()
-    return best.encoding if best else "cp1252"
+    notes = () if is_named else guessed(data, encoding)
+    return Table(columns, format=f"text{coded}, separated by {_SEPARATORS[separator]}", notes=notes)
 
 
 def _check_is_table(sample: str, name: str) -> None:
@@ -112,6 +73,9 @@ def _separator(sample: str) -> str:
         cells = [line.split() for line in lines]
         spaced = sum(len(row) > 1 and not spelling(" ".join(row)) for row in cells)
         return " " if 2 * spaced > len(lines) else max(reach, key=reach.__getitem__)
+    even = {mark: max(Counter(line.count(mark) for line in bare).values()) for mark in found}
+    if len(regular := [mark for mark in found if even[mark] == len(bare)]) == 1:
+        found = regular  # as often in the header as in every row
     if len(found) == 1:
         return found[0]
     from clevercsv import Detector

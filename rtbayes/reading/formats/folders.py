@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +41,13 @@ def read_folder(folder: Path, load: Callable[[Path], Table]) -> Table:
             for held, length in zip(by_name, lengths, strict=True)
         ]
         whole = stacked(parts, name)
-        columns.append(Column(name, whole.cells, rows, whole.origin, named))
+        columns.append(
+            replace(parts[-1], cells=whole.cells, rows=rows, origin=whole.origin, files=named)
+        )
     columns.append(Column(RELEASE, pa.array(list(files.values())).take(file), rows, "text", named))
     digest = "".join(day + t.checksum for day, t in zip(files.values(), tables, strict=True))
     checksum = hashlib.sha256(digest.encode()).hexdigest()
-    return Table(columns, folder.name, f"{len(files):,} dated files", checksum)
+    return Table(columns, folder.name, f"{len(files):,} dated files", checksum, tables[-1].notes)
 
 
 def _dated_files(folder: Path) -> dict[Path, str]:
@@ -55,9 +58,9 @@ def _dated_files(folder: Path) -> dict[Path, str]:
         if TABLE_NAME.search(path.name) and path.is_file()
     }
     found = {
-        path: dates[-1]
+        path: written[-1]
         for path, name in names.items()
-        if (dates := _DATE.findall(name)) and not re.search(r"(^|[/\\])[.~]", name)
+        if (written := _DATE.findall(name)) and not re.search(r"(^|[/\\])[.~]", name)
     }
     if not found:
         raise InputError(

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Column, Table, distinct_names
-from rtbayes.reading.formats.sources import check_size
+from rtbayes.reading.formats.sources import check_extent, check_size
 
 
 def is_frame(source: Any) -> bool:
@@ -73,6 +73,7 @@ def read_parquet(data: bytes, name: str) -> Table:
         shape = file.metadata
         stored = sum(shape.row_group(i).total_byte_size for i in range(shape.num_row_groups))
         check_size(max(stored, 8 * shape.num_rows * shape.num_columns), f"Unpacked, {name}")
+        check_extent(shape.num_rows, shape.num_columns, name)
         frame = file.read(use_threads=False).to_pandas(use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is damaged ({error}). Download or write it again.") from None

@@ -17,7 +17,7 @@ _BLANK, _LABEL, _NUMBER, _DATE = range(4)
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' ``names``, the index of the first row of data, and how many dates were seen."""
+    """The columns' ``names``, the index of the first row of data, and how many rows have dates."""
 
     names: list[str]
     body: int
@@ -47,7 +47,10 @@ def find_header(rows: list[list[str]]) -> Header:
             names = _stacked(names, rows[top + 1])
     elif top and _incomplete(names) and _LABEL in kinds[top - 1, 1:]:
         names = _stacked(rows[top - 1], names)
-    return Header(_trimmed(names), body, dates.sum())
+    said = [meaning(name) for name in names]
+    is_timed = any(m.has("date", "week", "month") and not m.rest for m in said)
+    numbered = (kinds[body:] == _NUMBER).any(axis=1).sum() * is_timed
+    return Header(_trimmed(names), body, max(dates.sum(), numbered))
 
 
 def _kind(cell: str) -> int:

@@ -18,6 +18,7 @@ from rtbayes import __version__
 from rtbayes.core.errors import MAX_FILE_BYTES, InputError, suggest
 
 TIMEOUT_SECONDS = 30
+MAX_ROWS, MAX_CELLS = 20_000_000, 200_000_000  # with MAX_FILE_BYTES, what 6 GB of memory holds
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 TABLE_NAME = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|parquet)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
@@ -79,6 +80,14 @@ def check_size(size: int, what: str) -> None:
         )
 
 
+def check_extent(rows: int, columns: int, what: str) -> None:
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{what} has {rows:,} rows and {rows * columns:,} cells, and the limits are "
+            f"{MAX_ROWS:,} and {MAX_CELLS:,}. Cut it down to the regions and columns that you need."
+        )
+
+
 def _drain(stream: Any, what: str) -> bytes:
     """All of a stream. It waits on disk, so that one over the limit never fills the memory."""
     with tempfile.SpooledTemporaryFile(max_size=2**26) as held:
@@ -131,6 +140,6 @@ def _choose_member(
     if len(tables) != 1:
         raise InputError(
             f"{name} holds {len(tables)} tables. Name one with --sheet. "
-            f"{suggest(asked or '', tables)}"
+            f"{suggest(asked or '', tables, most=len(tables))}"
         )
     return tables[0], asked

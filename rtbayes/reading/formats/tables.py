@@ -34,7 +34,9 @@ def load_table(source: Any, *, sheet: str | None = None, encoding: str | None = 
     else:
         table = read_delimited(data, name, encoding)
     columns = [c for c in table.columns if not c.name.startswith("column ") or c.sample]
-    return Table(columns, name, table.format, hashlib.sha256(published).hexdigest())
+    return replace(
+        table, columns=columns, name=name, checksum=hashlib.sha256(published).hexdigest()
+    )
 
 
 def _checksum(table: Table) -> str:

@@ -11,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.reading.formats.cells import Column, Table, distinct_names, match
-from rtbayes.reading.formats.header import SAMPLE_ROWS, find_header
+from rtbayes.reading.formats.cells import ALL, Column, Table, distinct_names, match
+from rtbayes.reading.formats.header import SAMPLE_ROWS, Header, find_header
+from rtbayes.reading.parsing.numbers import is_number
+from rtbayes.reading.parsing.vocabulary import meaning
 
 _MAX_CELLS = 30_000_000  # a sheet is held whole, at 32 bytes a cell, so this is 1 GB
 
@@ -26,6 +28,7 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> Table:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         chosen = _choose_sheet(book, name, sheet)
         rows = _rows(book, chosen)
+        merged = book.get_sheet_by_name(chosen).merged_cell_ranges or []
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"The workbook {name} cannot be opened ({error}). Save it again, without a password."
@@ -33,14 +36,41 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> Table:
     if not rows:
         raise InputError(f"The sheet '{chosen}' of {name} is empty. Choose another with --sheet.")
     header = find_header(rows[:SAMPLE_ROWS])
+    _unmerge(rows, merged, header)
     numbers = np.arange(header.body, len(rows)) + 1
     cells = list(zip_longest(*rows[header.body :], fillvalue="")) or [()] * len(header.names)
     names = distinct_names(header.names + [""] * (len(cells) - len(header.names)))
+    day_zero = _day_zero(data)
     columns = [
-        Column(title, pa.array(column, pa.string()), numbers)
+        Column(title, pa.array(column, pa.string()), numbers, day_zero=day_zero)
         for title, column in zip(names, cells, strict=True)
     ]
     return Table(columns, format=f"sheet '{chosen}'")
+
+
+def _unmerge(rows: list[list[str]], merged: list[Any], header: Header) -> None:
+    """A label merged over several rows is each one's. A count is of them all, to the last."""
+    for (top, left), (bottom, _) in merged:
+        if top < header.body or top >= len(rows) or left >= len(header.names):
+            continue
+        cell, below = rows[top][left], rows[top : bottom + 1]
+        said = meaning(header.names[left])
+        is_label = said.has("date", "day", "week", "month", "year", "region", "code", "stratum")
+        is_count = is_number(cell) and (said.has("cases", "other", "deaths") or not is_label)
+        for row in below:
+            row[left] = "" if is_count and row is not below[-1] else cell
+
+
+def _day_zero(data: bytes) -> dt.date:
+    """Workbooks count days from 1900, or as old Macs did from 1904, and say which."""
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        part = next(filter(archive.namelist().__contains__, ("xl/workbook.xml", "content.xml")), "")
+        said = rb"date1904=.(1|true)|null-date[^>]*1904"
+        from_1904 = bool(part and re.search(said, archive.read(part)))
+    else:
+        from_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00" in data  # .xls: Date1904, CalcPrecision
+    return dt.date(1904, 1, 1) if from_1904 else dt.date(1899, 12, 30)
 
 
 def _choose_sheet(book: Any, name: str, asked: str | None) -> str:
@@ -48,7 +78,9 @@ def _choose_sheet(book: Any, name: str, asked: str | None) -> str:
     if asked is not None:
         if found := match(asked, sheets):
             return found
-        raise InputError(f"There is no sheet '{asked}' in {name}. {suggest(asked, sheets)}")
+        raise InputError(
+            f"There is no sheet '{asked}' in {name}. {suggest(asked, sheets, most=ALL)}"
+        )
     if len(sheets) > 1:
         starts = {sheet: rows for sheet in sheets if (rows := _rows(book, sheet, SAMPLE_ROWS))}
         dated = [sheet for sheet, rows in starts.items() if find_header(rows).dates > 1]
@@ -56,7 +88,7 @@ def _choose_sheet(book: Any, name: str, asked: str | None) -> str:
     if len(sheets) > 1:
         raise InputError(
             f"{name} has {len(sheets)} sheets with tables. Name one with --sheet. "
-            f"{suggest('', sheets)}"
+            f"{suggest('', book.sheet_names, most=ALL)}"
         )
     return sheets[0]
 

@@ -1,33 +1,24 @@
 """A column as dates. What one cell leaves open, the whole column or its header may settle."""
 
-import calendar
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from epiweeks import Week as EpiWeek
 
 from rtbayes.core.arrays import Bools, Days
 from rtbayes.core.dates import as_days, spell
 from rtbayes.core.errors import InputError
-from rtbayes.reading.formats.cells import Column, fold
-from rtbayes.reading.parsing import spellings
+from rtbayes.reading.formats.cells import Column
+from rtbayes.reading.parsing import day_numbers, spellings
+from rtbayes.reading.parsing.day_numbers import counted_days
 from rtbayes.reading.parsing.numbers import is_blank
-from rtbayes.reading.parsing.spellings import Parts, Week, day_of, spelling
+from rtbayes.reading.parsing.spellings import Found, Parts, Week, ends_of, spelling
 from rtbayes.reading.parsing.vocabulary import meaning
-
-type _Found = dict[str, tuple[dt.date, dt.date | None]]  # cell -> first day, and any last day
+from rtbayes.reading.parsing.weeks import month_end, weeks_or_months
 
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-_SYSTEMS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
 _YEAR_WEEK = re.compile(r"((?:19|20)\d\d)([0-4]\d|5[0-3])")
-# Dates as one number: what it counts, its usual range, its day 0, and how many make a day.
-_CLOCKS = (
-    ("spreadsheet day numbers", 20_000, 80_000, dt.date(1899, 12, 30), 1),
-    ("seconds since 1970, in UTC", 3e8, 5e9, dt.date(1970, 1, 1), 86_400),
-    ("milliseconds since 1970, in UTC", 3e11, 5e12, dt.date(1970, 1, 1), 86_400_000),
-)
 
 
 @dataclass(frozen=True)
@@ -38,12 +29,14 @@ class Dates:
         ends: Each row's last day, where the cells are weeks or other stretches.
         unreadable: Cells that are neither blank nor dates.
         style: How the dates were read, in words.
+        guess: What had to be assumed about them, and the option that says otherwise.
     """
 
     days: Days
     ends: Days | None
     unreadable: Bools
     style: str
+    guess: str = ""
 
 
 def holds_dates(column: Column, date_format: str | None = None) -> bool:
@@ -60,7 +53,9 @@ def holds_dates(column: Column, date_format: str | None = None) -> bool:
             return True
         if cell.isdecimal() and not timely:
             return len(cell) == 8 and not said.concepts - {"filler"} and bool(spelling(cell))
-        return bool(spelling(cell) or (timely and (_YEAR_WEEK.fullmatch(cell) or _clock(cell))))
+        return bool(
+            spelling(cell) or (timely and (_YEAR_WEEK.fullmatch(cell) or counted_days(cell)))
+        )
 
     needed = max(0.6 * len(filled), 0.2 * len(column.sample))
     return sum(map(is_date, filled)) > needed
@@ -71,17 +66,18 @@ def parse_dates(
 ) -> Dates:
     """Read a column as dates. Unless ``strict`` is off, a cell that is no date is refused."""
     cells = [cell for cell in column.values if not is_blank(cell)]
-    if date_format:
-        found, style = _formatted(column, cells, date_format), f"written {date_format}"
-    else:
-        found, style = _inferred(column, cells, weeks)
+    read = _formatted(column, cells, date_format) if date_format else None
+    # The format may be that of another column, which leaves ISO dates as they are.
+    if read is None or (not read.days and cells and re.match(r"\d{4}-\d\d-\d\d", cells[0])):
+        read = _inferred(column, cells, weeks)
+    found, style = read.days, read.style
     firsts = as_days([found[cell][0] if cell in found else None for cell in column.values])
     ends = None
     if any(last for _, last in found.values()):
         lasts = [(found[c][1] or found[c][0]) if c in found else None for c in column.values]
         ends = as_days(lasts)[column.codes]
     wrong = np.array([c not in found and not is_blank(c) for c in column.values], dtype=bool)
-    dates = Dates(firsts[column.codes], ends, wrong[column.codes], style)
+    dates = Dates(firsts[column.codes], ends, wrong[column.codes], style, read.guess)
     if strict and len(wrong) and (wrong.any() or not found):
         raise not_a_date(column, int(dates.unreadable.argmax()), style)
     return dates
@@ -95,7 +91,9 @@ def not_a_date(column: Column, index: int, style: str) -> InputError:
     )
 
 
-def _formatted(column: Column, cells: list[str], date_format: str) -> _Found:
+def _formatted(column: Column, cells: list[str], date_format: str) -> Found:
+    if date_format.startswith(day_numbers.SINCE):
+        return day_numbers.since(cells, date_format)
     if not re.search(r"%[YyGcx]", date_format):
         raise InputError(
             f"--date-format {date_format} has no year. Write it like %d/%m/%Y, and add the year "
@@ -104,13 +102,16 @@ def _formatted(column: Column, cells: list[str], date_format: str) -> _Found:
     monthly = not re.search(r"%[djuwaAcx]", date_format)
     if monthly and re.search(r"%[UVW]", date_format):
         raise InputError("Numbered weeks need no --date-format. Set --weeks iso or --weeks mmwr.")
-    found: _Found = {}
+    found: dict[str, tuple[dt.date, dt.date | None]] = {}
     for cell in cells:
         if day := _by_format(cell, date_format):
-            found[cell] = (day, _month_end(day) if monthly else None)
+            found[cell] = (day, month_end(day) if monthly else None)
+        elif ends := ends_of(cell):
+            first, last = (_by_format(end, date_format) for end in ends)
+            found |= {cell: (first, last)} if first and last else {}
         elif column.origin == "typed" and isinstance(known := spelling(cell), spellings.Days):
             found[cell] = (known.first, known.last)
-    return found
+    return Found(found, f"written {date_format}")
 
 
 def _by_format(cell: str, date_format: str) -> dt.date | None:
@@ -122,35 +123,27 @@ def _by_format(cell: str, date_format: str) -> dt.date | None:
     return None
 
 
-def _inferred(column: Column, cells: list[str], weeks: str | None) -> tuple[_Found, str]:
+def _inferred(column: Column, cells: list[str], weeks: str | None) -> Found:
     spelt = {cell: spelling(cell) for cell in cells}
-    found: _Found = {
-        c: (s.first, s.last) for c, s in spelt.items() if isinstance(s, spellings.Days)
-    }
+    found = {c: (s.first, s.last) for c, s in spelt.items() if isinstance(s, spellings.Days)}
     parts = {cell: s for cell, s in spelt.items() if isinstance(s, Parts)}
     numbered = {cell: s for cell, s in spelt.items() if isinstance(s, Week)}
     numbered |= {c: Week(int(m[1]), int(m[2]), "") for c in cells if (m := _YEAR_WEEK.fullmatch(c))}
-    clocks = {cell: read for cell in cells if not spelt[cell] and (read := _clock(cell))}
-    if len(numbered) > max(len(found) + len(parts), len(clocks)):
-        return _weeks_or_months(column, numbered, weeks)
-    if len(clocks) > len(found) + len(parts):
-        found |= {cell: (day, None) for cell, (day, _) in clocks.items()}
-        return found, next(iter(clocks.values()))[1]
+    numbers = {cell: read for cell in cells if not spelt[cell] and (read := counted_days(cell))}
+    if len(numbered) > max(len(found) + len(parts), len(numbers)):
+        return weeks_or_months(column, numbered, weeks)
+    if len(numbers) > len(found) + len(parts):
+        counted = day_numbers.by_size(column, numbers)
+        return replace(counted, days={**found, **counted.days})
     if not parts:
-        return found, ""
-    order = _order(column, parts)
+        return Found(found)
+    seconds = {cell: spelling(ends[1]) for cell in parts if (ends := ends_of(cell))}
+    lasts = {cell: three for cell, three in seconds.items() if isinstance(three, Parts)}
+    order = _order(column, parts | {f"{cell} ": three for cell, three in lasts.items()})
     days = {cell: day for cell, three in parts.items() if (day := three.read(order))}
     _check_not_half_converted(column, [day for day, _ in found.values()], list(days.values()))
-    return found | {cell: (day, None) for cell, day in days.items()}, _ORDERS[order]
-
-
-def _clock(cell: str) -> tuple[dt.date, str] | None:
-    if re.fullmatch(r"\d{5,13}([.,]\d+)?", cell):
-        number = float(cell.replace(",", "."))
-        for style, low, high, zero, per_day in _CLOCKS:
-            if low <= number <= high:
-                return zero + dt.timedelta(days=number // per_day), style
-    return None
+    found |= {c: (day, lasts[c].read(order) if c in lasts else None) for c, day in days.items()}
+    return Found(found, _ORDERS[order])
 
 
 def _order(column: Column, parts: dict[str, Parts]) -> str:
@@ -196,62 +189,3 @@ def _check_not_half_converted(column: Column, certain: list[dt.date], rest: list
             f"In '{column.name}' only the days up to the 12th are stored as dates, so a "
             "spreadsheet has probably swapped their day and month. Read the original file."
         )
-
-
-def _weeks_or_months(
-    column: Column, numbered: dict[str, Week], system: str | None
-) -> tuple[_Found, str]:
-    said = meaning(column.name)
-    weekly = any(week.word or week.number > 12 for week in numbered.values())
-    if not (system or weekly or said.has("week")):
-        if not said.has("month"):
-            raise InputError(
-                f"The dates in '{column.name}', such as {next(iter(numbered))}, may be weeks or "
-                "months. Set --weeks iso or --weeks mmwr, or --date-format, such as %Y-%m."
-            )
-        months = {cell: day_of(week.year, week.number, 1) for cell, week in numbered.items()}
-        return {cell: (day, _month_end(day)) for cell, day in months.items() if day}, "months"
-    system = system or _week_system(column, numbered)
-    starts = {cell: _week_start(week, system) for cell, week in numbered.items()}
-    found: _Found = {cell: (day, day + dt.timedelta(6)) for cell, day in starts.items() if day}
-    return found, _SYSTEMS[system]
-
-
-def _week_system(column: Column, numbered: dict[str, Week]) -> str:
-    """From the header, then from which years have a week 53, then from the notation."""
-    header = fold(column.name)
-    if re.search("iso|kw|kalenderw|meldew", header):
-        return "iso"
-    if re.search("mmwr|cdc", header):
-        return "mmwr"
-    weeks = {(week.year, week.number) for week in numbered.values()}
-    passed = {year for year, number in weeks if number == 52 and (year + 1, 1) in weeks}
-    long = {year for year, number in weeks if number == 53}
-    faults = {
-        system: sum(
-            (year in long) != bool(_week_start(Week(year, 53, ""), system))
-            for year in passed | long
-        )
-        for system in _SYSTEMS
-    }
-    if faults["iso"] != faults["mmwr"]:
-        return min(faults, key=faults.__getitem__)
-    cell, week = next(iter(numbered.items()))
-    iso_notation = week.word not in ("se", "ew") if week.word else bool(re.search("[-/_]", cell))
-    if iso_notation and "epi" not in header:
-        return "iso"
-    raise InputError(
-        f"The weeks in '{column.name}', such as {cell}, may be counted in two ways. Set --weeks "
-        "iso if they start on Monday, or --weeks mmwr if on Sunday, as in the Americas."
-    )
-
-
-def _week_start(week: Week, system: str) -> dt.date | None:
-    try:
-        return EpiWeek(week.year, week.number, "iso" if system == "iso" else "cdc").startdate()
-    except ValueError:
-        return None
-
-
-def _month_end(day: dt.date) -> dt.date:
-    return day.replace(day=calendar.monthrange(day.year, day.month)[1])

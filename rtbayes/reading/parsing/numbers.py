@@ -14,6 +14,7 @@ from rtbayes.core.errors import InputError
 from rtbayes.reading.formats.cells import Column
 from rtbayes.reading.parsing.vocabulary import cell_says
 
+_ALIKE = 4  # counts in neighbouring rows are seldom further apart than this factor
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?")
 # With each decimal mark, a whole number in groups of three (or of two, in India), then decimals.
 _WRITTEN = {
@@ -79,10 +80,11 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
     if column.origin == "typed":
         decimal = "."
     decimal = decimal or _decimal_mark(column, bare, marks, counts)
-    group = "," if decimal == "." else "."
+    group = {".": ",", ",": ".", "": ".,"}[decimal]
+    plain_digits = str.maketrans({",": "."} | dict.fromkeys(group))
     values = np.array(
         [
-            float(text.replace(group, "").replace(",", ".")) if decimal in fits else np.nan
+            float(text.translate(plain_digits)) if fits and decimal in fits else np.nan
             for text, fits in zip(bare, marks, strict=True)
         ]
     )
@@ -91,8 +93,8 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
         text = column.values[index]
         withheld[index] = cell_says("withheld", text)
         unreadable[index] = not (withheld[index] or is_blank(text))
-    grouped = any(group in text for text, fits in zip(bare, marks, strict=True) if fits)
-    style = f"'{group}' marks thousands" if grouped else ""
+    used = [m for m in group if any(m in t for t, fits in zip(bare, marks, strict=True) if fits)]
+    style = ", ".join(f"'{mark}' marks thousands" for mark in used)
     return Numbers(values[column.codes], withheld[column.codes], unreadable[column.codes], style)
 
 
@@ -125,22 +127,54 @@ def _marks(bare: str) -> str:
 
 
 def _decimal_mark(column: Column, bare: list[str], marks: list[str], counts: bool) -> str:
-    if "." in marks or "," in marks:
-        return max(".,", key=marks.count)
-    numbers = [text for text, fits in zip(bare, marks, strict=True) if fits]
-    doubtful = next((text for text in numbers if "." in text or "," in text), None)
-    if doubtful is None:
-        return "."
-    mark, other = ".," if "." in doubtful else ",."
-    longest = max((len(text) for text in numbers if text.isdecimal()), default=0)
-    if not counts or longest > 3:
-        return mark
-    if longest == 3:  # 950 beside 1.020: the counts passed a thousand
-        return other
-    if column.origin == "commas":
+    """The column's decimal mark, or '' if its cells such as 1,500 and 1.600 are all whole."""
+    certain = max(".,", key=marks.count) if "." in marks or "," in marks else None
+    doubtful = np.array(
+        [
+            fits == ".," and "," in text.replace(".", ",")
+            for text, fits in zip(bare, marks, strict=True)
+        ],
+        dtype=bool,
+    )
+    if not doubtful.any():
+        return certain or "."
+    example = bare[doubtful.argmax()]
+    mark, other = ".," if "." in example else ",."
+    if not counts:
+        return certain or mark
+    as_whole, as_fraction, passes_1000 = _sizes_nearby(column, bare, doubtful)
+    if certain:  # which a slip such as 1,50 among many thousands is not
+        is_slip = as_whole > max(3 * marks.count(certain), as_fraction) and certain == mark
+        return other if is_slip else certain
+    if as_whole > as_fraction or (passes_1000 and not as_fraction):
+        return ""
+    if column.origin == "commas" and (mark == "," or not passes_1000):
         return "."
     raise InputError(
-        f"{column.place((column.codes == bare.index(doubtful)).argmax())}, which may be "
-        f"{doubtful.replace(mark, '')} or a fraction. Set --decimal '{other}' if '{mark}' marks "
+        f"{column.place(doubtful[column.codes].argmax())}, which may be "
+        f"{example.replace(mark, '')} or a fraction. Set --decimal '{other}' if '{mark}' marks "
         f"thousands, or else --decimal '{mark}'."
     )
+
+
+def _sizes_nearby(column: Column, bare: list[str], doubtful: Bools) -> tuple[int, int, bool]:
+    """How many cells such as 1,500 are like a plain number beside them as 1500, and as 1.5.
+
+    The last says whether the plain numbers come near enough to a thousand to have passed it.
+    """
+    digits = [re.sub("[.,]", "", t) if d else t for t, d in zip(bare, doubtful, strict=True)]
+    sizes = np.array([float(text) if text.isdecimal() else 0 for text in digits])[column.codes]
+    in_doubt = doubtful[column.codes]
+    plain, asked = np.flatnonzero(~in_doubt & (sizes > 0)), np.flatnonzero(in_doubt & (sizes > 0))
+    if not len(plain) or not len(asked):
+        return 0, 0, False
+    after = np.searchsorted(plain, asked)
+    beside = sizes[plain[np.clip([after - 1, after], 0, len(plain) - 1)]]
+    whole, fraction = (
+        np.abs(np.log(sizes[asked] / unit / beside)).min(axis=0) for unit in (1, 1000)
+    )
+    near, largest = np.log(_ALIKE), sizes[plain].max()
+    passes_1000 = largest >= 100 and sizes[asked].min() <= 50 * largest
+    if passes_1000 and 4 * np.sum(np.abs(np.diff(np.log(sizes[plain]))) > near) > len(plain):
+        return 0, 0, True  # the rows are of different regions, so they say nothing of each other
+    return int(np.sum(whole < near)), int(np.sum((fraction < near) & (whole >= near))), passes_1000

@@ -4,6 +4,7 @@ import contextlib
 import datetime as dt
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -60,6 +61,15 @@ class Week:
     word: str
 
 
+@dataclass(frozen=True)
+class Found:
+    """The first day and any last day of each cell that is a date, the ``style``, and any guess."""
+
+    days: Mapping[str, tuple[dt.date, dt.date | None]]
+    style: str = ""
+    guess: str = ""
+
+
 type Spelling = Days | Parts | Week | None
 
 
@@ -69,6 +79,26 @@ def spelling(text: str) -> Spelling:
         with contextlib.suppress(ValueError):
             return Days(dt.date.fromisoformat(text))
     return _spelling(_TIME.sub(" ", unicodedata.normalize("NFKC", text)).strip())
+
+
+def ends_of(text: str) -> tuple[str, str] | None:
+    """The two dates of '07/01/2024 - 13/01/2024', 'Jan 7 - Jan 13, 2024' or '7-13 Jan 2024'."""
+    halves = re.split(r" (?:-|to|bis|au|al|a) | ?[–~] ?", text)
+    if len(halves) != 2:
+        halves = text.split("-" if text.count("-") == 1 else "/")
+    if len(halves) != 2:
+        return None
+    first, last = halves
+    if isinstance(spelling(first), Days | Parts) and isinstance(spelling(last), Days | Parts):
+        return first, last
+    month = " ".join(re.findall(r"[^\W\d_]{3,}", first))
+    end = _with_month_name(last) or _with_month_name(f"{month} {last}")
+    if end is None or not re.search(r"\d{4}", last):
+        return None
+    start = _with_month_name(f"{first} {'' if month else f'{end:%B}'} {end.year}")
+    if start and start > end:  # over the new year
+        start = day_of(start.year - 1, start.month, start.day)
+    return (str(start), str(end)) if start else None
 
 
 def day_of(year: int, month: int, day: int) -> dt.date | None:
@@ -96,10 +126,11 @@ def _spelling(text: str) -> Spelling:
     for pattern in _WEEKS:
         if (found := pattern.fullmatch(text)) and int(found["week"]) <= 53:
             return Week(int(found["year"]), int(found["week"]), found["word"].lower())
-    if found := re.fullmatch(r"(\d{4}\D\d\d?\D\d\d?) ?(?:[-/~–]|to) ?(\d{4}\D\d\d?\D\d\d?)", text):
-        first, last = _spelling(found[1]), _spelling(found[2])
+    if ends := ends_of(text):
+        first, last = map(spelling, ends)
         if isinstance(first, Days) and isinstance(last, Days):
             return Days(first.first, last.first)
+        return first  # whose order the column settles
     return _certain(_with_month_name(text))
 
 
@@ -110,7 +141,8 @@ def _certain(day: dt.date | None) -> Days | None:
 def _with_month_name(text: str) -> dt.date | None:
     """'Tue, 3rd March 2020', '03-Mar-20', '3 de marzo de 2020', '03MAR2020'."""
     numbers, names = re.findall(r"\d+", text), re.findall(r"[^\W\d_]{3,}", text)
-    if len(numbers) != 2 or not 0 < len(names) <= 2:
+    is_range = re.search(r"\d ?[-–] ?\d+ [^\W\d]|[^\W\d] \d+ ?[-–] ?\w|\w [-–] \w", text)
+    if len(numbers) != 2 or not 0 < len(names) <= 2 or is_range:
         return None
     # A weekday comes first and may look like a month: 'mar' is Tuesday in three languages.
     month = next(filter(None, map(_month, reversed(names))), None)

@@ -30,7 +30,10 @@ class Meaning:
 
     def only(self, *concepts: str) -> bool:
         """Whether it says these things, or some of them, and nothing else."""
-        allowed = {*concepts, *_SAY_NOTHING, *(["iso"] * self.has("week"))}
+        kinds = {kind for kind, parent in WORDS["kinds"].items() if parent in concepts}
+        allowed = {*concepts, *kinds, *_SAY_NOTHING}
+        if self.has("iso") and self.has("week", "year"):  # which elsewhere is a country's code
+            allowed |= {"iso", "code"}
         return self.has(*concepts) and not self.rest and self.concepts <= allowed
 
 
@@ -62,8 +65,9 @@ def cell_says(kind: str, cell: str) -> bool:
 
 
 def _split_compound(word: str) -> list[str]:
-    if word not in _MEANINGS:
-        for cut in range(3, len(word) - 2):
-            if word[:cut] in _MEANINGS and word[cut:] in _MEANINGS:
-                return [word[:cut], word[cut:]]
+    """'weekendingdate' as its known words, if it is made of nothing else."""
+    if word not in _MEANINGS and len(word) < 40:
+        for cut in range(len(word) - 3, 2, -1):
+            if word[:cut] in _MEANINGS and (rest := _split_compound(word[cut:]))[0] in _MEANINGS:
+                return [word[:cut], *rest]
     return [word]

@@ -1,5 +1,6 @@
 """One region's rows as a CaseSeries."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,9 +14,17 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.reading.columns.records import LINE_LIST
 from rtbayes.reading.series import checks, gaps
 from rtbayes.reading.series.kinds import CUMULATIVE, Kind
-from rtbayes.reading.series.periods import MONTH, Calendar, period_of, side_of_month, spans
-from rtbayes.reading.series.revisions import Release
-from rtbayes.reading.series.rows import Rows, Screen, date_of, day_number, within
+from rtbayes.reading.series.periods import (
+    MONTH,
+    Calendar,
+    misdated,
+    odd_weekdays,
+    period_of,
+    side_of_month,
+    spans,
+)
+from rtbayes.reading.series.release import Release
+from rtbayes.reading.series.rows import Rows, Screen, date_of, dates_of, day_number, within
 from rtbayes.reading.series.spans import Reports, make_reports
 
 
@@ -30,10 +39,15 @@ class Builder:
 
     def series(self, rows: Rows, quantity: str) -> CaseSeries:
         options, kind = self.screen.options, self.kinds["cases"]
-        if not len(rows.day) and self.release:
-            raise InputError(f"'{rows.region}' is not in the release of {self.release.date}.")
+        if not len(rows.day):
+            by = f" by {self.release.date}" if self.release else ""
+            raise InputError(f"'{rows.region}' has no row with a date{by}. Choose another region.")
         rows = _without_blank_columns(rows)
-        notes = rows.notes + checks.check_kind(rows, kind)
+        records = self.screen.records
+        rows, ignore = self._on_their_weekday(rows)
+        guess = records.dating.dates.guess
+        notes = [*records.table.notes, *([Note("period_dating", guess)] if guess else [])]
+        notes += rows.notes + checks.check_kind(rows, kind)
         reports = self._reports(rows, notes).between(options)
         if not len(reports.start):
             raise self._nothing_between(rows)
@@ -53,11 +67,23 @@ class Builder:
             notes=tuple(notes),
             **counts,
         )
-        for first, last in options.ignore:
+        for first, last in ignore:
             series = series.ignore(first, last)
         for day in options.breaks:
             series = series.with_break(day)
         return series
+
+    def _on_their_weekday(self, rows: Rows) -> tuple[Rows, list[tuple[dt.date, dt.date]]]:
+        """Weekly rows with any misdated ones put right, and the days that are still to ignore."""
+        records, ignore = self.screen.records, list(self.screen.options.ignore)
+        is_free = self.calendar.cumulative or self.screen.options.missing == "pooled"
+        is_dated = records.dating.dates.ends is not None or records.layout == LINE_LIST
+        if rows.is_unbroken or is_free or is_dated or not (odd := odd_weekdays(rows.day)).any():
+            return rows, ignore
+        aside = odd & self.screen.ignored(rows.day)
+        alone = [(day, day) for day in dates_of(rows.day[aside])]
+        rows = misdated(rows.keep(~aside), odd[~aside], records, self.calendar.stated_side)
+        return rows, [stretch for stretch in ignore if stretch not in alone]
 
     def _nothing_between(self, rows: Rows) -> InputError:
         options = self.screen.options
@@ -87,7 +113,12 @@ class Builder:
         pooled = options.missing == "pooled" or (is_total and options.missing != "zero")
         if rows.is_unbroken or not pooled or not len(reports.start):
             return reports
-        return gaps.pool(reports, forward=not is_total and options.date_is == "start")
+        # Under a header that says 'start', dates that are not evenly spaced each begin a count.
+        side = options.date_is if reports.period > 1 else self.calendar.stated_side
+        pooled_reports = gaps.pool(reports, forward=not is_total and side == "start")
+        if not is_total and reports.period == 1:
+            notes += gaps.open_end(pooled_reports, side)
+        return pooled_reports
 
     def _spans(self, rows: Rows, notes: list[Note]) -> tuple[Ints, Ints, int]:
         """The first and last day of each row that has cases, and the usual number of days."""
@@ -99,7 +130,7 @@ class Builder:
         days = rows.day[known]
         if ends is None:
             period = self._period(days)
-            in_daily_table = period > 1 and period_of(rows.day) == 1
+            in_daily_table = period > 1 and 1 in np.diff(rows.day)
             side, reason = self.calendar.side(days, period, in_daily_table=in_daily_table)
             if reason:
                 notes.append(self.calendar.dating_note(days, period, side, reason))
@@ -113,6 +144,10 @@ class Builder:
         days = days[within(days, self.screen.options)]
         if len(days) < 8:
             days = self.screen.counted_days
+            days = days if len(days) > 2 else self.calendar.screen.counted_days
+            days = days[
+                ~odd_weekdays(days) | self.calendar.cumulative | (self._missing == "pooled")
+            ]
         period = 1 if self._missing == "zero" and len(days) < 5 else period_of(days)
         # A running total dated the first of a month does not hold the rest of that month.
         side = self.calendar.stated_side or ("end" if self.calendar.cumulative else None)

@@ -35,6 +35,21 @@ def pool(reports: Reports, *, forward: bool = False) -> Reports:
     return replace(reports, start=start - np.r_[first, gaps])
 
 
+def open_end(pooled: Reports, side: str | None) -> list[Note]:
+    """A Note on what pooling had to assume, unless the reports are mostly daily."""
+    at = -1 if side == "start" else 0
+    if pooled.start[at] == pooled.end[at]:
+        return []
+    covers = "up to the next one" if at else "since the one before"
+    days = spell(date_of(pooled.start[at]), date_of(pooled.end[at]))
+    message = (
+        f"Each count is read as covering the days {covers}. The {'last' if at else 'first'} is "
+        f"taken to be as long as those near it: {days}."
+    )
+    other = " If each starts on its date, set --date-is start." * (side is None)
+    return [Note("period_dating", message + other)]
+
+
 def fill_zeros(reports: Reports, first: int, last: int) -> Reports:
     """Add a report of no cases for each absent period from the day ``first`` to ``last``."""
     first, last = min(first, reports.start[0]), max(last, reports.end[-1])
@@ -65,8 +80,16 @@ def question(reports: Reports, region: str, *, file_has_zeros: bool) -> Note:
     gaps, cases = np.flatnonzero(lengths), reports.counts["cases"]
     share = len(absent) / (reports.end[-1] - reports.start[0] + 1)
     beside = np.median(np.minimum(cases[gaps], cases[gaps + 1]))
-    left_out = not file_has_zeros and beside <= _FEW
     cause = f"'{region}' has no count for {spell_all(days, most=2)}"
+    if reports.period == 1 and len(lengths) > 2 and np.mean(np.abs(lengths - 6) <= 1) >= 0.7:
+        odd = np.flatnonzero(lengths != 6)[0] if (lengths != 6).any() else 0
+        day = spell(date_of(reports.start[odd + 1]))
+        raise InputError(
+            f"The dates of '{region}' are about a week apart, but {day} is {lengths[odd] + 1} days "
+            "after the one before. Set --missing pooled --date-is end if each count ends on its "
+            "date, or --missing pooled --date-is start if it starts there."
+        )
+    left_out = not file_has_zeros and beside <= _FEW
     if left_out and (share >= 0.1 or np.median(cases) <= 2 * _FEW):
         raise InputError(
             f"{cause}. With small counts and not one 0 in the file, its zeros were probably left "

@@ -1,19 +1,21 @@
 """How many days a count covers, and whether its date is the first of them or the last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from rtbayes.core.arrays import Ints
+from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.dates import WEEKDAYS, spell
+from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
-from rtbayes.reading.columns.dates import NO_DAY
+from rtbayes.reading.columns.dating import NO_DAY
+from rtbayes.reading.columns.records import Records
 from rtbayes.reading.parsing.vocabulary import meaning
-from rtbayes.reading.series.rows import Screen, date_of
+from rtbayes.reading.series.rows import Rows, Screen, date_of
 
 MONTH = 30
-_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+_MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 
 
 def period_of(days: Ints) -> int:
@@ -27,6 +29,37 @@ def period_of(days: Ints) -> int:
     if len(gaps) > 1 and np.median(gaps) == step != MONTH:
         return step
     return 7 if step % 7 == 0 else 1
+
+
+def odd_weekdays(days: Ints) -> Bools:
+    """The few of these distinct days that keep them from being weekly, if there are such."""
+    odd = days % 7 != np.bincount(days % 7, minlength=1).argmax()
+    is_weekly = np.sum(~odd) >= 4 and np.median(np.diff(days[~odd])) == 7
+    return odd & (is_weekly and odd.sum() <= max(1, len(days) // 8))
+
+
+def misdated(rows: Rows, odd: Bools, records: Records, side: str | None) -> Rows:
+    """Move each odd date to the one week beside it that has no row, or else refuse it."""
+    usual, days = rows.day[~odd], rows.day.copy()
+    name = WEEKDAYS[date_of(usual[0]).weekday()]
+    for at in np.flatnonzero(odd):
+        before = days[at] - (days[at] - usual[0]) % 7
+        vacant = [d for d in (before, before + 7) if d not in days and usual[0] < d < usual[-1]]
+        day = date_of(days[at])
+        cause = (
+            f"{records.place(rows.record[at])}: {spell(day)} is a {WEEKDAYS[day.weekday()]}, and "
+            f"the other dates are {name}s a week apart"
+        )
+        if len(vacant) != 1 or records.released is not None:
+            pooled = " If each count covers the days since the one before, set --missing pooled."
+            raise InputError(
+                f"{cause}. Correct it, or leave it out with --ignore {day}."
+                + pooled * (side != "start")
+            )
+        days[at] = vacant[0]
+        message = f"{cause}. It is read as {spell(date_of(vacant[0]))}, which has no row."
+        rows.notes.append(Note("misdated_week", message))
+    return replace(rows, day=days).keep(np.argsort(days))
 
 
 def side_of_month(days: Ints) -> str | None:
@@ -66,6 +99,7 @@ class Calendar:
     def lead(self) -> int:
         """How many days before its date a count's period starts."""
         days = self.screen.counted_days
+        days = days[~odd_weekdays(days)]
         period = period_of(days)
         if self.screen.records.dating.dates.ends is not None or period == 1:
             return 0
@@ -87,8 +121,8 @@ class Calendar:
         by_week = day == _MONDAY and not (delays % 7).any()
         if len(delays) and delays.min() < period - 1 and not by_week and day != _MONDAY:
             return "end", "as the last would otherwise end after its release"
-        if day in (_FRIDAY, _SATURDAY):
-            return "end", "as weeks often end on that day and seldom start on it"
+        if day == _SATURDAY:
+            return "end", "as MMWR weeks end on that day"
         usual = day in (_MONDAY, _SUNDAY)
         return "start", "as weeks usually start on that day" if usual else "for want of any sign"
 

@@ -13,7 +13,7 @@ from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import listed, spell, spell_all
 from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, InputError
 from rtbayes.core.notes import Note
-from rtbayes.reading.columns.dates import NO_DAY
+from rtbayes.reading.columns.dating import NO_DAY
 from rtbayes.reading.columns.records import LINE_LIST, Records
 from rtbayes.reading.options import Options
 from rtbayes.reading.parsing.dates import not_a_date

@@ -11,6 +11,7 @@ from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.dates import listed, spell, spell_all
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
+from rtbayes.reading.columns.dating import single
 from rtbayes.reading.columns.records import LINE_LIST, WIDE
 from rtbayes.reading.formats.cells import Column
 from rtbayes.reading.parsing.dates import holds_dates
@@ -56,7 +57,7 @@ class Sums:
         keys = pd.Index(rows.day * 2**32 + part[rows.record])
         repeated = keys.duplicated(keep=False)
         if len(wrong := np.flatnonzero(repeated & ~self.screen.ignored(rows.day))):
-            raise self._repeated(rows.keep(keys == keys[wrong[0]]))
+            raise self._repeated(rows.keep(keys == keys[wrong[0]]), len(wrong) / len(keys))
         rows = rows.keep(~repeated)
         listed_parts = set(map(self.screen.records.table.find, self.screen.options.where))
         for column in self.over:
@@ -83,36 +84,62 @@ class Sums:
                 rows.notes.append(_incomplete(days[short], kinds[role].name))
         return Rows(rows.region, rows.record[firsts], days, counts, rows.notes)
 
-    def _repeated(self, clash: Rows) -> InputError:
+    def _repeated(self, clash: Rows, share: float) -> InputError:
+        """Offers only what can be right. ``share`` of the region's rows have a repeated date."""
         records = self.screen.records
         at, day = records.row[clash.record], date_of(clash.day[0])
-        numbers = [str(row) for row in map(records.table.columns[0].row, at[:4])]
+        numbers = list(map(records.table.columns[0].row, at[:4]))
         cause = (
             f"'{clash.region}' has {len(at):,} rows for {spell(day)} "
             f"(row {listed(numbers + ['more'] * (len(at) > 4))})"
         )
-        differing = {
-            column.name: values
-            for column in self._labels
-            if len(values := [column.values[code] for code in np.unique(column.codes[at])]) > 1
-        }
-        if not differing and records.layout == WIDE:
-            return InputError(f"{cause}. Remove the repeat, or leave it out with --ignore {day}.")
-        if not differing:
-            return InputError(
-                f"{cause}. Remove the repeat, leave the day out with --ignore {day}, add the rows "
-                f"up with --sum-over {shlex.quote(records.dating.used[0])}, or set --counts "
-                "line-list if each row is one case."
+        differing = [column for column in self._labels if np.ptp(column.codes[at])]
+        if differing:
+            column = differing[0]
+            values = [column.values[code] for code in np.unique(column.codes[at])]
+            shown = listed([f"'{value}'" for value in values[:30]] + ["more"] * (len(values) > 30))
+            others = listed([f"'{other.name}'" for other in differing[1:]])
+            cause += (
+                f", which differ in '{column.name}' ({shown}){f' and in {others}' * bool(others)}"
             )
-        name, values = next(iter(differing.items()))
-        wanted = [v for v in values if names_a_total(v) or meaning(v).only("cases", "confirmed")]
-        shown = listed([f"'{value}'" for value in values[:6]] + ["more"] * (len(values) > 6))
-        others = listed([f"'{other}'" for other in list(differing)[1:5]])
-        return InputError(
-            f"{cause}, which differ in '{name}' ({shown}){f' and in {others}' * bool(others)}. "
-            f"Keep one with --where {shlex.quote(f'{name}={min(wanted or values[:1])}')}, add them "
-            f"up with --sum-over {shlex.quote(name)}, or set --region-column {shlex.quote(name)}."
+            return InputError(f"{cause}. {self._ways_to_choose(column, values)}.")
+        once = f" Correct it, or leave the day out with --ignore {day}."
+        if records.layout == WIDE or share < 0.2:
+            return InputError(f"{cause}.{once}")
+        cases = self.screen.numbers["cases"].values[
+            self.screen.members(records.region[clash.record[0]])
+        ]
+        if len(cases) % 2 == 0 and np.ptp(cases) and np.array_equal(cases[::2], cases[1::2]):
+            return InputError(f"{cause}, and every row is there twice. Remove the repeats.")
+        fix = f"add them up with --sum-over {shlex.quote(records.dating.used[0])}"
+        if not meaning(records.counts["cases"].name).has("cases", "confirmed", "count"):
+            fix += "; if each is one case, set --counts line-list"
+        return InputError(f"{cause}.{once * (share < 0.8)} If they count different people, {fix}.")
+
+    def _ways_to_choose(self, column: Column, values: list[str]) -> str:
+        records, name = self.screen.records, shlex.quote(column.name)
+        if holds_dates(column) and records.released is None:
+            days = single(column, self.screen.options).dates.days.view(np.int64)[records.row]
+            if (
+                np.mean(days >= records.day - 6) > np.mean(days <= records.day + 6)
+                or np.mean(days >= records.day) > 0.9
+            ):
+                return f"If those are report dates, set --report-date-column {name}"
+            later = shlex.quote(records.dating.used[0])
+            return f"If those date the cases, set --date-column {name} --report-date-column {later}"
+        said = list(map(meaning, values))
+        totals = [value for value in values if names_a_total(value)]
+        measures = ("deaths", "recovered", "other", "cumulative", "estimate", "bound")
+        are_measures = meaning(column.name).has("measure", "release", "bound") or any(
+            m.has(*measures) and (not m.rest or m.has("admissions", "deaths", "rate")) for m in said
         )
+        counts = [v for v, m in zip(values, said, strict=True) if not m.has("rate", "bound")]
+        cases = [value for value in values if meaning(value).only("cases", "confirmed", "new")]
+        keep = shlex.quote(f"{column.name}={min(totals or cases or counts[:1] or values[:1])}")
+        if totals or are_measures:
+            return f"Keep one, as with --where {keep}"
+        apart = f", make each a series with --region-column {name}" * (len(records.names) == 1)
+        return f"Add them up with --sum-over {name}{apart}, or keep one, as with --where {keep}"
 
     @cached_property
     def _labels(self) -> list[Column]:
@@ -128,7 +155,9 @@ class Sums:
             said = meaning(column.name)
             if said.has("stratum", "region", "code") or not holds_numbers(column):
                 return True
-            return not said.concepts and 3 * len(set(column.sample)) <= len(column.sample)
+            are_few = 3 * len(set(column.sample)) <= len(column.sample)
+            may_be = not said.concepts or said.only("release") or column.name == "quantile"
+            return holds_dates(column) or (are_few and may_be)
 
         def rank(column: Column) -> tuple[bool, ...]:
             said = meaning(column.name)
