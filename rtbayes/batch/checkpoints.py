@@ -4,6 +4,7 @@ import functools
 import hashlib
 import pickle
 import shutil
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -15,6 +16,8 @@ import pandas as pd
 from platformdirs import user_cache_path
 
 from rtbayes import __version__
+
+_ABANDONED_SECONDS = 30 * 24 * 3600
 
 
 def fingerprint(value: object) -> str:
@@ -92,4 +95,8 @@ class Checkpoints:
             (self._folder / f"{position}.pickle").write_bytes(pickle.dumps(result))
 
     def clear(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+        """Remove this run's results, and those of runs that were abandoned long ago."""
+        with suppress(OSError):
+            for run in self._folder.parent.iterdir():
+                if run == self._folder or time.time() - run.stat().st_mtime > _ABANDONED_SECONDS:
+                    shutil.rmtree(run, ignore_errors=True)

@@ -83,7 +83,13 @@ class Job:
         self.series.require("a comparison", days=_FEWEST_DAYS)
         job, nowcast = self.nowcast()
         result = job._compare()
-        ending = end_of_outbreak(job.series, self.assumptions, result.yardstick)
+        stated = (getattr(e, "offspring_dispersion", None) for e in self.estimators.values())
+        ending = end_of_outbreak(
+            job.series,
+            self.assumptions,
+            result.yardstick,
+            offspring_dispersion=next(filter(None, stated), None),
+        )
         renewal = (
             e for e in (result.yardstick, *result.estimates.values()) if is_random_walk(e.estimator)
         )

@@ -269,7 +269,16 @@ class CaseSeries:
         opening = self._totals_after(early) if early.any() else self.opening
         first, last = as_date(kept.start[0]), as_date(kept.end[-1])
         notes = [n for n in self.notes if not n.dates or any(first <= d <= last for d in n.dates)]
-        return replace(kept, opening=opening, notes=tuple(notes))
+        streams = self.streams
+        if end is not None:  # no later report of another count may inform what is left
+            day = np.datetime64(as_date(end))
+            streams = tuple(
+                replace(other, series=other.series.between(end=end))
+                for other in streams
+                if other.series.end[0] <= day
+            )
+        steady = self.steady if self.steady in (self.quantity, *(s.name for s in streams)) else None
+        return replace(kept, opening=opening, notes=tuple(notes), streams=streams, steady=steady)
 
     def _totals_after(self, reports: Bools) -> Opening:
         totals = {

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
+from rtbayes.core.companions import OtherCount
 
 nan = np.nan
 
@@ -60,3 +61,16 @@ def test_a_negative_report_is_left_out_with_the_change_in_the_total():
 def test_impossible_reports_are_refused(start, end, cases, says):
     with pytest.raises(rb.InputError, match=says):
         rb.CaseSeries(start, end, cases)
+
+
+def test_cutting_the_end_cuts_the_other_counts_too():
+    def count(name, start):
+        return OtherCount(
+            name, rb.CaseSeries.from_counts([7, 8, 9], start, every=7), rb.Gamma(9, 3)
+        )
+
+    streams = [count("admissions", "2020-01-01"), count("deaths", "2020-01-12")]
+    series = rb.CaseSeries.from_counts([5] * 30, streams=streams, steady="deaths")
+    cut = series.between(end="2020-01-15")
+    assert [(s.name, s.series.cases.tolist()) for s in cut.streams] == [("admissions", [7, 8])]
+    assert cut.steady is None
