@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = {"ensemble": "#009e73", "renewal": "#0072b2", "damped-trend": "#d55e00", "flat": MUTED}
-_HEADERS = ("days ahead", "forecasts", "WIS", "WIS / flat", "typical miss", "in 50%", "in 95%")
+_HEADERS = ("days\nahead", "forecasts", "WIS", "WIS /\nflat", "typical\nmiss", "in 50%", "in 95%")
 
 
 def score_table(summary: pd.DataFrame, scores: pd.DataFrame) -> Table:
@@ -29,7 +29,7 @@ def score_table(summary: pd.DataFrame, scores: pd.DataFrame) -> Table:
     )
     table.box, table.pad_edge, table.show_edge = box.SIMPLE_HEAD, False, False
     table.padding = (0, 1, 0, 0)
-    table.add_column("", overflow="fold")
+    table.add_column("", overflow="fold", min_width=12)
     for header in _HEADERS:
         table.add_column(header, justify="right")
     for method, own in summary.groupby("method", sort=False):
@@ -77,7 +77,7 @@ def plot_forecast_scores(summary: pd.DataFrame, scores: pd.DataFrame) -> "Figure
 def _over_time(axes: "Axes", scores: pd.DataFrame, colours: dict[str, str]) -> None:
     from rtbayes.plotting.style import date_axis, tidy
 
-    region, method = scores.groupby("region").observed.sum().idxmax(), scores.method.iloc[0]
+    region, method = scores.groupby("region")["observed"].sum().idxmax(), scores.method.iloc[0]
     rows = scores[(scores.region == region) & (scores.method == method)]
     nearest = rows[rows.horizon == rows.horizon.min()]
     days = counted(nearest.horizon.iloc[0], "day")

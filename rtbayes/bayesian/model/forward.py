@@ -56,7 +56,7 @@ def carried_on(
         fade: The share of log R that is lost each day, as growth and decline do not last. New
             noise takes the place of what fades, so that R does not grow more certain.
         population: R falls in step with the number of these people who are yet to be infected.
-        ceiling: The most infections on a day, over the most in the four weeks before these.
+        ceiling: The most infections on a day, over the most reports that any day has had.
     """
     model, renewal, lead = course.model, course.model.transmission, course.model.timeline.lead
     known = len(course.dates)
@@ -65,15 +65,17 @@ def carried_on(
     effects = total(NUMPY, renewal.effects, unknowns, dates)
     effects = np.zeros((1, len(dates))) if effects is None else effects
 
-    log_r, history = (np.pad(v, ((0, 0), (0, days))) for v in (course.log_r, course.history))
-    infectious = renewal.infectious(NUMPY, course.history, unknowns, model.timeline)
+    due = NUMPY.apply(model.streams[0].lag.matrix(course.dates, lead), course.history)
+    most = np.minimum(ceiling * (due.max(axis=1) + 1), MAX_COUNT)
+    past = np.minimum(course.history, most[:, None])
+    log_r, history = (np.pad(v, ((0, 0), (0, days))) for v in (course.log_r, past))
+    infectious = renewal.infectious(NUMPY, past, unknowns, model.timeline)
     infectious = np.pad(infectious, ((0, 0), (0, days)))
     imported = renewal.imports(model.timeline)[-7:].mean()
     weights = renewal.interval.matrix(dates, lead)
     step = np.diff(log_r[:, known - 2 : known] - effects[:, known - 2 : known])[:, 0]
     scale = hypers["step"] * np.sqrt(1 - hypers["momentum"] ** 2)
-    most = np.minimum(ceiling * (course.history[:, -28:].max(axis=1) + 1), MAX_COUNT)
-    infected = course.history[:, -_IMMUNE_DAYS:].sum(axis=1)
+    infected = past[:, -_IMMUNE_DAYS:].sum(axis=1)
     susceptible = np.maximum((population or np.inf) - infected, 0)
     level, log_left = log_r[:, known - 1], np.zeros(len(log_r))
     renewed = np.sqrt(1 - (1 - fade) ** 2) * max(level.std(), _LEAST_SPREAD)

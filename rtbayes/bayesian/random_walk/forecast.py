@@ -19,7 +19,7 @@ from rtbayes.core.totals import last_day
 
 _DRAWS = 2000
 _FADE_GENERATIONS = 3.0  # in which log R falls to 1/e of itself: growth and decline do not last
-_CEILING = 30.0  # times the most daily infections of late. Behaviour changes long before that.
+_CEILING = 30.0  # times the highest daily count so far. Behaviour changes long before that.
 _DAYS_FITTED, _GENERATIONS_FITTED, _REPORTS_FITTED = 56, 10, 14  # at least, for a forecast
 _LONGEST_CATCH_UP = 28  # days from the end of a fit to the start of its forecast
 _LONGEST_LULL = 7  # days of reports after a fit that it may leave unexplained

@@ -1,5 +1,6 @@
 """The forecast that goes with a comparison, and how earlier ones of the same series fared."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from rtbayes.comparison.forecasting.methods import forecasters
 from rtbayes.comparison.forecasting.scores import BASELINE, scored, summarised
 from rtbayes.comparison.forecasting.task import LONGEST_HORIZON, Task, Windows
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY, as_date
+from rtbayes.core.dates import DAY
+from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
+from rtbayes.core.nowcast import released_on
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import percent
 
@@ -82,18 +85,15 @@ def forecast_tables(
 
 def _earlier(series: CaseSeries) -> list[CaseSeries]:
     """The series as it stood whole weeks ago: in the release of that time, if it has releases."""
-    triangle, stood = series.triangle, {}
-    bare = replace(series, completeness=None, triangle=None, as_of=None, notes=(), streams=())
+    bare, stood = replace(series, completeness=None, notes=(), streams=()), {}
     for weeks in range(_PAST_FORECASTS, 0, -1):
         day = np.datetime64(series.as_of or series.end[-1], "D") - 7 * weeks * DAY
-        if triangle is None:
-            known = series.end <= day
-            then = bare.keep(known) if known.any() else None
-        elif len((old := triangle.as_of(day)).start):
-            more = {"as_of": as_date(old.releases[-1]), "triangle": old, "region": series.region}
-            then = CaseSeries(old.start, old.end, old.totals(), **more)  # type: ignore[arg-type]
-        else:
-            then = None
-        if then is not None and then.days >= _LEAST_DAYS:
-            stood[then.end[-1]] = then
+        with suppress(InputError):  # nothing had been reported by then
+            then = (
+                released_on(bare, day)
+                if bare.triangle
+                else replace(bare.between(end=day), as_of=None)
+            )
+            if then.days >= _LEAST_DAYS:
+                stood[then.end[-1]] = then
     return list(stood.values())

@@ -181,8 +181,8 @@ class Task:
         if len(history.doubtful):
             message = (
                 f"The {counts.quantity} reported for {spell_all(history.doubtful)} are far from "
-                "the trend, so the forecast gives them little weight. It is wrong if they show a "
-                "real change; check them, and forecast again after the next report."
+                "the trend, and the forecast cannot tell a fault in reporting from a real "
+                "change. Check them, and forecast again after the next report."
             )
             notes.append(Note("forecast_doubtful", message, history.doubtful))
         if len(history.totals) < _FEW_WEEKS:

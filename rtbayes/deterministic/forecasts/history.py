@@ -1,6 +1,7 @@
 """A series week by week, counted back from the day that a forecast starts after."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from rtbayes.core.counts.preprocessing import repair
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.observation import span_sums
 from rtbayes.core.series import CaseSeries
-from rtbayes.deterministic.forecasts.smoothing import CLUSTERING, smooth
+from rtbayes.deterministic.forecasts.smoothing import CLUSTERING, Smoothed, smooth
 
 MOST_WEEKS = 6 * 52
 """Older reports are not used, so that a forecast's cost does not grow with the history."""
@@ -25,6 +26,9 @@ _BREAK_VARIANCE = 1.0  # of the log change in ascertainment at a marked date
 _HOLIDAY_NOISE = 0.5
 _LEAST_COMPLETE = 0.1  # a report with less of its cases in says nothing yet
 _LEAST_DAYS = 3  # of a week, to know its total from
+# A fall to two thirds within a week is often real, so it is followed, with a caution and wider
+# intervals. A fall to a third seldom is.
+_SHARP_FALL, _IMPOSSIBLE_FALL = np.log(1.5), np.log(3)
 _SURPRISING = 4.0  # standard deviations from the trend
 
 
@@ -40,7 +44,7 @@ class History:
         age: The weeks from the middle of that report to the week's end.
         shares: The share of a week's reports on each of its days.
         noise: The sd of the log of a report, beyond Poisson.
-        unreported: The sd of the log of the last week's total, from its being incomplete.
+        unreported: The sd of the log of the last week's total, if it is or may be incomplete.
         doubtful: The days of the last week whose reports were left out or are far from the trend.
     """
 
@@ -72,19 +76,24 @@ class History:
         noise = _noise(counts, exposure, middle)
         holiday = np.isin(kept.end, as_days(kept.holidays)) & (kept.spans < 7)
         breaks = np.bincount(np.searchsorted(kept.end, as_days(kept.breaks)), minlength=len(kept))
-        smoothed = smooth(
+        filtered = partial(
+            smooth,
             middle,
             counts,
             exposure,
-            np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2),
             level_sd=_LEVEL_SD,
             slope_sd=_SLOPE_SD,
             jumps=_BREAK_VARIANCE * breaks[: len(kept)],
         )
+        doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
+        smoothed = filtered(doubt)
+        short = _shortfall(middle, counts, exposure, doubt, smoothed)
+        if short[-1] > _IMPOSSIBLE_FALL:
+            smoothed = filtered(np.hypot(doubt, 2 * short))
         week_ends = 7 * np.arange(weeks) + 6
         latest = np.searchsorted(last, week_ends, side="right") - 1
         known = np.where(np.isnan(rates), 0, pattern).sum(axis=1)
-        trusted = kept.dates_of(np.abs(smoothed.surprise) < _SURPRISING)
+        trusted = kept.dates_of((np.abs(smoothed.surprise) < _SURPRISING) & (short == 0))
         return cls(
             origin,
             totals=7 * np.nansum(rates, axis=1) / np.where(known >= _LEAST_DAYS, known, np.nan),
@@ -93,7 +102,7 @@ class History:
             age=(week_ends - middle[latest]) / 7,
             shares=_shares(series, origin),
             noise=float(noise[-1]),
-            unreported=float(unsure[last >= last[-1] - 6].mean()),
+            unreported=float(np.hypot(unsure[last >= last[-1] - 6].mean(), min(short[-1], 1) / 3)),
             doubtful=_doubtful(series, trusted),
         )
 
@@ -114,9 +123,33 @@ def _usable(series: CaseSeries) -> CaseSeries:
     return repair(series) if (series.cases > 0).any() else series.with_cases(0 * series.cases)
 
 
+def _shortfall(
+    days: Floats, counts: Floats, exposure: Floats, noise: Floats, smoothed: Smoothed
+) -> Floats:
+    """By how much the log of each last report falls short, where the end is low, and else 0.
+
+    That is the longest run within the last week that stays below the level before it, or below
+    its decline, and ends far below, as when the end is incomplete or a holiday.
+    """
+    short = np.zeros(len(counts))
+    for first in np.flatnonzero(days[1:] > days[-1] - 7) + 1:
+        elapsed = days[first:] - days[first - 1]
+        before = smoothed.level[max(first - 2, 0) : first].min()  # so not after a spike
+        level = before + min(smoothed.slope[first - 1], 0) * elapsed
+        due = exposure[first:] * np.exp(level)
+        below = np.log(due / counts[first:])
+        sd = np.sqrt(noise[-1] ** 2 + CLUSTERING / due[-1] + (_SLOPE_SD * elapsed[-1]) ** 2)
+        if (below > 0).all() and below[-1] > max(_SHARP_FALL, 3 * sd):
+            short[first:] = below
+            break
+    return short
+
+
 def _doubtful(series: CaseSeries, trusted: Days) -> Days:
     """A zero on a weekday that had one a week before too is a habit, and no cause for doubt."""
     closed = series.dates_of(series.cases == 0)
+    if not series.cases[series.end > series.end[-1] - 7 * DAY].any():
+        closed = closed[:0]
     days = series.dates_of(_completeness(series)[0] >= _LEAST_COMPLETE)
     days = np.setdiff1d(days[days > series.end[-1] - 7 * DAY], trusted)
     return np.setdiff1d(days, np.intersect1d(closed, closed + 7 * DAY))

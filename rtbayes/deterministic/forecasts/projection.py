@@ -108,11 +108,14 @@ def _with_errors(
         sums = np.array([np.nan_to_num(sizes), np.isfinite(sizes)]) @ 0.5 ** (ago / half_life)
         total, count = _FROM_ONE_WEEK * sums[:, :1] + (1 - _FROM_ONE_WEEK) * sums
         factor = (total + worth * factor) / (count + worth)
+    scale = _UNFORESEEN * factor * expected[..., -1]
+    # The large errors of an outbreak's course say little about the odd case after its end.
+    scale = np.minimum(scale, (1 + horizons[:, None].clip(max=4) / 4) * (0.4 + centre[..., -1] / 2))
     return [
         Projection(
             history,
             centre[:, region, -1],
-            np.hypot(_UNFORESEEN * factor[:, region] * expected[:, region, -1], history.unreported),
+            np.hypot(scale[:, region], history.unreported),
             adjustment[:, region, -1],
             errors[:, region],
         )

@@ -4,7 +4,7 @@ On the scale y = log(1 + total), the total h weeks ahead is
 
     y[t + h] = level[t] + growth[t] · (1 - φ^h) / -log φ + Σₖ βₖ[h] · xₖ[t]
 
-The predictors x are the trend itself, the season and, among pooled regions, the country. Their
+The predictors x are the trend itself, the recent mean, the season and the country. Their
 coefficients start from the values below and are learnt from the file's own past by a robust ridge
 regression, one for each horizon.
 """
@@ -28,6 +28,7 @@ _PRIOR_WEEKS = 30.0  # a starting coefficient counts for as much as this many we
 _USUAL_ERROR = 0.25  # larger errors count less in the regression
 _FEW_CASES = 25  # a week with this many counts half
 _FARTHEST = 2.0  # no departure from the usual level counts as more than this
+_USUAL_KEPT = 0.8  # a week, in the mean of recent weeks, to which a steady series returns
 _IMMUNITY_KEPT = 0.9  # a week, in the sum of recent cases
 _PRIOR_REGIONS = 5  # and, if its predictor differs between regions, in this many of them
 _APART = {"noise": 0.05, "level_sd": 0.1, "slope_sd": 0.004}  # of a region against its country
@@ -71,12 +72,14 @@ def centres(
     level, slope, age, totals = (stacked(histories, n) for n in ("level", "slope", "age", "totals"))
     observed = np.log1p(totals)
     country = _Country(np.where(np.isnan(observed), level, observed))
+    known = [np.nan_to_num(country.logs), np.isfinite(country.logs) + 1e-9]
+    usual = np.divide(*signal.lfilter([1], [1, -_USUAL_KEPT], known))
     forecasts = []
     for ahead in range(1, weeks + 1):
         # From the middle of the latest report to the middle of the week that is forecast.
         carried = (1 - damping ** (ahead - 3 / 7 + age)) / -np.log(damping)
         trend = _FASTEST * np.tanh(slope / _FASTEST) * carried
-        predictors = [_Predictor(country.mean(trend), 0.0)]
+        predictors = [_Predictor(country.mean(x), 0.0) for x in (trend, usual - level)]
         if len(histories) > 1:
             predictors += country.predictors(level + trend, ahead)
             predictors += [_Predictor(trend - country.mean(trend), 0.0, shared=False)]
