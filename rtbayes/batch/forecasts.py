@@ -1,7 +1,7 @@
 """Forecasting many regions and releases."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,57 +16,25 @@ from rtbayes.comparison.forecasting.methods import DampedTrend, Flat, forecaster
 from rtbayes.comparison.forecasting.scores import scored
 from rtbayes.comparison.forecasting.task import Forecaster, Task, Windows, counts_of
 from rtbayes.comparison.plan import region_seed
-from rtbayes.core import hub_tables
 from rtbayes.core.arguments import as_assumptions, as_regions, check_seed
-from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError
+from rtbayes.core.many_totals import ManyTotals
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.threads import one_thread
-from rtbayes.core.totals import HUB_QUANTILES, Totals
+from rtbayes.core.totals import Totals
 from rtbayes.reading.pipeline import Releases
 
 _TASKS_AT_ONCE = 2000  # whole releases are taken until there are this many, to bound the memory
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(ManyTotals):
     """Joint draws of totals ahead, as one :class:`Totals` for each release, region and method."""
-
-    totals: tuple[Totals, ...]
-
-    def __len__(self) -> int:
-        return len(self.totals)
-
-    def __getitem__(self, position: int) -> Totals:
-        return self.totals[position]
-
-    def __iter__(self) -> Iterator[Totals]:
-        return iter(self.totals)
-
-    @property
-    def draws(self) -> Floats:
-        """The draws ``[draw, window]`` of a single forecast."""
-        if len(self) > 1:
-            raise InputError(f"There are {len(self):,} forecasts. Take the draws of each in turn.")
-        return self[0].draws
-
-    def to_frame(self, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
-        """The totals table: ``region,as_of,start,end,method,quantile,value``."""
-        return pd.concat([totals.to_frame(quantiles) for totals in self], ignore_index=True)
-
-    def to_hubverse(self, target: str, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
-        """The table that a forecast hub takes, from a forecast with ``epiweeks=True``."""
-        return hub_tables.hubverse(self.to_frame(quantiles), target)
 
     def score(self, later: Any) -> pd.DataFrame:
         """The error and score of each total that these later series have since reported."""
         return scored(self, {series.region: series for series in as_regions(later)})
-
-    def __repr__(self) -> str:
-        more = [f"and {len(self) - 6:,} more"] if len(self) > 6 else []
-        return "\n".join([*map(repr, self.totals[:6]), *more])
 
 
 def forecast(
