@@ -30,10 +30,11 @@ def past_releases(
     """
     wanted = defaultdict(set)
     for series in latest:
-        last = series.end[-1] if until is None else np.datetime64(as_date(until))
+        last = np.datetime64(as_date(until or series.as_of or series.end[-1]))
+        last -= 7 * DAY * (until is None)  # which leaves a week to score
         first = since or max(last - _USUAL_SPAN, series.start[0] + _FIRST_USEFUL_DAY)
         try:
-            days = past_days(series, first, until, every or 1)
+            days = past_days(series, first, last, every or 1)
         except Declined as refusal:
             failed[series.region] = str(refusal)
             continue

@@ -18,7 +18,7 @@ def table(run):
 def days(tmp_path):
     """100 cases a day up to Wednesday 13 March 2024, but 130 on the last four days."""
     dates = pd.date_range(end="2024-03-13", periods=70)
-    frame = pd.DataFrame({"location": "01", "date": dates, "cases": [100] * 66 + [130] * 4})
+    frame = pd.DataFrame({"location": "01", "date": dates, "new_cases": [100] * 66 + [130] * 4})
     frame.to_csv(tmp_path / "days.csv", index=False)
     return tmp_path / "days.csv"
 
@@ -62,12 +62,15 @@ def test_a_hubs_file_completes_the_week_that_has_begun(cli, days):
     rows = table(cli("forecast", days, *TREND, *HUB, "--horizon", 28))
     columns = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id"
     assert ",".join(rows) == columns + ",value"
-    assert {*rows.reference_date} == {"2024-03-16"} and {*rows.location} == {"01"}
+    assert {*rows.reference_date} == {"2024-03-16"}
+    assert {*rows.location} == {"01"}
     weeks = (pd.to_datetime(rows.target_end_date) - pd.Timestamp("2024-03-16")).dt.days / 7
     assert weeks.tolist() == rows.horizon.tolist() == np.repeat([0, 1, 2, 3], 23).tolist()
     values = rows.value.to_numpy().reshape(4, 23)
-    assert values.dtype == np.int64 and (np.diff(values) >= 0).all()
-    assert values[0, 0] > 520 and values[0, 11] == pytest.approx(520 + 3 * 130, rel=0.07)
+    assert values.dtype == np.int64
+    assert (np.diff(values) >= 0).all()
+    assert values[0, 0] > 520
+    assert values[0, 11] == pytest.approx(520 + 3 * 130, rel=0.07)
 
 
 def test_data_that_end_on_a_saturday_are_a_forecast_of_the_next_week(cli, days):
@@ -81,7 +84,8 @@ def test_nothing_after_as_of_is_used(cli, releases, tmp_path):
     options = (*MODEL, "--pool", "--total", "US")
     looking_back = table(cli("forecast", tmp_path / "all.csv", *options, "--as-of", "2024-02-28"))
     assert looking_back.equals(table(cli("forecast", tmp_path / "then.csv", *options)))
-    assert {*looking_back.as_of} == {"2024-02-28"} and looking_back.start[0] == "2024-02-25"
+    assert {*looking_back.as_of} == {"2024-02-28"}
+    assert looking_back.start[0] == "2024-02-25"
 
 
 def test_scoringutils_has_the_final_counts(cli, releases, tmp_path):
@@ -99,7 +103,8 @@ def test_scoringutils_has_the_final_counts(cli, releases, tmp_path):
 def test_a_backtest_scores_the_forecasts_of_each_release(cli, releases, tmp_path):
     releases.to_csv(path := tmp_path / "all.csv", index=False)
     run = cli("backtest", path, *TREND, "--horizon", 14, "--out", tmp_path / "out")
-    assert run.code == 0 and "published by then" in run.err
+    assert run.code == 0
+    assert "published by then" in run.err
     assert (tmp_path / "out/forecast_scores.png").stat().st_size > 10_000
     summary = pd.read_csv(tmp_path / "out/forecast_summary.csv").set_index(["method", "horizon"])
     assert summary.forecasts["flat"].tolist() == [22, 20]
@@ -122,4 +127,5 @@ def test_a_backtest_scores_the_forecasts_of_each_release(cli, releases, tmp_path
 )
 def test_refusals(cli, days, options, words):
     run = cli("forecast", days, *options)
-    assert (run.code, run.out) == (2, "") and words in run.err
+    assert (run.code, run.out) == (2, "")
+    assert words in run.err

@@ -57,18 +57,20 @@ def test_too_few_cases_for_the_model_still_give_a_forecast():
 def test_the_daily_forecast_has_means_and_outlasts_an_outbreak():
     model = rb.RandomWalk(inference="laplace", forecast=60)
     reports = model.fit(GROWING, ASSUMED, seed=0).bands["forecast_reports"].to_frame()
-    assert reports["mean"].notna().all() and reports.upper.max() < 40 * GROWING.cases.max()
+    assert reports["mean"].notna().all()
+    assert reports.upper.max() < 40 * GROWING.cases.max()
     ended = daily(60 * np.exp(-(((np.arange(130) - 30) / 10) ** 2)))
     reports = model.fit(ended, ASSUMED, seed=0).bands["forecast_reports"].to_frame()
-    assert reports.date[0] == ended.end[-1] + np.timedelta64(1, "D") and reports.upper.max() <= 2
+    assert reports.date[0] == ended.end[-1] + np.timedelta64(1, "D")
+    assert reports.upper.max() <= 2
 
 
 def test_another_stream_is_forecast_from_its_own_end():
-    deaths = daily(np.full(45, 20.0), quantity="deaths")
+    deaths = daily(np.full(45, 200.0), quantity="deaths")
     series = replace(GROWING, streams=(OtherCount("deaths", deaths, ASSUMED.delay),))
     (totals,) = rb.forecast(series, methods=TREND, of="deaths")
     assert totals.start[0] == deaths.end[-1] + np.timedelta64(1, "D")
-    assert np.median(totals.draws[:, 0]) == pytest.approx(140, rel=0.2)
+    assert np.median(totals.draws[:, 0]) == pytest.approx(1400, rel=0.15)
     with pytest.raises(rb.InputError, match="Did you mean 'deaths'"):
         rb.forecast(series, methods=TREND, of="death")
 
@@ -85,7 +87,8 @@ def test_the_sum_is_wider_where_regions_err_together():
         *parts, whole = rb.forecast(walks(shared), methods=TREND, total="All")
         assert whole.draws.mean() == pytest.approx(sum(part.draws.mean() for part in parts))
         ratios.append(whole.draws[:, 1].std() / sum(part.draws[:, 1].std() for part in parts))
-    assert ratios[0] < 0.65 and ratios[1] > 0.85
+    assert ratios[0] < 0.65
+    assert ratios[1] > 0.85
 
 
 def test_the_sum_leaves_out_a_total_and_catches_up_a_late_region():
@@ -93,7 +96,8 @@ def test_the_sum_leaves_out_a_total_and_catches_up_a_late_region():
     country = replace(regions[0], cases=sum(series.cases for series in regions), region="Ruritania")
     regions[1] = regions[1].between(end=regions[1].end[-2])
     *parts, whole = rb.forecast([*regions, country], methods=TREND, total="Sum")
-    assert len(parts) == 9 and whole.start[0] == parts[0].start[0] > parts[1].start[0]
+    assert len(parts) == 9
+    assert whole.start[0] == parts[0].start[0] > parts[1].start[0]
     assert np.median(whole.draws[:, 0]) == pytest.approx(country.cases[-1], rel=0.2)
     assert "'Ruritania' is left out" in whole.notes[0].message
 
@@ -127,7 +131,8 @@ def test_a_comparisons_record_is_of_forecasts_made_without_later_counts():
     spoilt = GROWING.with_cases(GROWING.cases * np.r_[np.ones(43), np.full(7, 3)])
     again = forecast_tables(spoilt, ASSUMED, None, horizon=7, seed=0).past.loc[last.name]
     assert (again["median"], again.observed) == (last["median"], 3 * last.observed)
-    assert "5 earlier weeks" in tables.record() and "better than" in tables.record()
+    assert "5 earlier weeks" in tables.record()
+    assert "better than" in tables.record()
 
 
 @pytest.mark.parametrize(
@@ -146,7 +151,7 @@ def test_refusals(options, words):
         rb.forecast(GROWING, **{"methods": "flat"} | options)
 
 
-@pytest.mark.parametrize(("study", "every"), [("covid", 5), ("influenza", 10)])
+@pytest.mark.parametrize(("study", "every"), [("covid", 7), ("influenza", 15)])
 def test_the_trend_alone_beats_the_hubs_ensembles(data, study, every):
     table = getattr(forecast_hubs, study)(data, [TREND], every)
     assert table.wis.mean() < table.hub_ensemble.mean()

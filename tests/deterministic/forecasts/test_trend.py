@@ -40,7 +40,8 @@ def test_growth_carries_on_and_fades(every):
     ahead = medians(series, horizon=56)
     assert ahead[0] == pytest.approx(mean[84:].sum(), rel=0.08)
     growth = np.diff(np.log(ahead))
-    assert (growth > 0).all() and growth[-1] < growth[0] / 2
+    assert (growth > 0).all()
+    assert growth[-1] < growth[0] / 2
 
 
 def test_intervals_are_learnt_from_past_errors():
@@ -110,7 +111,8 @@ def test_a_wild_last_report_is_discounted_with_a_caution(factor):
 def test_an_ended_outbreak_stays_near_zero_even_on_its_anniversary(days):
     mean = 100 * np.exp(-(((np.arange(days) - 30) / 10) ** 2))
     draws = rb.forecast(rb.CaseSeries.from_counts(counts(mean)), methods=TREND, horizon=28).draws
-    assert np.median(draws, axis=0).max() <= 1 and np.quantile(draws, 0.975, axis=0).max() <= 12
+    assert np.median(draws, axis=0).max() <= 1
+    assert np.quantile(draws, 0.975, axis=0).max() <= 12
 
 
 @given(
