@@ -12,7 +12,7 @@ from rtbayes.bayesian.model.backends import Backend, Matrix, Vector
 from rtbayes.bayesian.model.densities import Hyperprior, LogNormal, Normal
 from rtbayes.bayesian.model.terms import Unknown, Unknowns
 from rtbayes.core.arrays import Bools, Days, Floats, Ints
-from rtbayes.core.dates import WEEKDAYS, weekday
+from rtbayes.core.dates import WEEKDAYS, as_days, weekday
 
 _AVERAGE_OF_SEVEN = sparse.csr_array(np.full((7, 7), 1 / 7))
 
@@ -39,15 +39,32 @@ def total(xp: Backend, effects: Sequence[Effect], u: Unknowns, dates: Days) -> V
 
 @dataclass(frozen=True)
 class Weekday:
-    """A factor for each day of the week. The seven average 1, and their logs have prior ``sd``."""
+    """A factor for each day of the week. The seven average 1, and their logs have prior ``sd``.
+
+    Attributes:
+        changes: Days from which the pattern is different, in order. ``log_weekday`` is the latest
+            pattern, and ``weekday_changes`` what each change added to it.
+        change_sd: The prior sd of those.
+    """
 
     sd: float = 0.4
+    changes: tuple[np.datetime64, ...] = ()
+    change_sd: float = 0.35
 
     def unknowns(self, dates: Days) -> list[Unknown]:
-        return [Unknown("log_weekday", Normal(self.sd), 7, labels=WEEKDAYS)]
+        labels = [f"{name} from {day}" for day in self.changes for name in WEEKDAYS]
+        latest = Unknown("log_weekday", Normal(self.sd), 7, labels=WEEKDAYS)
+        changes = Unknown("weekday_changes", Normal(self.change_sd), len(labels), labels=labels)
+        return [latest, changes] if labels else [latest]
 
     def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
-        return self.pattern(xp, u["log_weekday"])[..., weekday(dates)]
+        logs = [u["log_weekday"]]
+        for change in reversed(range(len(self.changes))):
+            logs.insert(0, logs[0] - u["weekday_changes"][..., 7 * change : 7 * change + 7])
+        patterns = [self.pattern(xp, each) for each in logs]
+        period = np.searchsorted(as_days(self.changes), dates, side="right")
+        joined = xp.concat(patterns) if self.changes else patterns[0]
+        return joined[..., 7 * period + weekday(dates)]
 
     @staticmethod
     def pattern(xp: Backend, logs: Vector) -> Vector:

@@ -6,6 +6,7 @@ lattice gets a Gaussian approximation. Nothing here is random.
 
 import heapq
 import math
+from typing import Self
 
 import numpy as np
 
@@ -29,16 +30,32 @@ _MOST_DISPERSION = 4.0
 class Solver:
     """One model's Laplace fit. ``peak`` is enough to compare models; ``solve`` completes it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, like: "Solver | None" = None) -> None:
+        """``like`` is the fit of a model of the same reports with other priors, to start from."""
         self.model, self.lattice = model, Lattice(model)
         self.error, self._rounds_left = math.inf, _MOST_ROUNDS
-        self.at, self.cell, self.sites = self._start()
+        self.at, self.cell, self.sites = self._start() if like is None else self._start_from(like)
 
-    def peak(self) -> None:
+    @property
+    def node(self) -> Node:
+        """The highest cell so far."""
+        return self.nodes[self.cell]
+
+    @property
+    def log_evidence(self) -> float:
+        """From the peak and the cells next to it, as if the hyperparameters were independent."""
+        widths = np.ones(len(self.cell))
+        for along, near in self.lattice.neighbours(self.cell):
+            if near in self.nodes:
+                widths[along] += math.exp(self.nodes[near].log_posterior - self.node.log_posterior)
+        return self.node.log_posterior + float(np.log(widths).sum())
+
+    def peak(self) -> Self:
         """Move to the peak and linearise again there, until that no longer moves it."""
         while self.error >= _LINEAR_ENOUGH and self._rounds_left > 0:
             self._explore(0)
             self.at = self._linearised_at_the_peak()
+        return self
 
     def solve(self) -> Mixture:
         while True:
@@ -51,13 +68,16 @@ class Solver:
             if self.error < _LINEAR_ENOUGH:
                 break
             self.at = moved
+        return self.mixture()
+
+    def mixture(self) -> Mixture:
+        """The cells last visited: after ``peak`` alone, only those next to it."""
         ranked = sorted(self.nodes.values(), key=lambda node: -node.log_posterior)
         weights = np.exp([node.log_posterior - ranked[0].log_posterior for node in ranked])
         weights = weights[weights > _LEAST_WEIGHT]
         evidence = ranked[0].log_posterior + math.log(weights.sum())
         converged = bool(self.error < 4 * _LINEAR_ENOUGH and ranked[0].mismatch < 2 * _SETTLED)
-        return Mixture(
-            self.at, ranked[: len(weights)], weights / weights.sum(), evidence, converged
+        return Mixture(self._explored, ranked[: len(weights)], weights / weights.sum(), evidence, converged
         )
 
     def _scales(self, cell: Cell) -> Floats:
@@ -74,6 +94,16 @@ class Solver:
                 cell = with_index(cell, along, self._likeliest_dispersion(along, term, gaussian))
             sites = np.sqrt(sites * at.update(gaussian).wanted)
         return at, cell, sites
+
+    def _start_from(self, other: "Solver") -> tuple[Linearised, Cell, Floats]:
+        point, known = self.model.start(), other.model.named(other.at.point)
+        for name, own in self.model.slices.items():
+            if name in known and len(known[name]) == own.stop - own.start:
+                point[own] = known[name]
+        axes = zip(self.lattice.axes, other.lattice.axes, other.cell, self.lattice.start, strict=True)
+        cell = tuple(theirs if mine == same else start for mine, same, theirs, start in axes)
+        sites = self._scales(cell) ** -2.0
+        return climb(Linearised(self.model, point), self.lattice.hypers(cell), sites, 1.0)[0], cell, sites
 
     def _likeliest_dispersion(self, along: int, term: LinearTerm, gaussian: Gaussian) -> int:
         """The index that suits a stream's residuals, allowing for what the fit has absorbed."""
@@ -95,7 +125,7 @@ class Solver:
         That is its error at the new point, plus any distance that Newton's steps left to go, in
         posterior sds.
         """
-        old, node = self.at, self.nodes[self.cell]
+        old, node = self.at, self.node
         new, gaussian = climb(old, node.hypers, node.sites, tolerance=0.02)
         predicted = old.log_r + old.log_r_rows @ old.layout.packed(new.point - old.point)
         errors = np.abs(predicted - new.log_r) + np.abs(new.log_r_rows @ gaussian.offset)
@@ -126,7 +156,7 @@ class Solver:
                 peak = max(peak, node.log_posterior)
                 heapq.heappush(frontier, (-node.log_posterior, near))
         self.nodes, self.cell = nodes, max(nodes, key=lambda cell: nodes[cell].log_posterior)
-        self.sites = nodes[self.cell].sites
+        self.sites, self._explored = self.node.sites, self.at
 
     def _settle(self, cell: Cell, sites: Floats, floor: float) -> Node:
         """Refine a cell's sites until they settle, or until it is plainly far below ``floor``."""

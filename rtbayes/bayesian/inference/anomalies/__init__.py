@@ -1,0 +1,1 @@
+"""Reporting anomalies: what kinds there are, where they may be, and how probable each is."""

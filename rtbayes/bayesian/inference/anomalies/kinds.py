@@ -1,0 +1,98 @@
+"""The kinds of reporting anomaly, each as a part of the model, with its prior."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from rtbayes.bayesian.model import Model, Normal, Regression, Weekday
+from rtbayes.bayesian.model.terms import EVERY_DAY
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import DAY
+
+type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_change"]
+
+LONGEST_DIP = 21  # days
+LONGEST_BACKLOG = 3
+LONGEST_CATCH_UP = 7
+INCOMPLETE_DAYS = (1, 2, 3, 5, 7, 14)
+
+SIZES: dict[Kind, tuple[float, float]] = {
+    "backlog": (0.8, 0.6),
+    "dip": (-0.8, 0.5),
+    "level_shift": (0.0, 0.7),
+    "incomplete_end": (-1.0, 0.8),
+}
+"""The prior mean and sd of the log of the factor on reports: typically, a doubling or a halving."""
+
+LEAST_SIZE = math.log(1.25)
+"""Anything smaller is left to the noise: it hardly moves Rt, and nobody would call it a fault."""
+
+DAILY_RATES: dict[Kind, float] = {
+    "backlog": 1 / 200,
+    "dip": 1 / 150,
+    "level_shift": 1 / 700,
+    "weekday_change": 1 / 500,
+}
+"""The prior chance that one starts on a given day: a few short faults a year, fewer lasting ones."""
+
+INCOMPLETE_CHANCE = 0.1
+"""That the last reports are incomplete although nobody said so."""
+
+CATCH_UP_CHANCE = 0.4
+"""That a dip is followed at once by a backlog, or a backlog comes straight after a dip."""
+
+
+@dataclass(frozen=True, order=True)
+class Anomaly:
+    """Reports from ``first`` to ``last`` that are off by a factor, or on another weekly pattern.
+
+    A level shift and a weekday change last for good, and ``last`` is ``first``. An incomplete end
+    reaches its factor on ``last``. A dip that is still on has a ``last`` after the data's end.
+    """
+
+    first: np.datetime64
+    last: np.datetime64
+    kind: Kind
+
+    @property
+    def lasting(self) -> bool:
+        return self.kind in ("level_shift", "weekday_change")
+
+    def shape(self, dates: Days) -> Floats:
+        """On each day, the share of its log factor that applies."""
+        inside = (dates >= self.first) & ((dates <= self.last) | self.lasting)
+        if self.kind != "incomplete_end":
+            return inside * 1.0
+        return inside * ((dates - self.first + DAY) / (self.last - self.first + DAY)) ** 2
+
+    def overlaps(self, other: "Anomaly", margin: int = 0) -> bool:
+        return bool(self.first - margin * DAY <= other.last and other.first - margin * DAY <= self.last)
+
+
+def factors_of(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
+    """Those that have a factor, in the order of the unknown ``anomalies``."""
+    return sorted(anomaly for anomaly in anomalies if anomaly.kind in SIZES)
+
+
+def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
+    """The model with these in its first stream."""
+    if not (anomalies := sorted(anomalies)):
+        return model
+    changes = tuple(a.first for a in anomalies if a.kind == "weekday_change")
+    effects = [
+        replace(effect, changes=changes) if isinstance(effect, Weekday) else effect
+        for effect in model.stream().effects
+    ]
+    if sized := factors_of(anomalies):
+        dates = np.arange(model.dates[0], model.dates[-1] + (LONGEST_DIP + 2) * DAY)
+        design = sparse.hstack([sparse.csc_array(a.shape(dates)[:, None]) for a in sized], "csr")
+        mean, sd = np.array([SIZES[anomaly.kind] for anomaly in sized]).T
+        days = np.searchsorted(model.dates, [anomaly.first for anomaly in sized])
+        days[[anomaly.lasting for anomaly in sized]] = EVERY_DAY
+        labels = [f"{anomaly.kind} from {anomaly.first}" for anomaly in sized]
+        effects.append(Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days))
+    return model.with_first_stream(effects=effects)

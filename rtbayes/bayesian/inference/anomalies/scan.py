@@ -1,0 +1,214 @@
+"""The odds of every anomaly at every date, from one fit and with no refit.
+
+In the linearised model the log reports are normal, with a precision P once all the unknowns are
+integrated out. An anomaly adds a pattern u to them, times a normal size. Its Bayes factor then
+depends only on uᵀs and uᵀPu, where s is P times the residuals; for stretches of reports, both
+are differences of running sums.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from rtbayes.bayesian.inference.anomalies import kinds
+from rtbayes.bayesian.inference.anomalies.kinds import Anomaly, Kind
+from rtbayes.bayesian.inference.laplace.newton import Linearised
+from rtbayes.bayesian.model import Model, Weekday
+from rtbayes.bayesian.model.densities import Hypers, NegativeBinomial
+from rtbayes.core.arrays import Days, Floats, Ints
+from rtbayes.core.dates import DAY, as_days, weekday
+
+_CLEAR_REPORTS = 4  # before a dip or a shift, to show the usual level
+_LEAST_EARLIER = 30  # cases before a shift in level: a leap from fewer is an outbreak's start
+_LEAST_PATTERN = 14  # reports on each side of a change in the weekday pattern
+_TYPICAL_DIP = 8  # days: the lengths of dips have this geometric mean
+_STILL_TO_RUN = 5  # days that a dip which is still on is expected to last
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The anomalies of one kind that could be added.
+
+    Attributes:
+        log_prior: The prior log odds of each.
+        log_odds: Its posterior log odds in the linearised model.
+        size: The posterior mean of its log factor there.
+    """
+
+    kind: Kind
+    first: Days
+    last: Days
+    log_prior: Floats
+    log_odds: Floats
+    size: Floats
+
+    def __getitem__(self, index: int) -> Anomaly:
+        return Anomaly(self.first[index], self.last[index], self.kind)
+
+    def near(self, anomaly: Anomaly, days: int) -> np.ndarray:
+        """Which of them start and end within so many days of where it does."""
+        return np.maximum(abs(self.first - anomaly.first), abs(self.last - anomaly.last)) <= days * DAY
+
+    @property
+    def large(self) -> np.ndarray:
+        """Which of them are large enough to count, and in their kind's direction."""
+        direction = np.sign(kinds.SIZES.get(self.kind, (0,))[0])
+        return (self.size * direction if direction else abs(self.size)) > kinds.LEAST_SIZE
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """``score`` is s and ``precision`` is P, for the reports of the model's first stream."""
+
+    model: Model
+    present: frozenset[Anomaly]
+    score: Floats
+    precision: Floats
+
+    @classmethod
+    def of(cls, at: Linearised, hypers: Hypers, sites: Floats, present: Collection[Anomaly]) -> Self:
+        term, gaussian = at.reports[0], at.solve(hypers, sites)
+        density = at.model.likelihoods[0]
+        slope, weights = density.slopes(term.value, hypers)
+        # Counts are skewed. Deviance residuals give a single odd one its true probability.
+        weighted = np.sqrt(weights) * _deviance_residuals(density, term.value, hypers)
+        offset = gaussian.offset + gaussian.factor.solve(term.rows.transposed_times(weighted - slope))
+        absorbed = gaussian.factor.forward_solve(term.rows.transposed_times(np.diag(weights)))
+        precision = np.diag(weights) - absorbed.T @ absorbed
+        return cls(at.model, frozenset(present), weighted - weights * (term.rows @ offset), precision)
+
+    def toggled(self, anomaly: Anomaly) -> Self:
+        """The scan with an anomaly that has a factor added to the model, or taken out of it."""
+        sign = -1 if anomaly in self.present else 1
+        (mean, sd), pattern = kinds.SIZES[anomaly.kind], self._by_report(anomaly.shape(self.model.dates))
+        along = self.precision @ pattern
+        gain = sign / max(sd**-2 + sign * pattern @ along, 1e-9)
+        score = self.score - sign * mean * along
+        return replace(
+            self,
+            present=self.present ^ {anomaly},
+            score=score - gain * (pattern @ score) * along,
+            precision=self.precision - gain * np.outer(along, along),
+        )
+
+    def candidates(self, *, final: bool) -> list[Candidates]:
+        """``final`` says whether the last report may be incomplete."""
+        found = [self._backlogs(), self._dips(), self._shifts(), *self._weekday_changes()]
+        if final and not any(anomaly.kind == "incomplete_end" for anomaly in self.present):
+            found.append(self._incomplete_ends())
+        return [each for each in found if len(each.first)]
+
+    def _by_report(self, daily: Floats) -> Floats:
+        return (self.model.spans[0] @ daily.T).T / self.model.stream().series.spans
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        return np.pad(self.score.cumsum(), (1, 0)), np.pad(self.precision.cumsum(0).cumsum(1), (1, 0))
+
+    def _stretches(self, kind: Kind, first: Ints, stop: Ints, last: Days, prior: Floats) -> Candidates:
+        """One factor on the reports ``first`` up to ``stop``."""
+        score, both = self._sums
+        information = both[stop, stop] - 2 * both[first, stop] + both[first, first]
+        start = self.model.stream().series.start[first]
+        return self._weighed(kind, start, last, prior, score[stop] - score[first], information)
+
+    def _weighed(
+        self, kind: Kind, first: Days, last: Days, prior: Floats, slope: Floats, information: Floats
+    ) -> Candidates:
+        (mean, sd), information = kinds.SIZES[kind], information.clip(min=0)
+        size = (slope + mean / sd**2) / (information + sd**-2)
+        log_factor = size * (slope + mean / sd**2) - (mean / sd) ** 2 - np.log1p(information * sd**2)
+        new = np.ones(len(first), dtype=bool)
+        for known in self.present:
+            if known.kind == kind:
+                new &= (first != known.first) | (last != known.last)
+        log_prior = np.log(prior)
+        return Candidates(kind, *(v[new] for v in (first, last, log_prior, log_prior + log_factor / 2, size)))
+
+    def _runs(self, earliest: int, longest: int) -> tuple[Ints, Ints, Ints]:
+        """The first report, the stop and the days of each run of one report or ``longest`` days."""
+        series = self.model.stream().series
+        first, count = np.divmod(np.arange(earliest * longest, len(series) * longest), longest)
+        first, stop = (v[first + count < len(series)] for v in (first, first + count + 1))
+        days = series.last[stop - 1] - series.first[first] + 1
+        short = (days <= longest) | (stop == first + 1)
+        return first[short], stop[short], days[short]
+
+    def _edges(self, kind: Kind, edge: str) -> Days:
+        return as_days([getattr(known, edge) for known in self.present if known.kind == kind])
+
+    def _backlogs(self) -> Candidates:
+        series = self.model.stream().series
+        first, stop, days = self._runs(1, kinds.LONGEST_CATCH_UP)
+        catching_up = np.isin(series.end[first - 1], self._edges("dip", "last"))
+        kept = catching_up | (days <= kinds.LONGEST_BACKLOG) | (stop == first + 1)
+        alone = kinds.DAILY_RATES["backlog"] * 0.8 * 0.2 ** (stop - first - 1)
+        prior = np.where(catching_up, kinds.CATCH_UP_CHANCE * 0.5 ** (stop - first), alone)
+        return self._stretches("backlog", first[kept], stop[kept], series.end[stop - 1][kept], prior[kept])
+
+    def _dips(self) -> Candidates:
+        series = self.model.stream().series
+        first, stop, days = self._runs(min(_CLEAR_REPORTS, len(series) - 1), kinds.LONGEST_DIP)
+        still_on, ending = stop == len(series), 1 / _TYPICAL_DIP
+        lasts = (1 - ending) ** (days - series.spans[first])
+        lasts *= np.where(still_on, 1, 1 - (1 - ending) ** series.spans[stop - 1])
+        held_back = np.isin(series.end[stop - 1] + DAY, self._edges("backlog", "first"))
+        alone = kinds.DAILY_RATES["dip"] * series.spans[first] * lasts
+        prior = np.where(held_back, np.maximum(kinds.CATCH_UP_CHANCE * 0.5 ** (stop - first), alone), alone)
+        last = series.end[stop - 1] + _STILL_TO_RUN * DAY * still_on
+        return self._stretches("dip", first, stop, last, prior)
+
+    def _shifts(self) -> Candidates:
+        series = self.model.stream().series
+        first = np.arange(_CLEAR_REPORTS, len(series) - 1)
+        first = first[series.cases.cumsum()[first - 1] >= _LEAST_EARLIER]
+        for marked in np.searchsorted(series.end, as_days(series.breaks)):
+            first = first[abs(first - marked) >= _CLEAR_REPORTS]
+        prior = kinds.DAILY_RATES["level_shift"] * series.spans[first]
+        stop = np.full(len(first), len(series))
+        return self._stretches("level_shift", first, stop, series.start[first], prior)
+
+    def _incomplete_ends(self) -> Candidates:
+        series = self.model.stream().series
+        days = np.array(kinds.INCOMPLETE_DAYS)
+        reports = np.unique(np.searchsorted(series.last, series.days - days).clip(min=1))
+        first, last = series.start[reports], series.end[-1].repeat(len(reports))
+        shapes = [Anomaly(day, series.end[-1], "incomplete_end").shape(self.model.dates) for day in first]
+        patterns = self._by_report(np.array(shapes))
+        prior = np.full(len(first), kinds.INCOMPLETE_CHANCE / len(first))
+        information = np.vecdot(patterns @ self.precision, patterns)
+        return self._weighed("incomplete_end", first, last, prior, patterns @ self.score, information)
+
+    def _weekday_changes(self) -> Iterator[Candidates]:
+        """Seven factors on the reports before a day. Running sums by weekday give all the days."""
+        series = self.model.stream().series
+        pattern = next((e for e in self.model.stream().effects if isinstance(e, Weekday)), None)
+        if pattern is None or not series.is_daily:
+            return
+        first = np.arange(_LEAST_PATTERN, len(series) - _LEAST_PATTERN // 2)
+        for known in np.searchsorted(series.start, as_days(pattern.changes)):
+            first = first[abs(first - known) >= _LEAST_PATTERN]
+        design = self._by_report(np.eye(7)[:, weekday(self.model.dates)]).T - 1 / 7
+        slopes = (self.score[:, None] * design).cumsum(axis=0)[first - 1]
+        halved = np.tril(self.precision, -1) + np.diag(self.precision.diagonal() / 2)
+        lower = (design[:, :, None] * (halved @ design)[:, None, :]).cumsum(axis=0)[first - 1]
+        precision = lower + lower.mT + np.eye(7) / pattern.change_sd**2
+        sizes = np.linalg.solve(precision, slopes[..., None])[..., 0]
+        volume = np.linalg.slogdet(precision * pattern.change_sd**2)[1]
+        log_prior = np.full(len(first), math.log(kinds.DAILY_RATES["weekday_change"]))
+        log_odds = log_prior + (np.vecdot(slopes, sizes) - volume) / 2
+        days, size = series.start[first], np.ptp(sizes, axis=1)
+        yield Candidates("weekday_change", days, days, log_prior, log_odds, size)
+
+
+def _deviance_residuals(density: NegativeBinomial, log_expected: Floats, hypers: Hypers) -> Floats:
+    counts, size = density.counts, density.sizes(hypers[density.dispersion])
+    expected = np.exp(log_expected)
+    half = special.xlogy(counts, counts) - counts * log_expected
+    half -= (counts + size) * np.log1p((counts - expected) / (expected + size))
+    return np.sign(counts - expected) * np.sqrt(2 * half.clip(min=0))

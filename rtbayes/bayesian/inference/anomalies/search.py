@@ -1,0 +1,179 @@
+"""From a scan to the sets of anomalies that are worth averaging over.
+
+A step in the reports and a leap in R can explain the same counts, and one Gaussian cannot hold
+both. So each likely anomaly is fitted as a model of its own, and weighed by its evidence. Two
+scans bracket its odds: the walk as fitted has bent to follow the anomaly, which understates
+them, and a stiff walk cannot follow a real change, which overstates them.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from rtbayes.bayesian.inference.anomalies import kinds
+from rtbayes.bayesian.inference.anomalies.kinds import Anomaly, with_anomalies
+from rtbayes.bayesian.inference.anomalies.scan import Candidates, Scan
+from rtbayes.bayesian.inference.laplace.solver import Solver
+from rtbayes.bayesian.inference.posterior import guarded
+from rtbayes.bayesian.model import Model
+from rtbayes.core.dates import DAY
+
+_LEAST_REPORTS = 8
+_MOST_REFITS = 8  # bounds the cost on reports that are odd throughout
+_MOST_AT_ONCE = 8
+_CERTAIN = 3.0  # log odds, even as understated, at which a refit would add nothing
+_WORTH_A_REFIT = -3.0  # log odds halfway between the two scans'
+_HOPELESS = -11.0  # log odds as understated
+_SAME_ANOMALY = 3  # days by which its edges may differ
+_STIFF = {"step": 0.015, "momentum": 0.85}  # a smooth epidemic wave
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """A set of anomalies, and the fit of the model that has them.
+
+    Attributes:
+        log_priors: The prior log odds of each, with those of the dates near it that fit as well.
+        log_odds: The posterior log odds of each, when it was added.
+    """
+
+    solver: Solver
+    log_priors: dict[Anomaly, float] = field(default_factory=dict)
+    log_odds: dict[Anomaly, float] = field(default_factory=dict)
+
+    @property
+    def anomalies(self) -> frozenset[Anomaly]:
+        return frozenset(self.log_priors)
+
+    @property
+    def log_prior(self) -> float:
+        return sum(self.log_priors.values())
+
+    @property
+    def log_posterior(self) -> float:
+        return self.solver.log_evidence + self.log_prior
+
+    def scan(self, *, stiff: bool = False) -> Scan:
+        solver = self.solver
+        hypers, sites = solver.node.hypers, solver.sites
+        if stiff:
+            hypers = {**hypers, **_STIFF}
+            sites = solver.model.transmission.walk.innovation_scales(hypers, len(sites)) ** -2 / 2
+        return Scan.of(solver.at, hypers, sites, self.anomalies)
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    anomaly: Anomaly
+    log_prior: float
+    log_odds: float
+
+
+class Search:
+    """The search in one model's first stream. ``final`` says if its end may be incomplete."""
+
+    def __init__(self, plain: Solver, *, final: bool) -> None:
+        self.model: Model = plain.model
+        self.final = final
+        self.tried = [Hypothesis(plain)]
+        self._refits_left = _MOST_REFITS if len(plain.model.stream().series) >= _LEAST_REPORTS else 0
+        self._proposed: list[Anomaly] = []
+
+    def run(self) -> list[Hypothesis]:
+        """Every set that was fitted, the likeliest first."""
+        best = None
+        while self._refits_left > 0 and best is not self.tried[0]:
+            best = self.tried[0]
+            fitted = best.scan()
+            if not (self._moved(best, fitted) or self._added_the_certain(best, fitted)):
+                for proposal in self._doubtful(best, fitted):
+                    self._proposed.append(proposal.anomaly)
+                    if self._fit(best, [proposal]) > best.log_posterior + _CERTAIN:
+                        break
+        return self.tried
+
+    def _fit(self, old: Hypothesis, more: list[_Proposal], less: Anomaly | None = None) -> float:
+        """Try ``old`` with these changes, and give its log posterior."""
+        log_priors = {a: p for a, p in old.log_priors.items() if a != less}
+        log_priors |= {each.anomaly: each.log_prior for each in more}
+        if self._refits_left <= 0 or any(h.anomalies == set(log_priors) for h in self.tried):
+            return -np.inf
+        self._refits_left -= 1
+        if not (solver := guarded(lambda: Solver(with_anomalies(self.model, log_priors)).peak())):
+            return -np.inf
+        new = Hypothesis(solver, log_priors, {a: old.log_odds.get(a, 0.0) for a in log_priors})
+        gain = new.log_posterior - old.log_posterior + (old.log_odds[less] if less else 0)
+        new.log_odds.update({p.anomaly: gain if len(more) == 1 else p.log_odds for p in more})
+        if less and more and new.log_posterior > old.log_posterior:
+            self.tried.remove(old)  # the same anomaly, on the wrong dates
+        elif less and more:
+            return -np.inf
+        self.tried = sorted([*self.tried, new], key=lambda each: -each.log_posterior)
+        return new.log_posterior
+
+    def _moved(self, best: Hypothesis, scan: Scan) -> bool:
+        """Whether an anomaly fits better with other dates, or not at all, now that the walk is free."""
+        for anomaly in kinds.factors_of(best.anomalies):
+            without = scan.toggled(anomaly)
+            options = without.candidates(final=self.final)
+            own = [
+                c.log_odds[c.near(anomaly, 0)].max(initial=-np.inf) for c in options if c.kind == anomaly.kind
+            ]
+            here = max(own, default=-np.inf)
+            other = _best(options, [c.log_odds for c in options], within=anomaly)
+            if other and other.anomaly != anomaly and other.log_odds > max(here, 0) + _CERTAIN:
+                changed = self._fit(best, [other], less=anomaly)
+            elif -np.inf < here < -_CERTAIN:
+                changed = self._fit(best, [], less=anomaly)
+            else:
+                continue
+            if changed > best.log_posterior:
+                return True
+        return False
+
+    def _added_the_certain(self, best: Hypothesis, scan: Scan) -> bool:
+        found: list[_Proposal] = []
+        while len(found) < _MOST_AT_ONCE:
+            options = scan.candidates(final=self.final)
+            proposal = _best(options, [c.log_odds for c in options])
+            if not proposal or proposal.log_odds < _CERTAIN:
+                break
+            found.append(proposal)
+            if proposal.anomaly.kind not in kinds.SIZES:
+                break
+            scan = scan.toggled(proposal.anomaly)
+        return bool(found) and self._fit(best, found) > best.log_posterior
+
+    def _doubtful(self, best: Hypothesis, fitted: Scan) -> list[_Proposal]:
+        """The best of each kind that has not been tried, the likeliest first."""
+        understated = fitted.candidates(final=self.final)
+        overstated = best.scan(stiff=True).candidates(final=self.final)
+        proposals = []
+        for low, high in zip(understated, overstated, strict=True):
+            possible = (low.log_odds > _HOPELESS) & low.large
+            for earlier in self._proposed:
+                possible &= ~low.near(earlier, _SAME_ANOMALY) | (earlier.kind != low.kind)
+            halfway = np.where(possible, (low.log_odds + high.log_odds) / 2, -np.inf)
+            if (proposal := _best([low], [halfway])) and proposal.log_odds > _WORTH_A_REFIT:
+                proposals.append(proposal)
+        return sorted(proposals, key=lambda proposal: -proposal.log_odds)[:2]
+
+
+def _best(
+    options: list[Candidates], log_odds: list[np.ndarray], within: Anomaly | None = None
+) -> _Proposal | None:
+    """The likeliest, credited with the odds of the same anomaly on nearby dates."""
+    best = None
+    for candidates, odds in zip(options, log_odds, strict=True):
+        allowed = candidates.large
+        if within:
+            margin = _SAME_ANOMALY * DAY
+            allowed &= (candidates.first <= within.last + margin) & (candidates.last >= within.first - margin)
+        odds = np.where(allowed, odds, -np.inf)
+        index = int(np.argmax(odds))
+        if np.isfinite(odds[index]):
+            total = float(special.logsumexp(odds[candidates.near(candidates[index], _SAME_ANOMALY)]))
+            if best is None or total > best.log_odds:
+                best = _Proposal(candidates[index], candidates.log_prior[index] + total - odds[index], total)
+    return best
