@@ -16,7 +16,7 @@ import rtbayes as rb
 from comparisons.reproduction import FIGURES
 from rtbayes.comparison.decomposition.parts import PARTS
 from rtbayes.comparison.diagnosis import diagnose
-from rtbayes.comparison.faults import find_faults
+from rtbayes.comparison.findings import find_anomalies
 from rtbayes.comparison.methods import default_methods, resolve
 from rtbayes.comparison.verdicts.assessment import Assessment
 from rtbayes.core.dates import as_days
@@ -113,7 +113,7 @@ class Scenario:
     def happens(self, epidemic: Epidemic) -> bool:
         series, assumptions = epidemic.series, epidemic.assumptions
         walk = WALK.fit(series, assumptions, seed=0)
-        findings = find_faults(series, assumptions, walk)
+        findings = find_anomalies(series, assumptions, walk)
         if not self.is_alarm:
             planted = epidemic.disruptions[0]
             return any(f.code == self.outcome and _dated_alike(f, planted) for f in findings)
@@ -181,7 +181,7 @@ def marked_days(series_each: int) -> pd.DataFrame:
             counts[days] = np.round(factor * counts[days])
             series = sound.with_cases(counts)
             fit = WALK.fit(series, assumptions, seed=0)
-            findings = tuple(find_faults(series, assumptions, fit))
+            findings = tuple(find_anomalies(series, assumptions, fit))
             assessment = Assessment(series, assumptions, fit, findings)
             for label, method in methods.items():
                 estimate = method.fit(series, assumptions, seed=0)

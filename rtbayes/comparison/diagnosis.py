@@ -10,7 +10,7 @@ import pandas as pd
 from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.comparison.decomposition.parts import COLUMNS
 from rtbayes.comparison.decomposition.words import sentences
-from rtbayes.comparison.faults import find_faults
+from rtbayes.comparison.findings import find_anomalies
 from rtbayes.comparison.sensitivity import sensitivity
 from rtbayes.comparison.verdicts.assessment import Assessment, is_fitted_renewal_model
 from rtbayes.comparison.verdicts.verdict import Verdict
@@ -92,7 +92,7 @@ def diagnose(
     reference_fit = None if reference is None else estimates[reference]
     with progress.step("Looking for reporting anomalies"):
         fit = _renewal_fit(series, assumptions, [reference_fit, *estimates.values()])
-        findings = find_faults(series, assumptions, fit)
+        findings = find_anomalies(series, assumptions, fit)
     assessment = Assessment(series, assumptions, reference_fit, tuple(findings), seed, tolerance)
     verdicts, explanations = {}, []
     for label, estimate in estimates.items():

@@ -23,6 +23,7 @@ from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import write_spec
+from rtbayes.core.status import status_of
 from rtbayes.core.uncertainty import Quantiles, Uncertainty
 
 if TYPE_CHECKING:
@@ -325,7 +326,8 @@ class Estimate:
             for values in (*self.bounds(level), 1 - self.cdf(1.0))
         )
         date, mean = as_date(self.dates[day]), float(self.mean[day])
-        return Latest(date, mean, lower, upper, level, chance, self._flags()[day])
+        status = status_of(date, as_date(self.dates[-1]), self.notes, self.assumptions)
+        return Latest(date, mean, lower, upper, level, chance, self._flags()[day], *status)
 
     def effects(self, level: float = 0.95) -> dict[str, dict[str, float]]:
         """For each covariate, the factor on Rt of one unit: ``mean``, ``lower`` and ``upper``."""

@@ -11,7 +11,7 @@ from comparisons.verdicts import WALK
 from rtbayes.comparison.decomposition.parts import COLUMNS, PARTS
 from rtbayes.comparison.decomposition.probe import quickly
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose
-from rtbayes.comparison.faults import find_faults
+from rtbayes.comparison.findings import find_anomalies
 from rtbayes.comparison.sensitivity import sensitivity
 from rtbayes.comparison.verdicts.anomalies import without_anomalies
 from rtbayes.comparison.verdicts.assessment import Assessment
@@ -77,7 +77,7 @@ def test_the_tolerance_divides_agree_from_explained(assessment, cori):
 def judged(series, method, reference=WALK):
     estimates = {"method": method.fit(series, ASSUMED, seed=0)}
     fit = reference.fit(series, ASSUMED, seed=0)
-    findings = tuple(find_faults(series, ASSUMED, fit))
+    findings = tuple(find_anomalies(series, ASSUMED, fit))
     return Assessment(series, ASSUMED, fit, findings).judge("method", estimates["method"])[0]
 
 

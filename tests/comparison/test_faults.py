@@ -6,13 +6,13 @@ import pytest
 
 import rtbayes as rb
 from comparisons.verdicts import DELAY, GENERATION, SCENARIOS, WALK
-from rtbayes.comparison.faults import find_faults
+from rtbayes.comparison.findings import find_anomalies
 
 PLAIN = rb.Assumptions(GENERATION)
 
 
 def found(series, assumptions=PLAIN):
-    return find_faults(series, assumptions, WALK.fit(series, assumptions, seed=0))
+    return find_anomalies(series, assumptions, WALK.fit(series, assumptions, seed=0))
 
 
 def dated(series, findings):
@@ -73,7 +73,7 @@ def test_closed_weekends_are_no_fault_but_a_holiday_is():
 
 def test_an_outage_and_a_stop_show_without_a_model():
     series = rb.CaseSeries.from_counts([100] * 40 + [0] * 30 + [100] * 40 + [0] * 11)
-    findings = find_faults(series, PLAIN, None)
+    findings = find_anomalies(series, PLAIN, None)
     assert dated(series, findings) == [("dip", 40, 69), ("incomplete_end", 110, 120)]
 
 
@@ -93,6 +93,6 @@ def test_many_faults_make_few_notes_and_none_is_lost():
     counts = np.full(700, 100.0)
     counts[20::23] = 900
     series = rb.CaseSeries.from_counts(counts)
-    findings = find_faults(series, PLAIN, None)
+    findings = find_anomalies(series, PLAIN, None)
     assert len(findings) == 13
     assert [day for f in findings for day in f.dates] == series.dates[20::23].tolist()

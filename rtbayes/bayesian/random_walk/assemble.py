@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk import cautions, summary
+from rtbayes.bayesian.random_walk.alternatives import NAMES
+from rtbayes.bayesian.random_walk.findings import findings
+from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
 from rtbayes.bayesian.random_walk.parts import completeness
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.cautions import whole_day_steps
+from rtbayes.core.counts.findings import note_of
 from rtbayes.core.dates import WEEKDAYS
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.series import CaseSeries
@@ -21,7 +27,8 @@ from rtbayes.core.uncertainty import Quantiles
 
 _DRAWS = 400  # for infections and the predictive check; Rt's own distribution needs none
 _VAGUE = 0.4  # a posterior sd of log R at which the 95% interval spans a factor of five
-_BLANK = 0.8
+_BLANK = 0.8  # the same, by a factor of over twenty
+_PLAINLY = 0.85  # the chance of being below 1 at which a vague R still says something
 
 
 @dataclass(frozen=True)
@@ -33,17 +40,10 @@ class _Part:
 
 
 def assemble(
-    series: CaseSeries,
-    assumptions: Assumptions,
-    fits: Sequence[Posterior],
-    last_report: np.datetime64,
-    priors: Priors,
-    rng: np.random.Generator,
+    fitter: Fitter, repaired: CaseSeries, fits: Sequence[Averaged], rng: np.random.Generator
 ) -> Estimate:
-    """Rt on every day of ``series``, with the bands, Notes and diagnostics of either solver.
-
-    ``last_report`` is the end of the reports that were left after repairs.
-    """
+    """Rt on every day of the series, with the bands, Notes and diagnostics of either solver."""
+    series, assumptions = fitter.series, fitter.assumptions
     parts = [_summarise(fit, series, assumptions, rng) for fit in fits]
     rt = _joined([part.rt for part in parts], series.dates)
     bands = {
@@ -67,16 +67,19 @@ def assemble(
         "no_outbreak",
         "No Rt is given for {}, which no chain of reported transmission covers that has "
         f"at least {LEAST_CASES} cases, {LEAST_DAYS} days and {LEAST_REPORTS} reports.",
-        series.dates[~fitted & (series.dates <= last_report)],
+        series.dates[~fitted & (series.dates <= repaired.end[-1])],
     )
     notes += cautions.jagged(rt, assumptions)
+    notes += cautions.superspreading(fits) + whole_day_steps(rt.dates, rt.mean, assumptions)
+    anomalies = [finding.to_dict(series) for finding in findings(fitter, repaired, fits, rt)]
+    notes += map(note_of, anomalies)
     return Estimate(
         series.dates,
         rt.mean,
         rt.uncertainty,
         interval="credible",
         notes=tuple(notes),
-        diagnostics=_diagnostics(fits, bands["reports"], priors),
+        diagnostics=_diagnostics(fits, bands["reports"], fitter.priors) | {"anomalies": anomalies},
         bands=bands,
         fitted=tuple(fits),
     )
@@ -87,14 +90,17 @@ def _summarise(
 ) -> _Part:
     rt, spread = summary.rt(fit, assumptions, rng)
     # A day or two can be vague on rich data, if a sudden change may have come before or after it.
-    spread = ndimage.grey_opening(np.nan_to_num(spread, nan=_BLANK), size=7, mode="nearest")
-    weak, blank = support(fit.model, assumptions, completeness(whole, assumptions).on(fit.dates))
-    blank |= spread >= _BLANK
+    spread = ndimage.grey_opening(np.nan_to_num(spread, nan=2 * _BLANK), size=7, mode="nearest")
+    complete = completeness(whole, assumptions).on(fit.dates)
+    weak, blank = support(fit.model, assumptions, complete, whole.end[-1])
+    # As cases die out, log R grows vague although R is plainly small.
+    shrinking = rt.uncertainty.quantile(_PLAINLY) < 1
+    blank |= spread >= np.where(shrinking, 2 * _BLANK, _BLANK)
     draws = fit.draw(_DRAWS, rng)
     infections = Band.from_samples(rt.dates, np.where(blank, np.nan, draws["infections"]))
     rt = Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty)
     reports = Band.from_samples(fit.series.end, draws.gather(lambda part: part.replicates(rng)))
-    return _Part(rt, infections, reports, weak | (spread > _VAGUE))
+    return _Part(rt, infections, reports, weak | ((spread > _VAGUE) & ~shrinking))
 
 
 def _joined(bands: list[Band], dates: Days | None = None) -> Band:
@@ -112,7 +118,7 @@ def _joined(bands: list[Band], dates: Days | None = None) -> Band:
     return Band(dates, placed([band.mean for band in bands]), quantiles)
 
 
-def _diagnostics(fits: Sequence[Posterior], reports: Band, priors: Priors) -> dict[str, Any]:
+def _diagnostics(fits: Sequence[Averaged], reports: Band, priors: Priors) -> dict[str, Any]:
     """The predictive check over all outbreaks, and the posterior means of the largest one."""
     cases = np.concatenate([fit.series.cases for fit in fits])
     lower, upper = reports.uncertainty.interval(0.95)
@@ -130,6 +136,7 @@ def _diagnostics(fits: Sequence[Posterior], reports: Band, priors: Priors) -> di
         **{name: float(values[0]) for name, values in centre.hypers.items()},
         "weekday": dict(zip(WEEKDAYS, centre["weekday"][0].round(4).tolist(), strict=True)),
         "breaks": breaks,
+        "alternatives": {name: round(largest.probability(name), 3) for name in NAMES},
         "predictive_coverage": float(np.mean((lower <= cases) & (cases <= upper))),
         "priors": priors.describe(),
     }

@@ -1,18 +1,27 @@
 """The Notes that a fitted outbreak calls for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.averaging import Averaged
+from rtbayes.bayesian.random_walk.alternatives import HIGH_SUPERSPREADING, SUPERSPREADING
+from rtbayes.bayesian.random_walk.findings import reach
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
 from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY, spell, spell_all
+from rtbayes.core.dates import DAY, as_days, spell, spell_all
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.wording import chance
 
 _SHARP_TURN = 0.05  # in the slope of log R
 _SUDDEN_RISE = 1.4  # a ratio of R
+_SUGGESTED = 0.3  # the probability of superspreading that is worth telling: twice its prior
+_CREDIBLE = 0.2  # the weight of an account of the last reports that cannot be dismissed
+_CLEAR_OF_ONE = 0.05  # in log R
+_LEAST_SILENCE = 14  # days
 
 
 def about(code: str, message: str, days: Days) -> list[Note]:
@@ -34,7 +43,60 @@ def jagged(rt: Band, assumptions: Assumptions) -> list[Note]:
     return [Note("jagged", message)]
 
 
-def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Posterior) -> list[Note]:
+def superspreading(fits: Sequence[Averaged]) -> list[Note]:
+    if (probability := max(fit.probability(SUPERSPREADING) for fit in fits)) < _SUGGESTED:
+        return []
+    message = (
+        f"The counts wander as they would with superspreading (a chance of {chance(probability)} "
+        f"for k = {HIGH_SUPERSPREADING}), so the interval is widened for that. If you know k, give "
+        "it with --offspring-dispersion."
+    )
+    return [Note("superspreading", message)]
+
+
+def no_recent_cases(
+    estimate: Estimate, repaired: CaseSeries, assumptions: Assumptions
+) -> list[Note]:
+    """A Note if the last reports are true zeros for longer than a chain of cases lasts."""
+    last = repaired.end[repaired.cases > 0][-1]
+    silent = repaired.dates_of(repaired.start > last)
+    if len(silent) < max(
+        np.searchsorted(assumptions.generation_weights.cumsum(), 0.95), _LEAST_SILENCE
+    ):
+        return []
+    message = (
+        f"No case has been reported since {spell(last)}, for {len(silent)} days, so the outbreak "
+        "is shrinking or over."
+    )
+    notes = [Note("no_recent_cases", message, np.arange(last + DAY, silent[-1] + DAY))]
+    if (latest := estimate.latest()) and (latest.p_above_1 or 0) > 0.5:
+        message = "The Rt of {} is from before the cases stopped, and does not show their fall."
+        notes += about("before_the_decline", message, as_days([latest.date]))
+    return notes
+
+
+def ambiguous_end(estimate: Estimate, last: Averaged, assumptions: Assumptions) -> list[Note]:
+    """A warning if the latest Rt is above 1 or below, as an anomaly is believed or not."""
+    if not (latest := estimate.latest()) or (day := np.datetime64(latest.date)) not in last.dates:
+        return []
+    accounts: dict[frozenset[str], list[tuple[float, float]]] = {}
+    for component, anomalies in zip(last.components, last.anomalies, strict=True):
+        recent = frozenset(a.kind for a in anomalies if a.last > day - reach(assumptions))
+        log_r = component.centre.course.log_r[0, np.searchsorted(last.dates, day)]
+        accounts.setdefault(recent, []).append((component.weight, log_r))
+    tables = [np.array(account).T for account in accounts.values()]
+    log_rs = [np.average(log_r, weights=w) for w, log_r in tables if w.sum() >= _CREDIBLE]
+    if not log_rs or min(log_rs) > -_CLEAR_OF_ONE or max(log_rs) < _CLEAR_OF_ONE:
+        return []
+    message = (
+        f"The last reports fit both a fault of reporting and a real change, which put Rt at "
+        f"{np.exp(min(log_rs)):.2f} and {np.exp(max(log_rs)):.2f}. The interval holds both; more "
+        "reports will tell them apart."
+    )
+    return [Note("ambiguous_end", message, estimate.dates[estimate.dates >= day])]
+
+
+def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Averaged) -> list[Note]:
     """Warnings that the latest value is out of date, or hangs on a jump in the last reports."""
     if (latest := estimate.latest()) is None:
         return []

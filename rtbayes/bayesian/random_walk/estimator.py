@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 
-from rtbayes.bayesian.inference.posterior import Posterior, laplace
-from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.nowcast import with_completeness
-from rtbayes.bayesian.random_walk import outbreaks, parts, sampling
+from rtbayes.bayesian.random_walk import cautions, outbreaks, parts, sampling
 from rtbayes.bayesian.random_walk.assemble import assemble
-from rtbayes.bayesian.random_walk.cautions import about, on_the_latest
+from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.forecast import with_forecast
 from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.core.arguments import checked_fit
+from rtbayes.core.arguments import as_assumptions, as_series, checked_fit
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.checks import check_choice, check_range
 from rtbayes.core.counts.preprocessing import repair
-from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Estimate, Family
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
@@ -62,14 +62,9 @@ class RandomWalk(Priors):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.inference not in ("auto", "nuts", "laplace"):
-            raise InputError(f"inference cannot be '{self.inference}'. Give auto, nuts or laplace.")
-        if not 0 <= self.forecast <= _MOST_FORECAST_DAYS:
-            raise InputError(
-                f"A forecast cannot be {self.forecast} days. Give 0 to {_MOST_FORECAST_DAYS}."
-            )
-        if not 10 <= self.draws <= 20_000:
-            raise InputError(f"NUTS cannot take {self.draws} draws. Give 10 to 20,000.")
+        check_choice("The renewal model's inference", self.inference, "auto", "nuts", "laplace")
+        check_range("A forecast's days", self.forecast, 0, _MOST_FORECAST_DAYS, whole=True)
+        check_range("NUTS's draws", self.draws, 10, 20_000, whole=True)
 
     def lag(self, assumptions: Assumptions) -> float:
         """The days by which its value trails transmission: none, as it undoes the delay."""
@@ -87,21 +82,20 @@ class RandomWalk(Priors):
         inference = self.inference
         if inference == "auto":
             inference = "nuts" if series.days <= _AUTO_NUTS_DAYS else "laplace"
-        if assumptions.truncation is None:
-            series = with_completeness(series, seed=seed)
-        repaired, models = self._models(series, assumptions)
-        if inference == "nuts" and (days := max(len(m.dates) for m in models)) > _MOST_NUTS_DAYS:
+        fitter, repaired, chains = self._prepared(series, assumptions, seed)
+        series = fitter.series
+        if inference == "nuts" and (days := max(chain.days for chain in chains)) > _MOST_NUTS_DAYS:
             raise Declined(
                 f"NUTS's cost is quadratic in days, so its limit is {_MOST_NUTS_DAYS:,} and "
                 f"'{series.region}' has {days:,}. Use inference=laplace, or --start."
             )
         rng = np.random.default_rng(seed)
-        fits = [laplace(model) for model in models]
+        fits = [fitter.fit(chain) for chain in chains]
         if inference == "nuts":
             fits, checks, failures = sampling.sample_all(fits, self.draws, rng)
         else:
             checks, failures = {}, _laplace_failures(fits)
-        estimate = assemble(series, assumptions, fits, repaired.end[-1], self, rng)
+        estimate = assemble(fitter, repaired, fits, rng)
         if not np.isfinite(estimate.mean).any():
             raise self._too_few_cases(series)
         if self.forecast:
@@ -111,8 +105,10 @@ class RandomWalk(Priors):
             estimate,
             notes=(
                 *failures,
-                *on_the_latest(estimate, repaired, fits[-1]),
-                *repaired.notes,
+                *cautions.on_the_latest(estimate, repaired, fits[-1]),
+                *cautions.ambiguous_end(estimate, fits[-1], assumptions),
+                *cautions.no_recent_cases(estimate, repaired, assumptions),
+                *(note for note in repaired.notes if note.code != "backlog"),
                 *estimate.notes,
             ),
             diagnostics=checks | dict(estimate.diagnostics),
@@ -124,12 +120,13 @@ class RandomWalk(Priors):
 
         ``fit`` samples this same posterior in other coordinates, in which NUTS mixes far better.
         """
-        return sampling.pymc_model(self._models(series, assumptions)[1][-1])
+        fitter, _, chains = self._prepared(as_series(series), as_assumptions(assumptions), 0)
+        return sampling.pymc_model(fitter.fit(chains[-1]).model)
 
-    def _models(
-        self, series: CaseSeries, assumptions: Assumptions
-    ) -> tuple[CaseSeries, list[Model]]:
-        """The series after preprocessing, and the model of each of its outbreaks."""
+    def _prepared(
+        self, series: CaseSeries, assumptions: Assumptions, seed: int | None
+    ) -> tuple[Fitter, CaseSeries, list[CaseSeries]]:
+        """What fits the series; the series after preprocessing; and each of its outbreaks."""
         series.require(self.name, days=outbreaks.LEAST_DAYS)
         if assumptions.delay_weights[: series.days].sum() < outbreaks.WELL_INFORMED:
             raise Declined(
@@ -137,12 +134,14 @@ class RandomWalk(Priors):
                 f"infections of these {series.days} days can have been reported. Check --delay, "
                 "or give a longer series."
             )
+        if assumptions.truncation is None:
+            series = with_completeness(series, seed=seed)
         repaired = repair(series) if self.repair else series.without_negatives()
         complete = parts.completeness(series, assumptions).on(repaired.dates)
         chains = outbreaks.split(repaired, assumptions, complete)
         if not chains:
             raise self._too_few_cases(series)
-        return repaired, [parts.build(chain, series, assumptions, self) for chain in chains]
+        return Fitter(series, assumptions, self, self.repair), repaired, chains
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
         return Declined(
@@ -158,4 +157,4 @@ def _laplace_failures(fits: Sequence[Posterior]) -> list[Note]:
         "counts, or try inference=nuts."
     )
     failed = [fit.dates for fit in fits if not fit.converged]
-    return about("not_converged", message, np.concatenate(failed)) if failed else []
+    return cautions.about("not_converged", message, np.concatenate(failed)) if failed else []

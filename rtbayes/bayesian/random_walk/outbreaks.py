@@ -12,6 +12,7 @@ LEAST_REPORTS = 4
 LEAST_CASES = 10
 _LONGEST_SPAN = 366
 _LONGEST_SILENCE = 90  # unreported days that one walk still bridges
+_GRACE = 4  # days past the mean delay: the latest Rt is no older, whatever the weekday
 WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
 
 
@@ -38,7 +39,7 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
     )
     outbreaks = []
     for reports in np.split(positive, cuts):
-        over = series.last[reports[-1]] + _days_to(0.95, generation)
+        over = series.last[reports[-1]] + _days_to(0.95, generation) + _days_to(0.5, delay)
         within = usable & (series.first >= series.first[reports[0]]) & (series.first <= over)
         days = series.last[within][-1] - series.first[within][0] + 1
         if (
@@ -50,8 +51,13 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
     return outbreaks
 
 
-def support(model: Model, assumptions: Assumptions, completeness: Floats) -> tuple[Bools, Bools]:
-    """The days on which R is mostly prior, and those of them on which it is nothing else."""
+def support(
+    model: Model, assumptions: Assumptions, completeness: Floats, end: np.datetime64
+) -> tuple[Bools, Bools]:
+    """The days on which R is mostly prior, and those of them on which it is nothing else.
+
+    ``end`` is the last day of the data, which may be after the last report that is fitted.
+    """
     delay, days = assumptions.delay_weights, len(model.dates)
     reported = model.spans[0].sum(axis=0) * completeness.clip(max=1)
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
@@ -63,7 +69,9 @@ def support(model: Model, assumptions: Assumptions, completeness: Floats) -> tup
         np.abs(informed[after] - day), np.abs(day - informed[(after - 1).clip(0)])
     )
     reach = max(assumptions.generation_mean, 3)
-    last_informed = max(informed[-1], days - 1 - int(assumptions.delay_mean + 4))
+    pending = int((end - model.dates[-1]).astype(int))
+    newest = days - 1 + (pending if pending < 7 else 0) - int(assumptions.delay_mean + _GRACE)
+    last_informed = max(informed[-1], newest)
     if completeness[-1] < WELL_INFORMED:
         last_informed = informed[-1]
     weak = np.where(day > informed[-1], day > last_informed, distance > reach / 2)

@@ -1,9 +1,8 @@
 """The random walk's priors."""
 
-import math
 from dataclasses import dataclass, fields
 
-from rtbayes.core.errors import InputError
+from rtbayes.core.checks import check_range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,15 +47,11 @@ class Priors:
             "leap": (0.05, 100),
             "step": (1e-4, 1),
             "luck": (0, 100),
-            "offspring_dispersion": (1e-3, math.inf),
+            "offspring_dispersion": (1e-3, 1e9),
         }
         for name in (field.name for field in fields(Priors)):
-            low, high = ranges.get(name, (1e-3, 5))
-            if getattr(self, name) is not None and not low <= getattr(self, name) <= high:
-                raise InputError(
-                    f"The random walk's {name} cannot be {getattr(self, name):g}. "
-                    f"Give a number from {low:g} to {high:g}."
-                )
+            if (value := getattr(self, name)) is not None or name != "offspring_dispersion":
+                check_range(f"The renewal model's {name}", value, *ranges.get(name, (1e-3, 5)))
 
     def describe(self) -> dict[str, str]:
         """Each unknown and its prior, for people."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbayes.comparison.decomposition.parts import PARTS, Explanation
-from rtbayes.comparison.faults import name_faults
+from rtbayes.comparison.findings import name_anomalies
 from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import DAY, as_days, listed, spell
 from rtbayes.core.notes import Note
@@ -49,7 +49,7 @@ def sentences(
         episode = _Episode(explanation, stretch, method, reference)
         near = [fault for fault in unnamed if episode.follows(fault)]
         unnamed = [fault for fault in unnamed if fault not in near]
-        aside = f" The reports seem to have {name_faults(near)} close by." if near else ""
+        aside = f" The reports seem to have {name_anomalies(near)} close by." if near else ""
         said.append(episode.tell() + aside)
     return said
 

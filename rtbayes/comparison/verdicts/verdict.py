@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from rtbayes.comparison.decomposition.parts import Explanation
-from rtbayes.comparison.faults import name_faults
+from rtbayes.comparison.findings import name_anomalies
 from rtbayes.comparison.verdicts.band import Departures
 from rtbayes.core.arrays import Days
 from rtbayes.core.dates import DAY, as_days, runs, spell_all
@@ -138,7 +138,7 @@ class Evidence:
         outside = np.setdiff1d(self.departures.outside(tested, self.tolerance), misled)
         causes = []
         if len(misled):
-            anomalies = name_faults([note for note, days in found if len(days)])
+            anomalies = name_anomalies([note for note, days in found if len(days)])
             who = "It takes" if self.allowed_for else "It and the reference method may both take"
             causes.append(f"{who} {anomalies} for a change in transmission.")
         if len(outside):

@@ -18,6 +18,7 @@ _BRIEF = 14  # days
 _HABIT_ZEROS, _HABIT_REPORTS = 6, 56
 _FADE = 0.6  # a day: about the fastest that a real outbreak's reports die away
 _MORE_THAN_A_FEW = 20  # cases
+_LONG_SILENCE = 28  # days without a case, after which a small outbreak is taken to have ended
 _RAISED = 1.25
 _LONGEST_CATCH_UP = 7  # reports
 
@@ -39,7 +40,8 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
         if_fading = _surprise(expected * _FADE ** np.arange(len(expected)))
         if b == len(series):
             unlikely = surprise > _SURPRISE_TO_POOL if b - a <= 2 else if_fading > _SURPRISE_TO_END
-            pending[a:b] = closed[a:b].all() or unlikely
+            ended = series.spans[a:b].sum() >= _LONG_SILENCE and before < _MORE_THAN_A_FEW
+            pending[a:b] = closed[a:b].all() or (unlikely and not ended)
         elif closed[a:b].all():
             pooled[a:b] = True
         elif surprise > _SURPRISE_TO_POOL:

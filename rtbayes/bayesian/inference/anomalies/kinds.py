@@ -18,7 +18,7 @@ type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_
 LONGEST_DIP = 21  # days
 LONGEST_BACKLOG = 3
 LONGEST_CATCH_UP = 7
-INCOMPLETE_DAYS = (1, 2, 3, 5, 7, 14)
+INCOMPLETE_DAYS = (1, 2, 3, 5, 7)
 
 SIZES: dict[Kind, tuple[float, float]] = {
     "backlog": (0.8, 0.6),
@@ -70,7 +70,9 @@ class Anomaly:
         return inside * ((dates - self.first + DAY) / (self.last - self.first + DAY)) ** 2
 
     def overlaps(self, other: "Anomaly", margin: int = 0) -> bool:
-        return bool(self.first - margin * DAY <= other.last and other.first - margin * DAY <= self.last)
+        return bool(
+            self.first - margin * DAY <= other.last and other.first - margin * DAY <= self.last
+        )
 
 
 def factors_of(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
@@ -94,5 +96,7 @@ def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
         days = np.searchsorted(model.dates, [anomaly.first for anomaly in sized])
         days[[anomaly.lasting for anomaly in sized]] = EVERY_DAY
         labels = [f"{anomaly.kind} from {anomaly.first}" for anomaly in sized]
-        effects.append(Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days))
+        effects.append(
+            Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days)
+        )
     return model.with_first_stream(effects=effects)

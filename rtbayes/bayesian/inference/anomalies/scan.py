@@ -52,7 +52,9 @@ class Candidates:
 
     def near(self, anomaly: Anomaly, days: int) -> np.ndarray:
         """Which of them start and end within so many days of where it does."""
-        return np.maximum(abs(self.first - anomaly.first), abs(self.last - anomaly.last)) <= days * DAY
+        return (
+            np.maximum(abs(self.first - anomaly.first), abs(self.last - anomaly.last)) <= days * DAY
+        )
 
     @property
     def large(self) -> np.ndarray:
@@ -71,21 +73,30 @@ class Scan:
     precision: Floats
 
     @classmethod
-    def of(cls, at: Linearised, hypers: Hypers, sites: Floats, present: Collection[Anomaly]) -> Self:
+    def of(
+        cls, at: Linearised, hypers: Hypers, sites: Floats, present: Collection[Anomaly]
+    ) -> Self:
         term, gaussian = at.reports[0], at.solve(hypers, sites)
         density = at.model.likelihoods[0]
         slope, weights = density.slopes(term.value, hypers)
         # Counts are skewed. Deviance residuals give a single odd one its true probability.
         weighted = np.sqrt(weights) * _deviance_residuals(density, term.value, hypers)
-        offset = gaussian.offset + gaussian.factor.solve(term.rows.transposed_times(weighted - slope))
+        offset = gaussian.offset + gaussian.factor.solve(
+            term.rows.transposed_times(weighted - slope)
+        )
         absorbed = gaussian.factor.forward_solve(term.rows.transposed_times(np.diag(weights)))
         precision = np.diag(weights) - absorbed.T @ absorbed
-        return cls(at.model, frozenset(present), weighted - weights * (term.rows @ offset), precision)
+        return cls(
+            at.model, frozenset(present), weighted - weights * (term.rows @ offset), precision
+        )
 
     def toggled(self, anomaly: Anomaly) -> Self:
         """The scan with an anomaly that has a factor added to the model, or taken out of it."""
         sign = -1 if anomaly in self.present else 1
-        (mean, sd), pattern = kinds.SIZES[anomaly.kind], self._by_report(anomaly.shape(self.model.dates))
+        (mean, sd), pattern = (
+            kinds.SIZES[anomaly.kind],
+            self._by_report(anomaly.shape(self.model.dates)),
+        )
         along = self.precision @ pattern
         gain = sign / max(sd**-2 + sign * pattern @ along, 1e-9)
         score = self.score - sign * mean * along
@@ -108,9 +119,13 @@ class Scan:
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
-        return np.pad(self.score.cumsum(), (1, 0)), np.pad(self.precision.cumsum(0).cumsum(1), (1, 0))
+        return np.pad(self.score.cumsum(), (1, 0)), np.pad(
+            self.precision.cumsum(0).cumsum(1), (1, 0)
+        )
 
-    def _stretches(self, kind: Kind, first: Ints, stop: Ints, last: Days, prior: Floats) -> Candidates:
+    def _stretches(
+        self, kind: Kind, first: Ints, stop: Ints, last: Days, prior: Floats
+    ) -> Candidates:
         """One factor on the reports ``first`` up to ``stop``."""
         score, both = self._sums
         information = both[stop, stop] - 2 * both[first, stop] + both[first, first]
@@ -122,13 +137,17 @@ class Scan:
     ) -> Candidates:
         (mean, sd), information = kinds.SIZES[kind], information.clip(min=0)
         size = (slope + mean / sd**2) / (information + sd**-2)
-        log_factor = size * (slope + mean / sd**2) - (mean / sd) ** 2 - np.log1p(information * sd**2)
+        log_factor = (
+            size * (slope + mean / sd**2) - (mean / sd) ** 2 - np.log1p(information * sd**2)
+        )
         new = np.ones(len(first), dtype=bool)
         for known in self.present:
             if known.kind == kind:
                 new &= (first != known.first) | (last != known.last)
         log_prior = np.log(prior)
-        return Candidates(kind, *(v[new] for v in (first, last, log_prior, log_prior + log_factor / 2, size)))
+        return Candidates(
+            kind, *(v[new] for v in (first, last, log_prior, log_prior + log_factor / 2, size))
+        )
 
     def _runs(self, earliest: int, longest: int) -> tuple[Ints, Ints, Ints]:
         """The first report, the stop and the days of each run of one report or ``longest`` days."""
@@ -149,7 +168,9 @@ class Scan:
         kept = catching_up | (days <= kinds.LONGEST_BACKLOG) | (stop == first + 1)
         alone = kinds.DAILY_RATES["backlog"] * 0.8 * 0.2 ** (stop - first - 1)
         prior = np.where(catching_up, kinds.CATCH_UP_CHANCE * 0.5 ** (stop - first), alone)
-        return self._stretches("backlog", first[kept], stop[kept], series.end[stop - 1][kept], prior[kept])
+        return self._stretches(
+            "backlog", first[kept], stop[kept], series.end[stop - 1][kept], prior[kept]
+        )
 
     def _dips(self) -> Candidates:
         series = self.model.stream().series
@@ -159,7 +180,9 @@ class Scan:
         lasts *= np.where(still_on, 1, 1 - (1 - ending) ** series.spans[stop - 1])
         held_back = np.isin(series.end[stop - 1] + DAY, self._edges("backlog", "first"))
         alone = kinds.DAILY_RATES["dip"] * series.spans[first] * lasts
-        prior = np.where(held_back, np.maximum(kinds.CATCH_UP_CHANCE * 0.5 ** (stop - first), alone), alone)
+        prior = np.where(
+            held_back, np.maximum(kinds.CATCH_UP_CHANCE * 0.5 ** (stop - first), alone), alone
+        )
         last = series.end[stop - 1] + _STILL_TO_RUN * DAY * still_on
         return self._stretches("dip", first, stop, last, prior)
 
@@ -178,11 +201,15 @@ class Scan:
         days = np.array(kinds.INCOMPLETE_DAYS)
         reports = np.unique(np.searchsorted(series.last, series.days - days).clip(min=1))
         first, last = series.start[reports], series.end[-1].repeat(len(reports))
-        shapes = [Anomaly(day, series.end[-1], "incomplete_end").shape(self.model.dates) for day in first]
+        shapes = [
+            Anomaly(day, series.end[-1], "incomplete_end").shape(self.model.dates) for day in first
+        ]
         patterns = self._by_report(np.array(shapes))
         prior = np.full(len(first), kinds.INCOMPLETE_CHANCE / len(first))
         information = np.vecdot(patterns @ self.precision, patterns)
-        return self._weighed("incomplete_end", first, last, prior, patterns @ self.score, information)
+        return self._weighed(
+            "incomplete_end", first, last, prior, patterns @ self.score, information
+        )
 
     def _weekday_changes(self) -> Iterator[Candidates]:
         """Seven factors on the reports before a day. Running sums by weekday give all the days."""

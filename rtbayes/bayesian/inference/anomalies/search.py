@@ -34,21 +34,17 @@ class Hypothesis:
     """A set of anomalies, and the fit of the model that has them.
 
     Attributes:
-        log_priors: The prior log odds of each, with those of the dates near it that fit as well.
         log_odds: The posterior log odds of each, when it was added.
+        log_prior: The prior log odds of the set, with those of nearby dates that fit as well.
     """
 
     solver: Solver
-    log_priors: dict[Anomaly, float] = field(default_factory=dict)
     log_odds: dict[Anomaly, float] = field(default_factory=dict)
+    log_prior: float = 0.0
 
     @property
     def anomalies(self) -> frozenset[Anomaly]:
-        return frozenset(self.log_priors)
-
-    @property
-    def log_prior(self) -> float:
-        return sum(self.log_priors.values())
+        return frozenset(self.log_odds)
 
     @property
     def log_posterior(self) -> float:
@@ -77,8 +73,11 @@ class Search:
         self.model: Model = plain.model
         self.final = final
         self.tried = [Hypothesis(plain)]
-        self._refits_left = _MOST_REFITS if len(plain.model.stream().series) >= _LEAST_REPORTS else 0
+        self._refits_left = (
+            _MOST_REFITS if len(plain.model.stream().series) >= _LEAST_REPORTS else 0
+        )
         self._proposed: list[Anomaly] = []
+        self._log_priors: dict[Anomaly, float] = {}
 
     def run(self) -> list[Hypothesis]:
         """Every set that was fitted, the likeliest first."""
@@ -95,14 +94,18 @@ class Search:
 
     def _fit(self, old: Hypothesis, more: list[_Proposal], less: Anomaly | None = None) -> float:
         """Try ``old`` with these changes, and give its log posterior."""
-        log_priors = {a: p for a, p in old.log_priors.items() if a != less}
-        log_priors |= {each.anomaly: each.log_prior for each in more}
+        self._log_priors |= {each.anomaly: each.log_prior for each in more}
+        log_priors = {
+            a: self._log_priors[a] for a in (*old.log_odds, *(p.anomaly for p in more)) if a != less
+        }
         if self._refits_left <= 0 or any(h.anomalies == set(log_priors) for h in self.tried):
             return -np.inf
         self._refits_left -= 1
         if not (solver := guarded(lambda: Solver(with_anomalies(self.model, log_priors)).peak())):
             return -np.inf
-        new = Hypothesis(solver, log_priors, {a: old.log_odds.get(a, 0.0) for a in log_priors})
+        new = Hypothesis(
+            solver, {a: old.log_odds.get(a, 0.0) for a in log_priors}, sum(log_priors.values())
+        )
         gain = new.log_posterior - old.log_posterior + (old.log_odds[less] if less else 0)
         new.log_odds.update({p.anomaly: gain if len(more) == 1 else p.log_odds for p in more})
         if less and more and new.log_posterior > old.log_posterior:
@@ -118,7 +121,9 @@ class Search:
             without = scan.toggled(anomaly)
             options = without.candidates(final=self.final)
             own = [
-                c.log_odds[c.near(anomaly, 0)].max(initial=-np.inf) for c in options if c.kind == anomaly.kind
+                c.log_odds[c.near(anomaly, 0)].max(initial=-np.inf)
+                for c in options
+                if c.kind == anomaly.kind
             ]
             here = max(own, default=-np.inf)
             other = _best(options, [c.log_odds for c in options], within=anomaly)
@@ -169,11 +174,17 @@ def _best(
         allowed = candidates.large
         if within:
             margin = _SAME_ANOMALY * DAY
-            allowed &= (candidates.first <= within.last + margin) & (candidates.last >= within.first - margin)
+            allowed &= (candidates.first <= within.last + margin) & (
+                candidates.last >= within.first - margin
+            )
         odds = np.where(allowed, odds, -np.inf)
         index = int(np.argmax(odds))
         if np.isfinite(odds[index]):
-            total = float(special.logsumexp(odds[candidates.near(candidates[index], _SAME_ANOMALY)]))
+            total = float(
+                special.logsumexp(odds[candidates.near(candidates[index], _SAME_ANOMALY)])
+            )
             if best is None or total > best.log_odds:
-                best = _Proposal(candidates[index], candidates.log_prior[index] + total - odds[index], total)
+                best = _Proposal(
+                    candidates[index], candidates.log_prior[index] + total - odds[index], total
+                )
     return best

@@ -77,7 +77,8 @@ class Solver:
         weights = weights[weights > _LEAST_WEIGHT]
         evidence = ranked[0].log_posterior + math.log(weights.sum())
         converged = bool(self.error < 4 * _LINEAR_ENOUGH and ranked[0].mismatch < 2 * _SETTLED)
-        return Mixture(self._explored, ranked[: len(weights)], weights / weights.sum(), evidence, converged
+        return Mixture(
+            self._explored, ranked[: len(weights)], weights / weights.sum(), evidence, converged
         )
 
     def _scales(self, cell: Cell) -> Floats:
@@ -100,10 +101,16 @@ class Solver:
         for name, own in self.model.slices.items():
             if name in known and len(known[name]) == own.stop - own.start:
                 point[own] = known[name]
-        axes = zip(self.lattice.axes, other.lattice.axes, other.cell, self.lattice.start, strict=True)
+        axes = zip(
+            self.lattice.axes, other.lattice.axes, other.cell, self.lattice.start, strict=True
+        )
         cell = tuple(theirs if mine == same else start for mine, same, theirs, start in axes)
         sites = self._scales(cell) ** -2.0
-        return climb(Linearised(self.model, point), self.lattice.hypers(cell), sites, 1.0)[0], cell, sites
+        return (
+            climb(Linearised(self.model, point), self.lattice.hypers(cell), sites, 1.0)[0],
+            cell,
+            sites,
+        )
 
     def _likeliest_dispersion(self, along: int, term: LinearTerm, gaussian: Gaussian) -> int:
         """The index that suits a stream's residuals, allowing for what the fit has absorbed."""

@@ -1,0 +1,60 @@
+"""Fitting one outbreak by Laplace, averaged over its alternatives and anomalies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbayes.bayesian.inference.anomalies import windows
+from rtbayes.bayesian.inference.anomalies.search import Hypothesis
+from rtbayes.bayesian.inference.averaging import Averaged, averaged
+from rtbayes.bayesian.inference.laplace.solver import Solver
+from rtbayes.bayesian.inference.posterior import guarded
+from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.random_walk import parts
+from rtbayes.bayesian.random_walk.alternatives import alternatives
+from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DAY
+from rtbayes.core.series import CaseSeries
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """What the outbreaks of one ``series``, as it was published, are all fitted with."""
+
+    series: CaseSeries
+    assumptions: Assumptions
+    priors: Priors
+    repair: bool
+
+    def model(self, reports: CaseSeries) -> Model:
+        return parts.build(reports, self.series, self.assumptions, self.priors)
+
+    def fit(self, outbreak: CaseSeries) -> Averaged:
+        model = self.model(outbreak)
+        # A nowcast has measured how complete the end is, and an earlier outbreak has no open end.
+        final = (
+            self.series.completeness is None and self.series.end[-1] - outbreak.end[-1] < 7 * DAY
+        )
+
+        def search(plain: Solver, change: Callable[[Model], Model]) -> list[Hypothesis]:
+            def build(piece: CaseSeries) -> Model:
+                return (
+                    change(self.model(piece))
+                    if piece.start[0] == outbreak.start[0]
+                    else self.model(piece)
+                )
+
+            return windows.search(plain, build, final=bool(final))
+
+        return averaged(model, alternatives(model, self.priors), search if self.repair else None)
+
+    def as_published(self, fit: Averaged) -> tuple[Days, Floats] | None:
+        """The dates and Rt of the same outbreak, with no preprocessing and no anomaly."""
+        series = self.series.without_negatives()
+        last = series.end[-1] if series.end[-1] - fit.dates[-1] < 14 * DAY else fit.dates[-1]
+        reports = series.keep((series.start >= fit.dates[0]) & (series.end <= last))
+        solver = guarded(lambda: Solver(self.model(reports)).peak())
+        return solver and (reports.dates, np.exp(solver.at.log_r.clip(max=10)))
