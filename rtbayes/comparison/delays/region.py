@@ -15,6 +15,8 @@ from rtbayes.core.notes import Note
 from rtbayes.core.parsing import FAMILIES
 from rtbayes.core.wording import counted, number, percent
 
+_LARGEST_ERROR = 0.49  # a distribution takes standard errors of up to half the value
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DelayFit:
@@ -54,9 +56,8 @@ class DelayFit:
             )
         mean, sd = (_rounded(each.estimate) for each in (fit.mean, fit.sd))
         width = 2 * special.ndtri((1 + fit.level) / 2)
-        # A distribution takes errors of up to half the value, which is already very vague.
         mean_sd, sd_sd = (
-            _rounded(min((each.upper - each.lower) / width, 0.49 * each.estimate))
+            _rounded(min((each.upper - each.lower) / width, _LARGEST_ERROR * each.estimate))
             for each in (fit.mean, fit.sd)
         )
         family = FAMILIES["gamma" if fit.shift else fit.family]
@@ -112,13 +113,19 @@ class DelayFit:
             lines.append("There is no clear change over the outbreak.")
         if k := self.offspring_dispersion:
             lines.append(
-                f"The offspring dispersion K is {k.words(2)}, for --offspring-dispersion."
+                f"The offspring dispersion K is {k.words(2 if k.estimate > 0.05 else 3)}, for "
+                "--offspring-dispersion."
                 if math.isfinite(k.estimate)
-                else f"There is no sign of superspreading: the offspring dispersion K is at "
-                f"least {number(k.lower)}."
+                else f"The offspring dispersion K is {number(k.lower)} or more. The best fit has "
+                "no superspreading."
             )
-        if self.spec:
-            lines.append(f"As a SPEC: {self.spec}")
+        try:
+            distribution: Any = self.distribution
+        except InputError as error:
+            return [*lines, f"It gives no SPEC. {error}"]
+        lines.append(f"As a SPEC: {self.spec}")
+        if distribution.mean_sd >= _rounded(_LARGEST_ERROR * self.main.mean.estimate):
+            lines.append("The fit is vaguer than a SPEC can say, so Rt's interval is too narrow.")
         return lines
 
     def __repr__(self) -> str:

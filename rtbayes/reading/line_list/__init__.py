@@ -22,7 +22,6 @@ from rtbayes.reading.line_list.events import Event, read_event, require_same_kin
 from rtbayes.reading.line_list.infectors import link
 from rtbayes.reading.line_list.screening import last_time
 from rtbayes.reading.options import NOT_USED, Options
-from rtbayes.reading.parsing.dates import holds_dates
 
 
 @dataclass(frozen=True)
@@ -132,10 +131,12 @@ def _chosen(names: list[str], members: list[Ints], table: Table, options: Option
 def _reported(table: Table, event: Event, used: set[str], options: Options) -> Event | None:
     """The day on which each case came into the list, if another column says so."""
     column = report_column(table, replace(options, date_column=event.columns[0]))
-    if column is None or column.name in used or not holds_dates(column, options.date_format):
+    if column is None or column.name in used:
         return None
     reported = read_event(table, column.name, "--report-date-column", options)
-    return reported if event.dated else None
+    if options.report_date_column:
+        require_same_kind(event, reported)
+    return reported if reported.dated == event.dated and reported.known.any() else None
 
 
 def _cutoff(as_of: Any, first: Event, second: Event, reported: Event | None) -> float:
