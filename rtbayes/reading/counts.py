@@ -21,7 +21,7 @@ from rtbayes.reading.series.kinds import CUMULATIVE, Kind
 from rtbayes.reading.series.periods import Calendar
 from rtbayes.reading.series.release import Release
 from rtbayes.reading.series.revisions import ADDED, TOTAL, Revisions
-from rtbayes.reading.series.rows import Screen, day_number
+from rtbayes.reading.series.rows import Screen, date_of, day_number
 from rtbayes.reading.series.sums import Sums
 
 
@@ -91,7 +91,8 @@ class Counts:
         """The counts as they stood on a day, or in the end."""
         screen, release = self.screen, None
         if self.revisions:
-            release = Release.by(day_number(day or dt.date.max), self.revisions, self.calendar.lead)
+            latest = max(date_of(self.revisions.dates[-1]), screen.options.end or dt.date.min)
+            release = Release.by(day_number(day or latest), self.revisions, self.calendar.lead)
             screen, day = screen.only(release.standing), release.date
         elif day:
             screen = screen.only(self.records.day <= day_number(day))

@@ -155,6 +155,13 @@ def test_a_case_whose_date_is_corrected_in_a_later_line_list_is_counted_once(tmp
     assert rb.read(tmp_path, as_of="2024-01-05").cases.tolist() == [2, 1]
 
 
+def test_a_quiet_line_list_has_a_release_on_any_day():
+    rows = line_list(additions(size=2))
+    for series in rb.read(rows, as_of="2024-02-10"), rb.read(rows, end="2024-02-10"):
+        assert series.as_of == series.end[-1].item() == series.triangle.releases[-1].item()
+        assert (str(series.as_of), series.cases.sum()) == ("2024-02-10", len(rows))
+
+
 def test_parts_are_added_within_each_release():
     parts = {"young": additions(), "old": additions(seed=1)}
     long = parts["old"].assign(count=sum(part["count"] for part in parts.values()))

@@ -55,7 +55,7 @@ def other_count(numeric: list[Column]) -> Column | None:
 def _counts_others(column: Column) -> bool:
     kinds = ("deaths", "admissions")
     rest = [word for word in words(column.name) if not meaning(word).has(*kinds)]
-    is_plain = all(meaning(word).only(*_PLAIN, "filler") for word in rest)
+    is_plain = all(meaning(word).concepts <= {*_PLAIN, "filler", "report"} for word in rest)
     return meaning(column.name).has(*kinds) and is_plain and not meaning(column.name).has("day")
 
 
@@ -201,7 +201,9 @@ def quantity_of(records: Records) -> str:
 
 def may_be_tally(column: Column) -> bool:
     """Whether a column may count something, so that the rows are not surely single cases."""
-    if meaning(column.name).has("deaths", "recovered", "imported") or _counts_others(column):
+    if meaning(column.name).has("deaths", "recovered", "imported") or (
+        _counts_others(column) and not meaning(column.name).rest
+    ):
         return holds_numbers(column) and not set(column.sample) <= {"0", "1"}
     numbered = [cell for cell in column.sample if re.match(r"\W*\d+(\W*[^\W\d]+)?\W*$", cell)]
     return (
@@ -222,7 +224,7 @@ def _is_plain(column: Column) -> bool:
 
 def _is_unknown(column: Column) -> bool:
     said = meaning(column.name)
-    is_label = said.only(*_CALENDAR, "count", "region") or said.has("code", "stratum")
+    is_label = said.only(*_CALENDAR, "count", "region") or said.has("code", "stratum", "bound")
     return not (is_label or said.has(*_MEASURES))
 
 

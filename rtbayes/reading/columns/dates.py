@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,8 @@ def date_rows(table: Table, options: Options) -> Dating:
         )
     raise InputError(
         f"No column of {table.name} holds dates. Add one, or name it with --date-column and, if "
-        f"they are unusual, --date-format. {suggest('date', table.names, most=ALL)}"
+        f"they are unusual, --date-format. For numbered weeks set --week-column. "
+        f"{suggest('date', table.names, most=ALL)}"
     )
 
 
@@ -87,9 +89,12 @@ def _among(found: list[Column], options: Options) -> Dating:
     likely = found
     for preferred in preferences:
         likely = list(filter(preferred, likely)) or likely
-    first, *others = (single(column, options) for column in likely)
-    if all(_apart(first, other) in (0, 6, -6) for other in others):
-        return first
+    datings = [single(column, options) for column in likely]
+    if all(_apart(datings[0], other) == 0 for other in datings):
+        return datings[0]
+    for first, last in permutations(datings, 2):
+        if _apart(first, last) == 6 and len(finest.values) <= len(first.column.values):
+            return first
     choices = listed([f"'{column.name}'" for column in found])
     raise InputError(
         f"{choices} all hold dates, and give different curves. Choose one with --date-column."
@@ -185,8 +190,10 @@ def _check_not_seasons(year: Column, week: Column) -> None:
 def _part(table: Table, unit: str) -> Column | None:
     for column in table.columns:
         said = meaning(column.name)
-        counted = said.has("cases", "new", "total", "other", "stratum")
-        spelt = unit in ("week", "month") and said.only(unit) and column.sample  # W01, March
+        counted = said.has("cases", "new", "total", "other", "stratum") and not said.has("mmwr")
+        spelt = (
+            unit in ("week", "month") and said.only(unit, "count") and column.sample
+        )  # W01, March
         if said.has(unit) and not counted and (spelt or holds_numbers(column)):
             return column
     return None

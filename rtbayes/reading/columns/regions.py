@@ -128,7 +128,7 @@ def _may_name_regions(column: Column) -> bool:
     kinds = ("cases", "confirmed", "deaths", "recovered", "imported", "admissions", "estimate")
     said = list(map(meaning, column.sample))
     is_bound = any(
-        m.has("bound") and not m.rest and len(c) > 2
+        m.has("bound", "rate") and not m.rest and len(c) > 2
         for m, c in zip(said, column.sample, strict=True)
     )
     return bool(said) and not is_bound and not any(m.has(*kinds) for m in said)

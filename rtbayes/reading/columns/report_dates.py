@@ -65,6 +65,8 @@ def with_reports(
             "--report-date-column, or set --report-date-column none."
         )
     is_later = 2 * np.sum(delays >= 0) > np.sum(days != NO_DAY)
+    if is_later and np.ptp(released[both]) == 0:  # one release, which no row may come after
+        is_later = delays.min() >= -6
     if is_named or (is_later and not _are_one_date(days[both], released[both], report.name)):
         return dating, report, released
     return date_rows(table, options), None, None

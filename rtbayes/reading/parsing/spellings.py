@@ -96,7 +96,10 @@ def ends_of(text: str) -> tuple[str, str] | None:
     if end is None or not re.search(r"\d{4}", last):
         return None
     start = _with_month_name(f"{first} {'' if month else f'{end:%B}'} {end.year}")
-    if start and start > end:  # over the new year
+    if not month and first.strip(" .").isdecimal() and int(first.strip(" .")) > end.day:
+        before = end.replace(day=1) - dt.timedelta(1)
+        start = day_of(before.year, before.month, int(first.strip(" .")))
+    elif start and start > end:  # over the new year
         start = day_of(start.year - 1, start.month, start.day)
     return (str(start), str(end)) if start else None
 

@@ -172,7 +172,9 @@ class Builder:
             first = day_number(reports.opening.date) + 1
         is_list = self.screen.records.layout == LINE_LIST
         # Unless its report dates are named, a line list ends with its last case.
-        runs_on = not is_list or options.report_date_column
+        runs_on = (
+            not is_list or options.report_date_column or (self.release and self.release.is_silent)
+        )
         days = self.screen.counted_days
         if self.release and self.release.omits_zeros and runs_on and len(days):
             until = self.release.last_date(reports.period)

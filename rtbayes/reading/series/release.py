@@ -29,16 +29,24 @@ class Release:
     revisions: Revisions
     dates: Ints
     lead: int
+    is_silent: bool = False
+    """Whether no row has its date."""
 
     @classmethod
     def by(cls, day: int, revisions: Revisions, lead: int) -> Self:
-        """The last release by this day."""
+        """The last release by this day, which in a quiet line list is that day's own."""
         dates = revisions.dates
         if day < dates[0]:
             raise InputError(
                 f"Nothing in {revisions.records.table.name} had been reported by {date_of(day)}. "
                 f"Set --as-of {date_of(dates[0])} or later."
             )
+        is_list = revisions.records.layout == LINE_LIST and revisions.kind == ADDED
+        if is_list and day not in dates:
+            recent = (revisions.released <= day) & (revisions.released > day - 7)
+            is_daily = np.gcd.reduce(np.diff(dates)) != 7
+            if is_daily and recent.sum() < 7 * _FEW:
+                return cls(revisions, np.r_[dates[dates < day], day], lead, is_silent=True)
         return cls(revisions, dates[dates <= day], lead)
 
     @property
@@ -79,6 +87,8 @@ class Release:
         (delays, cases), last = self._delays, int(days.max())
         if not cases.any() or self.revisions.kind == TOTAL:
             return last
+        if self.is_silent:
+            return int(self.dates[-1]) if period == 1 else last
         later = np.arange(last + period, self.dates[-1] - max(delays.min(), 0) + 1, period)
         week = max(7, period)
         recent = np.fmax(self.revisions.cases.values[self.standing][days > last - week], 0).sum()
@@ -93,7 +103,7 @@ class Release:
         dates = self.dates
         if self.revisions.kind == TOTAL or not self.omits_zeros:
             return dates
-        if self._delays[1].sum() >= _BUSY * len(dates):
+        if self._delays[1].sum() >= _BUSY * len(dates) and not self.is_silent:
             return dates
         return np.arange(dates[0], dates[-1] + 1, np.gcd.reduce(np.diff(dates)))
 
