@@ -102,7 +102,7 @@ class History:
             age=(week_ends - middle[latest]) / 7,
             shares=_shares(series, origin),
             noise=float(noise[-1]),
-            unreported=float(np.hypot(unsure[last >= last[-1] - 6].mean(), min(short[-1], 1) / 3)),
+            unreported=float(np.hypot(unsure, short.clip(max=1) / 3)[last >= last[-1] - 6].mean()),
             doubtful=_doubtful(series, trusted),
         )
 
