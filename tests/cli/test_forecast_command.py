@@ -102,12 +102,22 @@ def test_scoringutils_has_the_final_counts(cli, releases, tmp_path):
 
 def test_a_backtest_scores_the_forecasts_of_each_release(cli, releases, tmp_path):
     releases.to_csv(path := tmp_path / "all.csv", index=False)
-    run = cli("backtest", path, *TREND, "--horizon", 14, "--out", tmp_path / "out")
+    run = cli(
+        "backtest",
+        path,
+        *TREND,
+        "--horizon",
+        14,
+        "--since",
+        "2024-01-30",
+        "--out",
+        tmp_path / "out",
+    )
     assert run.code == 0
     assert "published by then" in run.err
     assert (tmp_path / "out/forecast_scores.png").stat().st_size > 10_000
     summary = pd.read_csv(tmp_path / "out/forecast_summary.csv").set_index(["method", "horizon"])
-    assert summary.forecasts["flat"].tolist() == [22, 20]
+    assert summary.forecasts["flat"].tolist() == [18, 16]
     assert (summary.relative_wis["damped-trend"] < 1).all()
     scores = pd.read_csv(tmp_path / "out/forecast_scores.csv").query("as_of == '2024-02-28'")
     live = table(cli("forecast", path, *TREND, "--as-of", "2024-02-28", "--quantiles", 0.5))

@@ -1,11 +1,12 @@
 """The model run forwards, past its last day."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.densities import Steps
 from rtbayes.bayesian.model.effects import total
 from rtbayes.bayesian.model.joint import Model
 from rtbayes.bayesian.model.terms import Unknowns
@@ -73,15 +74,13 @@ def carried_on(
     infectious = np.pad(infectious, ((0, 0), (0, days)))
     imported = renewal.imports(model.timeline)[-7:].mean()
     weights = renewal.interval.matrix(dates, lead)
-    step = np.diff(log_r[:, known - 2 : known] - effects[:, known - 2 : known])[:, 0]
-    scale = hypers["step"] * np.sqrt(1 - hypers["momentum"] ** 2)
+    steps = _steps(renewal.walk, (log_r - effects)[:, :known], hypers, rng)
     infected = past[:, -_IMMUNE_DAYS:].sum(axis=1)
     susceptible = np.maximum((population or np.inf) - infected, 0)
     level, log_left = log_r[:, known - 1], np.zeros(len(log_r))
     renewed = np.sqrt(1 - (1 - fade) ** 2) * max(level.std(), _LEAST_SPREAD)
     for day in range(known, known + days):
-        step = hypers["momentum"] * step + renewal.walk.draw_innovations(scale, rng)
-        level = (1 - fade) * level + step + effects[:, day] - effects[:, day - 1]
+        level = (1 - fade) * level + next(steps) + effects[:, day] - effects[:, day - 1]
         if fade:
             level = level + renewed * rng.standard_normal(len(level))
         level = level.clip(*_LOG_R_RANGE)
@@ -99,6 +98,19 @@ def carried_on(
             cohort = rng.gamma(cohort / renewal.variation, renewal.variation)
         infectious[:, lead + day] = cohort
     return Course(model, dates, log_r, history, unknowns)
+
+
+def _steps(
+    walk: Steps, so_far: Floats, hypers: Mapping[str, Floats], rng: np.random.Generator
+) -> Iterator[Floats]:
+    """The walk's further daily changes, by the equation of :class:`Steps`."""
+    momentum, smoothness = hypers["momentum"], walk.smoothness
+    scale = hypers["step"] * np.sqrt((1 - momentum**2) * (1 - smoothness**2))
+    before, step = np.diff(so_far[:, -3:]).T
+    while True:
+        expected = momentum * (1 + smoothness) * step - smoothness * before
+        before, step = step, expected + walk.draw_innovations(scale, rng)
+        yield step
 
 
 def _longer(
