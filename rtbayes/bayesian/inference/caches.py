@@ -24,3 +24,19 @@ def temporary_cache(name: str) -> Path:
     folder = Path(tempfile.mkdtemp(prefix=f"rtbayes-{name}-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def give_pytensor_a_cache() -> None:
+    """Call this before PyTensor is imported, which fails if it cannot write to its folder."""
+    flags, usual = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~/.pytensor"))  # noqa: PTH111 (never raises)
+    if "compiledir" not in flags and not _can_write(usual):
+        folder = temporary_cache("pytensor")
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder}".lstrip(",")
+
+
+def _can_write(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    return False

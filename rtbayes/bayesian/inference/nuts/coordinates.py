@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from rtbayes.bayesian.inference.generative import Epidemic, run_forwards
 from rtbayes.bayesian.inference.laplace.mixture import Mixture
 from rtbayes.bayesian.inference.nuts.tape import TAPE, Recorded, Tape
-from rtbayes.bayesian.model import Established, IndexCases, Unknown
+from rtbayes.bayesian.model import Established, Unknown
 from rtbayes.bayesian.model.backends import DUALS, NUMPY
-from rtbayes.bayesian.model.effects import total
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.bayesian.model.terms import Term
 from rtbayes.core.arrays import Floats
@@ -44,7 +44,7 @@ class Coordinates:
         u = model.named(mixture.point)
         x, state = u[LOG_INFECTIONS], model.state(NUMPY, u)
         established = isinstance(model.transmission.seeding, Established)
-        first = self._first_of(x[1] - x[0]) if established else state.log_r[0]
+        first = self._first_of(x[1] - x[0]) if established else state.walk[0]
         self.centre = np.concatenate(
             [
                 np.diff(state.walk),
@@ -54,50 +54,31 @@ class Coordinates:
             ]
         )
         variable = TAPE.variable(len(self.centre))
-        descended = Tape(variable, self._epidemic(variable)[1])(self.centre[None])[0]
-        weights = _information(mixture) * (descended * np.exp(x[0] - x[1:])) ** 2
+        logs = Tape(variable, self._epidemic(variable)[1].log_descended)(self.centre[None])[0]
+        weights = _information(mixture) * np.exp(2 * (logs + x[0] - x[1:]))
         weights += 1e-12 * weights.max()
         self._level_weights = weights / weights.sum()
-        self.centre[self.scaled_size] = x[0] + self._level_weights @ np.log(descended)
+        self.centre[self.scaled_size] = x[0] + self._level_weights @ logs
 
     def unknowns(self, coordinates: Recorded) -> tuple[dict[str, Recorded], Any]:
         """The model's unknowns, and the log Jacobian from the coordinates to them."""
-        u, descended, imported, jacobian = self._epidemic(coordinates)
-        level = coordinates[self.scaled_size]
-        logs = TAPE.log(descended)
-        seed = level - TAPE.apply(self._level_weights[None], logs)
-        logs = logs + seed if imported is None else TAPE.log(TAPE.exp(seed) * descended + imported)
-        return {LOG_INFECTIONS: TAPE.concat([seed, logs]), **u}, jacobian
+        u, epidemic, jacobian = self._epidemic(coordinates)
+        mean_log = TAPE.apply(self._level_weights[None], epidemic.log_descended)
+        x = epidemic.log_infections(TAPE, coordinates[self.scaled_size] - mean_log)
+        return {LOG_INFECTIONS: x, **u}, jacobian
 
     def unscaled(self, terms: list[Term]) -> list[Term]:
         """All but the priors of the unknowns that have a scale."""
         scaled = {unknown.name for unknown in self.scaled}
         return [term for term in terms if term.name not in scaled]
 
-    def _epidemic(
-        self, coordinates: Recorded
-    ) -> tuple[dict[str, Recorded], Recorded, Recorded | None, Any]:
-        """The other unknowns; the infections that descend from a seed of one, and those from
-        imported infections; and the log Jacobian.
-        """
-        model, renewal, timeline = self.model, self.model.transmission, self.model.timeline
-        u = self._others(coordinates)
-        first, jacobian = coordinates[self.scaled_size + 1], 0.0
-        weights = renewal.interval.matrix(model.dates, timeline.lead)
-        factors = TAPE.exp(u["offspring"])[renewal.cohorts(timeline)] if renewal.variation else 1.0
-        if isinstance(renewal.seeding, IndexCases):
-            seeded: Any = renewal.seeding.profile(timeline)
-        else:
-            growth, slope = self._growth(TAPE, first)
-            earlier = TAPE.exp(growth * np.arange(1.0 - timeline.lead, 1))
-            seeded, jacobian = TAPE.concat([earlier, np.zeros(timeline.days)]), TAPE.log(slope)
-            first = growth - TAPE.log(TAPE.apply(weights[:1], seeded * factors))
-        log_r = TAPE.cumulative(TAPE.concat([first, coordinates[: self.steps]]))
-        if (effects := total(TAPE, renewal.effects, u, model.dates)) is not None:
-            log_r = log_r + effects - effects[..., :1]
-        r, imports = TAPE.exp(log_r), renewal.imports(timeline)
-        imported = TAPE.renew(weights, r, factors, imports) if imports.any() else None
-        return u, TAPE.renew(weights, r, factors, seeded), imported, jacobian
+    def _epidemic(self, coordinates: Recorded) -> tuple[dict[str, Recorded], Epidemic, Any]:
+        """The other unknowns, the epidemic but for its seed, and the log Jacobian."""
+        u, first, jacobian = self._others(coordinates), coordinates[self.scaled_size + 1], 0.0
+        if isinstance(self.model.transmission.seeding, Established):
+            first, slope = self._growth(TAPE, first)
+            jacobian = TAPE.log(slope)
+        return u, run_forwards(TAPE, self.model, u, first, coordinates[: self.steps]), jacobian
 
     def _others(self, coordinates: Recorded) -> dict[str, Recorded]:
         u, place = {}, self.steps

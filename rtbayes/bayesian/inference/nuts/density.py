@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.generative import autoregression, log_scales, refuse_unknown_parts
 from rtbayes.bayesian.inference.laplace.mixture import Mixture
 from rtbayes.bayesian.inference.nuts.coordinates import Coordinates
 from rtbayes.bayesian.inference.nuts.tape import TAPE, Recorded, Tape
 from rtbayes.bayesian.inference.nuts.whitening import whiten
-from rtbayes.bayesian.model import Arcsine, Established, HalfNormal, IndexCases, LogNormal, Normal
+from rtbayes.bayesian.model import Arcsine, HalfNormal, LogNormal, Normal
 from rtbayes.bayesian.model.densities import LEAST_DISPERSION, NegativeBinomial
 from rtbayes.bayesian.model.terms import Hyperparameter, Term
 from rtbayes.core.arrays import Floats
@@ -37,11 +38,11 @@ class Density:
 
     def __init__(self, mixture: Mixture) -> None:
         self.model = model = mixture.at.model
-        if not isinstance(model.transmission.seeding, Established | IndexCases):
-            raise _refusal(model.transmission.seeding)
+        refuse_unknown_parts(model, "NUTS")
         coordinates = Coordinates(mixture)
         whitening, count = whiten(coordinates, mixture), len(model.hyperparameters)
-        mixed = 0 if math.isinf(model.transmission.walk.tails) else coordinates.steps
+        walk = model.transmission.walk
+        mixed = 0 if math.isinf(walk.tails) else coordinates.steps
         position = TAPE.variable(count + len(coordinates.centre) + mixed)
         normals = position[count : position.size - mixed]
 
@@ -50,17 +51,14 @@ class Density:
             hypers[hyper.name], logp = _hyperprior(hyper, position[i], mixture.hypers[hyper.name])
             logps.append(logp)
         scales, logp = self._innovation_scales(hypers, position[position.size - mixed :])
-        carry = [hypers["momentum"] * np.ones(coordinates.steps)]
+        carry, second = autoregression(walk, hypers["momentum"], coordinates.steps)
         for unknown in coordinates.scaled:
             sd = np.broadcast_to(unknown.prior.sd, unknown.size)
             scales = TAPE.concat([scales, hypers[f"{unknown.name}_scale"] * sd])
-            carry.append(unknown.random_walk * np.arange(unknown.size).clip(max=1))
+            carry = TAPE.concat([carry, unknown.random_walk * np.arange(unknown.size).clip(max=1)])
+        second, z = np.pad(second, (0, scales.size - len(second))), normals[: scales.size]
         scaled, of_scaled = TAPE.walk(
-            whitening.directions,
-            whitening.targets,
-            scales,
-            TAPE.concat(carry),
-            normals[: scales.size],
+            whitening.directions, whitening.targets, second, scales, carry, z
         )
         rest = TAPE.apply(whitening.root, normals[scales.size :]) + whitening.mean
         rest += TAPE.apply(whitening.slopes, scaled)
@@ -77,10 +75,8 @@ class Density:
 
     def _innovation_scales(self, hypers: Hypers, mixing: Recorded) -> tuple[Recorded, Recorded]:
         """Each innovation's sd, and the log density of the mixing variables and the tempering."""
-        walk, momentum = self.model.transmission.walk, hypers["momentum"]
-        shrunk = np.ones(len(self.model.dates) - 1)
-        shrunk[0] = not walk.stationary
-        log_variance = 2 * TAPE.log(hypers["step"]) + TAPE.log(1 - momentum * momentum) * shrunk
+        walk, count = self.model.transmission.walk, len(self.model.dates) - 1
+        log_variance = 2 * log_scales(TAPE, walk, hypers["step"], hypers["momentum"], count)
         logp: Any = 0.0
         if mixing.size:
             log_mixing, logp = mixing_variables(mixing, walk.tails)
@@ -113,7 +109,6 @@ def _hyperprior(hyper: Hyperparameter, v: Recorded, centre: float) -> tuple[Reco
         case Arcsine():  # 1 / (1 + exp(-2v)) is Beta(0.5, 0.5) if v has the density 1 / cosh(v)
             log_share = -TAPE.log(1 + TAPE.exp(v * -2.0))
             return prior.low + (prior.high - prior.low) * TAPE.exp(log_share), log_share - v
-    raise _refusal(prior)
 
 
 def _logp(term: Term, hypers: Hypers) -> Recorded:
@@ -133,8 +128,4 @@ def _logp(term: Term, hypers: Hypers) -> Recorded:
             log_both = TAPE.log(size + TAPE.exp(term.value))
             ways = TAPE.log_gamma(size + counts) - TAPE.log_gamma(size)
             return ways + size * (log_size - log_both) + (term.value - log_both) * counts
-    raise _refusal(density)
-
-
-def _refusal(part: object) -> InputError:
-    return InputError(f"NUTS cannot sample a model with {type(part).__name__}. Use Laplace.")
+    raise InputError(f"NUTS cannot sample the term '{term.name}'. Use Laplace.")

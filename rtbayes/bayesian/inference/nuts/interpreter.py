@@ -58,9 +58,9 @@ def _forwards(step: Ints, reals: Floats, whole: Ints, values: Floats) -> None:
         if operation == RENEW:
             kernels.renew(reals, whole, whole[size + 1 :], a[:size], b, c, work, out)
         else:
-            rank = whole[0]
-            directions = reals[rank : rank + width * rank].reshape((width, rank))
-            kernels.walk(directions, reals[:rank], a, b, c, work, out)
+            rank, own = whole[0], reals[width:]
+            directions = own[rank : rank + width * rank].reshape((width, rank))
+            kernels.walk(directions, own[:rank], reals, a, b, c, work, out)
 
 
 @compiled
@@ -106,7 +106,7 @@ def _backwards(step: Ints, reals: Floats, whole: Ints, values: Floats, slopes: F
             firsts = whole[size + 1 :]
             kernels.renew_back(reals, whole, firsts, a[:size], b, c, out, g_a, g_b, g_c, g)
         else:
-            kernels.walk_back(whole[0], a[:width], b, c, work, out, g_a, g_b, g_c, g)
+            kernels.walk_back(whole[0], reals, a[:width], b, c, work, out, g_a, g_b, g_c, g)
 
 
 def _cached() -> Callable[..., tuple[float, Floats]]:

@@ -142,13 +142,14 @@ def _parts(work: Floats, count: int, rank: int) -> tuple:
 def walk(
     directions: Floats,
     targets: Floats,
+    second: Floats,
     d: Floats,
     carry: Floats,
     z: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
-    """s[t] = carry[t] · s[t-1] + d[t] · ε[t], then the log of ε's density times its Jacobian.
+    """s[t] = carry[t] · s[t-1] + second[t] · s[t-2] + d[t] · ε[t], then the log density of z.
 
     With the likelihood taken as -|Fᵀs - β|² / 2, ε is normal with precision I + MMᵀ, where
     M = diag(d)·F once F is carried back through the recursion. With LLᵀ = I + MᵀM and z standard
@@ -158,13 +159,13 @@ def walk(
     count, rank = directions.shape
     carried, m, root, normals, vectors = _parts(work, count, rank)
     for t in range(count - 1, -1, -1):
+        one, two = min(t + 1, count - 1), min(t + 2, count - 1)
+        by_one, by_two, own_d = carry[one] * (one > t), second[two] * (two > t + 1), d[t]
         for k in range(rank):
-            carried[t, k] = directions[t, k]
-        if t + 1 < count:
-            for k in range(rank):
-                carried[t, k] += carry[t + 1] * carried[t + 1, k]
+            later = by_one * carried[one, k] + by_two * carried[two, k] if one > t else 0.0
+            carried[t, k] = directions[t, k] + later
         for k in range(rank):
-            m[t, k] = d[t] * carried[t, k]
+            m[t, k] = own_d * carried[t, k]
     gram, density = np.dot(m.T, m), 0.0
     for i in range(rank):  # the Cholesky factor, in the lower triangle
         for j in range(i + 1):
@@ -179,10 +180,11 @@ def walk(
     v = _solve(root, 0.0, vectors[2], True)
     for k in range(rank):
         vectors[2, k] = v[k]
-    moved, step = np.dot(m, v), 0.0
+    moved, step, before = np.dot(m, v), 0.0, 0.0
     for t in range(count):
         normals[t] = z[t] + moved[t]
-        out[t] = step = carry[t] * step + d[t] * normals[t]
+        out[t] = carry[t] * step + second[t] * before + d[t] * normals[t]
+        step, before = out[t], step
         density -= normals[t] * normals[t] / 2
     out[count] = density
 
@@ -190,6 +192,7 @@ def walk(
 @compiled
 def walk_back(
     rank: int,
+    second: Floats,
     d: Floats,
     carry: Floats,
     z: Floats,
@@ -203,10 +206,10 @@ def walk_back(
     count = len(d)
     carried, m, root, normals, vectors = _parts(work, count, rank)
     p, q, v = vectors[0], vectors[1], vectors[2]
-    g_normals, g_earlier, g_density = np.empty(count), 0.0, g_out[count]
+    g_normals, g_one, g_two, g_density = np.empty(count), 0.0, 0.0, g_out[count]
     for t in range(count - 1, -1, -1):
-        g_step = g_out[t] + g_earlier
-        g_earlier = carry[t] * g_step
+        g_step = g_out[t] + g_one
+        g_one, g_two = carry[t] * g_step + g_two, second[t] * g_step
         g_carry[t] += g_step * out[t - 1] if t else 0.0
         g_d[t] += g_step * normals[t]
         g_normals[t] = g_step * d[t] - g_density * normals[t]
@@ -229,14 +232,17 @@ def walk_back(
                 g_root[j, k] -= g_left * root[i, k]
             g_gram[i, j] = g_gram[j, i] = g_left * (2 if i == j else 1)
 
-    g_m, moved, g_carried = np.dot(m, g_gram), np.dot(m, through_q), np.zeros(rank)
+    g_m, moved = np.dot(m, g_gram), np.dot(m, through_q)
+    g_carried, g_before = np.zeros(rank), np.zeros(rank)
     for t in range(count):
         g_z[t] += g_normals[t] - moved[t]
-        by_d, by_carry, g_normal, own_z, own_d, kept = 0.0, 0.0, g_normals[t], z[t], d[t], carry[t]
+        by_d, by_carry, g_normal, own_z = 0.0, 0.0, g_normals[t], z[t]
+        own_d, by_one, by_two = d[t], carry[t], second[t]
         for k in range(rank):
             g_entry = g_m[t, k] + g_normal * v[k] - own_z * through_q[k]
             by_d += g_entry * carried[t, k]
             by_carry += g_carried[k] * carried[t, k]
-            g_carried[k] = own_d * g_entry + kept * g_carried[k]
+            g_now = own_d * g_entry + by_one * g_carried[k] + by_two * g_before[k]
+            g_carried[k], g_before[k] = g_now, g_carried[k]
         g_d[t] += by_d
         g_carry[t] += by_carry

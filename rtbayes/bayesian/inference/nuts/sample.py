@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _TUNE = 400
 _ACCEPTANCE = (0.95, 0.985, 0.997)  # the target rate, raised after each try with a divergence
-_LEAST_WEIGHT = 0.05  # a less likely model moves the average too little to be worth sampling
+_LEAST_WEIGHT = 0.1  # a less likely model moves the average too little to be worth sampling
 _LEAST_DRAWS = 1000  # in each chain, for the checks of a less likely model to mean something
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 

@@ -133,15 +133,14 @@ class Recorder:
         return Recorded(op.RENEW, days, arguments, *_by_rows(weights), work=length)
 
     def walk(
-        self, directions: Floats, targets: Floats, d: Vector, carry: Vector, z: Vector
+        self, directions: Floats, targets: Floats, second: Floats, *d_carry_z: Vector
     ) -> tuple[Recorded, Recorded]:
         """The values s and their log density: see ``kernels.walk``."""
         count, rank = directions.shape
-        arguments = tuple(_recorded(vector, count) for vector in (d, carry, z))
+        arguments = tuple(_recorded(vector, count) for vector in d_carry_z)
         work = (2 * count + rank + 3) * rank + count
-        both = Recorded(
-            op.WALK, count + 1, arguments, np.r_[targets, directions.ravel()], [rank], work
-        )
+        reals = np.r_[second, targets, directions.ravel()]
+        both = Recorded(op.WALK, count + 1, arguments, reals, [rank], work)
         return both[:-1], both[-1:]
 
 

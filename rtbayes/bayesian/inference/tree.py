@@ -1,0 +1,105 @@
+"""A posterior as the DataTree that ArviZ works on."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.laplace.mixture import allotted
+from rtbayes.bayesian.inference.nuts.checks import CHAINS
+from rtbayes.bayesian.inference.nuts.sample import Chains
+from rtbayes.bayesian.inference.posterior import Component, Posterior
+from rtbayes.bayesian.inference.prior import draw_prior
+from rtbayes.bayesian.inference.variables import dimensions, variables
+from rtbayes.bayesian.model import Model
+
+type Arrays = Mapping[str, np.ndarray]
+
+_LAPLACE_DRAWS = 500  # in each of the chains that ArviZ expects, though they are independent
+_PRIOR_DRAWS = 1000
+
+
+def tree_of(posterior: Posterior, rng: np.random.Generator) -> xr.DataTree:
+    """Where models are averaged, each has its share of every chain, at random places."""
+    model, components = posterior.model, posterior.components
+    sampled = [len(c.sampled) / CHAINS / c.weight for c in components if c.sampled is not None]
+    length = int(min(sampled, default=_LAPLACE_DRAWS))
+    shares = allotted(np.array([component.weight for component in components]), length)
+    owners = rng.permuted(np.tile(np.arange(len(shares)).repeat(shares), (CHAINS, 1)), axis=1)
+    parts = [_part(c, int(n), model, rng) for c, n in zip(components, shares, strict=True) if n]
+    groups = {group: _interleaved([part[group] for part in parts], owners) for group in parts[0]}
+    if len(components) > 1:
+        groups["sample_stats"]["model"] = owners
+
+    prior, log_r = draw_prior(model, _PRIOR_DRAWS, rng)
+    for group, arrays in {
+        "prior": variables(prior, model) | {"rt": np.exp(log_r.clip(max=700))},
+        "prior_predictive": _replicates(prior, rng),
+    }.items():
+        groups[group] = {name: values[None] for name, values in arrays.items()}
+    groups["observed_data"] = {stream.name: stream.series.cases for stream in model.streams}
+
+    dataset = partial(_dataset, *dimensions(model))
+    tree = xr.DataTree.from_dict({name: dataset(each) for name, each in groups.items() if each})
+    tree["posterior"].attrs = {
+        "inference": "nuts" if sampled else "laplace",
+        "model_weights": [component.weight for component in components],
+    }
+    return tree
+
+
+def _part(
+    component: Component, length: int, model: Model, rng: np.random.Generator
+) -> dict[str, Arrays]:
+    """The groups of one model's draws, ``length`` for each chain."""
+    statistics = {}
+    if isinstance(chains := component.sampled, Chains) and chains.statistics:
+        rows = np.arange(len(chains)).reshape(CHAINS, -1)
+        rows = rows[:, np.linspace(0, rows.shape[1], length, endpoint=False).astype(int)].ravel()
+        statistics = {name: values.ravel()[rows] for name, values in chains.statistics.items()}
+        draws: Draws = chains.take(rows)
+    else:
+        draws = component.draw(CHAINS * length, rng)
+    return {
+        "posterior": variables(draws, model),
+        "posterior_predictive": _replicates(draws, rng),
+        "log_likelihood": {s.name: draws.log_likelihood(s.name) for s in model.streams},
+        "sample_stats": statistics,
+    }
+
+
+def _replicates(draws: Draws, rng: np.random.Generator) -> Arrays:
+    return {s.name: draws.replicates(rng, s.name).astype(np.int64) for s in draws.model.streams}
+
+
+def _interleaved(parts: Sequence[Arrays], owners: np.ndarray) -> dict[str, np.ndarray]:
+    """``[chain, draw, ...]``. A sampler's statistic is zero for a draw that came from Laplace."""
+    joined = {}
+    for name, first in parts[0].items():
+        joined[name] = np.zeros((*owners.shape, *first.shape[1:]), first.dtype)
+        for owner, part in zip(np.unique(owners), parts, strict=True):
+            joined[name][owners == owner] = part.get(name, 0)
+    return joined
+
+
+def _dataset(coords: Arrays, dims: Mapping[str, str], arrays: Arrays) -> xr.Dataset:
+    data = {}
+    for name, values in arrays.items():
+        own = [dims[name]] if name in dims else []
+        data[name] = (["chain", "draw"][: values.ndim - len(own)] + own, values)
+    found = xr.Dataset(data)
+    return found.assign_coords(
+        {dim: coords.get(str(dim), np.arange(size)) for dim, size in found.sizes.items()}
+    )
+
+
+def compact(tree: xr.DataTree) -> xr.DataTree:
+    """The tree for a file: the large groups in single precision, which is ample for draws."""
+    for node in tree.subtree:
+        if node.name in ("posterior", "posterior_predictive", "log_likelihood"):
+            for array in node.data_vars.values():
+                if abs(array).max() < np.iinfo(np.int32).max:
+                    array.encoding["dtype"] = f"{array.dtype.kind}4"
+    return tree

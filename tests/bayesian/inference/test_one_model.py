@@ -1,0 +1,223 @@
+"""Laplace, NUTS, PyMC and the prior's draws are all of the same model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
+from scipy import stats
+
+import rtbayes as rb
+from rtbayes.bayesian import model as parts
+from rtbayes.bayesian.inference import laplace, to_arviz, to_pymc
+from rtbayes.bayesian.inference.nuts.density import Density, mixing_variables
+from rtbayes.bayesian.inference.nuts.tape import TAPE, Tape
+from rtbayes.bayesian.inference.prior import draw_prior
+from rtbayes.bayesian.inference.variables import variables
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.lags import Lag
+
+DAYS = 36
+UNCOMPILED = {"mode": "FAST_COMPILE"}
+
+
+@dataclass(frozen=True)
+class Season:
+    """A user's own effect, not linear in its unknowns, whose scale is learnt."""
+
+    def unknowns(self, dates):
+        return [parts.Unknown("season", parts.Normal(2.0, 0.1), 2, scale=parts.HalfNormal(0.1))]
+
+    def __call__(self, xp, u, dates):
+        angle = np.arange(len(dates)) / 5
+        return xp.log(1 + xp.exp(xp.apply(np.c_[np.sin(angle), np.cos(angle)], u["season"]))) / 2
+
+
+def established():
+    """Imports, pooled and missing days, two streams, effects on R, and lags that change."""
+    rng = np.random.default_rng(3)
+    cases, later = rng.poisson([[40], [8]] * np.exp(0.03 * np.arange(DAYS))).astype(float)
+    cases[20:23] = np.nan
+    series = rb.CaseSeries.from_counts(cases)
+    series, dates = series.merged(np.isin(np.arange(len(series)), [4, 5, 11])), series.dates
+
+    def changing(before, after):
+        return f"gamma:mean={before},sd=2@{dates[15]}@gamma:mean={after},sd=2"
+
+    lockdown = parts.Regression("lockdown", dates, 1.0 * (np.arange(DAYS) % 30 < 9)[:, None])
+    renewal = parts.Renewal(
+        changing(4, 3),
+        walk=parts.Steps(parts.LogNormal(0.03), tails=3, leap=0.1),  # small enough to matter
+        effects=[lockdown, Season()],
+        imported=rng.poisson(3, DAYS).astype(float),
+    )
+    shares = [parts.Weekday(), parts.Drift(), parts.Offset(dates[-2:], np.log([0.9, 0.6]))]
+    extra = rng.random(len(series)) / 5
+    first = parts.Stream("reports", series, changing(3, 5), effects=shares, extra_dispersion=extra)
+    second = rb.CaseSeries.from_counts(later)
+    return parts.Model(
+        renewal, [first, parts.Stream("beds", second, "gamma:mean=6,sd=3", effects=[parts.Level()])]
+    )
+
+
+def from_index_cases():
+    """With superspreading and a smooth walk."""
+    cases = np.random.default_rng(1).poisson(3 * np.exp(0.08 * np.arange(DAYS)))
+    series, delay = rb.CaseSeries.from_counts(cases), Lag.of("gamma:mean=3,sd=2", first_day=0)
+    walk = parts.Steps(
+        parts.LogNormal(0.02, 0.7), parts.Arcsine(0.999, 0.9), math.inf, 100, True, smoothness=0.9
+    )
+    renewal = parts.Renewal(
+        "gamma:mean=4,sd=2",
+        walk=walk,
+        seeding=parts.IndexCases(delay),
+        effects=[parts.Regression("early", series.dates, 1.0 * (np.arange(DAYS) < 9)[:, None])],
+        offspring_dispersion=0.5,
+    )
+    return parts.Model(renewal, [parts.Stream("reports", series, delay)])
+
+
+def without_chance():
+    return from_index_cases().with_transmission(
+        luck=0, offspring_dispersion=None, seeding=parts.Established(), walk=parts.Steps()
+    )
+
+
+@pytest.fixture(scope="module", params=[established, from_index_cases, without_chance])
+def fit(request):
+    return laplace(request.param())
+
+
+def reference(prior):
+    match prior:
+        case parts.LogNormal():
+            return stats.lognorm(prior.spread, scale=prior.median)
+        case parts.HalfNormal():
+            return stats.halfnorm(scale=prior.scale)
+    return stats.arcsine(prior.low, prior.high - prior.low)
+
+
+def log_density(model, point, hypers, mixing=None):
+    """By Laplace's terms and SciPy. With ``mixing``, the Student-t is a mixture of normals."""
+    state, walk = model.state(NUMPY, model.named(point)), model.transmission.walk
+    own, earlier = walk.innovations(NUMPY, state.walk, DAYS - 1)
+    innovations, scales = (
+        own - hypers["momentum"] * earlier,
+        walk.innovation_scales(hypers, DAYS - 1),
+    )
+    if mixing is None:
+        of_walk = stats.t.logpdf(innovations, walk.tails, scale=scales)
+    else:
+        of_walk = stats.norm.logpdf(innovations, scale=scales / np.sqrt(mixing))
+        of_walk += stats.gamma.logpdf(mixing, walk.tails / 2, scale=2 / walk.tails)
+    return (
+        sum(term.density.logp(term.value, hypers).sum() for term in state.terms)
+        + sum(reference(h.prior).logpdf(hypers[h.name]) for h in model.hyperparameters)
+        + (of_walk - (innovations / walk.leap) ** 2 / 2).sum()
+    )
+
+
+def test_pymc_has_the_log_density_of_laplaces_terms(fit):
+    model, built = fit.model, to_pymc(fit.model)
+    untransformed = remove_value_transforms(built)
+    logp = untransformed.compile_logp(**UNCOMPILED)
+    draws = fit.components[0].draw(3, np.random.default_rng(0))
+    values = variables(draws, model)
+    for i, point in enumerate(draws.points):
+        hypers = {name: own[i] for name, own in draws.hypers.items()}
+        # PyMC's free variable is the momentum's quantile, whose density is 1.
+        of_momentum = reference(model.transmission.walk.momentum).logpdf(hypers["momentum"])
+        given = {rv.name: values[rv.name][i] for rv in built.free_RVs}
+        assert logp(given) == pytest.approx(
+            log_density(model, point, hypers) - of_momentum, abs=1e-6
+        )
+
+
+def test_nuts_has_the_same_posterior_in_other_coordinates(fit):
+    model, density = fit.model, Density(fit.components[0].mixture)
+    size, tails = density.logp.inputs, model.transmission.walk.tails
+    position = TAPE.variable(size)
+    log_mixing = Tape(position, mixing_variables(position[1 - DAYS :], min(tails, 99))[0])
+
+    def plain(positions):
+        draws = density.draws(positions)
+        mixing = [] if math.isinf(tails) else [np.exp(log_mixing(positions))]
+        return np.column_stack([draws.points, *draws.hypers.values(), *mixing])
+
+    def excess(here):
+        """NUTS's log density over the plain one with its Jacobian: the same everywhere."""
+        moves = 1e-5 * np.eye(size)
+        jacobian = np.linalg.slogdet((plain(here + moves) - plain(here - moves)) / 2e-5)[1]
+        one = density.draws(here[None])
+        mixing = None if math.isinf(tails) else np.exp(log_mixing(here[None])[0])
+        hypers = {name: own[0] for name, own in one.hypers.items()}
+        wanted = log_density(model, one.points[0], hypers, mixing)
+        return density.logp(here[None]).item() - wanted - jacobian
+
+    excesses = [excess(here) for here in np.random.default_rng(0).normal(0, 0.8, (4, size))]
+    assert np.ptp(excesses) < 1e-4
+
+
+def test_the_gradient_matches_finite_differences(fit):
+    logp = Density(fit.components[0].mixture).logp
+    here, moves = np.random.default_rng(0).normal(0, 0.7, logp.inputs), 1e-5 * np.eye(logp.inputs)
+    value, gradient = logp.with_gradient()(here)
+    assert value == logp(here[None]).item()
+    differences = (logp(here + moves) - logp(here - moves))[:, 0] / 2e-5
+    assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-4)
+
+
+def test_the_priors_draws_have_the_density_that_is_fitted():
+    """Against plain rejection: draw it all untempered, and keep it as the tempering says."""
+    model, rng, count = established(), np.random.default_rng(0), 40_000
+    walk = model.transmission.walk
+    step, momentum = (reference(p).rvs(count, random_state=rng) for p in (walk.step, walk.momentum))
+    plain = (step * np.sqrt(1 - momentum**2))[:, None] * rng.standard_t(3, (count, DAYS - 1))
+    kept = rng.random(count) < np.exp(-((plain / walk.leap) ** 2).sum(axis=1) / 2)
+    assert np.median(step[kept]) < 0.6 * np.median(step)
+
+    ours, log_r = draw_prior(model, 2000, rng)
+    ours = variables(ours, model)
+    assert np.log(ours["rt"]) == pytest.approx(log_r, abs=1e-6)
+    theirs = pm.sample_prior_predictive(
+        500, to_pymc(model), random_seed=1, compile_kwargs=UNCOMPILED
+    )["prior"]
+    last = ours["walk_steps"][:, -1] - ours["momentum"] * ours["walk_steps"][:, -2]
+    for drawn, wanted in [(ours["step"], step), (ours["momentum"], momentum), (last, plain[:, -1])]:
+        assert stats.ks_2samp(drawn, wanted[kept]).pvalue > 0.001
+    assert stats.ks_2samp(theirs["innovations"][0, :, -1], plain[kept, -1]).pvalue > 0.001
+    for name, values in ours.items():
+        one, other = (np.reshape(v, (len(v), -1))[:, -1] for v in (values, theirs[name].values[0]))
+        assert stats.ks_2samp(one, other).pvalue > 0.0005, name
+
+
+def test_pymc_predicts_the_reports_from_the_free_variables_alone(fit):
+    built, tree = to_pymc(fit.model), to_arviz(fit)
+    few = tree["posterior"].to_dataset().isel(draw=slice(40))
+    again = pm.sample_posterior_predictive(
+        few[[rv.name for rv in built.free_RVs]],
+        built,
+        var_names=["rt", "expected", "reports"],
+        random_seed=1,
+        progressbar=False,
+        compile_kwargs=UNCOMPILED,
+    )["posterior_predictive"]
+    for name in ("rt", "expected"):
+        np.testing.assert_allclose(again[name], few[name], rtol=1e-6)
+    theirs, ours = again["reports"], tree["posterior_predictive"]["reports"]
+    over = ["chain", "draw"]
+    assert float(abs((theirs.mean(over) - ours.mean(over)) / ours.std(over)).max()) < 0.35
+    assert float((theirs.std(over) / ours.std(over)).mean()) == pytest.approx(1, abs=0.06)
+
+
+def test_a_seeding_of_ones_own_is_refused_by_name():
+    class Ship(parts.Established):
+        pass
+
+    model = without_chance().with_transmission(seeding=Ship())
+    with pytest.raises(rb.InputError, match="NUTS cannot take a model with Ship"):
+        Density(laplace(model).components[0].mixture)
+    with pytest.raises(rb.InputError, match="PyMC cannot take a model with Ship"):
+        to_pymc(model)
