@@ -69,7 +69,7 @@ def end_of_outbreak(
         if value is not None and not value > 0:
             raise InputError(f"{name} cannot be {value:g}. Give a number above 0.")
     if series.as_of and series.end[0] <= series.as_of < series.end[-1]:
-        series = series.keep(series.end <= series.as_of)  # later zeros are not yet known
+        series = series.between(end=series.as_of)  # later zeros are not yet known
     local = _by_day(series, series.cases)
     cases = local if series.imported is None else local + _by_day(series, series.imported)
     recent = cases[-math.ceil(assumptions.generation_mean) :].sum()

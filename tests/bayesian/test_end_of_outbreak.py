@@ -95,3 +95,8 @@ def test_it_is_saved_and_outlasts_a_long_silence():
     again = EndOfOutbreak.from_dict(json.loads(json.dumps(end.to_dict())))
     assert again.to_dict() == end.to_dict()
     assert "over 99%. It passed 95% on" in str(again)
+
+
+def test_days_after_the_release_are_not_days_without_a_case():
+    released = replace(series(1, silent=30), as_of=dt.date(2025, 1, 6))
+    assert rb.end_of_outbreak(released, ASSUMED).as_of == released.as_of
