@@ -38,7 +38,7 @@ def command(
         bool,
         typer.Option(
             "--strict",
-            help="Exit with 3 if a verdict is unknown, or is suspect in the last 28 days.",
+            help="Exit with 3 if the latest Rt or the last 28 days are in doubt.",
         ),
     ] = False,
 ) -> None:
@@ -94,6 +94,8 @@ def _doubts(regions: Mapping[str, Any]) -> list[str]:
             doubts.append(f"{region}: {entry['reference']} did not converge.")
         if entry["latest"] is None:
             doubts.append(f"{region}: no day's Rt is well informed.")
+        elif entry["latest"]["status"] == "do_not_quote":
+            doubts.append(f"{region}: do not quote the latest Rt. {entry['latest']['reason']}")
         elif codes := doubts_in(entry["latest"]["flag"]):
             doubts.append(f"{region}: the latest Rt is flagged {min(codes)}.")
         for finding in entry["findings"]:

@@ -57,7 +57,11 @@ class RunOptions:
     ) -> "Settings":
         from rtbayes.comparison.settings import Settings
 
-        chosen = {"methods": methods.method, "level": methods.level, "seed": methods.seed}
+        chosen: dict[str, Any] = {
+            "methods": methods.method,
+            "level": methods.level,
+            "seed": methods.seed,
+        }
         return Settings(**chosen | asdict(self) | asdict(renewal) | more)
 
 

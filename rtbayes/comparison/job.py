@@ -87,11 +87,13 @@ class Job:
         ending = end_of_outbreak(
             job.series,
             self.assumptions,
-            result.yardstick,
+            result.reference_estimate,
             offspring_dispersion=next(filter(None, stated), None),
         )
         renewal = (
-            e for e in (result.yardstick, *result.estimates.values()) if is_random_walk(e.estimator)
+            e
+            for e in (result.reference_estimate, *result.estimates.values())
+            if is_random_walk(e.estimator)
         )
         with progress.step("Forecasting"):
             forecast = forecast_tables(

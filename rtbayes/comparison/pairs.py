@@ -20,11 +20,11 @@ _LEAST_MATCH = 0.3  # a correlation
 _AGREEING_DAYS = 3
 
 
-def paired(estimates: Mapping[str, Estimate], yardstick: str) -> list[tuple[str, str]]:
-    """The yardstick with every other method, then each Bayesian one with each frequentist one."""
+def paired(estimates: Mapping[str, Estimate], reference: str) -> list[tuple[str, str]]:
+    """The reference with every other method, then each Bayesian one with each frequentist one."""
     bayesian = [label for label, e in estimates.items() if e.family == "bayesian"]
     frequentist = [label for label in estimates if label not in bayesian]
-    pairs = [(yardstick, label) for label in estimates if label != yardstick]
+    pairs = [(reference, label) for label in estimates if label != reference]
     pairs += [(reference, method) for reference in bayesian for method in frequentist]
     return list(dict.fromkeys(pairs))
 
@@ -44,12 +44,12 @@ def divergence(reference: Estimate, method: Estimate, level: float) -> pd.DataFr
 
 
 def divergence_table(
-    estimates: Mapping[str, Estimate], yardstick: str, level: float
+    estimates: Mapping[str, Estimate], reference: str, level: float
 ) -> pd.DataFrame:
     """The rows of divergence.csv for all the pairs of one region."""
-    parts = [divergence(estimates[a], estimates[b], level) for a, b in paired(estimates, yardstick)]
+    parts = [divergence(estimates[a], estimates[b], level) for a, b in paired(estimates, reference)]
     if not parts:
-        return divergence(estimates[yardstick], estimates[yardstick], level).iloc[:0]
+        return divergence(estimates[reference], estimates[reference], level).iloc[:0]
     return pd.concat(parts, ignore_index=True)
 
 

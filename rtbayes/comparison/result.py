@@ -11,7 +11,6 @@ from rtbayes.comparison.diagnosis import Diagnosis
 from rtbayes.comparison.external.check import ExternalCheck
 from rtbayes.comparison.forecasting.tables import ForecastTables
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import spell
 from rtbayes.core.end_of_outbreak import EndOfOutbreak
 from rtbayes.core.estimate import Estimate, Latest
 from rtbayes.core.notes import Note
@@ -27,9 +26,9 @@ class Pair:
         bias: The mean of the method's value minus the reference's.
         inside_share: The share of days on which the value lies in the reference's interval.
         opposite_side_share: The share of days on which they disagree on whether R > 1.
-        lag_days: How far the method's trace must move later to match best.
+        lag_days: How far the method's Rt must move later to match best.
         aligned_correlation: The correlation after that move.
-        more: What the pair of an external trace gains, as JSON.
+        more: What the pair of somebody else's Rt gains, as JSON.
     """
 
     reference: str
@@ -52,10 +51,10 @@ class RegionResult:
     Attributes:
         estimates: By label, in the order asked for.
         declined: The methods that could not run, each with the Note that says why.
-        reference: The label of the yardstick, which is always among ``estimates``.
+        reference: The label of the reference method, which is always among ``estimates``.
         divergence: The rows of divergence.csv.
-        diagnosis: The parts of each gap, the findings and the verdicts.
-        external: The check of somebody else's trace, which is ``estimates["external"]``.
+        diagnosis: The parts of each difference, the findings and the verdicts.
+        external: The check of somebody else's Rt, which is ``estimates["external"]``.
         nowcast: What the latest counts will come to, if the file has their report dates.
         forecast: The totals of the coming weeks, and how past forecasts fared.
         end_of_outbreak: The probability that no further case will come, once cases dwindle.
@@ -80,18 +79,20 @@ class RegionResult:
         return self.series.region
 
     @property
-    def yardstick(self) -> Estimate:
+    def reference_estimate(self) -> Estimate:
         return self.estimates[self.reference]
+
+    yardstick = reference_estimate  # its name in 0.1.0
 
     @property
     def latest(self) -> Latest | None:
-        """The yardstick's last well-informed day: the number to publish."""
-        return self.yardstick.latest(self.level)
+        """The reference method's last well-informed day: the number to publish."""
+        return self.reference_estimate.latest(self.level)
 
     @property
     def effects(self) -> dict[str, dict[str, float]]:
         """Each covariate's factor on Rt, by the reference method or else the first that has it."""
-        found = (e.effects(self.level) for e in (self.yardstick, *self.estimates.values()))
+        found = (e.effects(self.level) for e in (self.reference_estimate, *self.estimates.values()))
         return next(filter(None, found), {})
 
     @property
@@ -106,25 +107,18 @@ class RegionResult:
 
     def __repr__(self) -> str:
         verdicts = self.diagnosis.verdicts if self.diagnosis else {}
-        lines = [f"{self.region!r}: {in_words(self.latest)} by {self.reference}"]
-        if not self.yardstick.converged:
-            lines[0] += ", which did not converge"
+        by = self.reference + (
+            "" if self.reference_estimate.converged else ", which did not converge"
+        )
+        lines = [f"{self.region!r} by {by}: {self.latest or 'no well-informed Rt'}"]
         for pair in self.pairs:
             if pair.reference == self.reference and pair.mean_absolute_gap is not None:
                 verdict = f", {verdicts[pair.method].word}" if pair.method in verdicts else ""
-                lines.append(f"{pair.method}: mean gap {pair.mean_absolute_gap:.2f}{verdict}")
+                lines.append(
+                    f"{pair.method}: mean difference {pair.mean_absolute_gap:.2f}{verdict}"
+                )
         lines += [f"{label}: declined. {note}" for label, note in self.declined.items()]
         return "\n  ".join(lines)
-
-
-def in_words(latest: Latest | None) -> str:
-    """'Rt 1.12 (95%: 1.01 to 1.24) on 30 May 2020'."""
-    if latest is None:
-        return "no well-informed Rt"
-    bounds = ""
-    if latest.lower is not None and latest.upper is not None:
-        bounds = f" ({100 * latest.level:g}%: {latest.lower:.2f} to {latest.upper:.2f})"
-    return f"Rt {latest.mean:.2f}{bounds} on {spell(latest.date)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,9 +127,9 @@ class Glance:
 
     Attributes:
         page: The region's page, relative to the overview, with forward slashes.
-        method: The yardstick, whose ``latest`` and trace these are.
+        method: The reference method, whose ``latest`` and Rt these are.
         verdicts: The word for each method; ``recent_verdicts`` are for the last 28 days.
-        findings: The codes of the faults found in the reports.
+        findings: The codes of the reporting anomalies.
         mean: Rt on the last 90 days or fewer, ending on ``end``; None where there is no value.
         entry: The region's whole entry in summary.json.
     """

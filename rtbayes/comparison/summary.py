@@ -51,7 +51,7 @@ def _of_verdicts(result: RegionResult, attribute: str) -> dict[str, Any]:
 
 
 def method_rows(result: RegionResult) -> pd.DataFrame:
-    """A row for each method: its own latest value, and how it stands to the yardstick."""
+    """A row for each method: its own latest value, and how it stands to the reference method."""
     gaps = {pair.method: pair for pair in result.pairs if pair.reference == result.reference}
     verdicts, recent = verdict_words(result), verdict_words(result, recent=True)
     rows = []
@@ -79,7 +79,7 @@ def pair_rows(result: RegionResult) -> pd.DataFrame:
 def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, Any]:
     """The region's entry in summary.json."""
     latest, estimates, forecast = result.latest, result.estimates, result.forecast
-    about = {"method": result.reference, "converged": result.yardstick.converged}
+    about = {"method": result.reference, "converged": result.reference_estimate.converged}
     findings = result.diagnosis.findings if result.diagnosis else ()
     entry = {
         "latest": latest and plain(latest) | about,
@@ -126,11 +126,11 @@ def settings_of(estimator: object) -> Any:
 
 def recent_trace(result: RegionResult) -> dict[str, Any]:
     """What an overview needs beyond the region's entry, as JSON."""
-    yardstick, days = result.yardstick, result.series.dates[-_GLANCE_DAYS:]
+    reference, days = result.reference_estimate, result.series.dates[-_GLANCE_DAYS:]
     traces = zip(
-        ("mean", "lower", "upper"), (yardstick.mean, *yardstick.bounds(result.level)), strict=True
+        ("mean", "lower", "upper"), (reference.mean, *reference.bounds(result.level)), strict=True
     )
-    trace = {name: yardstick.on(days, values).round(3) for name, values in traces}
+    trace = {name: reference.on(days, values).round(3) for name, values in traces}
     return plain(trace | {"cases": result.series.cases.sum()})
 
 

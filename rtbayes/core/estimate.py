@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from rtbayes.core.arrays import Bools, Days, Floats, as_floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import as_date, as_days
+from rtbayes.core.dates import as_date, as_days, spell
 from rtbayes.core.deferred import Deferred
 from rtbayes.core.errors import InputError
 from rtbayes.core.figures import plot_estimate
@@ -23,8 +23,9 @@ from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import write_spec
-from rtbayes.core.status import status_of
+from rtbayes.core.status import Status, status_of
 from rtbayes.core.uncertainty import Quantiles, Uncertainty
+from rtbayes.core.wording import between
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,8 +119,22 @@ class Latest:
     level: float
     p_above_1: float | None
     flag: str
-    status: Literal["ok", "caution", "do_not_quote"] = "ok"
+    status: Status = "ok"
     reason: str = "Nothing in the latest reports puts this number in doubt."
+
+    def __str__(self) -> str:
+        """'Rt 1.12 (95%: 1.01 to 1.24) on 30 May 2020', with the reason for any caution."""
+        bounds = (
+            ""
+            if self.lower is None
+            else f" ({100 * self.level:g}%: {between(self.lower, self.upper)})"
+        )
+        warning = (
+            ""
+            if self.status == "ok"
+            else f". {self.status.replace('_', ' ').capitalize()}: {self.reason}"
+        )
+        return f"Rt {self.mean:.2f}{bounds} on {spell(self.date)}{warning}"
 
     @property
     def doubts(self) -> list[str]:
@@ -218,6 +233,9 @@ class Estimate:
     def posterior(self) -> Any:
         """The renewal model's draws for ArviZ, by either solver. They are made on first use."""
         return self._posterior.value if isinstance(self._posterior, Deferred) else self._posterior
+
+    def with_posterior(self, posterior: Any) -> Self:
+        return dataclasses.replace(self, _posterior=posterior)
 
     def posterior_to_store(self) -> Any:
         """What a saved folder holds of the posterior: nothing, if it is quick to make again."""
@@ -375,10 +393,7 @@ class Estimate:
     def __repr__(self) -> str:
         lines = [f"Estimate of Rt in {self.region!r} by {self.method}"]
         if latest := self.latest():
-            bounds = (
-                "" if latest.lower is None else f" (95%: {latest.lower:.2f} to {latest.upper:.2f})"
-            )
-            lines.append(f"latest: {latest.mean:.2f}{bounds} on {latest.date}")
+            lines.append(f"latest: {latest}")
         lines.append(f"values on {np.isfinite(self.mean).sum():,} of {len(self.dates):,} days")
         return "\n  ".join(
             [*lines, *(f"{note.code}: {for_caller(note.message)}" for note in self.notes)]

@@ -92,7 +92,7 @@ class _SavedRegions(Mapping[str, RegionResult]):
             elif estimate.diagnostics.get("inference") == "laplace":
                 seed = region_seed(self._seed, region)
                 posterior = Deferred(functools.partial(_fit_again, estimate, result, seed))
-            estimates[label] = replace(estimate, **{"posterior": posterior})
+            estimates[label] = estimate.with_posterior(posterior)
         return replace(result, estimates=estimates)
 
 

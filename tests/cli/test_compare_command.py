@@ -336,12 +336,16 @@ def test_tables_are_utf_8_in_any_locale(monkeypatch):
     assert read.decode("utf-8").splitlines()[-1].startswith("Łódź,")
 
 
+@pytest.mark.usefixtures("compare")
 def test_a_doubt_on_the_latest_value_reaches_the_overview_and_strict(cli):
     days = pd.date_range("2023-01-02", periods=40, name="date")
     pd.DataFrame({"calm": 100, "jumpy": [100] * 39 + [200]}, days).to_csv("jump.csv")
     options = ["--counts", "new", "--method", "random-walk", "--strict", "--out", "jump"]
     run = cli("compare", "jump.csv", *GENERATION, *options)
     assert run.code == 3
-    assert "jumpy: the latest Rt is flagged sudden_rise" in run.err
-    assert "1 flagged sudden_rise, such as jumpy" in run.out
-    assert Path("jump/report.html").read_text(encoding="utf-8").count("sudden rise") == 1
+    latest = json.loads(Path("jump/summary.json").read_text())["regions"]["jumpy"]["latest"]
+    assert ("strict: jumpy: " in run.err, "strict: calm: " in run.err) == (True, False)
+    assert latest["status"] != "ok"
+    assert latest["reason"] in " ".join(run.out.split())
+    assert latest["reason"] in repr(rb.load("jump"))
+    assert rb.load("jump").summary().set_index("region").reason["jumpy"] == latest["reason"]

@@ -31,7 +31,7 @@ def comparison():
     return rb.compare(NORTH, ASSUMED, methods=["finite-difference", "cori", WALK], forecast=5)
 
 
-def test_the_random_walk_is_the_yardstick_and_gives_the_latest(comparison):
+def test_the_random_walk_is_the_reference_and_gives_the_latest(comparison):
     result = comparison["North"]
     assert result.reference == WALK
     assert result.latest == result.estimates[WALK].latest()
@@ -66,13 +66,13 @@ def test_plot_draws_every_method(comparison):
     texts = {
         text.get_text() for text in comparison.plot().findobj(lambda a: hasattr(a, "get_text"))
     }
-    assert all(any(label in text for text in texts) for label in ("cori", "finite-difference"))
+    assert all(any(label in text for text in texts) for label in ("Cori", "Finite-difference"))
 
 
 def test_a_region_has_its_own_seed_whatever_else_is_run():
     def numbers(regions, region, seed=0):
         result = rb.compare(regions, ASSUMED, methods=[Lottery()], seed=seed)[region]
-        return list(result.yardstick.mean)
+        return list(result.reference_estimate.mean)
 
     assert numbers([NORTH, SOUTH], "South") == numbers(SOUTH, "South")
     assert numbers(SOUTH, "South") != numbers(NORTH, "North")
@@ -82,7 +82,7 @@ def test_a_region_has_its_own_seed_whatever_else_is_run():
 def test_fits_run_on_one_thread():
     with threadpool_limits(2):
         result = rb.compare(NORTH, ASSUMED, methods=[Lottery()])["North"]
-    assert result.yardstick.diagnostics == {"threads": 1}
+    assert result.reference_estimate.diagnostics == {"threads": 1}
 
 
 def test_each_region_gets_the_defaults_that_suit_it():
@@ -97,7 +97,7 @@ def test_a_method_that_declines_says_so_and_the_others_run():
     result = rb.compare(WEEKLY, ASSUMED, methods=methods, reference="grid")["Weekly"]
     assert (list(result.estimates), result.reference) == (["growth", "cori"], "cori")
     assert "needs daily counts" in result.declined["grid"].message
-    assert "yardstick is cori instead" in result.declined["grid"].message
+    assert "reference method is cori instead" in result.declined["grid"].message
 
 
 def test_a_region_that_no_method_can_use_fails_alone():
@@ -113,10 +113,10 @@ def test_a_region_that_no_method_can_use_fails_alone():
         (WEEKLY, {"methods": "grid"}, "needs daily counts"),
         (rb.CaseSeries.from_counts([3, 5, 4]), {}, "3 days and needs at least 7"),
         ([NORTH, NORTH], {}, "2 series are called 'North'"),
-        ([], {}, "Give a CaseSeries"),
-        (pd.Series([1, 2, 3]), {}, "Give a CaseSeries"),
+        ([], {}, "holds dates"),
+        (pd.Series([1, 2, 3]), {}, "holds dates"),
         (NORTH, {"reference": "gird"}, "Did you mean 'grid'"),
-        (NORTH, {"methods": "cori", "forecast": 7}, "Add --method random-walk"),
+        (NORTH, {"methods": "cori", "forecast": 7}, "Add methods=.random-walk"),
         (NORTH, {"level": 95}, "level cannot be 95"),
         (NORTH, {"seed": -1}, "seed cannot be -1"),
         (NORTH, {"tolerance": 0}, "tolerance cannot be 0"),

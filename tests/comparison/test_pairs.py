@@ -85,7 +85,7 @@ def test_a_reference_without_an_interval_holds_nothing_inside():
     assert measure(bare, bare, 0.95).inside_share is None
 
 
-def test_pairs_are_the_yardstick_with_all_and_the_families_with_each_other():
+def test_pairs_are_the_reference_with_all_and_the_families_with_each_other():
     kinds = {"f1": "confidence", "b1": "credible", "f2": "confidence", "b2": "hdi"}
     estimates = {label: normal([1], 0.1, interval=kind) for label, kind in kinds.items()}
     expected = [("b2", "f1"), ("b2", "b1"), ("b2", "f2"), ("b1", "f1"), ("b1", "f2")]
