@@ -9,7 +9,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "zeros_left_out": "Dates without a count may be zeros: counts are small and none is 0.",
         "totals_missing": "Some dates have no running total, so the next report spans them.",
         "blank_ends": "Blank cells before the first count or after the last are left out.",
-        "blank_as_zero": "Blank imported cases, recoveries or deaths are read as none added.",
+        "blank_as_zero": "Blank imported cases, recoveries, deaths or revisions add nothing.",
         "withheld_counts": "Cells such as `<5` are read as blanks.",
         "undated_rows": "Rows without a date are left out.",
         "period_dating": "It was assumed which days a date or a numbered week stands for.",

@@ -162,6 +162,16 @@ def test_a_quiet_line_list_has_a_release_on_any_day():
         assert (str(series.as_of), series.cases.sum()) == ("2024-02-10", len(rows))
 
 
+def test_a_blank_or_a_word_inside_a_wide_triangle_is_named(notes):
+    wide = by_delay(additions()).astype(object)
+    assert not rb.read(wide).notes
+    wide.loc[3, "d1"] = None
+    assert "Row 4 has no count" in notes(rb.read(wide))["blank_as_zero"].message
+    wide.loc[3, "d1"] = "few"
+    with pytest.raises(rb.InputError, match="Row 4 has 'few' in 'd1'"):
+        rb.read(wide)
+
+
 def test_parts_are_added_within_each_release():
     parts = {"young": additions(), "old": additions(seed=1)}
     long = parts["old"].assign(count=sum(part["count"] for part in parts.values()))

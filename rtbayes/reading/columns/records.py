@@ -70,12 +70,10 @@ class Records:
 
     def place_of_count(self, role: str, record: int) -> str:
         """The start of a message about a record's count, under its header in the file."""
-        header = ""
-        if self.layout == WIDE:
-            header = self.dating.used[self.when[record]]
-        elif self.layout == BY_REGION and role == "cases":
-            header = self.names[self.region[record]]
-        return self.counts[role].place(record, header)
+        counts, row = self.counts[role], self.row[record]
+        cell = counts.values[counts.codes[record]]
+        holders = (c.name for c in self.table.columns if c.values[c.codes[row]] == cell)
+        return counts.place(record, "" if self.layout == LONG else next(holders, ""))
 
     @cached_property
     def repeats(self) -> bool:

@@ -145,10 +145,10 @@ class Release:
         """On a region's rows whose report date is impossible or missing."""
         revisions, records = self.revisions, self.revisions.records
         record = record[(self._known & records.dated)[record]]
+        notes = self._on_blanks(record)
         record = record[np.abs(revisions.cases.values[record]) > 0]
         undated = revisions.released[record] == NO_DAY
         early = record[~undated & (revisions.released[record] + self.lead < records.day[record])]
-        notes = []
         if len(early):
             left_out = revisions.cases.values[early[~self._happened[early]]].sum()
             message = (
@@ -173,6 +173,21 @@ class Release:
             )
             notes.append(Note("no_report_date", message))
         return notes
+
+    def _on_blanks(self, record: Ints) -> list[Note]:
+        """Cells without a number that the series will not show, as they stand in no release."""
+        revisions, records = self.revisions, self.revisions.records
+        record = record[np.isnan(revisions.cases.values[record]) & ~self.standing[record]]
+        released = revisions.released[record]
+        is_due = np.isin(released, self.dates) & (released >= records.day[record])
+        is_said = revisions.cases.unreadable[record] | (revisions.replaced[record] == released)
+        if not len(record := record[is_due & is_said]):
+            return []
+        message = (
+            f"{records.rows_of(record)} no count for a date on which the data were released. That "
+            "is read as no change since the release before."
+        )
+        return [Note("blank_as_zero", message)]
 
 
 def _differenced(day: Ints, reported: Ints, added: Floats) -> tuple[Ints, Ints, Floats]:
