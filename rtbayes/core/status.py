@@ -28,7 +28,7 @@ _DO_NOT_QUOTE = {
     "negative_r": "The counts fell faster than this method can follow.",
 }
 _CAUTION = {
-    "sudden_rise": "It hangs on the last few reports, and a surge and a backlog look alike so soon.",
+    "sudden_rise": "It hangs on the last few reports, which may be a surge or a backlog.",
     "few_cases": "It rests on very few cases, so go by the range.",
     "reporting_artefact": "It rests on days with irregular reporting.",
     "weekday_pattern": "It moves with the day of the week.",

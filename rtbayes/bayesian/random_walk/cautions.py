@@ -119,7 +119,7 @@ def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Averaged) -> l
         )
         return [Note("sudden_rise", message, onwards)]
     earlier = estimate.on(np.array([day - (4 + last.series.spans[-1]) * DAY]))[0]
-    if latest.mean > _SUDDEN_RISE * earlier:
+    if latest.mean > max(_SUDDEN_RISE * earlier, 1):
         message = (
             f"Rt has just leapt from {earlier:.2f} to {latest.mean:.2f}, on the strength of the "
             "last few reports. A backlog or more testing would look the same; if it is one of "

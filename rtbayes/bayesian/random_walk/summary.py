@@ -30,7 +30,9 @@ def rt(
     carried through unchanged.
     """
     if posterior.components[0].sampled is not None:
-        count = min(len(c.sampled or ()) / c.weight for c in posterior.components)
+        count = min(
+            len(c.sampled) / c.weight for c in posterior.components if c.sampled is not None
+        )
         logs = posterior.draw(int(count), rng).gather(lambda part: _drawn(part, assumptions, rng))
         return Band.from_samples(posterior.dates, np.exp(logs)), logs.std(axis=0)
     normals = [normal for c in posterior.components for normal in _normals(c, assumptions)]

@@ -19,29 +19,27 @@ _LEAST_HELD_BACK = 20
 _LEAST_AROUND_A_DIP = 2
 _SURE = 0.95
 
-# For each kind: what was seen, and which way Rt is off if it is no fault of reporting after all.
-_WORDS = {
+_SEEN = {
     "backlog": (
-        "The count for {when} is about {size} what the days around it suggest, like a backlog.",
-        "higher",
+        "The count for {when} is about {size} what the days around it suggest, like a backlog."
     ),
     "held_back": (
-        "The {things} of {when} seem to have been held back and reported together on the last of those days.",
-        "",
+        "The {things} of {when} seem to have been held back and reported together on the last of "
+        "those days."
     ),
     "dip": (
-        "Reports for {when} come to {size} what the days around them suggest, like a holiday or an outage.",
-        "lower",
+        "Reports for {when} come to {size} what the days around them suggest, like a holiday or "
+        "an outage."
     ),
     "level_shift": (
-        "On {when} reports step to about {size} what their trend until then suggests, more like a change in testing or reporting than in transmission.",
-        "",
+        "On {when} reports step to about {size} what their trend until then suggests, more like "
+        "a change in testing or reporting than in transmission."
     ),
     "incomplete_end": (
-        "Reports for {when} fall away faster than the epidemic is likely to, so they are probably incomplete.",
-        "lower",
+        "Reports for {when} fall away faster than the epidemic is likely to, so they may be "
+        "incomplete."
     ),
-    "weekday_change": ("From {when} reports follow a different pattern through the week.", ""),
+    "weekday_change": "From {when} reports follow a different pattern through the week.",
 }
 
 
@@ -65,11 +63,9 @@ class Finding:
         return "backlog" if self.kind == "held_back" else self.kind
 
     def to_dict(self, series: CaseSeries) -> dict[str, Any]:
-        """As JSON, with what was seen, what was done, the direction of any error, and the option."""
-        seen, side = _WORDS[self.kind]
+        """As JSON, with what was seen and done, the direction of any error, and the option."""
         when, size = spell(self.days[0], self.days[-1]), _multiple(self.factor or 0)
-        if self.kind == "level_shift":
-            side = "higher" if (self.factor or 0) > 1 else "lower"
+        side = None if self.factor is None else "higher" if self.factor > 1 else "lower"
         done = "The renewal model allows for it."
         if self.probability < _SURE:
             done = (
@@ -83,9 +79,9 @@ class Finding:
             "probability": round(self.probability, 3),
             "factor": self.factor and float(f"{self.factor:.3g}"),
             "rt_effect": self.rt_effect and round(self.rt_effect, 3),
-            "seen": seen.format(when=when, size=size, things=series.quantity),
+            "seen": _SEEN[self.kind].format(when=when, size=size, things=series.quantity),
             "done": done,
-            "direction": f"If the change is real, Rt just before was {side} than shown."
+            "direction": f"If the change is real, Rt around then is {side} than shown."
             if side
             else "",
             "option": self._option(series),

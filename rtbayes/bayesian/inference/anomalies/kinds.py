@@ -28,19 +28,22 @@ SIZES: dict[Kind, tuple[float, float]] = {
 }
 """The prior mean and sd of the log of the factor on reports: typically, a doubling or a halving."""
 
+DIP_DISPERSION = 0.15
+"""A dip is uneven: work queues up and is cleared, and the days of the week lose their pattern."""
+
 LEAST_SIZE = math.log(1.25)
 """Anything smaller is left to the noise: it hardly moves Rt, and nobody would call it a fault."""
 
 DAILY_RATES: dict[Kind, float] = {
     "backlog": 1 / 200,
-    "dip": 1 / 150,
+    "dip": 1 / 300,
     "level_shift": 1 / 700,
     "weekday_change": 1 / 500,
 }
-"""The prior chance that one starts on a given day: a few short faults a year, fewer lasting ones."""
+"""The prior chance that one starts on a given day: a few short ones a year, fewer that last."""
 
 INCOMPLETE_CHANCE = 0.1
-"""That the last reports are incomplete although nobody said so."""
+"""That the last reports are incomplete although nobody said so: mostly the last one or two."""
 
 CATCH_UP_CHANCE = 0.4
 """That a dip is followed at once by a backlog, or a backlog comes straight after a dip."""
@@ -99,4 +102,7 @@ def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
         effects.append(
             Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days)
         )
-    return model.with_first_stream(effects=effects)
+    stream = model.stream()
+    dips = [a.shape(stream.series.end) for a in sized if a.kind == "dip" and a.last > a.first]
+    uneven = np.hypot(stream.extra_dispersion, DIP_DISPERSION * np.any(dips, axis=0))
+    return model.with_first_stream(effects=effects, extra_dispersion=uneven)

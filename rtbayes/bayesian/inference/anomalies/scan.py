@@ -205,7 +205,7 @@ class Scan:
             Anomaly(day, series.end[-1], "incomplete_end").shape(self.model.dates) for day in first
         ]
         patterns = self._by_report(np.array(shapes))
-        prior = np.full(len(first), kinds.INCOMPLETE_CHANCE / len(first))
+        prior = kinds.INCOMPLETE_CHANCE * 0.5 ** (len(series) - reports)
         information = np.vecdot(patterns @ self.precision, patterns)
         return self._weighed(
             "incomplete_end", first, last, prior, patterns @ self.score, information

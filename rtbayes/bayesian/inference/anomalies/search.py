@@ -23,7 +23,8 @@ _LEAST_REPORTS = 8
 _MOST_REFITS = 8  # bounds the cost on reports that are odd throughout
 _MOST_AT_ONCE = 8
 _CERTAIN = 3.0  # log odds, even as understated, at which a refit would add nothing
-_WORTH_A_REFIT = -3.0  # log odds halfway between the two scans'
+_JUST_OVER = 14 * DAY  # an anomaly this recent bears on the latest Rt, so a small chance matters
+_WORTH_A_REFIT, _WORTH_A_REFIT_EARLIER = -3.0, -0.5  # log odds halfway between the two scans'
 _HOPELESS = -11.0  # log odds as understated
 _SAME_ANOMALY = 3  # days by which its edges may differ
 _STIFF = {"step": 0.015, "momentum": 0.85}  # a smooth epidemic wave
@@ -71,7 +72,7 @@ class Search:
 
     def __init__(self, plain: Solver, *, final: bool) -> None:
         self.model: Model = plain.model
-        self.final = final
+        self.final, self._end = final, plain.model.stream().series.end[-1]
         self.tried = [Hypothesis(plain)]
         self._refits_left = (
             _MOST_REFITS if len(plain.model.stream().series) >= _LEAST_REPORTS else 0
@@ -85,7 +86,8 @@ class Search:
         while self._refits_left > 0 and best is not self.tried[0]:
             best = self.tried[0]
             fitted = best.scan()
-            if not (self._moved(best, fitted) or self._added_the_certain(best, fitted)):
+            changes = (self._still_on, self._moved, self._added_the_certain)
+            if not any(change(best, fitted) for change in changes):
                 for proposal in self._doubtful(best, fitted):
                     self._proposed.append(proposal.anomaly)
                     if self._fit(best, [proposal]) > best.log_posterior + _CERTAIN:
@@ -108,15 +110,28 @@ class Search:
         )
         gain = new.log_posterior - old.log_posterior + (old.log_odds[less] if less else 0)
         new.log_odds.update({p.anomaly: gain if len(more) == 1 else p.log_odds for p in more})
-        if less and more and new.log_posterior > old.log_posterior:
-            self.tried.remove(old)  # the same anomaly, on the wrong dates
-        elif less and more:
-            return -np.inf
+        if less and more and more[0].anomaly.last <= self._end:  # one anomaly, on other dates
+            if new.log_posterior <= old.log_posterior:
+                return -np.inf
+            self.tried.remove(old)
         self.tried = sorted([*self.tried, new], key=lambda each: -each.log_posterior)
         return new.log_posterior
 
+    def _still_on(self, best: Hypothesis, scan: Scan) -> bool:
+        """Whether a recent dip fits better as one that has not ended. Either way both are kept."""
+        recent = self._end - kinds.LONGEST_DIP * DAY
+        dips = [a for a in sorted(best.anomalies) if a.kind == "dip" and recent < a.first < a.last]
+        if not self.final or not dips or dips[-1].last > self._end:
+            return False
+        (options,) = (c for c in scan.toggled(dips[-1]).candidates(final=False) if c.kind == "dip")
+        for index in np.flatnonzero((options.first == dips[-1].first) & (options.last > self._end)):
+            if options.log_odds[index] > _HOPELESS and dips[-1].last > self._end - _JUST_OVER:
+                proposal = _Proposal(options[index], options.log_prior[index], 0.0)
+                return self._fit(best, [proposal], less=dips[-1]) > best.log_posterior
+        return False
+
     def _moved(self, best: Hypothesis, scan: Scan) -> bool:
-        """Whether an anomaly fits better with other dates, or not at all, now that the walk is free."""
+        """Whether an anomaly fits better on other dates, or not at all, with the walk unbent."""
         for anomaly in kinds.factors_of(best.anomalies):
             without = scan.toggled(anomaly)
             options = without.candidates(final=self.final)
@@ -160,8 +175,10 @@ class Search:
             for earlier in self._proposed:
                 possible &= ~low.near(earlier, _SAME_ANOMALY) | (earlier.kind != low.kind)
             halfway = np.where(possible, (low.log_odds + high.log_odds) / 2, -np.inf)
-            if (proposal := _best([low], [halfway])) and proposal.log_odds > _WORTH_A_REFIT:
-                proposals.append(proposal)
+            if proposal := _best([low], [halfway]):
+                last = self.final and proposal.anomaly.last > self._end - _JUST_OVER
+                if proposal.log_odds > (_WORTH_A_REFIT if last else _WORTH_A_REFIT_EARLIER):
+                    proposals.append(proposal)
         return sorted(proposals, key=lambda proposal: -proposal.log_odds)[:2]
 
 

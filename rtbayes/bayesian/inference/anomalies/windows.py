@@ -27,7 +27,7 @@ _MOST_LASTING = 200
 
 @dataclass(frozen=True)
 class _Choices:
-    """One stretch's sets of anomalies, the likeliest first, with their odds and cumulative weight."""
+    """One stretch's sets of anomalies, likeliest first, with odds and cumulative weights."""
 
     sets: list[dict[Anomaly, float]]
     cumulative: np.ndarray

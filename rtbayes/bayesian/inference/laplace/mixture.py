@@ -10,6 +10,8 @@ from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised
 from rtbayes.bayesian.model.densities import Hypers
 from rtbayes.core.arrays import Floats, Ints
 
+_DRAWS_A_NODE, _FEWEST_NODES = 50, 8
+
 
 @dataclass(frozen=True)
 class Node:
@@ -57,7 +59,9 @@ class Mixture:
         return self.at.log_r + shifts.T, np.sqrt(variances.clip(min=1e-16))
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
-        shares, points = allotted(self.weights, count), []
+        # Each node costs a factorisation, so a few draws come from a few nodes.
+        batches = min(max(count // _DRAWS_A_NODE, _FEWEST_NODES), count)
+        shares, points = allotted(allotted(self.weights, batches) / batches, count), []
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
                 normals = rng.standard_normal((len(node.offset), share))

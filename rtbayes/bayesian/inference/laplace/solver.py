@@ -6,6 +6,7 @@ lattice gets a Gaussian approximation. Nothing here is random.
 
 import heapq
 import math
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -77,9 +78,14 @@ class Solver:
         weights = weights[weights > _LEAST_WEIGHT]
         evidence = ranked[0].log_posterior + math.log(weights.sum())
         converged = bool(self.error < 4 * _LINEAR_ENOUGH and ranked[0].mismatch < 2 * _SETTLED)
-        return Mixture(
-            self._explored, ranked[: len(weights)], weights / weights.sum(), evidence, converged
-        )
+        nodes = [self._with_variance(node) for node in ranked[: len(weights)]]
+        return Mixture(self._explored, nodes, weights / weights.sum(), evidence, converged)
+
+    def _with_variance(self, node: Node) -> Node:
+        if len(node.log_r_variance):
+            return node
+        factor = self._explored.solve(node.hypers, node.sites).factor
+        return replace(node, log_r_variance=factor.variances(self._explored.log_r_rows))
 
     def _scales(self, cell: Cell) -> Floats:
         count = len(self.model.dates) - 1
@@ -143,6 +149,7 @@ class Solver:
 
     def _explore(self, depth: float) -> None:
         """Visit cells, best first, as far as ``depth`` below the highest log posterior found."""
+        self._depth = depth
         nodes = {self.cell: self._settle(self.cell, self.sites, -math.inf)}
         peak = nodes[self.cell].log_posterior
         frontier = [(-peak, self.cell)]
@@ -178,5 +185,7 @@ class Solver:
                 break
             sites = sites * (update.wanted / sites) ** (_DAMPING if done < 8 else _DAMPING / 2)
         evidence -= at.overshoot(gaussian)
-        variance = gaussian.factor.variances(at.log_r_rows)
+        # Most cells on the way to the peak, and those well below it, are never asked for this.
+        wanted = self._depth and evidence + prior > floor + self._depth + math.log(_LEAST_WEIGHT)
+        variance = gaussian.factor.variances(at.log_r_rows) if wanted else np.empty(0)
         return Node(hypers, gaussian.sites, evidence + prior, gaussian.offset, variance, mismatch)
