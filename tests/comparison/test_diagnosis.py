@@ -97,7 +97,7 @@ def test_the_days_affected_are_those_that_the_planted_backlog_moves(method):
     assert (moved[affected] > 0.08).all()
     assert verdict.word == "suspect" != verdict.recent
     assert verdict.affected_share == pytest.approx(affected.sum() / np.isfinite(moved).sum())
-    assert f"({verdict.affected_share:.0%})" in verdict.reason
+    assert f"({verdict.affected_share:.1%})" in verdict.reason
     assert verdict.recent_affected_share == 0
 
 

@@ -13,8 +13,8 @@ from rtbayes.core.observation import span_sums
 from rtbayes.core.series import CaseSeries
 
 _NEARBY_WEEKS = 5  # on each side: beyond the longest dip, and within one weekday pattern
-_CATCH_UP_DAYS = 7
-_CATCHING_UP = 1.15  # times the usual report: more than the weekday pattern varies by
+_FRINGE_DAYS = 7  # beside an anomaly's dates, where it may set in or be caught up on
+_UNUSUAL = 1.15  # times the usual report, either way: more than a weekday pattern drifts by
 _WINDOW_DAYS = 14  # what a method's own window may add to the reach of an anomaly
 
 
@@ -39,12 +39,12 @@ def without_anomalies(
                 counts[at:], ratio[at:] = counts[at:] / factor, ratio[at:] / factor
     days = _days_of([f for f in findings if f.code != "level_shift"], series)
     touched = span_sums(days, series.first, series.last) > 0
-    following = within_reach(days, (_CATCH_UP_DAYS, 0))[series.first]
+    beside = within_reach(days, (_FRINGE_DAYS, _FRINGE_DAYS))[series.first]
     offsets = week * np.arange(-_NEARBY_WEEKS, _NEARBY_WEEKS + 1)
-    for report in np.flatnonzero(touched | following):
-        alike = np.intersect1d(report + offsets, np.flatnonzero(~touched & ~following))
+    for report in np.flatnonzero(touched | beside):
+        alike = np.intersect1d(report + offsets, np.flatnonzero(~touched & ~beside))
         usual = np.median(ratio[alike]) if len(alike) else 1.0
-        if touched[report] or ratio[report] > _CATCHING_UP * usual:
+        if touched[report] or not usual / _UNUSUAL <= ratio[report] <= usual * _UNUSUAL:
             counts[report] = usual * level[report]
     return counts
 

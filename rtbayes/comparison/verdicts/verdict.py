@@ -153,6 +153,6 @@ def _extent(affected: Days, compared: Days) -> str:
     share = len(affected) / len(compared)
     return (
         f"{len(affected):,} of {counted(len(compared), 'day')} "
-        f"({percent(share) if share >= 0.01 else 'under 1%'}) "
+        f"({share:.1%}) "
         f"{'is' if len(affected) == 1 else 'are'} affected"
     )
