@@ -113,7 +113,7 @@ def test_a_region_that_no_method_can_use_fails_alone():
         (WEEKLY, {"methods": "grid"}, "needs daily counts"),
         (rb.CaseSeries.from_counts([3, 5, 4]), {}, "3 days and needs at least 7"),
         ([NORTH, NORTH], {}, "2 series are called 'North'"),
-        ([], {}, "holds dates"),
+        ([], {}, "Give a CaseSeries"),
         (pd.Series([1, 2, 3]), {}, "holds dates"),
         (NORTH, {"reference": "gird"}, "Did you mean 'grid'"),
         (NORTH, {"methods": "cori", "forecast": 7}, "Add methods=.random-walk"),
