@@ -1,6 +1,13 @@
-"""NUTS's diagnostics on 36 simulated series, and how close Laplace comes to it on each."""
+"""NUTS's checks on two series of each branching-process suite, and how close Laplace comes.
 
+The suites are in the folder ``branching`` of the reference data, which RTBAYES_DATA names.
+"""
+
+import argparse
 import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,36 +15,60 @@ import pandas as pd
 import rtbayes as rb
 from comparisons import suites
 
+_NO_DELAY = ("k0.1-onsets", "episim-sars")
+_READING: dict[str, dict[str, Any]] = {
+    "streams": {"streams": {"admissions": "gamma:mean=10,sd=4"}},
+    "lockdown": {"covariates": ["lockdown"]},
+}
+
 
 def main() -> None:
-    folder = suites.reference_folder()
-    rows = []
-    for suite in suites.SIMULATED:
-        for case in suites.reference(suite, folder) if folder else suites.fresh(suite, 1, seed=1):
-            rows.append({"series": f"{suite} {case.series.region}", **_both_solvers(case)})
-            print(
-                *(f"{k} {v:.4g}" if isinstance(v, float) else v for k, v in rows[-1].items()),
-                sep=", ",
-                flush=True,
-            )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", help="by default, all")
+    parser.add_argument("--draws", type=int, default=600, help="in each chain, at the first try")
+    parser.add_argument("--series", type=int, default=2, help="of each suite")
+    asked, folder = parser.parse_args(), suites.reference_folder()
+    if folder is None:
+        raise rb.InputError("This study needs the reference data. Set RTBAYES_DATA to its folder.")
+    folder, rows = folder / "branching", []
+    names = sorted(path.name.removesuffix(".truth.csv") for path in folder.glob("*.truth.csv"))
+    for suite in asked.suites or names:
+        for series, assumptions in _cases(folder, suite, asked.series):
+            row = {"series": f"{suite} {series.region}"} | both(series, assumptions, asked.draws)
+            shown = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
+            print(*shown, sep=", ", flush=True)
+            rows.append(row)
     table = pd.DataFrame(rows)
     print(f"\nNUTS passed its checks on {table.passed.sum()} of {len(table)}")
-    print(table[["gap", "width ratio", "CPU s"]].agg(["mean", "min", "max"]).round(4).to_string())
+    measures = table[["gap", "gap in sds", "width ratio", "CPU s"]]
+    print(measures.agg(["median", "min", "max"]).round(4).to_string())
 
 
-def _both_solvers(case: suites.Case) -> dict[str, float]:
+def _cases(folder: Path, suite: str, count: int) -> Iterator[tuple[rb.CaseSeries, rb.Assumptions]]:
+    def weights(kind: str) -> str:
+        own = folder / f"{suite}.{kind}.csv"
+        return str(own if own.exists() else folder / f"{kind}.csv")
+
+    delay = None if suite in _NO_DELAY else weights("delay")
+    options = {"counts": "new", "cases_column": "cases", **_READING.get(suite, {})}
+    for series in list(rb.read_regions(folder / f"{suite}.csv", **options))[:count]:
+        yield series, rb.Assumptions(weights("generation"), delay)
+
+
+def both(series: rb.CaseSeries, assumptions: rb.Assumptions, draws: int) -> dict[str, Any]:
+    """The gap between the solvers' means, and Laplace's interval over NUTS's, on a mean day."""
     start = time.process_time()
-    nuts = rb.RandomWalk(inference="nuts").fit(case.series, case.assumptions, seed=1)
+    nuts = rb.RandomWalk(inference="nuts", draws=draws).fit(series, assumptions, seed=1)
     seconds = time.process_time() - start
-    laplace = rb.RandomWalk(inference="laplace").fit(case.series, case.assumptions, seed=1)
-    exact, approximate = (np.nanmean(np.diff(e.bounds(), axis=0)) for e in (nuts, laplace))
+    laplace = rb.RandomWalk(inference="laplace").fit(series, assumptions, seed=1)
+    exact, approximate = (np.diff(estimate.bounds(), axis=0)[0] for estimate in (nuts, laplace))
+    gap = np.abs(laplace.mean - nuts.mean)
+    checks = ("r_hat", "ess_bulk", "ess_tail", "divergences", "draws")
     return {
         "passed": nuts.converged,
-        **{
-            name: float(nuts.diagnostics[name])
-            for name in ("r_hat", "ess_bulk", "divergences", "draws")
-        },
-        "gap": float(np.nanmean(np.abs(laplace.mean - nuts.mean))),
-        "width ratio": float(approximate / exact),
+        **{name: nuts.diagnostics[name] for name in checks},
+        "gap": float(np.nanmean(gap)),
+        "gap in sds": float(np.nanmean(gap / exact) * 2 * 1.96),
+        "width ratio": float(np.nanmean(approximate / exact)),
         "CPU s": seconds,
     }

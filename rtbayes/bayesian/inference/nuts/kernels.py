@@ -15,7 +15,9 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats, Ints
 
-compiled = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"})
+_OPTIONS: dict = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+allocating = numba.njit(**_OPTIONS, _nrt=True)
+compiled = numba.njit(**_OPTIONS, _nrt=False)  # counting references costs more than short loops
 
 
 @compiled
@@ -80,7 +82,7 @@ def renew(
         infectious[lead + t] += factors[lead + t] * local[t]
 
 
-@compiled
+@allocating
 def renew_back(
     entries: Floats,
     starts: Ints,
@@ -105,7 +107,7 @@ def renew_back(
         g_sources[t] += g_infectious[t] * factors[t]
 
 
-@compiled
+@allocating
 def _solve(lower: Floats, plus: float, values: Floats, transposed: bool) -> Floats:
     """(L + plus·I)⁻¹ · values, or the same with Lᵀ."""
     size = len(values)
@@ -124,7 +126,7 @@ def _solve(lower: Floats, plus: float, values: Floats, transposed: bool) -> Floa
     return solved
 
 
-@compiled
+@allocating
 def _parts(work: Floats, count: int, rank: int) -> tuple:
     """What ``walk`` keeps for ``walk_back``: F carried back, M, L, ε and the vectors p, q, v."""
     both = count * rank
@@ -138,7 +140,7 @@ def _parts(work: Floats, count: int, rank: int) -> tuple:
     )
 
 
-@compiled
+@allocating
 def walk(
     directions: Floats,
     targets: Floats,
@@ -189,7 +191,7 @@ def walk(
     out[count] = density
 
 
-@compiled
+@allocating
 def walk_back(
     rank: int,
     second: Floats,
