@@ -119,7 +119,7 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
             yield text(f"The {row.name} did not converge: do not quote its numbers.", "bold yellow")
     yield _methods(rows) if len(rows) > 1 else ""
     if result.external:
-        yield from (*_sentences(*result.external.sentences[1:]), "")
+        yield from _sentences(*result.external.sentences[1:])
 
 
 def _methods(rows: list[agreement.MethodRow]) -> Table:

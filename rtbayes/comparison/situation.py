@@ -48,7 +48,7 @@ def expected_weeks(result: "RegionResult") -> list[dict[str, Any]]:
 
 def forecast_weeks(result: "RegionResult") -> dict[str, list[dict[str, Any]]]:
     """Each forecasting method's weeks ahead, with the method to lead with first."""
-    if (forecast := getattr(result, "forecast", None)) is None:
+    if (forecast := result.forecast) is None:
         return {}
     found: dict[str, list[dict[str, Any]]] = {}
     for (method, first, last), rows in forecast.totals.groupby(
@@ -99,7 +99,7 @@ def situation(result: "RegionResult") -> dict[str, Any]:
         this_week["distorted"] = any(note.end and note.end >= since for note in findings)
         this_week["incomplete"] = "incomplete_end" in codes or bool(result.assumptions.truncation)
     next_week = next((weeks[0] for weeks in forecast_weeks(result).values()), None)
-    if next_week:
+    if next_week and result.forecast:
         next_week["doubtful"] = bool(result.forecast.notes)
     seen = series.end[series.cases > 0]
     return {

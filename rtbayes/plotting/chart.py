@@ -5,9 +5,10 @@ A chart is a stack of panels on one date axis. Its x values are days since 1 Jan
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 type Values = NDArray[np.float64]
 type Range = tuple[float, float]
@@ -16,11 +17,12 @@ _WILD_PERCENT = 2  # of a mark's values at either end, which may leave the frame
 _MARGIN = 0.06
 
 
-def day_numbers(dates: ArrayLike) -> Values:
+def day_numbers(dates: Any) -> Values:
+    """From one date or several, of any type that NumPy reads."""
     return np.array(dates, dtype="datetime64[D]", ndmin=1).astype(np.int64).astype(float)
 
 
-def span_of(*dates: ArrayLike) -> Range:
+def span_of(*dates: Any) -> Range:
     """From the start of the first of all these days to the end of the last."""
     x = np.concatenate([day_numbers(days) for days in dates])
     return (x.min() - 0.5, x.max() + 0.5) if len(x) else (-0.5, 0.5)

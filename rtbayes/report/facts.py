@@ -18,13 +18,11 @@ _SOLVERS = {"nuts": "NUTS sampling", "laplace": "Laplace approximation"}
 
 def _waiting_time(distribution: Distribution, first_day: int) -> str:
     """Its mean and sd, for each period if it changes."""
-    starts = ["", *(f"from {spell(date)}, " for date in distribution.changes)]
-    return "; ".join(
-        "{}mean {:.1f} days, sd {:.1f} ({})".format(
-            start, *moments(each.weights(first_day)), each.spec
-        )
-        for start, each in zip(starts, distribution.periods, strict=True)
-    )
+    starts, said = ["", *(f"from {spell(date)}, " for date in distribution.changes)], []
+    for start, period in zip(starts, distribution.periods, strict=True):
+        mean, sd = moments(period.weights(first_day))
+        said.append(f"{start}mean {mean:.1f} days, sd {sd:.1f} ({period.spec})")
+    return "; ".join(said)
 
 
 def assumed(assumptions: Assumptions) -> Facts:

@@ -39,6 +39,8 @@ def region_page(
     daily = charts["rt"].panels[0]
     weekly = result.series.days >= _FEWEST_WEEKS * period_of(result.series)
     lead = [counts.weeks_panel(result) if weekly else daily, *methods.rt_panels(result, alone=True)]
+    ahead = forecast_weeks(result)
+    weeks_ahead = day_numbers([week["end"] for weeks in ahead.values() for week in weeks])
     tables = {name: TABLES[name](result) for name in _DOWNLOADS if name in TABLES}
     return render(
         "region.html",
@@ -51,7 +53,7 @@ def region_page(
         overview_title=settings.get("title"),
         answer=answer,
         outlook=outlook,
-        ahead=forecast_weeks(result),
+        ahead=ahead,
         end_panel=counts.end_panel,
         problems=told,
         option=lambda message: problems.without_options(message)[1],
@@ -66,7 +68,7 @@ def region_page(
         daily=daily if weekly and counts.usual_span(result.series) == 1 else None,
         days={
             "first": charts["rt"].span[0] + 0.5,
-            "last": max(charts["rt"].span[1] - 0.5, *(m.last[-1] for m in lead[0].marks)),
+            "last": weeks_ahead.max(initial=charts["rt"].span[1] - 0.5),
             "end": day_numbers(result.series.end)[-1],
             "recent": recent_days(result),
         },

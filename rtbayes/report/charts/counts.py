@@ -41,7 +41,8 @@ def reported(series: CaseSeries, label: str = "Reported") -> Bars:
     """Reports of unequal length are drawn at one rate."""
     heights = series.cases / series.spans * usual_span(series)
     totals = None if np.allclose(heights, series.cases) else series.cases
-    return Bars(label, CASES, *map(day_numbers, (series.start, series.end)), heights, totals=totals)
+    first, last = day_numbers(series.start), day_numbers(series.end)
+    return Bars(label, CASES, first, last, heights, totals=totals)
 
 
 def _problem_strip(result: RegionResult) -> list[Shade]:

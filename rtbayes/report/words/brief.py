@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -55,7 +55,7 @@ class Brief:
         """From the region's entry in summary.json."""
         saved = entry["latest"] or {}
         values = {f.name: saved[f.name] for f in fields(Latest) if f.name in saved}
-        latest = Latest(**values | {"date": as_date(saved["date"])}) if saved else None
+        latest = replace(Latest(**values), date=as_date(saved["date"])) if saved else None
         converged = saved.get("converged", True)
         return cls(region, as_date(entry["end"]), latest, converged, entry.get("situation", {}))
 

@@ -30,7 +30,7 @@ def shares_reported(nowcast: Nowcast) -> dict[str, float]:
     at = np.unique(
         np.searchsorted(nowcast.delays, _DELAYS_SHOWN).clip(max=len(nowcast.reported_by) - 1)
     )
-    return {_after(nowcast.delays[k]): float(nowcast.reported_by[k]) for k in at}
+    return {_after(nowcast.delays[k]): float(nowcast.reported_by[k]) for k in at.tolist()}
 
 
 def reporting_time(result: RegionResult) -> str:
@@ -42,13 +42,13 @@ def reporting_time(result: RegionResult) -> str:
         first = percent(shares[0])
         return f"{capital(quantity)} are revised down: the first count is {first} of the final one."
     at = np.unique([0, *(np.argmax(shares >= milestone) for milestone in _MILESTONES)])
-    at_once, *later = ((percent(shares[k]), _after(nowcast.delays[k])) for k in at)
+    at_once, *later = ((percent(shares[k]), _after(nowcast.delays[k])) for k in at.tolist())
     steps = [" are in ".join(at_once), *map(" ".join, later)]
     return f"Reporting takes time: of the {quantity}, {listed(steps)}."
 
 
 def in_brief(result: RegionResult) -> list[str]:
     """The sentences for the terminal, in the order of the page's sections."""
-    forecast = getattr(result, "forecast", None)
+    forecast = result.forecast
     ahead = [forecast.record(), *map(str, forecast.notes)] if forecast else []
     return [str(result.end_of_outbreak or ""), reporting_time(result), *ahead]

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from rtbayes.comparison.result import RegionResult
@@ -59,10 +59,9 @@ def problems(result: RegionResult) -> list[Problem]:
 
 
 def _from_anomaly(anomaly: Mapping[str, Any]) -> Problem:
-    told = {name: anomaly.get(name) or "" for name in ("seen", "done", "direction", "option")}
-    sizes = {name: anomaly.get(name) for name in ("probability", "rt_effect")}
-    days = as_date(anomaly["start"]), as_date(anomaly["end"])
-    return Problem(anomaly["kind"], *days, **told, **sizes)
+    told = {f.name: anomaly[f.name] for f in fields(Problem) if anomaly.get(f.name) is not None}
+    told.update(start=as_date(told["start"]), end=as_date(told["end"]))
+    return Problem(**told)
 
 
 def _from_note(note: Note) -> Problem:

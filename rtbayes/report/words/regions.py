@@ -35,7 +35,7 @@ def whole_and_parts(briefs: Sequence[Brief]) -> tuple[Brief | None, list[Brief]]
     if whole is None and len(briefs) >= _FEWEST_PARTS:
         # One region can hold half of the total by chance, but hardly half of each week as well.
         counts = np.array([_reported(brief) for brief in briefs])
-        largest = counts[:, 0].argmax()
+        largest = int(counts[:, 0].argmax())
         rest = counts.sum(axis=0) - counts[largest]
         if rest[0] > 0 and np.allclose(rest, counts[largest], rtol=_UNASSIGNED, atol=0.5):
             whole = briefs[largest]
