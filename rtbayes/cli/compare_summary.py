@@ -14,7 +14,7 @@ from rtbayes.cli.terminal import console, say
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.text import printable
-from rtbayes.core.wording import between, capital, counted, number, percent
+from rtbayes.core.wording import capital, counted, number, percent
 from rtbayes.report.words import agreement, answer, outlook, problems, regions
 from rtbayes.report.words.brief import STATUS, Brief
 from rtbayes.storage.folder.layout import PAGE
@@ -83,7 +83,7 @@ def _say_declined(entries: Mapping[str, Any]) -> None:
 def _lead(brief: Brief, *more: str) -> Iterator[RenderableType]:
     yield text(brief.headline, f"bold {_TREND_STYLES.get(brief.direction, '')}")
     yield from _sentences(brief.certainty, *more)
-    yield text(f"{STATUS[brief.status]}. {brief.reason}", _STATUS_STYLES[brief.status])
+    yield text(f"{brief.advice}. {brief.reason}", _STATUS_STYLES[brief.status])
 
 
 def _figures(brief: Brief) -> Iterator[RenderableType]:
@@ -153,15 +153,14 @@ def _many(entries: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[R
     yield from [tally] if whole else []
     rows = table("region", "trend", "this\nweek", "change", "next\nweek", "Rt", "range")
     for brief in [*filter(None, [whole]), *parts[:_REGIONS_SHOWN]]:
-        latest = brief.latest
         rows.add_row(
             text(brief.region),
             text(brief.direction, _TREND_STYLES.get(brief.direction, "")),
             brief.count_in_words("this_week"),
             brief.change_in_words,
             brief.count_in_words("next_week"),
-            _STATUS_MARKS[brief.status] + number(latest.mean if latest else None),
-            between(latest.lower, latest.upper).replace(" to ", "–") if latest else "",
+            _STATUS_MARKS[brief.status] + brief.rt,
+            brief.rt_range.replace(" to ", "–"),
         )
     yield rows
     if len(parts) > _REGIONS_SHOWN:

@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from rtbayes.comparison.result import RegionResult
 
 WEEK = 7
+PROBABLY, VERY_LIKELY = 0.75, 0.95
+"""The chances from which a headline uses these words."""
+
+_ANOMALIES = {"backlog", "dip", "level_shift"}
+_FORECAST_DOUBTS = {"forecast_doubtful", "forecast_short"}
 
 
 def period_of(series: CaseSeries) -> int:
@@ -92,22 +97,25 @@ def situation(result: "RegionResult") -> dict[str, Any]:
     """The region's ``situation`` in summary.json. What is not known is None."""
     series, over = result.series, result.end_of_outbreak
     last_week, this_week = _last_weeks(result)
-    findings = result.diagnosis.findings if result.diagnosis else ()
-    codes = {note.code for note in (*findings, *result.yardstick.notes)}
+    notes = [*(result.diagnosis.findings if result.diagnosis else ()), *result.yardstick.notes]
     if this_week:
         since = as_date((last_week or this_week)["start"])
-        this_week["distorted"] = any(note.end and note.end >= since for note in findings)
-        this_week["incomplete"] = "incomplete_end" in codes or bool(result.assumptions.truncation)
+        lately = {note.code for note in notes if note.end and note.end >= since}
+        this_week["distorted"] = bool(lately & _ANOMALIES)
+        this_week["incomplete"] = "incomplete_end" in lately or bool(result.assumptions.truncation)
     next_week = next((weeks[0] for weeks in forecast_weeks(result).values()), None)
     if next_week and result.forecast:
-        next_week["doubtful"] = bool(result.forecast.notes)
+        next_week["doubtful"] = any(note.code in _FORECAST_DOUBTS for note in result.forecast.notes)
     seen = series.end[series.cases > 0]
+    stopped = any(note.code == "no_recent_cases" for note in notes)
+    if over and over.probability >= PROBABLY and over.last_case < over.as_of:
+        stopped = True
     return {
         "quantity": series.quantity,
         "total": float(series.cases.sum()),
         "last_week": last_week,
         "this_week": this_week,
         "next_week": next_week,
-        "none_since": str(seen[-1]) if "no_recent_cases" in codes and len(seen) else None,
+        "none_since": str(seen[-1]) if stopped and len(seen) else None,
         "probability_over": over and over.probability,
     }

@@ -38,7 +38,7 @@ def pace(result: RegionResult, brief: Brief) -> str:
     latest = brief.latest
     if not latest or latest.lower is None or latest.upper is None or not brief.certainty:
         return ""
-    if latest.lower <= 1 <= latest.upper or brief.situation.get("none_since"):
+    if latest.lower <= 1 <= latest.upper:
         return ""
     values = np.maximum([latest.mean, latest.lower, latest.upper], 1e-9)
     rates = r_to_growth(values, result.assumptions.generation_weights)

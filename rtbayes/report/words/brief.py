@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.situation import WEEK, situation
+from rtbayes.comparison.situation import PROBABLY, VERY_LIKELY, WEEK, situation
 from rtbayes.comparison.verdicts.verdict import RECENT_DAYS
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.estimate import Latest
@@ -16,10 +16,10 @@ from rtbayes.core.wording import UNKNOWN, between, capital, chance, number, roun
 STATUS = {"ok": "Can be quoted", "caution": "Quote with caution", "do_not_quote": "Do not quote"}
 
 _TRENDS = (
-    (0.95, "very likely growing", "growing"),
-    (0.75, "probably growing", "growing"),
-    (0.25, "not clearly growing or shrinking", "unclear"),
-    (0.05, "probably shrinking", "shrinking"),
+    (VERY_LIKELY, "very likely growing", "growing"),
+    (PROBABLY, "probably growing", "growing"),
+    (1 - PROBABLY, "not clearly growing or shrinking", "unclear"),
+    (1 - VERY_LIKELY, "probably shrinking", "shrinking"),
     (0.0, "very likely shrinking", "shrinking"),
 )
 _FEW = 20  # below this many in a week, a percentage makes chance look like news
@@ -83,6 +83,24 @@ class Brief:
         return self._standing[0]
 
     @property
+    def advice(self) -> str:
+        """The status in words. Once cases have stopped it is about Rt, and not the headline."""
+        advice = STATUS[self.status]
+        return f"Rt: {advice.lower()}" if self.situation.get("none_since") else advice
+
+    @property
+    def rt(self) -> str:
+        """A value below zero is a method's failure, and no reproduction number."""
+        return number(self.latest.mean) if self.latest and self.latest.mean >= 0 else UNKNOWN
+
+    @property
+    def rt_range(self) -> str:
+        latest = self.latest
+        if latest is None or latest.lower is None or self.rt == UNKNOWN:
+            return ""
+        return between(max(latest.lower, 0), latest.upper)
+
+    @property
     def reason(self) -> str:
         return self._standing[1]
 
@@ -112,11 +130,13 @@ class Brief:
     @property
     def headline(self) -> str:
         if self.situation.get("none_since"):
-            return f"The outbreak is shrinking: {self.trend}."
+            over = self.situation.get("probability_over") or 0
+            sure = "very likely" if over >= VERY_LIKELY else "probably"
+            return f"The outbreak is {f'{sure} over' if over >= PROBABLY else 'shrinking'}: {self.trend}."
         if self.direction != "unknown":
             return f"The epidemic is {self.trend}."
         if self.latest and self.status != "do_not_quote":
-            return f"Rt is about {number(self.latest.mean)}, with {self.trend}."
+            return f"Rt is about {self.rt}, with {self.trend}."
         return "There is no reliable estimate of the current trend."
 
     @property
@@ -124,6 +144,8 @@ class Brief:
         """How sure the headline is."""
         latest = self.latest
         if not latest or latest.p_above_1 is None or self.status == "do_not_quote":
+            return ""
+        if self.situation.get("none_since"):
             return ""
         shrinking = self.direction == "shrinking"
         odds = chance(1 - latest.p_above_1 if shrinking else latest.p_above_1)
@@ -212,13 +234,12 @@ class Brief:
     def _rt(self) -> Figure | None:
         if (latest := self.latest) is None:
             return None
-        bounds = f"{100 * latest.level:g}% range {between(latest.lower, latest.upper)}"
-        details = ["No range is known" if latest.lower is None else bounds]
+        details = [f"{100 * latest.level:g}% range {self.rt_range}"] if self.rt_range else []
         if self.status != "ok":
             details.append(STATUS[self.status])
         day = _briefly(spell(latest.date), self.end)
         unreliable = self.status == "do_not_quote"
-        return Figure(f"Rt on {day}", number(latest.mean), (*details,), unreliable)
+        return Figure(f"Rt on {day}", self.rt, (*details,), unreliable)
 
     def _over(self) -> Figure | None:
         if (probability := self.situation.get("probability_over")) is None:

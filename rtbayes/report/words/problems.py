@@ -15,6 +15,7 @@ _RECENT_DAYS = 56  # an older problem no longer bears on the latest Rt or the we
 _KINDS = {
     "dip": "dip in reporting",
     "level_shift": "step in testing or reporting",
+    "weekday_change": "change in the weekly pattern",
     "incomplete_end": "incomplete last days",
 }
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z-])")
