@@ -195,7 +195,7 @@ def marked_days(series_each: int) -> pd.DataFrame:
     return pd.concat(tables).dropna()
 
 
-def cost(count: int = 4) -> tuple[float, float, float]:
+def cost(count: int = 2) -> tuple[float, float, float]:
     """CPU seconds on 120 days: the walk's median, and the diagnosis's median and largest."""
     messy = Scenario("cost", "any", ("closed-weekends", "backlog", "testing"))
     fits, diagnoses = [], []

@@ -12,7 +12,7 @@ from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.comparison.decomposition.probe import quickly
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import as_days
+from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Declarations, Estimate, Estimator
 from rtbayes.core.series import CaseSeries
@@ -22,8 +22,8 @@ COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_
 _STRETCHES = {"20% shorter": 0.8, "as given": 1.0, "20% longer": 1.2}
 # Factors on the prior median of the daily change in log R: about one prior sd each way.
 _PRIOR_STEPS = {"for a steadier Rt": 1 / 3, "for a more changeable Rt": 3.0}
-# Older reports have next to no bearing on how the latest value moves.
-_REPORTS = 150
+# Older reports than these change what a refit does to the latest value by about 0.01.
+_RECENT_DAYS, _RECENT_GENERATIONS, _RECENT_REPORTS = 60, 10, 20
 
 
 def sensitivity(
@@ -44,7 +44,9 @@ def sensitivity(
     if not Declarations.of(reference.estimator).replayable:
         return pd.DataFrame(columns=COLUMNS)
     estimator, day = quickly(reference.estimator), as_days([latest.date])
-    first = np.searchsorted(series.end, day[0]) - _REPORTS
+    days = max(_RECENT_DAYS, _RECENT_GENERATIONS * assumptions.generation_mean)
+    edges = np.searchsorted(series.end, [day[0] - round(days) * DAY, day[0]])
+    first = min(edges[0], edges[1] - _RECENT_REPORTS)
     recent = series.between(series.start[first]) if first > 0 else series
 
     def summary(estimate: Estimate) -> Floats:
@@ -57,7 +59,7 @@ def sensitivity(
         return summary(estimate) if estimate.converged else np.full(3, np.nan)
 
     rows, as_given = [], cache(lambda: refit(estimator, assumptions))
-    for name, change, days, method, changed in _changes(estimator, assumptions):
+    for name, change, mean_days, method, changed in _changes(estimator, assumptions):
         with suppress(Declined):
             before = as_given()
             after = before if change == "as given" else refit(method, changed)
@@ -65,7 +67,7 @@ def sensitivity(
             values = after[0] + widening * (summary(reference) - before[0])
             if np.isfinite(values[0]):
                 below = reference.on(day, reference.cdf(before[0] + (1 - after[0]) / widening))[0]
-                rows.append((name, change, days, day[0], *values.clip(min=0), 1 - below))
+                rows.append((name, change, mean_days, day[0], *values.clip(min=0), 1 - below))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -231,7 +231,7 @@ def test_sensitivity_follows_the_closed_form():
 
 
 def test_sensitivity_as_given_is_the_headline_on_a_long_series_too():
-    series = rb.simulate("waves", ASSUMED, seed=1, days=200)[0].series
+    series = rb.simulate("waves", ASSUMED, seed=1, days=100)[0].series
     walk = WALK.fit(series, ASSUMED, seed=0)
     table = sensitivity(series, ASSUMED, walk, level=0.9, seed=0).set_index("change")
     names = ["mean", "lower", "upper", "p_above_1"]
@@ -259,7 +259,9 @@ def test_the_south_african_gap(data):
 
     # The file's daily count goes from 243 on 27 March to 17.
     assert [(f.code, str(f.start)) for f in diagnosis.findings] == [("level_shift", "2020-03-28")]
-    assert {(v.word, v.recent) for v in diagnosis.verdicts.values()} == {("suspect", "explained")}
+    for verdict in diagnosis.verdicts.values():
+        assert (verdict.word, verdict.recent_affected_share) == ("suspect", 0)
+        assert "2020-03-20" < str(verdict.affected[0]) < str(verdict.affected[-1]) < "2020-04-10"
     difference, grid = (
         diagnosis.explanation.set_index(["method", "date"]).loc[label]
         for label in ("finite-difference", "grid")

@@ -94,9 +94,10 @@ class Evidence:
         whole, recent = map(self._judge, (self.series.dates, self.series.dates[-RECENT_DAYS:]))
         reason = whole.reason
         if recent.word != whole.word:
-            reason += (
-                f" In the last {RECENT_DAYS} days, {recent.reason[0].lower()}{recent.reason[1:]}"
-            )
+            lately = recent.reason
+            if len(recent.affected) and np.array_equal(recent.affected, whole.affected):
+                lately = f"{lately.partition('. ')[0]}."  # the causes have just been given
+            reason += f" In the last {RECENT_DAYS} days, {lately[0].lower()}{lately[1:]}"
         affected = tuple(np.union1d(whole.affected, recent.affected).tolist())
         return Verdict(whole.word, recent.word, reason, affected, whole.share, recent.share)
 
