@@ -105,7 +105,7 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
     yield from _lead(brief, answer.pace(result, brief))
     yield from _figures(brief)
     yield from _sentences(answer.dating(result, brief), answer.contrast(brief))
-    yield from _sentences(*outlook.in_brief(result))
+    yield from _sentences(str(result.end_of_outbreak or ""), outlook.reporting_time(result))
     told = problems.problems(result)
     recent = [problem for problem in told if problem.is_recent(brief.end)][:_PROBLEMS_SHOWN]
     for problem in recent:
@@ -113,6 +113,9 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
         yield from _sentences(problem.seen, problem.done, problem.direction, problem.option)
     if earlier := len(told) - len(recent):
         yield text(f"The report tells of {counted(earlier, 'earlier problem')} in the reporting.")
+    if result.forecast:
+        yield ""
+        yield from _sentences(result.forecast.record(), *outlook.forecast_cautions(result, told))
     yield from ("", text(agreement.conclusion(rows), "bold"))
     for row in rows:
         if not row.estimate.converged:

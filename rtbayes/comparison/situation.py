@@ -97,7 +97,10 @@ def situation(result: "RegionResult") -> dict[str, Any]:
     """The region's ``situation`` in summary.json. What is not known is None."""
     series, over = result.series, result.end_of_outbreak
     last_week, this_week = _last_weeks(result)
-    notes = [*(result.diagnosis.findings if result.diagnosis else ()), *result.yardstick.notes]
+    notes = [
+        *(result.diagnosis.findings if result.diagnosis else ()),
+        *result.reference_estimate.notes,
+    ]
     if this_week:
         since = as_date((last_week or this_week)["start"])
         lately = {note.code for note in notes if note.end and note.end >= since}

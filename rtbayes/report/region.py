@@ -78,7 +78,7 @@ def region_page(
         downloads=[download(_DOWNLOADS[n], n, table) for n, table in tables.items() if len(table)],
         assumed=facts.assumed(result.assumptions),
         data=facts.data(result.series),
-        diagnostics=facts.diagnostics(result.yardstick),
+        diagnostics=facts.diagnostics(result.reference_estimate),
         provenance=facts.provenance(settings),
     )
 

@@ -22,7 +22,7 @@ def given(dates, label, mean, spread=None, more=None):
 
 @pytest.fixture(scope="session")
 def result_of():
-    """A result whose yardstick is the first of the traces given, as keywords.
+    """A result whose reference is the first of the traces given, as keywords.
 
     Each is `label=mean` or `label=(mean, spread, attributes)`.
     The series starts on 1 March 2020, and the generation interval is exactly 5 days.
@@ -35,15 +35,15 @@ def result_of():
             for label, trace in traces.items()
         }
         estimates = {label: replace(e, region=series.region) for label, e in estimates.items()}
-        yardstick, *others = estimates.values()
+        reference, *others = estimates.values()
         return RegionResult(
             series=series,
             assumptions=rb.Assumptions("weights:5=1"),
             level=0.95,
             estimates=estimates,
             declined={},
-            reference=yardstick.method,
-            pairs=tuple(measure(yardstick, other, 0.95, None) for other in others),
+            reference=reference.method,
+            pairs=tuple(measure(reference, other, 0.95, None) for other in others),
             divergence=pd.DataFrame(),
         )
 

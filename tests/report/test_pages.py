@@ -26,7 +26,7 @@ def test_the_page_has_everything_that_the_comparison_found(full_result, page_of)
         assert sentence in text_of(page, "why")
     for mean in diagnosis.sensitivity["mean"]:
         assert f"{mean:.2f}" in text_of(page, "sensitivity")
-    for prior in full_result.yardstick.diagnostics["priors"].values():
+    for prior in full_result.reference_estimate.diagnostics["priors"].values():
         assert prior in text_of(page, "assumptions")
     assert full_result.declined["removal"].message in text_of(page, "declined")
     assert "abc123 Seed 0" in text_of(page, "provenance")
@@ -53,7 +53,7 @@ def test_a_problem_is_told_once_with_its_option_apart(result_of, page_of):
 
 
 def test_a_failed_fit_says_so_wherever_its_numbers_appear(full_result, page_of, tmp_path):
-    fit = full_result.yardstick
+    fit = full_result.reference_estimate
     failed = replace(fit, diagnostics={**fit.diagnostics, "converged": False})
     result = replace(full_result, estimates={**full_result.estimates, fit.method: failed})
     write_region(result, tmp_path / "report.html", tmp_path, settings={})

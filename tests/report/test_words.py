@@ -83,7 +83,8 @@ def test_a_count_that_goes_against_rt_is_remarked_on(result_of):
     [
         ({"b": 1.25, "c": 1.15}, "agree: on 29 April 2020 all 3 put Rt within"),
         ({"b": 1.5}, "from 1.20 to 1.50, both above 1"),
-        ({"b": 1.4, "cori": 0.8}, "at 1.20, and the Cori method on the other side"),
+        ({"b": 1.4, "cori": 0.8}, "at 1.20, but the Cori method at 0.80"),
+        ({"b": 0.998}, "differ on the size of Rt: on 29 April 2020 they give from 1.00 to 1.20."),
         ({"b": np.nan}, "No other method has a value"),
         ({}, "nothing to compare"),
     ],

@@ -16,7 +16,11 @@ _LONG_DAYS = 270
 def full_span(result: RegionResult) -> Range:
     """The days of the reports, of any value of rtbayes's own methods, and of the forecast."""
     own = [e for label, e in result.estimates.items() if label != "external"]
-    ahead = [band for name, band in result.yardstick.bands.items() if name.startswith("forecast")]
+    ahead = [
+        band
+        for name, band in result.reference_estimate.bands.items()
+        if name.startswith("forecast")
+    ]
     valued = [e.dates[np.isfinite(e.mean)] for e in own]
     return span_of(result.series.dates, *valued, *(band.dates for band in ahead))
 
@@ -49,7 +53,7 @@ def charts_of(result: RegionResult) -> dict[str, Chart]:
         ),
         "fit": replace(
             _chart(result, fit, counts.fit_panels(result), rt.span),
-            warning=failure_warning([result.yardstick]),
+            warning=failure_warning([result.reference_estimate]),
         ),
     }
     if (days := recent_days(result)) and result.series.days > _LONG_DAYS:

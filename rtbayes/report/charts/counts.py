@@ -106,7 +106,7 @@ def end_panel(over: EndOfOutbreak) -> Panel:
 
 def fit_panels(result: RegionResult) -> list[Panel]:
     """The reports against the fit's interval for each, as counts and as ratios; and infections."""
-    fit, colour, level = result.yardstick, _colour(result), result.level
+    fit, colour, level = result.reference_estimate, _colour(result), result.level
     if not {"reports", "infections"} <= set(fit.bands):
         return []
     predicted, repaired = fit.bands["reports"], repair(result.series)

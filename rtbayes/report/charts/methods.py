@@ -44,7 +44,7 @@ def rt_panels(result: RegionResult, *, alone: bool = False) -> list[Panel]:
     verdicts = result.diagnosis.verdicts if result.diagnosis else {}
     misled = {label: verdict.affected for label, verdict in verdicts.items()}
     return [
-        rt_panel([result.yardstick, *group], names, colours, result.level, misled)
+        rt_panel([result.reference_estimate, *group], names, colours, result.level, misled)
         for group in ([] if alone else _groups(result)) or [()]
     ]
 
@@ -58,7 +58,7 @@ def _around_zero(marks: Sequence[Mark]) -> Axis:
 
 def gap_panels(result: RegionResult) -> list[Panel]:
     """Each method minus the reference method, over the reference method's own interval."""
-    reference, panels = result.yardstick, []
+    reference, panels = result.reference_estimate, []
     title = f"Rt minus that of the {method_names(result.estimates)[result.reference]}"
     x = day_numbers(reference.dates)
     lower, upper = (bound - reference.mean for bound in reference.bounds(result.level))

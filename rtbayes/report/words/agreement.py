@@ -1,7 +1,7 @@
 """Whether the methods say the same, in one sentence and as a row for each."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +47,9 @@ def method_rows(result: RegionResult) -> list[MethodRow]:
     pairs = {pair.method: pair for pair in result.pairs if pair.reference == result.reference}
     verdicts = result.diagnosis.verdicts if result.diagnosis else {}
     rows = [
-        MethodRow(result.reference, names[result.reference], result.yardstick, latest, None, None)
+        MethodRow(
+            result.reference, names[result.reference], result.reference_estimate, latest, None, None
+        )
     ]
     for label, estimate in result.estimates.items():
         if label != result.reference:
@@ -84,27 +86,42 @@ def conclusion(rows: list[MethodRow]) -> str:
     if not values:
         return f"No other method has a value for {day}, so the latest Rt has no second opinion."
     means = [latest.mean, *values.values()]
-    spread, side = between(min(means), max(means)), "above" if latest.mean > 1 else "below"
+    spread, sides = between(min(means), max(means)), {_side(mean) for mean in means}
     everyone = "both" if len(means) == 2 else f"all {len(means)}"
     bounds = (latest.lower or 0, latest.upper or 0)
-    outside = [name for name, mean in values.items() if not bounds[0] <= mean <= bounds[1]]
-    opposed = [name for name in outside if (values[name] > 1) != (latest.mean > 1)]
+    outside = {name: mean for name, mean in values.items() if not bounds[0] <= mean <= bounds[1]}
+    opposed = {name: mean for name, mean in outside.items() if _side(mean) * _side(latest.mean) < 0}
     if opposed:
+        least, most = number(min(opposed.values())), number(max(opposed.values()))
         said = (
-            f"The methods disagree on the direction: on {day} the {reference.name} puts Rt "
-            f"{side} 1, at {number(latest.mean)}, and {_named(opposed)} on the other side"
+            f"The methods disagree on the direction: on {day} the {reference.name} puts Rt at "
+            f"{number(latest.mean)}, but {_named([*opposed])} at "
+            f"{least if least == most else f'{least} to {most}'}"
         )
-    elif not outside:
+    elif outside:
+        said = f"The methods differ on the size of Rt: on {day} they give from {spread}"
+        said += {(1,): f", {everyone} above 1", (-1,): f", {everyone} below 1"}.get((*sides,), "")
+    else:
         said = (
             f"The methods agree: on {day} {everyone} put Rt within the {reference.name}'s "
             f"interval, from {spread}"
         )
-    else:
-        said = f"The methods differ on the size of Rt: on {day} they give from {spread}"
-        said += f", {everyone} {side} 1" if min(means) > 1 or max(means) <= 1 else ""
-    suspect = [r.name for r in others if r.verdict and r.verdict.recent == "suspect"]
-    doubt = f", though {_named(suspect)} may have been misled in the last {RECENT_DAYS} days"
-    return f"{said}{doubt if suspect else ''}."
+    return f"{said}{_lately(others, opposed or outside)}."
+
+
+def _side(rt: float) -> int:
+    """The side of 1 that a value is on as it is written, so that 1.00 is on neither."""
+    return int(np.sign(round(rt, 2) - 1))
+
+
+def _lately(rows: list[MethodRow], differing: Collection[str]) -> str:
+    """What the verdicts add: that the difference is understood, or that a method was misled."""
+    recent = {row.name: row.verdict.recent for row in rows if row.verdict}
+    if differing and all(recent.get(name) in ("agree", "explained") for name in differing):
+        return ", for known reasons"
+    suspect = [name for name, word in recent.items() if word == "suspect"]
+    doubt = f"; {_named(suspect)} may have been misled in the last {RECENT_DAYS} days"
+    return doubt if suspect else ""
 
 
 def _named(names: list[str]) -> str:

@@ -47,7 +47,7 @@ class Brief:
 
     @classmethod
     def of(cls, result: RegionResult) -> Self:
-        end, converged = as_date(result.series.end[-1]), result.yardstick.converged
+        end, converged = as_date(result.series.end[-1]), result.reference_estimate.converged
         return cls(result.region, end, result.latest, converged, situation(result))
 
     @classmethod
@@ -132,7 +132,8 @@ class Brief:
         if self.situation.get("none_since"):
             over = self.situation.get("probability_over") or 0
             sure = "very likely" if over >= VERY_LIKELY else "probably"
-            return f"The outbreak is {f'{sure} over' if over >= PROBABLY else 'shrinking'}: {self.trend}."
+            state = f"{sure} over" if over >= PROBABLY else "shrinking"
+            return f"The outbreak is {state}: {self.trend}."
         if self.direction != "unknown":
             return f"The epidemic is {self.trend}."
         if self.latest and self.status != "do_not_quote":
@@ -222,7 +223,7 @@ class Brief:
             return None
         details = [self._range("next_week")]
         if week.get("doubtful"):
-            details.append("To be read with caution")
+            details.append("Less sure than usual")
         value = self.count_in_words("next_week")
         return Figure(f"Forecast for next week, {_dates(week)}", value, (*details,))
 

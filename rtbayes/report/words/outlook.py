@@ -1,11 +1,14 @@
 """What is still to come: late reports, the weeks ahead, and the end of an outbreak."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.core.dates import listed
+from rtbayes.core.dates import listed, spell_all
 from rtbayes.core.nowcast import Nowcast
 from rtbayes.core.wording import capital, counted, percent
+from rtbayes.report.words.problems import Problem
 
 _DELAYS_SHOWN = (0, 1, 3, 7, 14, 21, 28, 42, 56, 84)
 _MILESTONES = (0.5, 0.9)
@@ -47,8 +50,14 @@ def reporting_time(result: RegionResult) -> str:
     return f"Reporting takes time: of the {quantity}, {listed(steps)}."
 
 
-def in_brief(result: RegionResult) -> list[str]:
-    """The sentences for the terminal, in the order of the page's sections."""
-    forecast = result.forecast
-    ahead = [forecast.record(), *map(str, forecast.notes)] if forecast else []
-    return [str(result.end_of_outbreak or ""), reporting_time(result), *ahead]
+def forecast_cautions(result: RegionResult, told: Sequence[Problem]) -> list[str]:
+    """The forecast's notes. One about a problem that is told elsewhere only points to it."""
+    cautions = []
+    for note in result.forecast.notes if result.forecast else ():
+        if note.dates and all(any(p.start <= day <= p.end for p in told) for day in note.dates):
+            cautions.append(
+                f"This one is less sure, given the reports for {spell_all(note.dates)}."
+            )
+        else:
+            cautions.append(note.message)
+    return cautions

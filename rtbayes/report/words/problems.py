@@ -51,7 +51,7 @@ class Problem:
 
 def problems(result: RegionResult) -> list[Problem]:
     """The latest first: those that a model allowed for, and any other findings."""
-    fits = (result.yardstick, *result.estimates.values())
+    fits = (result.reference_estimate, *result.estimates.values())
     anomalies = next(filter(None, (fit.diagnostics.get("anomalies") for fit in fits)), ())
     found = [_from_anomaly(anomaly) for anomaly in anomalies]
     findings = result.diagnosis.findings if result.diagnosis else ()

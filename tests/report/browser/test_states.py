@@ -80,7 +80,7 @@ def test_a_nowcast_shows_what_is_in_and_what_is_expected(opening, tab):
         for late, count in enumerate([200, 100, 100])
     ]
     series = rb.read(
-        pd.DataFrame([cell for cell in cells if cell["report_date"] <= days[-1]]), counts="new"
+        pd.DataFrame([cell for cell in cells if cell["report_date"] <= days[-1]]), revisions="added"
     )
     text = opening(compared(replace(series, quantity="admissions")))
     assert "with 2,500 so far" in text
