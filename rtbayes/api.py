@@ -28,11 +28,25 @@ if TYPE_CHECKING:
 _REGIONS_SHOWN = 10
 
 
+class _Table:
+    """The table of a saved folder that has this attribute's name, over all the regions."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._rows = TABLES[name]
+
+    def __get__(self, comparison: Any, owner: type) -> pd.DataFrame:
+        if comparison is None:
+            return self  # type: ignore[return-value]
+        return stack(map(self._rows, comparison.results.values()))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """Several methods on the same counts. ``comparison["WC"]`` is one region's result.
 
-    The tables are those of docs/reference/outputs.md, over all the regions.
+    The tables of a saved folder are DataFrames over all the regions: ``estimates``, ``cases``,
+    ``divergence``, ``explanation``, ``fitted``, ``forecast``, ``nowcast``, ``totals`` and
+    ``past_forecasts``.
 
     Attributes:
         results: Each region's result, by name.
@@ -69,44 +83,15 @@ class Comparison:
         """A row for each region and pair of methods: bias, correlation, lag and so on."""
         return stack(map(pair_rows, self.results.values()))
 
-    @property
-    def estimates(self) -> pd.DataFrame:
-        return self._table("estimates")
-
-    @property
-    def cases(self) -> pd.DataFrame:
-        return self._table("cases")
-
-    @property
-    def divergence(self) -> pd.DataFrame:
-        return self._table("divergence")
-
-    @property
-    def explanation(self) -> pd.DataFrame:
-        return self._table("explanation")
-
-    @property
-    def fitted(self) -> pd.DataFrame:
-        return self._table("fitted")
-
-    @property
-    def forecast(self) -> pd.DataFrame:
-        return self._table("forecast")
-
-    @property
-    def nowcast(self) -> pd.DataFrame:
-        return self._table("nowcast")
-
-    @property
-    def totals(self) -> pd.DataFrame:
-        return self._table("totals")
-
-    @property
-    def past_forecasts(self) -> pd.DataFrame:
-        return self._table("past_forecasts")
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return stack(map(TABLES[name], self.results.values()))
+    estimates = _Table()
+    cases = _Table()
+    divergence = _Table()
+    explanation = _Table()
+    fitted = _Table()
+    forecast = _Table()
+    nowcast = _Table()
+    totals = _Table()
+    past_forecasts = _Table()
 
     def plot(self, region: str | None = None) -> "Figure":
         """Cases, every method's Rt and their differences, as a Matplotlib figure."""
