@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from rtbayes.comparison.delays.region import DelayFit
 from rtbayes.core.arrays import Floats
@@ -17,6 +15,10 @@ from rtbayes.core.text import printable
 from rtbayes.core.wording import counted, number, percent
 from rtbayes.plotting.palette import CASES, INK, method_colours
 from rtbayes.plotting.style import new_figure, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 12
 _BELOW_LEGEND = 0.72
@@ -29,7 +31,7 @@ _COLOURS = dict(
 )
 
 
-def draw(fits: Sequence[DelayFit], title: str) -> Figure:
+def draw(fits: Sequence[DelayFit], title: str) -> "Figure":
     shown = sorted(fits, key=lambda fit: -len(fit.cases.pairs))[:_MOST_PANELS]
     across = min(len(shown), 2)
     down = math.ceil(len(shown) / across)
@@ -45,7 +47,7 @@ def draw(fits: Sequence[DelayFit], title: str) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, fit: DelayFit) -> None:
+def _panel(axes: "Axes", fit: DelayFit) -> None:
     plain, main = fit.cases.pairs.plain, fit.main
     last = min(max(np.quantile(plain, 0.999), 1.3 * main.p95.estimate), 3 * plain.max() + 7)
     days = np.arange(math.floor(min(plain.min(), 0)), math.ceil(last) + 2.0)
