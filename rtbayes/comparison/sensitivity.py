@@ -22,7 +22,7 @@ COLUMNS = ("assumption", "change", "days", "date", "mean", "lower", "upper", "p_
 _STRETCHES = {"20% shorter": 0.8, "as given": 1.0, "20% longer": 1.2}
 # Factors on the prior median of the daily change in log R: about one prior sd each way.
 _PRIOR_STEPS = {"for a steadier Rt": 1 / 3, "for a more changeable Rt": 3.0}
-# Older reports than these change what a refit does to the latest value by about 0.01.
+# Older reports than these change what a refit does to the latest value by 0.02 at most.
 _RECENT_DAYS, _RECENT_GENERATIONS, _RECENT_REPORTS = 60, 10, 20
 
 

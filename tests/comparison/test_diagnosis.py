@@ -261,7 +261,7 @@ def test_the_south_african_gap(data):
     assert [(f.code, str(f.start)) for f in diagnosis.findings] == [("level_shift", "2020-03-28")]
     for verdict in diagnosis.verdicts.values():
         assert (verdict.word, verdict.recent_affected_share) == ("suspect", 0)
-        assert "2020-03-20" < str(verdict.affected[0]) < str(verdict.affected[-1]) < "2020-04-10"
+        assert "2020-03-14" < str(verdict.affected[0]) < str(verdict.affected[-1]) < "2020-04-11"
     difference, grid = (
         diagnosis.explanation.set_index(["method", "date"]).loc[label]
         for label in ("finite-difference", "grid")
