@@ -1,4 +1,4 @@
-"""Publishers' files and pandas objects, read into CaseSeries. docs/input.md has the details."""
+"""Publishers' files and data frames, read into CaseSeries. See docs/guides/reading.md."""
 
 import warnings
 from collections.abc import Iterable

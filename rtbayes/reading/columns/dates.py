@@ -74,6 +74,8 @@ def date_rows(table: Table, options: Options) -> Dating:
 
 
 def _among(found: list[Column], options: Options) -> Dating:
+    if len(found) == 1:
+        return single(found[0], options)
     starts, ends = ([c for c in found if meaning(c.name).has(side)] for side in ("start", "end"))
     finest = max(found, key=lambda c: (len(c.values), not meaning(c.name).has("week", "month")))
     pair = [*starts, *ends]
@@ -118,7 +120,9 @@ def _apart(first: Dating, second: Dating) -> int | None:
 
 def _placed(dating: Dating, found: list[Column], table: Table, options: Options) -> Dating:
     """Weekly dates, with the whole of each week if another column says where they lie in it."""
-    days = dating.dates.days
+    days, week = dating.dates.days, next(filter(_numbers_weeks, table.columns), None)
+    if week is None and len(found) < 2:
+        return dating
     distinct = np.sort(pd.unique(days.view(np.int64)[~np.isnat(days)]))
     is_weekly = len(distinct) > 1 and np.gcd.reduce(np.diff(distinct)) == 7
     if not is_weekly or dating.dates.ends is not None or options.date_is:
@@ -131,7 +135,6 @@ def _placed(dating: Dating, found: list[Column], table: Table, options: Options)
         if (apart := _apart(dating, other)) in (6, -6) and other.dates.ends is None:
             first, last = (dating, other) if apart == 6 else (other, dating)
             return stretches(first.column, last.column, options)
-    week = next(filter(_numbers_weeks, table.columns), None)
     if week is None or week is dating.column or meaning(dating.column.name).has("start", "end"):
         return dating
     leads = days_into_week(days, week)

@@ -14,10 +14,10 @@ from pyarrow import csv as arrow_csv
 
 from rtbayes.core.arrays import Ints
 from rtbayes.core.errors import InputError
+from rtbayes.reading.formats import sources
 from rtbayes.reading.formats.cells import Column, Table, distinct_names
 from rtbayes.reading.formats.encodings import as_utf8, guessed
 from rtbayes.reading.formats.header import SAMPLE_ROWS, find_header
-from rtbayes.reading.formats.sources import check_extent
 from rtbayes.reading.parsing.spellings import spelling
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -30,10 +30,10 @@ def read_delimited(data: bytes, name: str, encoding: str | None) -> Table:
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     _check_is_table(sample, name)
     separator = _separator(sample)
-    rows = max(data.count(b"\n"), data.count(b"\r"), 1)
-    check_extent(
-        rows, (data.count(separator.encode()) // rows if separator != " " else 0) + 1, name
-    )
+    if len(data) > 2 * sources.MAX_ROWS:  # which the shortest rows take
+        rows = max(data.count(b"\n"), data.count(b"\r"), 1)
+        columns_in_row = data.count(separator.encode()) // rows * (separator != " ") + 1
+        sources.check_extent(rows, columns_in_row, name)
     if separator == " ":
         data = re.sub(rb'("[^"\r\n]*")|(?m:^ +| +(?=\r?$))|( ) *', rb"\1\2", data)
     elif f'{separator} "' in sample:
