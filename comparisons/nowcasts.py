@@ -98,12 +98,12 @@ def _hindsight(days: np.ndarray) -> None:
         for counts, known in _two_ways(released_on(series, day), _ASSUMED).items():
             latest = _WALK.fit(known, _ASSUMED, seed=0).latest()
             assert latest is not None
-            assert latest.lower is not None and latest.upper is not None
+            lower, upper = np.array([latest.lower, latest.upper], dtype=float)
             date = np.datetime64(latest.date)
             later = final.on(np.array([date])).item()
             rows.append(
                 {"counts": counts, "bias": latest.mean - later, "error": abs(latest.mean - later)}
-                | {"held": latest.lower <= later <= latest.upper, "age": (day - date).astype(int)}
+                | {"held": lower <= later <= upper, "age": (day - date).astype(int)}
             )
     table = pd.DataFrame(rows).groupby("counts").mean().round(3)
     print(f"The latest Rt against hindsight, in {len(days)} releases", table, "", sep="\n")
@@ -137,7 +137,7 @@ def rt_errors(kind: str, replicates: int) -> pd.DataFrame:
 
 
 def example_triangle() -> pd.DataFrame:
-    """rtbayes/examples/triangle.csv: a wave that is still rising, though its counts seem to fall."""
+    """rtbayes/examples/triangle.csv: a rising wave whose last counts seem to fall."""
     rt = np.interp(np.arange(84), [0, 25, 35, 55, 65], [1.2, 1.2, 0.85, 0.85, 1.2])
     assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=4,sd=2")
     [epidemic] = rb.simulate(rt, assumptions, cases=120, weekday=0.1, seed=3)

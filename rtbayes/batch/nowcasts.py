@@ -1,12 +1,10 @@
 """Nowcasting many regions and releases."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-import pandas as pd
 
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.runner import nothing_usable, run
@@ -15,9 +13,10 @@ from rtbayes.comparison.plan import region_seed
 from rtbayes.core.arguments import as_regions, check_seed
 from rtbayes.core.development import Development, check_max_delay
 from rtbayes.core.errors import Declined, InputError
+from rtbayes.core.many_totals import ManyTotals
 from rtbayes.core.nowcast import Nowcaster
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.totals import HUB_QUANTILES, Totals
+from rtbayes.core.totals import Totals
 from rtbayes.reading.pipeline import Releases
 
 
@@ -27,11 +26,10 @@ def nowcast(
     *,
     window: int = 7,
     max_delay: int | None = None,
-    quantiles: Sequence[float] = HUB_QUANTILES,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> pd.DataFrame:
+) -> ManyTotals:
     """What the latest totals will be once they are completely reported.
 
     Args:
@@ -42,21 +40,16 @@ def nowcast(
         max_delay: The days after which a count is final. By default, when past counts stood.
 
     Returns:
-        The totals table: ``region,as_of,start,end,method,quantile,value``. Notes, and regions
-        or releases that are left out, are warnings.
+        Joint draws for each release, region and method. ``to_frame()`` is the totals table. A
+        region or release that is left out is a warning.
     """
     job = Nowcasts(nowcasters(methods), window, max_delay, seed)
     failed: dict[str, str] = {}
     source = series if isinstance(series, Releases) else as_regions(series)
-    frames, notes = [], {}
-    for totals in job.of(source, failed, Cluster(workers, scheduler, surprises_raise=True)):
-        frames.append(totals.to_frame(quantiles))
-        notes |= {(totals.region, note.code): note for note in totals.notes}
-    for (region, _), note in notes.items():
-        warnings.warn(f"{region}: {note.message}", stacklevel=2)
+    totals = tuple(job.of(source, failed, Cluster(workers, scheduler, surprises_raise=True)))
     for name, cause in failed.items():
         warnings.warn(f"{name} is left out: {cause}", stacklevel=2)
-    return pd.concat(frames, ignore_index=True)
+    return ManyTotals(totals)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import typer
 from rtbayes.cli import backtest_forecasts
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
-from rtbayes.cli.nowcast import MaxDelay
+from rtbayes.cli.nowcast import MaxDelay, say_notes_of
 from rtbayes.cli.run import SOME_FAILED, WorkerOptions
-from rtbayes.cli.terminal import console, progress_bars, say, say_notes
+from rtbayes.cli.terminal import console, progress_bars, say
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.text import write_csv
 
@@ -86,8 +86,8 @@ def command(
         _methods(reading.regions, assumed, chosen, renewal), window=window, max_delay=max_delay
     )
     failed, regions = dict(reading.failed), []
+    say_notes_of(reading.regions)
     for series in reading.regions:
-        say_notes(series.notes, series.region if len(reading.regions) > 1 else "")
         try:
             if refits.nowcasters and series.triangle is None:
                 raise Declined("Its counts are from one release, so there is no past to go by.")

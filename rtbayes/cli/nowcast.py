@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtbayes.cli.inputs import InputOptions
+from rtbayes.cli.notes import NoteLog
 from rtbayes.cli.run import WorkerOptions, exit_if_any
-from rtbayes.cli.terminal import progress_bars, say, say_notes
+from rtbayes.cli.terminal import progress_bars, say
 from rtbayes.cli.totals import TotalsOptions
 
 if TYPE_CHECKING:
@@ -47,8 +48,7 @@ def command(
     cluster = where.cluster()
     releases = inputs.releases()
     last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
-    for series in last:
-        say_notes(series.notes, series.region if len(last) > 1 else "")
+    say_notes_of(last)
     failed: dict[str, str] = {}
     sentences: list[str] = []
     with progress_bars():
@@ -58,6 +58,13 @@ def command(
     for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
         say(sentence)
     exit_if_any(failed)
+
+
+def say_notes_of(regions: list["CaseSeries"]) -> None:
+    log = NoteLog(several_regions=len(regions) > 1)
+    for series in regions:
+        log.add(series.region, series.notes)
+    log.say()
 
 
 def _summed_up(

@@ -5,6 +5,8 @@ import numpy as np
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.development import Development
 
+_ROUNDS = 40
+"""Of expectation and maximisation, to share out the changes after missed releases."""
 _UNSEEN = 0.5
 """Cases added to the changes, over all delays, so that no rate is exactly 0."""
 _WEEKDAY_PRIOR = 5.0
@@ -28,9 +30,9 @@ def filled(data: Development) -> Floats:
     column = np.arange(len(change)) + (until + 1 - lengths.cumsum()).repeat(lengths)
     before = data.counts[period, after][change]
     columns = len(data.delays)
-    exposure = np.bincount(column, before, columns) + 1
+    exposure = np.bincount(column, data.latest[period][change], columns) + 1
     rate = 1 / (1 + np.arange(columns)) ** 2
-    for _ in range(5):
+    for _ in range(_ROUNDS if (lengths > 1).any() else 1):
         share = rate[column] / np.bincount(change, rate[column])[change]
         rate = (np.bincount(column, share * np.abs(added[change]), columns) + 0.01) / exposure
     counts = data.counts.copy()

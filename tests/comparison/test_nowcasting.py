@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rtbayes as rb
+from rtbayes.comparison.methods import resolve
+from rtbayes.comparison.nowcasting import NOWCASTERS, corrected, nowcasters
+from rtbayes.core.development import Development
+from rtbayes.validation.simulation.triangles import reported_late
+
+ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=3,sd=2")
+each_method = pytest.mark.parametrize("method", ["chain-ladder", "drifting-delay"])
+
+
+def exact(finals, shares, *, step=1, released=lambda period: True):
+    """A series whose period t has ``shares(t)`` of its final count in, delay by delay."""
+    ends = pd.date_range("2024-01-06", periods=len(finals), freq=f"{step}D")
+    rows = [
+        (ends[t], ends[now], round(final * shares(t)[min(now - t, len(shares(t)) - 1)]))
+        for now in filter(released, range(len(finals)))
+        for t, final in enumerate(finals[: now + 1])
+    ]
+    return rb.read(pd.DataFrame(rows, columns=["date", "as_of", "new_cases"]), revisions="total")
+
+
+def nowcast(series, method, max_delay=None):
+    return nowcasters(method)[method].nowcast(Development.of(series.triangle, max_delay), seed=0)
+
+
+GROWING = 5000 * 1.03 ** np.arange(50)
+
+
+@each_method
+@pytest.mark.parametrize("step", [1, 7])
+@pytest.mark.parametrize("shares", [(0.3, 0.6, 0.9, 1), (0.8, 1.3, 1.1, 1)], ids=["up", "down"])
+def test_a_fixed_delay_is_recovered(method, step, shares):
+    found = nowcast(exact(GROWING, lambda t: shares, step=step), method)
+    assert np.median(found.draws, axis=0)[-5:] == pytest.approx(GROWING[-5:], rel=0.02)
+    assert found.reported_by == pytest.approx(shares, abs=0.02)
+    assert np.exp(found.completeness().log_share[::-step]) == pytest.approx(shares, abs=0.02)
+
+
+@each_method
+def test_a_slow_weekday_is_not_taken_for_a_fall(method):
+    series = exact(GROWING, lambda t: (0.1, 0.3, 0.9, 1) if t % 7 == 0 else (0.5, 0.8, 0.9, 1))
+    assert np.median(nowcast(series, method).draws[:, -1]) == pytest.approx(GROWING[-1], rel=0.08)
+
+
+@each_method
+def test_daily_counts_in_weekly_releases(method):
+    series = exact(GROWING, lambda t: np.linspace(0.1, 1, 10), released=lambda t: t % 7 == 0)
+    total = np.median(nowcast(series, method).totals().draws[:, -1])
+    assert total == pytest.approx(GROWING[-7:].sum(), rel=0.03)
+
+
+@each_method
+def test_recent_delays_count_more_than_old_ones(method):
+    series = exact(np.full(50, 5000), lambda t: (0.3, 1) if t < 35 else (0.6, 1), step=7)
+    assert np.median(nowcast(series, method).draws[:, -1]) == pytest.approx(5000, rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("size", "reporting"), [(5, {"missed": 0.15}), (80, {"withdrawn": 0.4})], ids=["few", "down"]
+)
+def test_weekly_intervals_hold_the_final_count(size, reporting):
+    ranks = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        final = rng.poisson(size * np.exp(np.sin(np.arange(30) / 5 + seed)))
+        weeks = rb.CaseSeries.from_counts(final, every=7)
+        series = reported_late(weeks, mean_delay=7, drift=0.3, seed=seed, **reporting)
+        draws = nowcast(series, "ensemble").draws[:, -1]
+        ranks.append(np.mean(draws < final[-1]) + rng.random() * np.mean(draws == final[-1]))
+    away = np.abs(np.array(ranks) - 0.5)
+    assert np.mean(ranks) == pytest.approx(0.5, abs=3 / np.sqrt(12 * len(ranks)))
+    assert 0.3 <= np.mean(away < 0.25) <= 0.75
+    assert np.mean(away < 0.475) >= 0.85
+
+
+def test_totals_are_sums_of_joint_draws_and_end_on_every_open_day():
+    found = nowcast(exact(GROWING, lambda t: (0.3, 0.6, 0.9, 1)), "ensemble", max_delay=10)
+    totals = found.totals(7)
+    assert list(totals.end) == list(found.end[-11:])
+    assert totals.draws[:, -2] == pytest.approx(found.draws[:, -8:-1].sum(axis=1))
+    assert np.ptp(totals.draws[:, 0]) < 1e-6
+
+
+def test_the_error_factors_give_back_the_spread_of_the_shares():
+    found = nowcast(rb.read(rb.example("triangle")), "ensemble")
+    loadings = found.completeness().loadings
+    assert loadings.shape[1] <= 8
+    assert np.linalg.norm(loadings[-1]) == pytest.approx(found.log_shares[:, -1].std(), rel=0.1)
+
+
+@pytest.mark.parametrize("method", NOWCASTERS)
+@pytest.mark.parametrize("final", [0, 40])
+def test_counts_that_never_change_stay_as_they_are(method, final):
+    series = reported_late(rb.CaseSeries.from_counts([final] * 30), mean_delay=0.01, weekend=1)
+    assert set(nowcast(series, method).totals().draws.ravel()) == {7 * final}
+
+
+@pytest.mark.parametrize("method", ["cori", "random-walk:inference=laplace"])
+def test_late_reports_no_longer_pull_rt_down(method):
+    [epidemic] = rb.simulate(1.1, ASSUMED, days=70, cases=2000, noise=0.02, weekday=0, seed=0)
+    series = reported_late(epidemic.series, seed=0)
+    [estimator] = resolve(method).values()
+    with_nowcast = estimator.fit(corrected(series, ASSUMED)[0], ASSUMED, seed=0)
+    without = estimator.fit(replace(series, triangle=None), ASSUMED, seed=0)
+    assert with_nowcast.mean[-7:] == pytest.approx(1.1, abs=0.05)
+    assert np.nanmin(without.mean[-7:]) < 1
+
+
+def test_a_truncation_that_is_given_wins():
+    truncated = rb.Assumptions("sir:mean=5", truncation="complete:0=0.5")
+    series, found = corrected(rb.read(rb.example("triangle")), truncated)
+    assert (series.completeness, found) == (None, None)
+
+
+def test_too_few_releases_leave_a_note_and_no_correction():
+    series, found = corrected(
+        exact(GROWING, lambda t: (0.5, 1), released=lambda t: t > 47), ASSUMED
+    )
+    assert (series.completeness, found, series.notes[-1].code) == (None, None, "not_nowcast")
+
+
+def test_german_hospitalisations_are_nowcast_far_better_than_left_alone(data):
+    path = data / "hubs/nowcast/triangle.csv.gz"
+    releases = rb.read_releases(path, region="all ages")
+    final = releases.at().regions[0]
+    for day in ("2021-12-08", "2022-02-17", "2022-03-25"):
+        [then] = releases.at(day).regions
+        lower, upper = np.quantile(rb.nowcast(then).draws[:, -1], [0.025, 0.975])
+        truth = final.between(end=day).cases[-7:].sum()
+        assert 1.4 * then.cases[-7:].sum() < lower < truth < upper < 1.5 * lower
