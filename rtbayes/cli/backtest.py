@@ -63,7 +63,7 @@ def command(
     """
     from rtbayes.batch.backtests import backtests
     from rtbayes.batch.runner import nothing_usable
-    from rtbayes.report.validation import check_folder
+    from rtbayes.storage.results import check_folder
     from rtbayes.validation.revisions import past_days
 
     if horizon is not None:
@@ -172,7 +172,8 @@ def _write(results: list["Backtest"], out: Path | None, on_releases: bool) -> No
     import pandas as pd
 
     from rtbayes.report.backtest_scores import plot_horizons
-    from rtbayes.report.validation import plot_revisions, write_results
+    from rtbayes.report.validation import plot_revisions
+    from rtbayes.storage.results import write_results
     from rtbayes.validation import summarise_revisions
     from rtbayes.validation.quantile_scores import summarise_scores
 

@@ -54,20 +54,23 @@ def factors(counts: Floats, releases: Ints, half_life: float, weekdays: bool) ->
     moved = np.nan_to_num(np.stack([change, -change])).clip(min=0)
     # A way that counts have ever gone stays possible at every delay.
     floor = _UNSEEN * (moved.cumsum(axis=1).sum(axis=2, keepdims=True) > 0) / columns
-    decay = _decay(np.arange(periods), periods, half_life)
+    decay = _decay(np.arange(periods), periods, half_life, 7 if weekdays else 1)
     pooled = (decay @ moved + floor) / np.maximum(decay @ exposed, 1)
     rates = pooled[:, releases, None]
     if not weekdays:
         return rates
     weekday = (np.arange(periods)[:, None, None] - np.arange(columns)) % 7 == np.arange(7)[:, None]
-    # Against the rate of its own time, so that drift is not taken for an effect of the weekday.
+    # Against the rate of its own time, so that drift is not taken for an effect of the weekday,
+    # and only once that rate rests on a whole week.
+    weekday &= (np.isfinite(change).cumsum(axis=0) >= 7)[:, None]
     ways = 2 if moved[1].any() else 1
     pairs = np.stack([moved, exposed * pooled])[:, :ways, :, None] * weekday
-    decay = _decay(releases, periods, _WEEKDAY_MEMORY * half_life)
+    decay = _decay(releases, periods, _WEEKDAY_MEMORY * half_life, 7)
     seen, usual = decay @ pairs.reshape(2, ways, periods, -1) + _WEEKDAY_PRIOR
     return rates * (seen / usual).reshape(ways, len(releases), 7, columns)
 
 
-def _decay(releases: Ints, periods: int, half_life: float) -> Floats:
+def _decay(releases: Ints, periods: int, half_life: float, cycle: int) -> Floats:
+    """Weights that fall once a ``cycle``, so that no weekday counts more than another."""
     ago = releases[:, None] - np.arange(periods)
-    return (0.5 ** (np.arange(periods) / half_life))[ago] * (ago >= 0)
+    return (0.5 ** (np.arange(periods) // cycle * cycle / half_life))[ago] * (ago >= 0)
