@@ -37,7 +37,7 @@ def run(
     from rtbayes.comparison.forecasting.scores import BASELINE, scored, summarised
     from rtbayes.comparison.forecasting.task import Windows
     from rtbayes.report.forecast_scores import plot_forecast_scores, score_table
-    from rtbayes.report.validation import check_folder, write_results
+    from rtbayes.storage.results import check_folder, write_results
     from rtbayes.validation.forecasts import past_releases
 
     assumptions = assumptions_if_given(assumed)

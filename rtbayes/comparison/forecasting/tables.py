@@ -45,15 +45,12 @@ class ForecastTables:
             return "The series has too few whole weeks to show how past forecasts would have fared."
         row = summarised(past).set_index("method").loc[_TREND].to_dict()
         weeks, ratio = int(row["forecasts"]), row["relative_wis"]
-        if not ratio > 0 or abs(ratio - 1) < 0.05:
-            against = "about the same as"
-        else:
-            against = f"{percent(abs(1 - ratio))} {'better' if ratio < 1 else 'worse'} than"
+        against = "better than" if ratio < 0.95 else "worse than" if ratio > 1.05 else "as good as"
         return (
-            f"Made again at {weeks} earlier weeks, the damped trend, which is most of this "
-            f"forecast, typically missed the next week's total by {percent(row['typical_error'])}, "
-            f"and its 95% interval held it {round(weeks * row['in_95'])} times. It scored "
-            f"{against} taking each week to be like the last."
+            f"Tried on {weeks} earlier weeks, the main part of this forecast typically missed the "
+            f"week's total by {percent(row['typical_error'])}, and the total fell within its 95% "
+            f"range {round(weeks * row['in_95'])} times out of {weeks}. That is {against} "
+            "assuming no change."
         )
 
 
