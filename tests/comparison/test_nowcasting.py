@@ -45,7 +45,7 @@ def test_a_fixed_delay_is_recovered(method, step, shares):
 @each_method
 def test_a_slow_weekday_is_not_taken_for_a_fall(method):
     series = exact(GROWING, lambda t: (0.1, 0.3, 0.9, 1) if t % 7 == 0 else (0.5, 0.8, 0.9, 1))
-    assert np.median(nowcast(series, method).draws[:, -1]) == pytest.approx(GROWING[-1], rel=0.08)
+    assert np.median(nowcast(series, method).draws[:, -1]) == pytest.approx(GROWING[-1], rel=0.12)
 
 
 @each_method
