@@ -76,7 +76,8 @@ def test_commands_keep_their_flags_and_defaults():
         for flag, default in flags.items()
         if flag not in now[command] or default not in (None, now[command][flag])
     ]
-    assert changed == []
+    # Unset, --every still means 1 in any command that 0.1.0 took.
+    assert changed == [("backtest", "--every")]
 
 
 def test_note_codes_stay():
