@@ -172,6 +172,16 @@ def test_a_blank_or_a_word_inside_a_wide_triangle_is_named(notes):
         rb.read(wide)
 
 
+@pytest.mark.parametrize("counts", [(200, 100, 100), (100, 300), (5000, 4990, 4970)])
+def test_counts_that_may_add_or_replace_are_asked_about(counts):
+    days = pd.date_range("2024-01-01", periods=30)
+    rows = [(day, day + pd.Timedelta(days=k), n) for day in days for k, n in enumerate(counts)]
+    table = pd.DataFrame(rows, columns=["reference_date", "report_date", "count"])
+    with pytest.raises(rb.InputError, match="--revisions"):
+        rb.read(table, counts="new")
+    assert set(rb.read(table, revisions="added").cases) == {sum(counts)}
+
+
 def test_parts_are_added_within_each_release():
     parts = {"young": additions(), "old": additions(seed=1)}
     long = parts["old"].assign(count=sum(part["count"] for part in parts.values()))

@@ -43,6 +43,6 @@ def stream_for(other: Other, standing: Standing, main: CaseSeries, notes: list[N
             "their dates do not overlap. Give --stream a count of the same period."
         )
     usual = {"blank_ends", "no_releases", "ignored", "undated_rows", "read_as_line_list"}
-    told = [note for note in series.notes if note.code not in usual]
+    told = [note for note in series.notes if note.code not in usual and note not in main.notes]
     notes += [Note(note.code, f"In '{other.name}': {note.message}") for note in told]
     return series

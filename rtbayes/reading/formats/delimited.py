@@ -164,7 +164,7 @@ def _check_quotes(columns: list[Column], separator: str) -> None:
     """A quotation mark left open swallows the rows after it."""
     whole_row = rf"\n([^\n{separator}]*[{separator}]){{{min(len(columns) - 1, 20)}}}"
     for column in columns:
-        for index in pc.indices_nonzero(pc.match_substring(column.cells, "\n")).to_pylist()[:100]:
+        for index in np.flatnonzero(pc.match_substring(column.cells, "\n"))[:100].tolist():
             cell = column.cells[index].as_py()
             if re.search(whole_row, cell) and any(
                 map(spelling, re.split(f"[\n{separator}]", cell))

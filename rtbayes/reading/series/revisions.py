@@ -21,6 +21,9 @@ from rtbayes.reading.parsing.vocabulary import meaning
 
 ADDED, TOTAL = "added", "total"
 NEVER = np.iinfo(np.int64).max
+# Later reports take back this share of a date's largest one. Between the two, the user is asked.
+_STANDS, _DIES_AWAY = 0.15, 0.4
+_SELDOM = 0.02  # as a share of the steps, or of a count
 
 
 @dataclass(frozen=True)
@@ -74,27 +77,24 @@ class Revisions:
 
     @cached_property
     def kind_by_values(self) -> str | None:
-        """Additions die away as the delay grows, and totals settle."""
+        """Additions die away as the delay grows. Totals seldom fall, and then by little."""
         order, key = self._history
         known = np.isfinite(self.cases.values[order]) & self.records.dated[order]
         order, key = order[known], key[known]
         cell = np.cumsum(_starts(key, self.released[order])) - 1
-        values, key = np.bincount(cell, self.cases.values[order]), key[_starts(cell)]
-        again = ~_starts(key)[1:]
-        before, after = values[:-1][again], values[1:][again]
-        if not again.any():
+        values, first = np.bincount(cell, self.cases.values[order]), _starts(key[_starts(cell)])
+        if first.all():
             return TOTAL
-        peaks = np.maximum.reduceat(values, np.flatnonzero(_starts(key)))
-        revised = np.diff(np.flatnonzero(np.r_[_starts(key), True])) > 1
-        lost = np.maximum(before - after, 0).sum() / max(peaks[revised].sum(), 1)
-        steep = np.mean(after < before / 2)
-        settled = np.sum((after > 5) & (np.abs(after - before) <= 0.02 * after))
-        if (lost > 0.4 and steep > 0.02 and settled < 0.3 * len(after)) or values.min() < 0 < steep:
-            return ADDED if lost > 0.4 else None
-        unchanged = np.mean(after[before > 0] == before[before > 0]) if before.any() else 0
-        if steep < 0.05 and (settled > 0.25 * len(after) or (unchanged > 0.5 and lost < 0.2)):
-            return TOTAL
-        return TOTAL if lost < 0.02 and len(after) > 3 * revised.sum() else None
+        before, after = values[:-1][~first[1:]], values[1:][~first[1:]]
+        revised = np.diff(np.flatnonzero(np.r_[first, True])) > 1
+        peaks = np.maximum.reduceat(values, np.flatnonzero(first))[revised]
+        lost = np.maximum(before - after, 0).sum() / max(peaks.sum(), 1)
+        if lost > _DIES_AWAY and np.mean(after < before / 2) > _SELDOM:
+            return ADDED
+        settled = np.mean((after > 0) & (np.abs(after - before) <= _SELDOM * after))
+        is_long = len(after) > 3 * len(peaks)  # a few additions may rise all the way
+        rises = np.sum(after < before) <= max(np.sum(after > before) / 2, np.sum(after == before))
+        return TOTAL if lost < _STANDS and rises and (settled > 0.25 or is_long) else None
 
     @cached_property
     def replaced(self) -> Ints:
