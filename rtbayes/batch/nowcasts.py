@@ -102,7 +102,7 @@ class Nowcasts:
 
 
 def _totals(job: Nowcasts, item: tuple[str, Development]) -> list[Totals]:
-    region, data = item
+    region, data = item[0], replace(item[1])  # a copy, so that what it caches does not outlive it
     seed = region_seed(job.seed, region)
     return [
         replace(method.nowcast(data, seed=seed).totals(job.window, region), method=label)

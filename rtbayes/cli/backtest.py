@@ -182,7 +182,8 @@ def _write(results: list["Backtest"], out: Path | None, on_releases: bool) -> No
     if out is None:
         write_csv(revisions if len(revisions) else scores, sys.stdout)
         return
-    tables, figures = {}, {}
+    tables: dict[str, pd.DataFrame] = {}
+    figures = {}
     if revisions.revision.notna().any():
         tables |= {"revisions": revisions, "revisions_summary": summarise_revisions(revisions)}
         figures["revisions"] = plot_revisions(revisions)

@@ -95,7 +95,7 @@ class Development:
         if triangle.snapshots:
             known &= np.isin(end, triangle.end)[:, None]
         table = np.where(known, counts[:, :-1], np.nan)
-        return cls(end, step, delays, table, counts[:, -1], as_date(last), int(longest))
+        return cls(end, step, delays, table, counts[:, -1].copy(), as_date(last), int(longest))
 
     def _until_settled(self, negligible: float) -> Self:
         """Without the delays from which on, so far, counts changed by a ``negligible`` share."""
@@ -107,7 +107,8 @@ class Development:
         )[:, None]
         later = (size / np.maximum(self.reported @ at_risk, 1))[::-1].cumsum()[::-1]
         columns = max(np.count_nonzero(later > negligible), 1)
-        return replace(self, delays=self.delays[:columns], counts=self.counts[:, :columns])
+        counts = self.counts[:, :columns].copy()  # a view would keep the whole table in memory
+        return replace(self, delays=self.delays[:columns], counts=counts)
 
     def _noting_if_short(self) -> Self:
         """With a Note if the oldest counts have not been seen to stand for a while."""

@@ -1,6 +1,7 @@
 """A nowcast: joint draws of what the latest counts will be once they are complete."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Protocol, Self
 
@@ -17,6 +18,7 @@ from rtbayes.core.totals import Totals
 from rtbayes.core.triangle import Completeness
 
 DRAWS = 1000
+_CODES = ("nowcast", "not_nowcast", "short_triangle")
 _NOTABLE = 0.05
 """Days whose counts are expected to change by more than this share are flagged."""
 _MOST_FACTORS = 8
@@ -139,9 +141,19 @@ def released_on(series: CaseSeries, day: np.datetime64) -> CaseSeries:
     triangle = series.triangle.as_of(day)
     if not len(triangle.end) or triangle.end[-1] < series.end[0]:
         raise Declined(f"Nothing had been reported by {day}.")
-    cut = series.between(end=triangle.end[-1])
+    cut = replace(series, streams=()).between(end=triangle.end[-1])
+    streams = []
+    for other in series.streams:
+        with suppress(InputError):  # it had no report yet
+            known = other.series
+            known = known.between(end=day) if known.triangle is None else released_on(known, day)
+            streams.append(replace(other, series=known))
+    names = (series.quantity, *(other.name for other in streams))
     return replace(
         cut,
+        streams=tuple(streams),
+        steady=series.steady if series.steady in names else None,
+        notes=tuple(note for note in cut.notes if note.code not in _CODES),
         cases=triangle.totals()[np.searchsorted(triangle.end, cut.end)],
         breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])),
         as_of=as_date(triangle.releases[-1]),
@@ -156,8 +168,14 @@ def correct_by(
     """The series with its ``completeness``, and the nowcast that gave it.
 
     A series with no triangle or with a completeness already comes back as it is. One whose
-    triangle cannot support a nowcast gains a Note.
+    triangle cannot support a nowcast gains a Note. Each further stream is treated likewise.
     """
+    if any(other.series.triangle is not None for other in series.streams):
+        streams = [
+            replace(other, series=correct_by(nowcaster, other.series, seed=seed)[0])
+            for other in series.streams
+        ]
+        series = replace(series, streams=tuple(streams))
     tried = any(note.code == "not_nowcast" for note in series.notes)
     if series.triangle is None or series.completeness is not None or tried:
         return series, None

@@ -1,6 +1,6 @@
 """A backtest's scores by horizon, in the terminal and as a figure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -55,12 +55,12 @@ def plot_horizons(scores: pd.DataFrame) -> "Figure":
     regions = scores.region.unique()
     shown = scores[scores.region.isin(regions[:_MOST_REGIONS])]
     groups = list(shown.groupby(["region", "target"], sort=False))
-    layout = []
+    layout: list[Any] = []
     for row, ((_, target), _) in enumerate(groups):
         layout += [[f"time {row}"] * 3] if target == "nowcast" else []
         layout.append([f"{name} {row}" for name in ("wis", "bias", "in_95")])
     figure = new_figure(10, 0.3 + 2.5 * len(layout))
-    panels = figure.subplot_mosaic(layout)  # type: ignore[call-overload]
+    panels = figure.subplot_mosaic(layout)
     colours = method_colours(scores.method) | {"uncorrected": CASES}
     for row, ((region, target), rows) in enumerate(groups):
         title = f"{_TITLES[target]} in {region}"
@@ -100,8 +100,8 @@ def _by_horizon(
         tidy(axes, title if name == "wis" else "", x="Days from the release", y=label)
         axes.locator_params(axis="x", integer=True, nbins=7)
         for method, own in summary.groupby("method", sort=False):
-            style = {"color": colours[str(method)], "label": printable(str(method)), "ms": 3}
-            axes.plot(own.horizon, own[name], ".-", **style)
+            colour, key = colours[str(method)], printable(str(method))
+            axes.plot(own.horizon, own[name], ".-", color=colour, label=key, ms=3)
     panels[0].set_ylim(bottom=0)
     panels[0].legend(frameon=False, fontsize=8.5)
     panels[1].axhline(0, color=MUTED, linewidth=0.8, linestyle="--")

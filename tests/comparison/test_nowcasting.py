@@ -7,7 +7,9 @@ import pytest
 import rtbayes as rb
 from rtbayes.comparison.methods import resolve
 from rtbayes.comparison.nowcasting import NOWCASTERS, corrected, nowcasters
+from rtbayes.core.companions import OtherCount
 from rtbayes.core.development import Development
+from rtbayes.core.nowcast import released_on
 from rtbayes.validation.simulation.triangles import reported_late
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=3,sd=2")
@@ -110,6 +112,15 @@ def test_late_reports_no_longer_pull_rt_down(method):
     without = estimator.fit(replace(series, triangle=None), ASSUMED, seed=0)
     assert with_nowcast.mean[-7:] == pytest.approx(1.1, abs=0.05)
     assert np.nanmin(without.mean[-7:]) < 1
+
+
+def test_a_further_stream_is_cut_by_release_and_corrected_too():
+    series = exact(GROWING, lambda t: (0.5, 1))
+    slower = exact(GROWING, lambda t: (0.2, 1))
+    both = replace(series, streams=(OtherCount("admissions", slower, rb.Gamma(mean=5, sd=2)),))
+    [then] = corrected(released_on(both, series.end[30]), ASSUMED)[0].streams
+    assert then.series.cases[-1] == round(0.2 * GROWING[30])
+    assert then.series.completeness.on(series.end[30:31]) == pytest.approx(0.2, abs=0.01)
 
 
 def test_a_truncation_that_is_given_wins():
