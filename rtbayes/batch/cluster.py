@@ -52,8 +52,10 @@ class Cluster:
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
             raise InputError("--workers starts a cluster and --scheduler joins one. Give only one.")
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"There cannot be {self.workers} workers. Give 1 or more.")
+        if self.workers is not None and not (
+            hasattr(self.workers, "__index__") and self.workers > 0
+        ):
+            raise InputError(f"There cannot be {self.workers!r} workers. Give 1 or more.")
 
     def map[T, R](
         self, function: Callable[[T], R], items: Sequence[T]

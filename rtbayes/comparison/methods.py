@@ -54,7 +54,8 @@ def resolve(methods: Method | Iterable[Method]) -> Labelled:
     if isinstance(methods, Labelled):
         return methods
     resolved = Labelled()
-    for method in [methods] if isinstance(methods, str | Estimator) else methods:
+    given = methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+    for method in given:
         if isinstance(method, type) or not isinstance(method, str | Estimator):
             raise InputError(
                 f"{method!r} is not a method. Give a SPEC, or an instance of a class with "

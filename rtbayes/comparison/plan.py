@@ -84,7 +84,7 @@ def make_plan(
         "tolerance": settings.tolerance,
         "pool": settings.pool,
         "offspring_dispersion": settings.offspring_dispersion,
-        "title": settings.title,
+        "title": settings.title and str(settings.title),
         "input": {},
         "against": {"against_method": next(iter(resolve(stated)))} if stated else {},
     }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any, Self
 
 from rtbayes.comparison.methods import Method
@@ -41,9 +42,9 @@ class Settings:
             raise TypeError(
                 f"There is no option '{name}'. {suggest(name, [*known, *_AGAINST_OPTIONS])}"
             )
-        if not 0 < self.tolerance < math.inf:
+        if not (isinstance(self.tolerance, Real) and 0 < float(self.tolerance) < math.inf):
             raise InputError(
-                f"The tolerance cannot be {self.tolerance:g}. Give a difference above 0, like 0.1."
+                f"The tolerance cannot be {self.tolerance}. Give a difference above 0, like 0.1."
             )
 
     @classmethod

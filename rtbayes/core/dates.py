@@ -31,7 +31,10 @@ def as_date(value: DateLike) -> dt.date:
 
 def as_days(values: Any) -> Days:
     """An array of days, from any sequence of dates."""
-    return np.array(values, dtype="datetime64[D]", ndmin=1)
+    try:
+        return np.array(values, dtype="datetime64[D]", ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"These are not all dates: {error}. Write each like 2020-03-18.") from None
 
 
 def weekday(days: Days) -> Ints:

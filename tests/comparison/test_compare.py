@@ -114,6 +114,8 @@ def test_a_region_that_no_method_can_use_fails_alone():
         (rb.CaseSeries.from_counts([3, 5, 4]), {}, "3 days and needs at least 7"),
         ([NORTH, NORTH], {}, "2 series are called 'North'"),
         ([], {}, "Give a CaseSeries"),
+        (NORTH, {"methods": 5}, "not a method"),
+        (NORTH, {"tolerance": "wide"}, "like 0.1"),
         (pd.Series([1, 2, 3]), {}, "holds dates"),
         (NORTH, {"reference": "gird"}, "Did you mean 'grid'"),
         (NORTH, {"methods": "cori", "forecast": 7}, "Add methods=.random-walk"),
