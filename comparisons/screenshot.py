@@ -16,6 +16,7 @@ from comparisons.data import fetch
 PICTURE = Path(__file__).parent.parent / "figures" / "report.png"
 CASES = "za_provincial_cumulative_confirmed_2020-06-03.csv"
 OPTIONS = ("--region", "total", "--generation", "sir:mean=7", "--delay", "murrell")
+TITLE = ("--title", "COVID-19 in South Africa")
 WIDTH = 1000
 
 
@@ -42,6 +43,7 @@ def main() -> None:
             "compare",
             str(fetch(CASES)),
             *OPTIONS,
+            *TITLE,
             *sys.argv[1:],
             "--out",
             str(out),

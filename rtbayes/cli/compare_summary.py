@@ -15,7 +15,7 @@ from rtbayes.comparison.result import RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.text import printable
 from rtbayes.core.wording import capital, counted, number, percent
-from rtbayes.report.words import agreement, answer, outlook, problems, regions
+from rtbayes.report.words import agreement, answer, companions, outlook, problems, regions
 from rtbayes.report.words.brief import STATUS, Brief
 from rtbayes.storage.folder.layout import PAGE
 
@@ -116,6 +116,10 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
     if result.forecast:
         yield ""
         yield from _sentences(result.forecast.record(), *outlook.forecast_cautions(result, told))
+    if result.series.streams:
+        yield from _sentences(companions.sources(result), *companions.disagreements(result))
+    if result.effects:
+        yield from _sentences(*companions.associations(result), companions.NOT_A_CAUSE)
     yield from ("", text(agreement.conclusion(rows), "bold"))
     for row in rows:
         if not row.estimate.converged:

@@ -110,7 +110,8 @@ def situation(result: "RegionResult") -> dict[str, Any]:
     if next_week and result.forecast:
         next_week["doubtful"] = any(note.code in _FORECAST_DOUBTS for note in result.forecast.notes)
     seen = series.end[series.cases > 0]
-    stopped = any(note.code == "no_recent_cases" for note in notes)
+    codes = {note.code for note in notes}
+    stopped = "no_recent_cases" in codes
     if over and over.probability >= PROBABLY and over.last_case < over.as_of:
         stopped = True
     return {
@@ -120,5 +121,8 @@ def situation(result: "RegionResult") -> dict[str, Any]:
         "this_week": this_week,
         "next_week": next_week,
         "none_since": str(seen[-1]) if stopped and len(seen) else None,
+        "whole": "whole_country" in codes,
+        "borrowed": "mostly_borrowed" in codes,
+        "departs": "departs_from_trend" in codes,
         "probability_over": over and over.probability,
     }

@@ -49,6 +49,11 @@ def method_colours(labels: Iterable[str]) -> dict[str, str]:
     }
 
 
+def stream_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each count of the same infections."""
+    return dict(zip(names, cycle(("#d55e00", "#009e73", "#882255", *_SPARE))))
+
+
 def on_dark(colour: str) -> str:
     """The same hue, light enough for a dark page. Greys swap light for dark."""
     hue, light, saturation = colorsys.rgb_to_hls(*(v / 255 for v in bytes.fromhex(colour[1:])))

@@ -12,10 +12,10 @@ from rtbayes.core.wording import method_names
 from rtbayes.plotting.chart import Chart, day_numbers
 from rtbayes.plotting.palette import method_colours
 from rtbayes.report import facts
-from rtbayes.report.charts import counts, methods, recent_days
+from rtbayes.report.charts import counts, methods, recent_days, streams
 from rtbayes.report.downloads import download
 from rtbayes.report.templating import render
-from rtbayes.report.words import agreement, answer, outlook, problems
+from rtbayes.report.words import agreement, answer, companions, outlook, problems
 from rtbayes.report.words.brief import Brief
 
 _FEWEST_WEEKS = 4  # with fewer, the days say more than the weeks
@@ -53,6 +53,8 @@ def region_page(
         overview_title=settings.get("title"),
         answer=answer,
         outlook=outlook,
+        companions=companions,
+        streams=streams.stream_panels(result),
         ahead=ahead,
         end_panel=counts.end_panel,
         problems=told,

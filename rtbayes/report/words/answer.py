@@ -62,7 +62,7 @@ def dating(result: RegionResult, brief: Brief) -> str:
     if delay and not brief.is_old:
         week = brief.situation.get("this_week") or {}
         late = (
-            " and the last reports are incomplete"
+            " and the last reports look incomplete"
             if result.nowcast or week.get("incomplete")
             else ""
         )

@@ -65,7 +65,11 @@ class Brief:
 
     @property
     def is_old(self) -> bool:
-        return self.latest is not None and (self.end - self.latest.date).days > RECENT_DAYS
+        if self.latest is None:
+            return False
+        return (
+            "out of date" in self.latest.reason or (self.end - self.latest.date).days > RECENT_DAYS
+        )
 
     @cached_property
     def _standing(self) -> tuple[str, str]:
@@ -87,6 +91,13 @@ class Brief:
         """The status in words. Once cases have stopped it is about Rt, and not the headline."""
         advice = STATUS[self.status]
         return f"Rt: {advice.lower()}" if self.situation.get("none_since") else advice
+
+    @property
+    def pooling(self) -> str:
+        """What to know of an estimate that drew on other regions."""
+        if self.situation.get("departs"):
+            return "Departs from the other regions"
+        return "Mostly borrowed from other regions" if self.situation.get("borrowed") else ""
 
     @property
     def rt(self) -> str:
@@ -207,10 +218,10 @@ class Brief:
             details.append(f"{change} {before} the {'week' if days == WEEK else 'period'} before")
         if "median" in week:
             details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
-            details.append(self._range("this_week"))
+            details.append(capital(self._range("this_week")))
         elif week.get("incomplete"):
             details.append("Probably incomplete, so expect it to rise")
-        elif week.get("distorted"):
+        if week.get("distorted"):
             details.append("A reporting problem affects this comparison")
         for name, when in (("this_week", ""), ("last_week", " the week before")):
             if (reported := (self.situation.get(name) or {}).get("days_reported", days)) < days:
@@ -221,16 +232,16 @@ class Brief:
     def _next_week(self) -> Figure | None:
         if not (week := self.situation.get("next_week")):
             return None
-        details = [self._range("next_week")]
+        details = [f"Forecast; {self._range('next_week')}"]
         if week.get("doubtful"):
             details.append("Less sure than usual")
         value = self.count_in_words("next_week")
-        return Figure(f"Forecast for next week, {_dates(week)}", value, (*details,))
+        return Figure(f"Next week, {_dates(week)}", value, (*details,))
 
     def _range(self, week: str) -> str:
         if bounds := self.range_in_words(week):
             return f"{100 * self.situation[week]['level']:g}% range {bounds}"
-        return "The sum of the regions' estimates"
+        return "the sum over the regions"
 
     def _rt(self) -> Figure | None:
         if (latest := self.latest) is None:
@@ -238,6 +249,7 @@ class Brief:
         details = [f"{100 * latest.level:g}% range {self.rt_range}"] if self.rt_range else []
         if self.status != "ok":
             details.append(STATUS[self.status])
+        details += filter(None, [self.pooling])
         day = _briefly(spell(latest.date), self.end)
         unreliable = self.status == "do_not_quote"
         return Figure(f"Rt on {day}", self.rt, (*details,), unreliable)

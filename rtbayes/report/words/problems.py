@@ -11,6 +11,8 @@ from rtbayes.core.dates import as_date, listed, spell
 from rtbayes.core.notes import Note
 from rtbayes.core.wording import capital, method_names
 
+STREAMS_DISAGREE = "streams_disagree"
+
 _RECENT_DAYS = 56  # an older problem no longer bears on the latest Rt or the weekly counts
 _KINDS = {
     "dip": "dip in reporting",
@@ -81,11 +83,12 @@ def without_options(message: str) -> tuple[str, str]:
 
 
 def other_notes(result: RegionResult, told: list[Problem]) -> dict[str, list[Note]]:
-    """The notes that no problem tells, by what they are about: the data, or some methods."""
+    """The notes that have no place of their own, by what they are about: the data, or some methods."""
     names, grouped = method_names(result.estimates), dict[str, list[Note]]()
     about: dict[tuple[str, str], tuple[Note, list[str]]] = {}
     for note, labels in result.notes.items():
-        if note not in result.declined.values() and not any(p.tells(note) for p in told):
+        elsewhere = note.code == STREAMS_DISAGREE or note in result.declined.values()
+        if not elsewhere and not any(problem.tells(note) for problem in told):
             about.setdefault((note.code, note.message), (note, []))[1].extend(labels)
     for note, methods in about.values():
         everyone = len(set(methods)) == len(result.estimates) > 1

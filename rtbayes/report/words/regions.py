@@ -10,9 +10,7 @@ from rtbayes.core.dates import listed
 from rtbayes.core.wording import counted
 from rtbayes.report.words.brief import Brief
 
-DIRECTIONS = ("growing", "unclear", "unknown", "shrinking")
-"""In falling order of concern."""
-
+_RANKS = {"growing": 0, "unclear": 1, "unknown": 1, "shrinking": 2}
 _FEWEST_PARTS = 3  # of two equal regions, each is the sum of the rest
 _NOTABLE = 0.2  # the share of a sum that must look incomplete for the sum to be called so
 _UNASSIGNED = 0.02  # the share of a country's count that may belong to none of its regions
@@ -24,7 +22,7 @@ def by_concern(briefs: Iterable[Brief]) -> list[Brief]:
     def concern(brief: Brief) -> tuple[float, ...]:
         sure = brief.trend.startswith("very") or bool(brief.situation.get("none_since"))
         sooner = sure if brief.direction == "growing" else not sure
-        return DIRECTIONS.index(brief.direction), -sooner, -(brief.count("this_week") or 0)
+        return _RANKS[brief.direction], -sooner, -(brief.count("this_week") or 0)
 
     return sorted(briefs, key=concern)
 
