@@ -69,7 +69,7 @@ def command(
     """Simulate epidemics, and print their reports with the true Rt."""
     import pandas as pd
 
-    from rtbayes.report.validation import check_folder, write_results
+    from rtbayes.storage.results import check_folder, write_results
     from rtbayes.validation import simulate
 
     assumptions = assumed.assumptions()

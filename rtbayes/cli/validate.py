@@ -86,7 +86,8 @@ def command(
     ] = None,
 ) -> None:
     """Score methods on epidemics whose Rt is known: built in, yours, or like your series."""
-    from rtbayes.report import validation as shown
+    from rtbayes.report.validation import plot_scores
+    from rtbayes.storage.results import check_folder, write_results
     from rtbayes.validation import fitting, summarise, validate
 
     if renewal.pool:
@@ -94,7 +95,7 @@ def command(
     _check_combination(inputs, source, estimates)
     assumptions = assumed.assumptions()
     sources = [inputs.file, source.truth, estimates]
-    shown.check_folder(out, ("scores", "scores_summary"), "scores", sources)
+    check_folder(out, ("scores", "scores_summary"), "scores", sources)
     with progress_bars():
         if inputs.file:
             epidemics, about, failed = _from_file(inputs, source, assumptions, chosen.seed)
@@ -120,7 +121,7 @@ def command(
         write_csv(summary, sys.stdout)
     else:
         tables = {"scores": scores, "scores_summary": summary}
-        say(shown.write_results(out, tables, {"scores": shown.plot_scores(summary)}))
+        say(write_results(out, tables, {"scores": plot_scores(summary)}))
     for region, message in failed.items():
         say(f"failed {region}: {message}")
     if failed:

@@ -63,7 +63,7 @@ def test_built_in_scenarios_say_whom_they_favour(cli):
     scenarios = ("--scenario", "reported", "--scenario", "weekly", "--replicates", 3)
     run = cli("validate", *MODEL, *scenarios, "--method", "grid", "--method", "cori")
     assert list(table(run).answered > 0) == [True, True, True, False]
-    assert "favours the random walk by construction" in " ".join(run.err.split())
+    assert "favours the renewal model by construction" in " ".join(run.err.split())
     assert "grid, in 3 of 3 epidemics" in run.err
 
 

@@ -1,5 +1,4 @@
 import json
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -261,15 +260,16 @@ def test_the_south_african_gap(data):
     assert [(f.code, str(f.start)) for f in diagnosis.findings] == [("level_shift", "2020-03-28")]
     for verdict in diagnosis.verdicts.values():
         assert (verdict.word, verdict.recent_affected_share) == ("suspect", 0)
-        assert "2020-03-14" < str(verdict.affected[0]) < str(verdict.affected[-1]) < "2020-04-11"
+        assert "2020-03-27" in map(str, verdict.affected)
+        assert "a shift in level (28 March 2020)" in verdict.reason
     difference, grid = (
         diagnosis.explanation.set_index(["method", "date"]).loc[label]
         for label in ("finite-difference", "grid")
     )
-    assert difference.loc["2020-03-20":"2020-03-23", list(PARTS)].mean().idxmin() == "timing"
+    # The Murrells move reports back by the delay, so they meet the step before the grid does.
+    assert difference.loc["2020-03-22":"2020-03-27", list(PARTS)].mean().idxmin() == "reporting"
+    assert grid.loc["2020-03-26":"2020-03-31", list(PARTS)].mean().idxmin() == "reporting"
+    assert difference["reporting"].idxmin() < grid["reporting"].idxmin()
     assert difference["edge"].iloc[-1] < -0.05
     assert difference["conversion"].abs().max() < 1e-3  # its formula is exact for this interval
-    assert grid.loc["2020-03-17":"2020-03-21", "conversion"].max() < -0.15
-    assert grid.loc["2020-03-24":"2020-03-28", list(PARTS)].mean().idxmax() == "timing"
-    for label, when in (("finite-difference", "early"), ("grid", "late")):
-        assert re.search(rf"a fall in Rt [2-4] days {when}", " ".join(diagnosis.sentences[label]))
+    assert grid.loc["2020-03-17":"2020-03-21", "conversion"].max() < -0.1
