@@ -128,8 +128,7 @@ class Glance:
     Attributes:
         page: The region's page, relative to the overview, with forward slashes.
         method: The reference method, whose ``latest`` and Rt these are.
-        verdicts: The word for each method; ``recent_verdicts`` are for the last 28 days.
-        findings: The codes of the reporting anomalies.
+        recent_verdicts: The word for each method, for the last 28 days.
         mean: Rt on the last 90 days or fewer, ending on ``end``; None where there is no value.
         entry: The region's whole entry in summary.json.
     """
@@ -139,10 +138,7 @@ class Glance:
     method: str
     latest: Latest | None
     converged: bool
-    cases: float
-    verdicts: Mapping[str, str]
     recent_verdicts: Mapping[str, str]
-    findings: tuple[str, ...]
     end: dt.date
     mean: tuple[float | None, ...]
     lower: tuple[float | None, ...]

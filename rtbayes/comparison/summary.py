@@ -131,7 +131,7 @@ def recent_trace(result: RegionResult) -> dict[str, Any]:
         ("mean", "lower", "upper"), (reference.mean, *reference.bounds(result.level)), strict=True
     )
     trace = {name: reference.on(days, values).round(3) for name, values in traces}
-    return plain(trace | {"cases": result.series.cases.sum()})
+    return plain(trace)
 
 
 def _latest(saved: Mapping[str, Any]) -> Latest:
@@ -148,10 +148,7 @@ def glance(region: str, entry: Mapping[str, Any], trace: Mapping[str, Any]) -> G
         method=entry["reference"],
         latest=_latest(entry["latest"]) if entry["latest"] else None,
         converged=entry["diagnostics"][entry["reference"]].get("converged", True),
-        cases=trace["cases"],
-        verdicts=entry["verdicts"],
         recent_verdicts=entry["recent_verdicts"],
-        findings=tuple(dict.fromkeys(finding["code"] for finding in entry["findings"])),
         end=as_date(entry["end"]),
         mean=tuple(trace["mean"]),
         lower=tuple(trace["lower"]),
