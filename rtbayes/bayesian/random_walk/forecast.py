@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.posterior import Posterior, laplace
+from rtbayes.bayesian.random_walk import outbreaks, parts
+from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.preprocessing import repair
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Band, Estimate
@@ -18,9 +21,9 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import last_day
 
 _DRAWS = 2000
-_FADE_GENERATIONS = 3.0  # in which log R falls to 1/e of itself: growth and decline do not last
+_FADE_GENERATIONS = 2.0  # in which log R falls to 1/e of itself: growth and decline do not last
 _CEILING = 30.0  # times the highest daily count so far. Behaviour changes long before that.
-_DAYS_FITTED, _GENERATIONS_FITTED, _REPORTS_FITTED = 56, 10, 14  # at least, for a forecast
+_DAYS_FITTED, _GENERATIONS_FITTED, _REPORTS_FITTED = 49, 10, 9  # at least, for a forecast
 _LONGEST_CATCH_UP = 28  # days from the end of a fit to the start of its forecast
 _LONGEST_LULL = 7  # days of reports after a fit that it may leave unexplained
 _SPORADIC_DAYS = 14
@@ -34,16 +37,26 @@ def recent_part(series: CaseSeries, assumptions: Assumptions) -> CaseSeries:
     return replace(series.between(first), triangle=None)
 
 
+def quick_fit(series: CaseSeries, assumptions: Assumptions, priors: Priors) -> Posterior:
+    """One Laplace fit of the outbreak that is going on, with no search for anomalies."""
+    reports = repair(series)
+    complete = parts.completeness(series, assumptions).on(reports.dates)
+    if not (chains := outbreaks.split(reports, assumptions, complete)):
+        raise Declined(f"There are too few recent {series.quantity} or reports to fit it to.")
+    end = chains[-1].end[-1]
+    _check_current(series, end, lull=reports.spans[reports.end > end].sum())
+    return laplace(parts.build(chains[-1], series, assumptions, priors))
+
+
 def future_totals(
-    estimate: Estimate,
+    posterior: Posterior,
     series: CaseSeries,
     stream: str | None,
     spans: tuple[Days, Days],
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Joint draws ``[draw, span]`` of a stream's totals, from the estimate of ``series``."""
-    posterior = _current_fit(estimate, series)
+    """Joint draws ``[draw, span]`` of a stream's totals, from the current fit of ``series``."""
     if stream not in (None, *(each.name for each in posterior.model.streams)):
         raise Declined(f"The renewal model was not fitted to '{stream}'.")
     limits = _limits(posterior, series)
@@ -60,7 +73,7 @@ def with_forecast(
     """The estimate with bands for R and the reports on the ``days`` after the data end."""
     dates = last_day(series) + DAY * (1 + np.arange(days))
     try:
-        posterior = _current_fit(estimate, series)
+        posterior = current_fit(estimate, series)
     except Declined as refusal:
         message = f"R is not forecast, and reports go on at their recent rate. {refusal}"
         bands = {**estimate.bands, "forecast_reports": _sporadic(series, dates, rng)}
@@ -81,16 +94,21 @@ def with_forecast(
     return replace(estimate, bands={**estimate.bands, **bands})
 
 
-def _current_fit(estimate: Estimate, series: CaseSeries) -> Posterior:
+def current_fit(estimate: Estimate, series: CaseSeries) -> Posterior:
     """The fit of the outbreak that is going on as the data end."""
     if not estimate.fitted:
         raise Declined("The estimate does not hold the renewal model's fit.")
     posterior: Posterior = estimate.fitted[-1]
     end = posterior.dates[-1]
     lull = np.count_nonzero(estimate.flagged("no_outbreak") & (estimate.dates > end))
+    _check_current(series, end, int(lull))
+    return posterior
+
+
+def _check_current(series: CaseSeries, end: np.datetime64, lull: int) -> None:
+    """``lull`` is the days with usable reports after the ``end`` of the last outbreak."""
     if lull > _LONGEST_LULL or last_day(series) - end > _LONGEST_CATCH_UP * DAY:
         raise Declined(f"No chain of transmission can be fitted after {spell(end)}.")
-    return posterior
 
 
 def _limits(posterior: Posterior, series: CaseSeries) -> dict[str, Any]:

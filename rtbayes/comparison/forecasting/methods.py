@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk import RandomWalk
-from rtbayes.bayesian.random_walk.forecast import future_totals, recent_part
+from rtbayes.bayesian.random_walk.forecast import current_fit, future_totals, quick_fit, recent_part
 from rtbayes.comparison.forecasting.task import Forecaster, Task
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import Declined, InputError, suggest
@@ -64,16 +65,25 @@ class Renewal:
 
     model: RandomWalk = field(default_factory=lambda: RandomWalk(inference="laplace"))
 
-    def forecast(self, task: Task) -> Answer:
+    def fit(self, task: Task) -> Posterior:
+        if task.estimate is not None:
+            return current_fit(task.estimate, task.series)
         assert task.assumptions is not None
+        recent = recent_part(task.corrected, task.assumptions)
+        if self.model.inference != "laplace":
+            return current_fit(self.model.fit(recent, task.assumptions, seed=task.seed), recent)
+        # The search for anomalies would take most of the time, so the filter's doubts stand in.
+        if task.counts is task.corrected:
+            recent = recent.keep(~np.isin(recent.end, task.history.discounted))
+        return quick_fit(recent, task.assumptions, self.model)
+
+    def forecast(self, task: Task) -> Answer:
         stream = None if task.counts is task.corrected else task.stream
         try:
-            estimate = task.estimate or self.model.fit(
-                recent_part(task.corrected, task.assumptions), task.assumptions, seed=task.seed
-            )
-            draws = future_totals(estimate, task.series, stream, task.ahead, DRAWS, task.rng())
+            fit = self.fit(task)
+            draws = future_totals(fit, task.series, stream, task.ahead, DRAWS, task.rng())
         except Declined as refusal:
-            message = f"The forecast is the damped trend's alone. {refusal}"
+            message = f"The renewal model has no part in this forecast. {refusal}"
             return task.answer(DampedTrend())[0], (Note("forecast_without_renewal", message),)
         return draws, ()
 
@@ -89,12 +99,12 @@ class Ensemble:
         weight: The renewal model's share.
     """
 
-    weight: float = 0.25
+    weight: float = 0.2
     renewal: Renewal = field(default_factory=Renewal, repr=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.weight <= 1:
-            raise InputError(f"The weight cannot be {self.weight:g}. Give a share, like 0.25.")
+            raise InputError(f"The weight cannot be {self.weight:g}. Give a share, like 0.2.")
 
     def forecast(self, task: Task) -> Answer:
         trend, _ = task.answer(DampedTrend())

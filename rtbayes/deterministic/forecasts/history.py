@@ -46,6 +46,7 @@ class History:
         noise: The sd of the log of a report, beyond Poisson.
         unreported: The sd of the log of the last week's total, if it is or may be incomplete.
         doubtful: The days of the last week whose reports were left out or are far from the trend.
+        discounted: The days of the last reports, if the filter all but ignores them.
     """
 
     origin: np.datetime64
@@ -57,6 +58,7 @@ class History:
     noise: float
     unreported: float
     doubtful: Days
+    discounted: Days
 
     @classmethod
     def of(cls, series: CaseSeries, origin: np.datetime64) -> Self:
@@ -88,7 +90,9 @@ class History:
         doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
         smoothed = filtered(doubt)
         short = _shortfall(middle, counts, exposure, doubt, smoothed)
+        wild = (kept.end == kept.end[-1]) & (smoothed.surprise[-1] > _SURPRISING)
         if short[-1] > _IMPOSSIBLE_FALL:
+            wild = short > 0
             smoothed = filtered(np.hypot(doubt, 2 * short))
         week_ends = 7 * np.arange(weeks) + 6
         latest = np.searchsorted(last, week_ends, side="right") - 1
@@ -104,6 +108,7 @@ class History:
             noise=float(noise[-1]),
             unreported=float(np.hypot(unsure, short.clip(max=1) / 3)[last >= last[-1] - 6].mean()),
             doubtful=_doubtful(series, trusted),
+            discounted=kept.dates_of(wild),
         )
 
 

@@ -37,7 +37,7 @@ def test_the_renewal_models_growth_fades(growing):
 
 def test_the_ensemble_lies_between_its_members(growing):
     ensemble, *members = (np.quantile(d[:, 0], [0.1, 0.5, 0.9]) for d in growing.values())
-    assert ensemble == pytest.approx(members[0] ** 0.25 * members[1] ** 0.75, rel=0.03)
+    assert ensemble == pytest.approx(members[0] ** 0.2 * members[1] ** 0.8, rel=0.03)
 
 
 def test_the_population_turns_the_epidemic(growing):
