@@ -90,7 +90,7 @@ class History:
         doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
         smoothed = filtered(doubt)
         short = _shortfall(middle, counts, exposure, doubt, smoothed)
-        wild = (kept.end == kept.end[-1]) & (smoothed.surprise[-1] > _SURPRISING)
+        wild = (kept.end == kept.end[-1]) & (abs(smoothed.surprise[-1]) > _SURPRISING)
         if short[-1] > _IMPOSSIBLE_FALL:
             wild = short > 0
             smoothed = filtered(np.hypot(doubt, 2 * short))
