@@ -127,7 +127,19 @@ GROUPS: dict[str, dict[str, str]] = {
         "negative_intervals": "Some serial intervals are negative. They are kept.",
         "serial_for_generation": "A serial interval only stands in for a generation interval.",
     },
-    "Streams, pooling and covariates": {},
+    "Streams, pooling and covariates": {
+        "streams_disagree": "One count rose or fell relative to the steady one on these days.",
+        "stream_preprocessed": "Reports of another count were joined, corrected or left out.",
+        "first_count_only": "The method uses the first count, and none of the other streams.",
+        "stream_unused": "Another count has too few reports to be used.",
+        "association": "A covariate's factor on Rt, which need not be its doing.",
+        "covariate_unused": "A covariate does not vary on the days that are fitted.",
+        "covariates_entangled": "Two covariates change together, and cannot be told apart.",
+        "pooled": "How far the region's Rt follows the trend of the other regions.",
+        "departs_from_trend": "Rt is clearly above or below the other regions' on these days.",
+        "mostly_borrowed": "The region has few cases, so its Rt is mostly the other regions'.",
+        "whole_country": "The counts are the sum of the regions, and are not pooled with them.",
+    },
 }
 
 MEANINGS = {code: meaning for group in GROUPS.values() for code, meaning in group.items()}

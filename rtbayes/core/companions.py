@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.distributions import Distribution
 
@@ -31,3 +33,7 @@ class Covariate:
     name: str
     dates: Days
     values: Floats
+
+    def on(self, dates: Days) -> Floats:
+        """Its value on each date: the latest one known, or the first for days before that."""
+        return self.values[(np.searchsorted(self.dates, dates, side="right") - 1).clip(min=0)]

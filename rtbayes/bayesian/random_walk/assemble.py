@@ -11,6 +11,8 @@ from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk import cautions, summary
 from rtbayes.bayesian.random_walk.alternatives import NAMES
+from rtbayes.bayesian.random_walk.companions.covariates import factors
+from rtbayes.bayesian.random_walk.companions.shares import shares
 from rtbayes.bayesian.random_walk.findings import findings
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
@@ -73,14 +75,17 @@ def assemble(
     notes += cautions.superspreading(fits) + whole_day_steps(rt.dates, rt.mean, assumptions)
     anomalies = [finding.to_dict(series) for finding in findings(fitter, repaired, fits, rt)]
     notes += map(note_of, anomalies)
+    diagnostics = _diagnostics(fits, bands["reports"], fitter.priors) | {"anomalies": anomalies}
+    drifts, disagreements, steady = shares(fits, series, rng)
+    effects, associations = factors(fits, series, assumptions, rng)
     return Estimate(
         series.dates,
         rt.mean,
         rt.uncertainty,
         interval="credible",
-        notes=tuple(notes),
-        diagnostics=_diagnostics(fits, bands["reports"], fitter.priors) | {"anomalies": anomalies},
-        bands=bands,
+        notes=(*notes, *disagreements, *associations),
+        diagnostics=diagnostics | ({"steady": steady} if steady else {}),
+        bands=bands | drifts | effects,
         fitted=tuple(fits),
     )
 

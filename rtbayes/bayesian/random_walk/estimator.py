@@ -10,6 +10,7 @@ from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.nowcast import with_completeness
 from rtbayes.bayesian.random_walk import cautions, outbreaks, parts, sampling
 from rtbayes.bayesian.random_walk.assemble import assemble
+from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.forecast import with_forecast
 from rtbayes.bayesian.random_walk.priors import Priors
@@ -75,6 +76,10 @@ class RandomWalk(Priors):
         many = self.inference == "auto" and len(regions) > 1
         return replace(self, inference="laplace") if many else self
 
+    def alone(self) -> Self:
+        """The same settings, for a quick fit of one more series."""
+        return replace(self, inference="laplace", forecast=0)
+
     @checked_fit
     def fit(
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
@@ -136,6 +141,7 @@ class RandomWalk(Priors):
             )
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
+        series = preprocessed(series, repairing=self.repair)
         repaired = repair(series) if self.repair else series.without_negatives()
         complete = parts.completeness(series, assumptions).on(repaired.dates)
         chains = outbreaks.split(repaired, assumptions, complete)

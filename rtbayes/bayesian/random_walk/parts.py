@@ -18,6 +18,7 @@ from rtbayes.bayesian.model import (
     Weekday,
 )
 from rtbayes.bayesian.model.lags import Lag
+from rtbayes.bayesian.random_walk.companions import covariates, streams
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
@@ -49,6 +50,7 @@ def build(
             priors.tails,
             priors.leap,
         ),
+        effects=covariates.regression(whole.covariates, outbreak.dates),
         seeding=Established(priors.first_r),
         imported=_imported_infections(outbreak, round(assumptions.delay_mean)),
         luck=priors.luck,
@@ -56,7 +58,15 @@ def build(
     )
     truncation = _truncation(completeness(whole, assumptions))
     delay = Lag.of(assumptions.delay, first_day=0)
-    return Model(transmission, [stream("reports", outbreak, delay, priors, truncation)])
+    others = list(streams.within(outbreak, whole, delay))
+    share, *shares = streams.shares(outbreak, others, whole)
+    name = whole.quantity if any(other.name == "reports" for other in others) else "reports"
+    counts = [stream(name, outbreak, delay, priors, truncation + share)]
+    for other, own in zip(others, shares, strict=True):
+        known, lag = other.series.completeness, Lag.of(other.delay, first_day=0)
+        late = [] if known is None else _truncation(known)
+        counts.append(stream(other.name, other.series, lag, priors, late + own))
+    return Model(transmission, counts)
 
 
 def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:

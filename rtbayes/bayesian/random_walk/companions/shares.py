@@ -1,0 +1,145 @@
+"""How each stream's share of infections moved against the steady one's, as bands and in words."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from rtbayes.bayesian.inference.anomalies.kinds import factors_of
+from rtbayes.bayesian.inference.averaging import Averaged
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.model import Drift, Level, Regression, Stream
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.random_walk.companions.streams import steady_among
+from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.dates import DAY, spell
+from rtbayes.core.estimate import Band
+from rtbayes.core.notes import Note
+from rtbayes.core.series import CaseSeries
+
+_DRAWS = 400
+_WORTH_TELLING = np.log(1.5)  # a smaller change in a month moves Rt by under 7%
+_SURELY_MORE_THAN = np.log(1.2)  # with 97.5% probability, as the largest of many changes is picked
+_FRINGE = 0.1  # the share of a change at each end that is left outside its dates
+_MOST_TOLD = 3
+
+
+def shares(
+    fits: Sequence[Averaged], series: CaseSeries, rng: np.random.Generator
+) -> tuple[dict[str, Band], list[Note], str | None]:
+    """The bands ``share:NAME``, Notes on where they moved, and the name of the steady stream.
+
+    A share is a stream's reports for each report of the steady one, from the same infections.
+    """
+    if not series.streams:
+        return {}, [], None
+    used = {stream.name for fit in fits for stream in fit.model.streams[1:]}
+    names = [series.quantity, *(other.name for other in series.streams if other.name in used)]
+    steady = steady_among(names, series)
+    notes = [
+        Note("stream_unused", f"'{other.name}' has too few reports during the outbreak to be used.")
+        for other in series.streams
+        if other.name not in used
+    ]
+    pieces: dict[str, list[tuple[Days, Floats]]] = {}
+    for fit in fits:
+        for name, dates, logs in _log_shares(fit, series.quantity, steady, rng):
+            pieces.setdefault(name, []).append((dates, logs))
+    bands = {}
+    for name, own in pieces.items():
+        days, draws = zip(*own, strict=True)
+        bands[f"share:{name}"] = Band.from_samples(np.concatenate(days), np.exp(np.hstack(draws)))
+        changes = [change for dates, logs in own for change in _changes(dates, logs)]
+        notes += _disagreement(name, steady, changes)
+    return bands, notes, steady if used else None
+
+
+def _log_shares(
+    fit: Averaged, first: str, steady: str, rng: np.random.Generator
+) -> Iterator[tuple[str, Days, Floats]]:
+    """Each stream's name, the days that it shares with the steady one, and draws on them."""
+    names = [first, *(stream.name for stream in fit.model.streams[1:])]
+    if steady not in names:
+        return
+    sample, anchor = fit.draw(_DRAWS, rng), names.index(steady)
+    logs = [sample.gather(partial(_lasting, fit, position)) for position in range(len(names))]
+    for name, stream, own in zip(names, fit.model.streams, logs, strict=True):
+        both = _covers(stream, fit.dates) & _covers(fit.model.streams[anchor], fit.dates)
+        if name != steady and both.any():
+            yield name, fit.dates[both], (own - logs[anchor])[:, both]
+
+
+def _covers(stream: Stream, dates: Days) -> np.ndarray:
+    return (dates >= stream.series.start[0]) & (dates <= stream.series.end[-1])
+
+
+def _lasting(fit: Averaged, position: int, draws: Draws) -> Floats:
+    """The log of a stream's share, without weekdays, holidays and passing anomalies."""
+    model = draws.model
+    stream, logs = model.streams[position], np.zeros((len(draws), len(model.dates)))
+    unknowns = model.own(stream, model.named(draws.points))
+    for effect in stream.effects:
+        marked = isinstance(effect, Regression) and effect.name == "breaks"
+        if marked or isinstance(effect, Level | Drift):
+            logs += effect(NUMPY, unknowns, model.dates)
+    if position == 0:
+        found = fit.anomalies[[component.model for component in fit.components].index(model)]
+        for column, anomaly in enumerate(factors_of(found)):
+            if anomaly.lasting:
+                logs += unknowns["anomalies"][:, [column]] * anomaly.shape(model.dates)
+    return logs
+
+
+def _changes(dates: Days, logs: Floats) -> Iterator[tuple[np.datetime64, np.datetime64, Floats]]:
+    """Each clear rise or fall: its first and last day, and draws of its size."""
+    mean = logs.mean(axis=0)
+    for start, end in _swings(mean):
+        done = (mean[start : end + 1] - mean[start]) / (mean[end] - mean[start])
+        last = start + int(np.argmax(done >= 1 - _FRINGE))
+        first = start + int(np.flatnonzero(done[: last - start] <= _FRINGE)[-1])
+        # Between the averages on either side, as the highest and lowest days would overstate it.
+        size = logs[:, last : end + 1].mean(axis=1) - logs[:, start : first + 1].mean(axis=1)
+        if np.quantile(size * np.sign(size.mean()), 0.025) > _SURELY_MORE_THAN:
+            yield dates[first], dates[last], size
+
+
+def _swings(values: Floats) -> list[tuple[int, int]]:
+    """Stretches between turning points, where a turn that is not worth telling is no turn."""
+    swings: list[tuple[int, int]] = []
+    low = high = direction = 0
+    for day, value in enumerate(values):
+        low, high = (day if value < values[low] else low), (day if value > values[high] else high)
+        if day in (low, high) and values[high] - values[low] >= _WORTH_TELLING:
+            towards = 1 if day == high else -1
+            start = swings.pop()[0] if towards == direction else min(low, high)
+            swings.append((start, day))
+            direction, low, high = towards, day, day
+        elif direction and direction * (value - values[swings[-1][1]]) > 0:
+            swings[-1], low, high = (swings[-1][0], day), day, day
+    return swings
+
+
+def _disagreement(
+    name: str, steady: str, changes: list[tuple[np.datetime64, np.datetime64, Floats]]
+) -> list[Note]:
+    """One Note, with the largest few changes in order of date."""
+    if not changes:
+        return []
+    largest = sorted(changes, key=lambda change: -abs(change[2].mean()))[:_MOST_TOLD]
+    told = []
+    for first, last, size in sorted(largest, key=lambda change: change[0]):
+        rose = size.mean() > 0
+        low, middle, high = np.exp(np.quantile(size if rose else -size, [0.025, 0.5, 0.975]))
+        told.append(
+            f"{'rose' if rose else 'fell'} {middle:.1f}-fold (95%: {low:.1f} to {high:.1f}) from "
+            f"{spell(first)} to {spell(last)}"
+        )
+    more = f", with {len(changes) - len(told)} smaller changes" * (len(changes) > len(told))
+    message = (
+        f"Relative to {steady}, {name} {', and '.join(told)}{more}. Rt takes this for a change in "
+        f"the share of infections counted as {name}, as when testing changes. A change in "
+        "severity, in who is infected or in a delay would look the same, and the counts cannot "
+        f"tell these apart; if it is {name} that kept their share, use --steady."
+    )
+    days = [day for first, last, _ in changes for day in np.arange(first, last + DAY)]
+    return [Note("streams_disagree", message, np.array(days))]
