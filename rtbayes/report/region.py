@@ -18,7 +18,7 @@ from rtbayes.report.templating import render
 from rtbayes.report.words import agreement, answer, companions, outlook, problems
 from rtbayes.report.words.brief import Brief
 
-_FEWEST_WEEKS = 4  # with fewer, the days say more than the weeks
+_FEWEST_WEEKS = 6  # with fewer, the days say more than the weeks
 _DOWNLOADS = {
     "estimates": "Rt by every method",
     "cases": "Counts as read",

@@ -59,7 +59,7 @@ def dating(result: RegionResult, brief: Brief) -> str:
     if behind <= 0:
         return "" if delay else "It is dated by the reports, which trail the infections."
     opening = f"Its date is {counted(behind, 'day')} before the data's end because"
-    if delay and not brief.is_old:
+    if delay and not brief.is_old and not brief.situation.get("none_since"):
         week = brief.situation.get("this_week") or {}
         late = (
             " and the last reports look incomplete"

@@ -1,6 +1,7 @@
 """A region's answer for a reader who is no modeller: the trend, whether to quote it, the counts."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -203,8 +204,8 @@ class Brief:
         return f"{'up' if size > 0 else 'down'} {abs(size):,}{unit}" if size else "no change"
 
     def figures(self) -> list[Figure]:
-        """This week, next week, Rt and the chance that it is over, as far as they are known."""
-        found = (self._this_week(), self._next_week(), self._rt(), self._over())
+        """The chance that it is over, this week, next week and Rt, as far as they are known."""
+        found = (self._over(), self._this_week(), self._next_week(), self._rt())
         return [figure for figure in found if figure]
 
     def _this_week(self) -> Figure | None:
@@ -267,4 +268,5 @@ def _dates(week: Mapping[str, Any]) -> str:
 
 
 def _briefly(dates: str, today: dt.date) -> str:
-    return dates.removesuffix(f" {today.year}")
+    """'31 Mar to 6 Apr', with the year only if it is not that of ``today``."""
+    return re.sub(r"([A-Z][a-z]{2})[a-z]+", r"\1", dates.removesuffix(f" {today.year}"))

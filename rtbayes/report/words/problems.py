@@ -83,7 +83,7 @@ def without_options(message: str) -> tuple[str, str]:
 
 
 def other_notes(result: RegionResult, told: list[Problem]) -> dict[str, list[Note]]:
-    """The notes that have no place of their own, by what they are about: the data, or some methods."""
+    """The notes with no place of their own, by what they are about: the data, or methods."""
     names, grouped = method_names(result.estimates), dict[str, list[Note]]()
     about: dict[tuple[str, str], tuple[Note, list[str]]] = {}
     for note, labels in result.notes.items():
