@@ -36,7 +36,7 @@ _WALK = rb.RandomWalk(inference="laplace")
 
 _WEEKLY: dict[str, Any] = {"days": 210, "disruptions": "weekly"}
 _LATE_WEEKS = {"mean_delay": 8, "drift": 0.2, "missed": 0.1}
-SIMULATED: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
+_SIMULATED: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
     "daily": ({"cases": 200}, {}),
     "daily, small counts": ({"cases": 5}, {}),
     "daily, downward revisions": ({"cases": 200}, {"withdrawn": 0.4, "missed": 0.05}),
@@ -52,7 +52,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", choices=["totals", "hindsight", "simulated"])
     parser.add_argument("--method", action="append", choices=list(NOWCASTERS), help="a nowcaster")
     parser.add_argument("--every", type=int, default=1, help="use every Nth German release")
-    parser.add_argument("--replicates", type=int, default=40, help="epidemics of each kind")
+    parser.add_argument("--replicates", type=int, default=24, help="epidemics of each kind")
+    parser.add_argument("--baselines", action="store_true", help="also uncorrected and complete")
     parser.add_argument("--workers", type=int)
     asked = parser.parse_args()
     parts, days = asked.parts or ["totals", "hindsight", "simulated"], _RELEASES[:: asked.every]
@@ -63,7 +64,10 @@ def main() -> None:
         if "hindsight" in parts:
             _hindsight(days)
         if "simulated" in parts:
-            rows = [rt_errors(kind, asked.replicates).assign(kind=kind) for kind in SIMULATED]
+            rows = [
+                _rt_errors(kind, asked.replicates, asked.baselines).assign(kind=kind)
+                for kind in _SIMULATED
+            ]
             groups = pd.concat(rows).groupby(["kind", "counts"], sort=False)
             table = groups.agg(bias=("error", "mean"), se=("error", "sem"), held=("held", "mean"))
             print("Rt on the last 14 days against the truth", table.round(3), sep="\n")
@@ -95,7 +99,7 @@ def _hindsight(days: np.ndarray) -> None:
     final = _WALK.fit(replace(series, triangle=None), _ASSUMED, seed=0)
     rows = []
     for day in days:
-        for counts, known in _two_ways(released_on(series, day), _ASSUMED).items():
+        for counts, known in _two_ways(released_on(series, day)).items():
             latest = _WALK.fit(known, _ASSUMED, seed=0).latest()
             assert latest is not None
             lower, upper = np.array([latest.lower, latest.upper], dtype=float)
@@ -109,22 +113,23 @@ def _hindsight(days: np.ndarray) -> None:
     print(f"The latest Rt against hindsight, in {len(days)} releases", table, "", sep="\n")
 
 
-def _two_ways(series: rb.CaseSeries, assumptions: rb.Assumptions) -> dict[str, rb.CaseSeries]:
+def _two_ways(series: rb.CaseSeries) -> dict[str, rb.CaseSeries]:
     return {
-        "corrected": corrected(series, assumptions)[0],
+        "corrected": corrected(series, _ASSUMED)[0],
         "uncorrected": replace(series, triangle=None),
     }
 
 
-def rt_errors(kind: str, replicates: int) -> pd.DataFrame:
+def _rt_errors(kind: str, replicates: int, baselines: bool) -> pd.DataFrame:
     """For each epidemic, the mean error and the coverage of Rt on its last 14 days."""
-    epidemic_is, reporting_is = SIMULATED[kind]
+    epidemic_is, reporting_is = _SIMULATED[kind]
     rows = []
     epidemics = rb.simulate("mixed", _ASSUMED, replicates=replicates, seed=1, **epidemic_is)
     for seed, epidemic in enumerate(epidemics):
         whole, truth = epidemic.series, epidemic.true_rt[-14:]
         late = reported_late(whole, seed=seed, **reporting_is)
-        for counts, series in (_two_ways(late, _ASSUMED) | {"complete": whole}).items():
+        ways = _two_ways(late) | {"complete": whole}
+        for counts, series in list(ways.items())[: None if baselines else 1]:
             estimate = _WALK.fit(series, _ASSUMED, seed=0)
             mean, lower, upper = (
                 estimate.on(whole.dates[-14:], values)
