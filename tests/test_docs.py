@@ -1,75 +1,117 @@
-"""The manual's examples run, its links lead somewhere, and it leaves no public name out."""
+"""The manual's examples run in an empty folder, its links lead somewhere, and its site builds."""
 
+import html
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
+import nbformat
 import pytest
+import typer
+import yaml
 
 import rtbayes as rb
+from rtbayes.cli import app
+from rtbayes.core.codes import MEANINGS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+README, NOTEBOOK = ROOT / "README.md", ROOT / "docs/notebook.ipynb"
+PAGES = [README, NOTEBOOK, *sorted((ROOT / "docs").rglob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+FLAGS = {flag for command in COMMANDS.values() for p in command.params for flag in p.opts}
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def text(page):
-    return (ROOT / page).read_text(encoding="utf-8")
+    if page != NOTEBOOK:
+        return page.read_text(encoding="utf-8")
+    notebook = nbformat.read(page, as_version=4)
+    nbformat.validate(notebook)
+    return "\n".join(
+        f"```python\n{cell.source}\n```" if cell.cell_type == "code" else cell.source
+        for cell in notebook.cells
+    )
 
 
 def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```$", text(page), re.MULTILINE | re.DOTALL)
 
 
+def prose(page):
+    return re.sub(r"^```.*?^```$", "", text(page), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(page):
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)$", text(page), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)$", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5")
-    epidemics = rb.simulate("waves", assumptions, replicates=2, days=90, seed=1)
-    pd.concat(
-        pd.DataFrame({"region": name, "date": e.series.dates, "cases": e.series.cases.astype(int)})
-        for name, e in zip(["North", "South"], epidemics, strict=True)
-    ).to_csv(tmp_path / "cases.csv", index=False)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=name)
+def test_the_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("MPLBACKEND", "agg")
     names = {"__name__": __name__}
     for language, code in examples(page):
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(code, name(page), "exec"), names)
         else:
-            run = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+            shell = ["bash", "-e", "-o", "pipefail", "-c", code]
+            run = subprocess.run(shell, capture_output=True, text=True)
             assert run.returncode == 0, code + run.stderr
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
-        target = page.parent / path if path else page
+    for target, anchor in links(page):
         assert target.exists()
-        assert not anchor or anchor in anchors(target)
+        # The site's strict build checks the anchors of what is generated.
+        if anchor and "<!-- generated -->" not in text(target):
+            assert anchor in anchors(target), name(target)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_every_option_that_is_named_exists(page):
+    named = set(re.findall(r"`(--[a-z][a-z-]*)", prose(page)))
+    assert named - FLAGS - {"--help", "--version"} == set()
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text("README.md")] == []
+    assert set(PAGES[1:]) - {target for target, _ in links(README)} == set()
 
 
-def test_every_public_name_is_described():
-    page = text("docs/python.md")
-    assert [name for name in rb.__all__ if not re.search(rf"(`|rb\.){name}\b", page)] == []
+def test_the_pages_that_the_source_names_exist():
+    sources = [*(ROOT / "rtbayes").rglob("*.py"), *(ROOT / "comparisons").rglob("*.py")]
+    named = {path for source in sources for path in re.findall(r"docs/[\w/-]+\.md", text(source))}
+    assert named
+    assert [path for path in named if not (ROOT / path).exists()] == []
 
 
-def test_every_note_is_listed():
-    source = "".join(text(path) for path in (ROOT / "rtbayes").rglob("*.py"))
-    # A code is written just before its message, as are a verdict and a key in JSON.
-    codes = set(re.findall(r'"([a-z_]+)",\s+(?:message\b|f?"[A-Z][^"]{40})', source))
-    listed = text("docs/notes.md") + text("docs/input.md")
-    assert len(codes) > 50
-    assert {code for code in codes if f"`{code}`" not in listed} == {"unknown", "message"}
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load(text(ROOT / "CITATION.cff"))["version"] == rb.__version__
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_every_name_option_and_note(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    run = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+    def missing(page, words):
+        shown = html.unescape(re.sub(r"<[^>]+>", "", text(tmp_path / "reference" / page)))
+        return [word for word in words if not re.search(rf"{re.escape(word)}(?![\w-])", shown)]
+
+    assert missing("python.html", [f"rb.{each}" for each in rb.__all__ if each[0] != "_"]) == []
+    assert missing("commands.html", [*COMMANDS, *(f for f in FLAGS if f[0] == "-")]) == []
+    assert missing("notes.html", MEANINGS) == []

@@ -6,7 +6,7 @@ import pytest
 
 import rtbayes as rb
 
-PAGE = Path(__file__).parents[2] / "docs/own-estimator.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/own-estimator.md"
 PLAIN = rb.Assumptions("gamma:mean=5,sd=2.5")
 
 
