@@ -16,7 +16,9 @@ theme:
       primary: blue grey
 
 hooks: [docs/hooks/pages.py]
-exclude_docs: hooks/
+exclude_docs: |
+  hooks/
+  /random-walk.md
 watch: [README.md, rtbayes]
 
 validation:
@@ -62,6 +64,7 @@ nav:
       - guides/many-regions.md
       - guides/coming-from-r.md
   - Research:
+      - guides/python.md
       - notebook.md
       - guides/validation.md
       - guides/own-estimator.md
@@ -72,6 +75,7 @@ nav:
       - methods/glossary.md
   - Evidence:
       - evidence/methods.md
+      - evidence/verdicts.md
       - evidence/outbreak.md
       - evidence/reproductions.md
       - evidence/speed.md

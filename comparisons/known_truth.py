@@ -1,6 +1,6 @@
 """All methods on simulated epidemics whose Rt is known.
 
-Prints the table of docs/validation.md, and draws figures/known_truth*.png.
+Prints the table of docs/evidence/methods.md, and draws figures/known_truth*.png.
 """
 
 import argparse
