@@ -42,6 +42,7 @@ plugins:
             docstring_options: {warn_missing_types: false, returns_multiple_items: false}
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: [fit, to_frame, draws]
             members_order: source
             merge_init_into_class: true
             separate_signature: true

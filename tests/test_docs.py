@@ -3,6 +3,7 @@
 import html
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,7 @@ README, NOTEBOOK = ROOT / "README.md", ROOT / "docs/notebook.ipynb"
 PAGES = [README, NOTEBOOK, *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 FLAGS = {flag for command in COMMANDS.values() for p in command.params for flag in p.opts}
+THIS_CHECKOUT = f'rtbayes() {{ {shlex.quote(sys.executable)} -m rtbayes "$@"; }}\n'
 
 
 def name(page):
@@ -60,14 +62,14 @@ def anchors(page):
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=name)
 def test_the_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {"__name__": __name__}
     for language, code in examples(page):
         if language == "python":
             exec(compile(code, name(page), "exec"), names)
         else:
-            shell = ["bash", "-e", "-o", "pipefail", "-c", code]
+            shell = ["bash", "-e", "-o", "pipefail", "-c", THIS_CHECKOUT + code]
             run = subprocess.run(shell, capture_output=True, text=True)
             assert run.returncode == 0, code + run.stderr
 
