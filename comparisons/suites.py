@@ -1,4 +1,4 @@
-"""Epidemics with known Rt for the studies of the random walk, and how estimates are scored."""
+"""Epidemics with known Rt for the studies of the renewal model, and how estimates are scored."""
 
 import os
 from dataclasses import dataclass, replace
@@ -18,7 +18,14 @@ _FRESH: dict[str, dict[str, Any]] = {
     "messy": {"noise": 0.18, "disruptions": ["closed-weekends", "holiday", "backlog", "lost-days"]},
 }
 SIMULATED = tuple(_FRESH)
+BRANCHING = (
+    *("base", "fall-10", "rise-7", "christmas-past", "christmas-just-over", "christmas-now"),
+    *("testing-step-recent", "weekday-change", "k0.1-low", "k0.1-onsets"),
+    *("measles", "ebola", "episim-sars"),
+)
+_SEEN_AT_ONCE = ("clean", "gostic", "k0.1-onsets", "episim-sars")
 _SCORED = slice(14, -9)  # day 15 to the tenth day before the end
+_LAST = slice(-14, None)
 
 
 @dataclass(frozen=True)
@@ -38,15 +45,19 @@ def reference_folder() -> Path | None:
 
 
 def reference(suite: str, folder: Path) -> list[Case]:
-    """``clean``, ``reported``, ``messy`` or ``gostic`` from the folder of reference data."""
-    truth = folder / "truth"
-    generation = truth / ("gostic.generation.csv" if suite == "gostic" else "generation.csv")
-    delay = str(truth / "delay.csv") if suite in ("reported", "messy") else None
-    assumptions = rb.Assumptions(str(generation), delay)
-    known = pd.read_csv(truth / f"{suite}.truth.csv", parse_dates=["date"], index_col="date")
+    """One of ``SIMULATED``, ``gostic`` or ``BRANCHING``, from the folder of reference data."""
+    folder /= "branching" if suite in BRANCHING else "truth"
+
+    def weights(kind: str) -> str:
+        own = folder / f"{suite}.{kind}.csv"
+        return str(own if own.exists() else folder / f"{kind}.csv")
+
+    delay = None if suite in _SEEN_AT_ONCE else weights("delay")
+    assumptions = rb.Assumptions(weights("generation"), delay)
+    known = pd.read_csv(folder / f"{suite}.truth.csv", parse_dates=["date"], index_col="date")
     return [
         Case(series, assumptions, known.true_rt[known.region == series.region])
-        for series in rb.read_regions(truth / f"{suite}.csv")
+        for series in rb.read_regions(folder / f"{suite}.csv", counts="new", cases_column="cases")
     ]
 
 
@@ -70,21 +81,22 @@ def fresh(suite: str, replicates: int, seed: int) -> list[Case]:
 
 def score(cases: list[Case], method: rb.Estimator) -> dict[str, float]:
     """The share of days answered, and on those the mean error, coverage and 95% interval score."""
-    columns: list[Floats] = []
+    tables: list[Floats] = []
     for case in cases:
         estimate = method.fit(case.series, case.assumptions, seed=0)
-        truth = case.true_rt.iloc[_SCORED]
-        dates = truth.index.to_numpy().astype("datetime64[D]")
+        dates = case.true_rt.index.to_numpy().astype("datetime64[D]")
         values = [estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds())]
-        columns.append(np.array([truth.to_numpy(), *values]))
-    days = np.hstack(columns)
+        tables.append(np.array([case.true_rt.to_numpy(), *values]))
+    days, last = (np.hstack([table[:, part] for table in tables]) for part in (_SCORED, _LAST))
     answered = np.isfinite(days).all(axis=0)
     true, mean, lower, upper = days[:, answered]
+    last = last[:, np.isfinite(last).all(axis=0)]
     return {
         "answered": answered.mean(),
         "error": np.abs(mean - true).mean(),
         "coverage": ((lower <= true) & (true <= upper)).mean(),
         "interval score": scoringrules.interval_score(true, lower, upper, 0.05).mean(),
+        "last 14 days": ((last[2] <= last[0]) & (last[0] <= last[3])).mean(),
     }
 
 

@@ -1,50 +1,113 @@
-"""The random walk's accuracy on known Rt, in hindsight and in real time, and what it costs."""
+"""The renewal model's accuracy: on known Rt, against hindsight on real series, and its cost."""
 
+import argparse
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+import scoringrules
 
 import rtbayes as rb
 from comparisons import suites
+from rtbayes.bayesian.inference import laplace
+from rtbayes.bayesian.model import Model, Renewal, Stream
+from rtbayes.core.threads import one_thread
 
 _WALK = rb.RandomWalk(inference="laplace")
-_PLAIN = rb.RandomWalk(inference="laplace", momentum=0, tails=3, leap=100, step=0.015, luck=0)
-_SEED = 2027  # the priors were tuned on other seeds
+_SEED = 2027  # the priors were chosen on other seeds
+_FAULTS = ("dip:day=-21,length=14,factor=0.5", "backlog:day=40")
 
 
 def main() -> None:
-    with threadpool_limits(1):
-        _accuracy()
-        _cost()
+    parts = {"known": _known, "fresh": _fresh, "hindsight": _hindsight, "cost": _cost}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
+    with one_thread():
+        for name in parser.parse_args().parts or parts:
+            parts[name]()
 
 
-def _accuracy() -> None:
-    sets = {f"fresh {suite}": suites.fresh(suite, 4, _SEED) for suite in suites.SIMULATED}
-    if folder := suites.reference_folder():
-        sets = {s: suites.reference(s, folder) for s in (*suites.SIMULATED, "gostic")} | sets
-    reported = [name for name in sets if name.endswith("reported")]
-    sets |= {f"{name}, in weeks": [case.in_weeks() for case in sets[name]] for name in reported}
-    rows = {
-        (name, label): suites.score(cases, method)
-        for name, cases in sets.items()
-        for label, method in (("default", _WALK), ("plain walk", _PLAIN))
-    }
-    print(pd.DataFrame(rows).T.round(4).to_string(), end="\n\n")
-    for name in reported:
-        held, age = suites.in_real_time(sets[name], _WALK)
-        print(f"{name}, in real time: latest holds the truth {held:.1%}, at most {age} days old")
+def _data() -> Path:
+    if not (folder := suites.reference_folder()):
+        raise rb.InputError(
+            "This needs the simulated suites and the European COVID-19 Forecast Hub's archived "
+            "case counts. Set RTBAYES_DATA to the folder with truth/, branching/ and hubs/."
+        )
+    return folder
+
+
+def _show(name: str, cases: list[suites.Case], method: rb.Estimator = _WALK) -> None:
+    scores = suites.score(cases, method)
+    print(f"{name:32}", *(f"{key} {value:.3f}" for key, value in scores.items()), flush=True)
+
+
+def _known() -> None:
+    for suite in (*suites.SIMULATED, "gostic", *suites.BRANCHING):
+        cases = suites.reference(suite, _data())
+        _show(suite, cases)
+        if suite == "reported":
+            _show("reported, in weeks", [case.in_weeks() for case in cases])
+        if suite.startswith("k0.1"):
+            told = rb.RandomWalk(inference="laplace", offspring_dispersion=0.1)
+            _show(f"{suite}, told k", cases, told)
+
+
+def _fresh() -> None:
+    for suite in suites.SIMULATED:
+        _show(f"fresh {suite}", suites.fresh(suite, 2, _SEED))
+
+
+def _hindsight() -> None:
+    """Each country's latest Rt as the data stood, against the same day's four weeks later."""
+    assumptions = rb.Assumptions("gamma:mean=3.6,sd=3.1", delay="gamma:mean=8,sd=4")
+    fits, rows = {}, []
+    for region, counts in pd.read_csv(_data() / "hubs/forecast/cases.csv.gz").groupby("region"):
+        country, as_of = str(region).split()
+        estimate = _WALK.fit(rb.read(counts[["date", "new_cases"]].tail(112)), assumptions, seed=1)
+        means = pd.Series(estimate.mean, estimate.dates)
+        fits[country, pd.Timestamp(as_of)] = estimate.latest(), means
+    for (country, day), (latest, _) in fits.items():
+        if latest and (later := fits.get((country, day + pd.Timedelta(weeks=4)))):
+            then, age = later[1][str(latest.date)], (day.date() - latest.date).days
+            rows.append(
+                {
+                    "held": latest.lower <= then <= latest.upper,
+                    "revision": abs(latest.mean - then),
+                    "interval score": scoringrules.interval_score(
+                        then, latest.lower, latest.upper, 0.05
+                    ),
+                    "age": age,
+                    "over 12 days old": age > 12,
+                    "do_not_quote": latest.status == "do_not_quote",
+                }
+            )
+    print(pd.DataFrame(rows).astype(float).mean().round(3).to_string())
 
 
 def _cost() -> None:
+    """Beside one model with no averaging and no anomalies, in the same run."""
     assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
-    seconds: dict[int, list[float]] = {120: [], 1200: []}
-    for days, times in seconds.items():
-        for epidemic in rb.simulate("mixed", assumptions, replicates=24, seed=_SEED, days=days):
-            start = time.process_time()
-            _WALK.fit(epidemic.series, assumptions, seed=0)
-            times.append(time.process_time() - start)
-    short, long = (np.mean(times) for times in seconds.values())
-    print(f"\nCPU seconds for 120 days: mean {short:.3f}, at most {max(seconds[120]):.3f}")
-    print(f"1,200 days cost {long / short:.1f} times as much")
+
+    def whole(series: rb.CaseSeries) -> object:
+        return _WALK.fit(series, assumptions, seed=0)
+
+    def one_model(series: rb.CaseSeries) -> object:
+        renewal = Renewal(assumptions.generation, luck=0)
+        return laplace(Model(renewal, [Stream("cases", series, assumptions.delay)]))
+
+    def seconds(fit: Callable[[rb.CaseSeries], object], count: int, **options: object) -> float:
+        epidemics = rb.simulate("mixed", assumptions, replicates=count, seed=_SEED, **options)  # type: ignore[arg-type]
+        start = time.process_time()
+        for epidemic in epidemics:
+            fit(epidemic.series)
+        return float(np.divide(time.process_time() - start, count))
+
+    seconds(whole, 1)
+    peer, clean = seconds(one_model, 24), seconds(whole, 24)
+    faulty = seconds(whole, 24, disruptions=_FAULTS)
+    print(f"CPU seconds for 120 days: one model {peer:.3f}; the estimator {clean:.3f}")
+    print(f"with a dip and a backlog {faulty:.3f}")
+    longer = [seconds(whole, 4, days=days) for days in (600, 2400)]
+    print(f"600 days {longer[0]:.2f}; 2,400 days {longer[1]:.2f}")

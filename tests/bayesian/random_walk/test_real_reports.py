@@ -127,7 +127,7 @@ def test_the_prior_is_never_passed_off_as_an_estimate(counts, says):
 def test_a_marked_break_is_estimated_and_does_not_move_rt(level):
     level[35:] *= 2
     series = rb.CaseSeries.from_counts(level, MONDAY)
-    assert fit(series).mean.max() > 1.5
+    assert fit(series, repair=False).mean.max() > 1.5
     marked = fit(series.with_break(series.dates[35]))
     assert marked.mean == pytest.approx(1, abs=0.03)
     assert [*marked.diagnostics["breaks"].values()] == pytest.approx([2], rel=0.05)
@@ -195,7 +195,7 @@ def test_an_outage_longer_than_the_reports_has_no_number_either():
 
 
 def test_a_delay_longer_than_the_series_is_declined():
-    with pytest.raises(rb.Declined, match="Check --delay"):
+    with pytest.raises(rb.Declined, match="Check delay="):
         fit([100] * 60, rb.Assumptions(G.generation, "gamma:mean=100,sd=2"))
 
 
@@ -256,7 +256,7 @@ def test_priors_can_be_changed_and_are_shown(level):
 
 
 def test_a_solver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr("rtbayes.bayesian.random_walk.laplace._MOST_ROUNDS", 0)
+    monkeypatch.setattr("rtbayes.bayesian.inference.laplace.solver._LINEAR_ENOUGH", 0)
     estimate = fit([100] * 30)
     assert not estimate.converged
     assert estimate.flagged("not_converged").all()
@@ -273,9 +273,3 @@ def test_auto_is_laplace_for_long_series_and_for_many(level):
     series = rb.CaseSeries.from_counts(np.tile(level, 4))
     assert rb.RandomWalk().fit(series, G).diagnostics["inference"] == "laplace"
     assert rb.RandomWalk().for_regions([series, series], G).inference == "laplace"
-
-
-def test_the_pymc_model_is_there_on_request(level):
-    model = rb.RandomWalk().model(rb.CaseSeries.from_counts(level), G)
-    assert model.rvs_to_values[model["reports"]].eval().tolist() == level.tolist()
-    assert {"rt", "step", "momentum", "dispersion"} <= set(model.named_vars)

@@ -11,6 +11,7 @@ from scipy import sparse
 from rtbayes.bayesian.model import Model, Normal, Regression, Weekday
 from rtbayes.bayesian.model.terms import EVERY_DAY
 from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.series import CaseSeries
 from rtbayes.core.dates import DAY
 
 type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_change"]
@@ -30,6 +31,8 @@ SIZES: dict[Kind, tuple[float, float]] = {
 
 DIP_DISPERSION = 0.15
 """A dip is uneven: work queues up and is cleared, and the days of the week lose their pattern."""
+
+_CLEARING_DAYS = 4  # after a dip, during which reports are still uneven
 
 LEAST_SIZE = math.log(1.25)
 """Anything smaller is left to the noise: it hardly moves Rt, and nobody would call it a fault."""
@@ -83,6 +86,15 @@ def factors_of(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
     return sorted(anomaly for anomaly in anomalies if anomaly.kind in SIZES)
 
 
+def _unevenness(anomalies: Iterable[Anomaly], series: CaseSeries) -> Floats:
+    """The dispersion that each report gains."""
+    extra = np.zeros(len(series))
+    for dip in (anomaly for anomaly in anomalies if anomaly.kind == "dip"):
+        during = (series.end >= dip.first) & (series.start <= dip.last + _CLEARING_DAYS * DAY)
+        extra[during] = DIP_DISPERSION
+    return extra
+
+
 def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
     """The model with these in its first stream."""
     if not (anomalies := sorted(anomalies)):
@@ -103,6 +115,5 @@ def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
             Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days)
         )
     stream = model.stream()
-    dips = [a.shape(stream.series.end) for a in sized if a.kind == "dip" and a.last > a.first]
-    uneven = np.hypot(stream.extra_dispersion, DIP_DISPERSION * np.any(dips, axis=0))
+    uneven = np.hypot(stream.extra_dispersion, _unevenness(sized, stream.series))
     return model.with_first_stream(effects=effects, extra_dispersion=uneven)

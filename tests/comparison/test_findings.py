@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
-from comparisons.verdicts import DELAY, GENERATION, SCENARIOS, WALK
 from rtbayes.comparison.findings import find_anomalies
 
-PLAIN = rb.Assumptions(GENERATION)
+PLAIN = rb.Assumptions("gamma:mean=5,sd=2.5")
+WALK = rb.RandomWalk(inference="laplace")
 
 
 def found(series, assumptions=PLAIN):
@@ -25,14 +25,6 @@ def planted(*disruptions, days=90, **options):
     return rb.simulate("steady", PLAIN, seed=2, days=days, disruptions=disruptions, **options)[
         0
     ].series
-
-
-@pytest.mark.parametrize("scenario", SCENARIOS[:-1], ids=lambda scenario: scenario.name)
-def test_faults_are_found_and_little_else(scenario):
-    """The study at a small size, where at most one series in four may go the wrong way."""
-    epidemics = [*scenario.epidemics(4, None, seed=1), *scenario.epidemics(4, DELAY, seed=1)]
-    chosen = [epidemics[k] for k in (0, 3, 5, 6)]
-    assert sum(scenario.happens(e) == scenario.is_alarm for e in chosen) <= 1
 
 
 def test_the_option_that_a_finding_names_clears_it():

@@ -1,0 +1,120 @@
+"""Planted faults of reporting, and real changes that must not be taken for them."""
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+
+DELAYED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2.5")
+UNDELAYED = rb.Assumptions("gamma:mean=5,sd=2.5")
+WALK = rb.RandomWalk(inference="laplace")
+
+
+def planted(disruption, r=0.95, assumptions=DELAYED, **options):
+    options = {"days": 70, "cases": 1000, "noise": 0.08, "seed": 5} | options
+    return rb.simulate(r, assumptions, disruptions=[disruption], **options)[0]
+
+
+@pytest.mark.parametrize(
+    ("disruption", "kind", "days", "factor"),
+    [
+        ("dip:day=-21,length=14,factor=0.5", "dip", (49, 62), 0.5),
+        ("dip:day=20,length=21,factor=0.6", "dip", (20, 40), 0.6),
+        ("dip:day=-9,length=14,factor=0.5", "dip", (61, 69), 0.5),
+        ("dip:day=-14,length=7,factor=0.4,catch_up=1", "dip", (56, 62), 0.4),
+        ("testing:day=-12,factor=2", "level_shift", (58, 58), 2),
+        ("backlog:day=40,factor=1.8", "backlog", (40, 40), 1.8),
+    ],
+)
+def test_a_fault_is_dated_and_sized_and_leaves_rt_where_it_was(disruption, kind, days, factor):
+    series = planted(disruption).series
+    estimate = WALK.fit(series, DELAYED, seed=0)
+    (found,) = (each for each in estimate.diagnostics["anomalies"] if each["kind"] == kind)
+    assert (found["start"], found["end"]) == tuple(str(series.dates[day]) for day in days)
+    assert found["probability"] > 0.5
+    assert found["factor"] == pytest.approx(factor, rel=0.25)
+    latest = estimate.latest()
+    assert latest.lower < 0.95 < latest.upper
+    assert estimate.mean[10:-9] == pytest.approx(0.95, abs=0.05)
+
+
+def test_what_it_did_to_rt_is_the_difference_from_fitting_the_counts_as_published():
+    series = planted("dip:day=-21,length=14,factor=0.5").series
+    repaired = WALK.fit(series, DELAYED, seed=0)
+    published = rb.RandomWalk(inference="laplace", repair=False).fit(series, DELAYED, seed=0)
+    change = (repaired.mean - published.mean)[:-3]
+    assert published.diagnostics["anomalies"] == []
+    assert np.abs(change).max() > 0.25
+    effect = repaired.diagnostics["anomalies"][0]["rt_effect"]
+    assert effect == pytest.approx(change[np.argmax(np.abs(change))], rel=0.35)
+    assert repaired.latest().status == "caution"
+
+
+def test_false_alarms_are_rare_and_a_real_fall_is_not_explained_away():
+    """At a true rate of 3%, three or more in 24 has a chance of 3%; at 25%, fewer has one of 4%."""
+    epidemics = rb.simulate("mixed", DELAYED, replicates=24, seed=11, days=70)
+    found = [WALK.fit(e.series, DELAYED, seed=0).diagnostics["anomalies"] for e in epidemics]
+    assert sum(any(each["probability"] > 0.9 for each in one) for one in found) <= 2
+
+
+def test_where_a_fault_and_a_real_change_both_fit_the_interval_holds_both():
+    counts = np.random.default_rng(1).poisson(np.r_[[400] * 50, [260] * 2])
+    estimate = WALK.fit(rb.CaseSeries.from_counts(counts), UNDELAYED, seed=0)
+    lower, upper = estimate.bounds()
+    assert lower[-1] < 0.7 < 0.99 < upper[-1]
+
+
+def test_a_weekday_pattern_that_changes_is_followed_and_narrows_the_interval():
+    series = planted("weekday-change:day=40", weekday=0.5).series
+    estimate = WALK.fit(series, DELAYED, seed=0)
+    (found,) = estimate.diagnostics["anomalies"]
+    assert found["kind"] == "weekday_change"
+    assert abs(np.datetime64(found["start"]) - series.dates[40]) <= np.timedelta64(4, "D")
+    assert estimate.diagnostics["dispersion"] == pytest.approx(0.08, abs=0.025)
+
+
+def test_known_holidays_at_the_end_do_not_pull_rt_down():
+    epidemic = planted(
+        "public-holidays:days=20/45/-2/-1,factor=0.5,catch_up=0", assumptions=UNDELAYED
+    )
+    estimate = rb.RandomWalk(inference="laplace", repair=False).fit(epidemic.series, UNDELAYED)
+    assert estimate.latest().mean == pytest.approx(0.95, abs=0.05)
+
+
+def test_superspreading_is_covered_when_k_is_given_and_noticed_when_it_is_not():
+    options = {"days": 70, "cases": 30, "noise": None, "weekday": 0, "superspreading": 0.1}
+    epidemics = rb.simulate(1.0, UNDELAYED, replicates=6, seed=3, **options)
+
+    def fits(**settings):
+        walk = rb.RandomWalk(inference="laplace", repair=False, **settings)
+        return [walk.fit(e.series, UNDELAYED, seed=0) for e in epidemics]
+
+    def coverage(estimates):
+        lower, upper = np.concatenate([e.bounds() for e in estimates], axis=1)
+        return np.mean(((lower < 1) & (upper > 1))[np.isfinite(lower)])
+
+    untold = fits()
+    assert coverage(fits(luck=0)) < 0.8 < coverage(untold)
+    assert coverage(fits(offspring_dispersion=0.1)) > 0.9
+    assert sum("superspreading" in {note.code for note in e.notes} for e in untold) >= 3
+
+
+def test_an_outbreak_from_index_cases_has_no_imagined_past():
+    sars = rb.Assumptions("gamma:mean=8.4,sd=3.8")
+    epidemics = rb.simulate(
+        2.0, sars, replicates=5, seed=1, days=35, index_cases=10, noise=None, weekday=0
+    )
+    estimates = [WALK.fit(e.series, sars, seed=0) for e in epidemics]
+    assert min(e.diagnostics["alternatives"]["index_cases"] for e in estimates) > 0.9
+    assert np.mean([e.mean[7:21] for e in estimates]) == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("assumptions", [UNDELAYED, DELAYED], ids=["no delay", "delay"])
+@pytest.mark.parametrize("ending", [[], [9, 5, 2, 1]], ids=["abrupt", "fading"])
+def test_after_cases_stop_the_old_growth_is_not_the_latest(assumptions, ending):
+    growth = [1, 0, 1, 1, 2, 1, 2, 3, 3, 4, 6, 7, 9, 12]
+    series = rb.CaseSeries.from_counts(growth + ending + [0] * 42, "2024-01-01")
+    latest = WALK.fit(series, assumptions, seed=0).latest()
+    assert latest.mean < 1
+    assert f"since {14 + len(ending)} January 2024" in latest.reason
+    assert "shrinking" in latest.reason
