@@ -112,9 +112,9 @@ def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Averaged) -> l
             "nothing about them; try cori or growth."
         )
         return [Note("new_outbreak", message, onwards)]
-    if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in repaired.notes):
+    if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in estimate.notes):
         message = (
-            "The last report is left out as a backlog, but it is too early to be sure. If it is "
+            "The last report is taken for a backlog, but it is too early to be sure. If it is "
             "a real surge, Rt is higher than shown; repair=false fits it."
         )
         return [Note("sudden_rise", message, onwards)]

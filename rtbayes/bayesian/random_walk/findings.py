@@ -64,7 +64,11 @@ def _fitted(fit: Averaged, assumptions: Assumptions) -> Iterator[Finding]:
 
 
 def _alike(one: Anomaly, other: Anomaly) -> bool:
-    return one.kind == other.kind and one.overlaps(other, margin=2 * one.lasting)
+    """Whether they are two accounts of one thing: a dip that is still on may be a step down."""
+    if {one.kind, other.kind} == {"dip", "level_shift"}:
+        return bool(one.first == other.first)
+    same = one.kind == other.kind or {one.kind, other.kind} == {"dip", "incomplete_end"}
+    return same and one.overlaps(other, margin=2 * one.lasting)
 
 
 def _with_effect(

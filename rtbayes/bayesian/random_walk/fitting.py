@@ -16,7 +16,8 @@ from rtbayes.bayesian.random_walk.alternatives import alternatives
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY
+from rtbayes.core.counts.findings import obvious
+from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.series import CaseSeries
 
 
@@ -39,6 +40,8 @@ class Fitter:
             self.series.completeness is None and self.series.end[-1] - outbreak.end[-1] < 7 * DAY
         )
 
+        faults = as_days([one.days[0] for one in obvious(self.series, self.assumptions, outbreak)])
+
         def search(plain: Solver, change: Callable[[Model], Model]) -> list[Hypothesis]:
             def build(piece: CaseSeries) -> Model:
                 return (
@@ -47,7 +50,7 @@ class Fitter:
                     else self.model(piece)
                 )
 
-            return windows.search(plain, build, final=bool(final))
+            return windows.search(plain, build, faults, final=bool(final))
 
         return averaged(model, alternatives(model, self.priors), search if self.repair else None)
 

@@ -7,7 +7,7 @@ from rtbayes.core.checks import check_range
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
-    """What the model believes before it sees a count. docs/random-walk.md has the equations.
+    """What the model believes before it sees a count. See docs/methods/renewal-model.md.
 
     Attributes:
         step: The prior median of σ, the typical daily change in log R.

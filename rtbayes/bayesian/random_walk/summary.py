@@ -59,7 +59,7 @@ def _normals(
     centre = component.centre
     for probability, version in assumptions.variants():
         shift = _log_r(centre, version) - centre.course.log_r if version is not assumptions else 0
-        stretch = version.generation_mean / assumptions.generation_mean
+        stretch = Lag.of(version.generation, 1).mean / component.model.transmission.interval.mean
         for share, days in _delays(assumptions):
             moved = _moved(means + shift, days), _moved(sds * stretch, days)
             yield probability * share * weights, *moved

@@ -65,12 +65,12 @@ def _strays(series: CaseSeries) -> tuple[Bools, Bools]:
     # The last report has no later side to show it up, so the one before it must too. A whole
     # week's count is more likely a surge than a backlog.
     excess[-1] = min(excess[-1], level[-1] - level[-2]) * (series.spans[-1] < 7)
-    high = beyond(excess, level - excess)
+    high = beyond(excess, level - excess) & ~_recurs(excess, series)
     for length in range(2, _LONGEST_RUN + 1) if series.is_daily else ():
         excess = _excess_of_runs(level, before[0], after[0], length)
         starts = beyond(excess, level - excess)
         high |= np.convolve(starts, np.ones(length))[: len(high)] > 0
-    low = beyond(shortfall, level + shortfall)
+    low = beyond(shortfall, level + shortfall) & ~_recurs(shortfall, series)
     low[-3:] = low[:3] = False  # a low end is incomplete or real; a low start is the introduction
     low = (low | _held_back(level, high)) & (series.cases > 0) & ~high
 
@@ -78,6 +78,14 @@ def _strays(series: CaseSeries) -> tuple[Bools, Bools]:
     breaks = np.searchsorted(series.end, as_days(series.breaks))
     apart = (np.abs(np.arange(len(level))[:, None] + 0.5 - breaks) > 3).all(axis=1)
     return high & apart, low & apart
+
+
+def _recurs(gap: Floats, series: CaseSeries) -> Bools:
+    """Whether at least half of a gap comes back for three weeks running: a new weekly pattern."""
+    by_day = np.full(series.days + 28, np.nan)
+    by_day[series.last + 14] = gap
+    weeks = by_day[series.last[:, None] + 7 * np.arange(5)] > gap[:, None] / 2
+    return sliding_window_view(weeks, 3, axis=1).all(axis=2).any(axis=1) & series.is_daily
 
 
 def _excess_of_runs(level: Floats, before: Floats, after: Floats, length: int) -> Floats:

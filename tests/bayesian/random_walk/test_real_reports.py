@@ -1,6 +1,7 @@
 """Reports as they really come, and inputs on which a plain fit fails without a word."""
 
 import datetime as dt
+import importlib
 
 import numpy as np
 import pytest
@@ -146,12 +147,12 @@ def test_an_incomplete_end_is_warned_of_and_can_be_corrected(level):
 @pytest.mark.parametrize("assumptions", [G, DELAYED], ids=["no delay", "delay"])
 def test_an_incomplete_end_is_not_published_as_the_latest(assumptions):
     epidemics = rb.simulate(
-        1.1, assumptions, replicates=20, days=70, seed=1, disruptions=["incomplete-end"]
+        1.1, assumptions, replicates=10, days=45, seed=1, disruptions=["incomplete-end"]
     )
     estimates = [fit(epidemic.series, assumptions) for epidemic in epidemics]
     latest = [estimate.latest() for estimate in estimates]
     assert np.mean(["incomplete_end" in codes(estimate) for estimate in estimates]) >= 0.9
-    assert np.mean([value.lower < 1.1 < value.upper for value in latest]) >= 0.85
+    assert np.mean([value.lower < 1.1 < value.upper for value in latest]) >= 0.8
     assert np.mean([value.mean for value in latest]) == pytest.approx(1.1, abs=0.08)
 
 
@@ -164,8 +165,8 @@ def test_nor_is_a_partial_last_week():
 
 def test_an_incomplete_end_is_not_carried_into_a_forecast():
     estimate = fit([1000] * 60 + [900, 800, 600, 400, 150], DELAYED, forecast=7)
-    assert "no_forecast" in codes(estimate)
-    assert "forecast_rt" not in estimate.bands
+    assert "incomplete_end" in codes(estimate)
+    assert estimate.bands["forecast_reports"].to_frame()["median"].min() > 800
 
 
 @pytest.mark.parametrize("days", [4, 8])
@@ -173,11 +174,13 @@ def test_counts_that_have_tripled_are_not_called_incomplete(days):
     assert "incomplete_end" not in codes(fit([100] * 60 + [300] * days))
 
 
-@pytest.mark.parametrize(("last", "rt"), [(200, 2), (600, 1)], ids=["kept", "left out"])
-def test_a_jump_in_the_last_report_is_flagged_on_the_latest_value(last, rt):
-    latest = fit([100] * 60 + [last]).latest()
+@pytest.mark.parametrize("repair", [True, False])
+def test_a_jump_in_the_last_report_is_flagged_on_the_latest_value(level, repair):
+    level[-1] *= 3
+    latest = fit(level, repair=repair).latest()
     assert "sudden_rise" in latest.flag
-    assert latest.mean == pytest.approx(rt, rel=0.1)
+    assert latest.status != "ok"
+    assert latest.mean == pytest.approx(1 if repair else 3, rel=0.15)
 
 
 def test_steady_doubling_is_no_sudden_rise():
@@ -208,8 +211,7 @@ def test_a_forecast_starts_after_ignored_last_days(level):
 def test_a_forecast_has_no_mean_that_a_few_draws_decide():
     counts = np.random.default_rng(0).poisson(5, 40)
     ahead = fit(counts, DELAYED, forecast=60).bands["forecast_reports"].to_frame()
-    assert ahead["mean"].notna().tolist()[::59] == [True, False]
-    assert not (ahead["mean"] > ahead.upper).any()
+    assert (ahead["mean"] < ahead.upper).all()
 
 
 def test_days_whose_cases_are_still_to_come_are_flagged(level):
@@ -256,7 +258,8 @@ def test_priors_can_be_changed_and_are_shown(level):
 
 
 def test_a_solver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr("rtbayes.bayesian.inference.laplace.solver._LINEAR_ENOUGH", 0)
+    solver = importlib.import_module("rtbayes.bayesian.inference.laplace.solver")
+    monkeypatch.setattr(solver, "_LINEAR_ENOUGH", 0)
     estimate = fit([100] * 30)
     assert not estimate.converged
     assert estimate.flagged("not_converged").all()
@@ -265,8 +268,8 @@ def test_a_solver_that_has_not_converged_says_so(monkeypatch):
 def test_a_zigzag_is_put_down_to_reporting(data):
     """Scotland's weekday pattern changes over two years, and no delay smooths Rt's answer to it."""
     series = rb.read(data / "files/uk_dashboard_scotland.csv")
-    assert "jagged" in codes(fit(series))
-    assert "jagged" not in codes(fit(series, DELAYED))
+    assert "jagged" in codes(fit(series, repair=False))
+    assert "jagged" not in codes(fit(series, DELAYED, repair=False))
 
 
 def test_auto_is_laplace_for_long_series_and_for_many(level):

@@ -11,8 +11,8 @@ from scipy import sparse
 from rtbayes.bayesian.model import Model, Normal, Regression, Weekday
 from rtbayes.bayesian.model.terms import EVERY_DAY
 from rtbayes.core.arrays import Days, Floats
-from rtbayes.core.series import CaseSeries
 from rtbayes.core.dates import DAY
+from rtbayes.core.series import CaseSeries
 
 type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_change"]
 
@@ -32,7 +32,10 @@ SIZES: dict[Kind, tuple[float, float]] = {
 DIP_DISPERSION = 0.15
 """A dip is uneven: work queues up and is cleared, and the days of the week lose their pattern."""
 
-_CLEARING_DAYS = 4  # after a dip, during which reports are still uneven
+SHORT = 6
+"""Days. A dip of no more is usually a holiday, whose cases trickle in over the next few days."""
+
+_CLEARING_DAYS, _CLEARING_DISPERSION = 4, 0.3
 
 LEAST_SIZE = math.log(1.25)
 """Anything smaller is left to the noise: it hardly moves Rt, and nobody would call it a fault."""
@@ -90,8 +93,10 @@ def _unevenness(anomalies: Iterable[Anomaly], series: CaseSeries) -> Floats:
     """The dispersion that each report gains."""
     extra = np.zeros(len(series))
     for dip in (anomaly for anomaly in anomalies if anomaly.kind == "dip"):
-        during = (series.end >= dip.first) & (series.start <= dip.last + _CLEARING_DAYS * DAY)
-        extra[during] = DIP_DISPERSION
+        short = dip.last - dip.first < SHORT * DAY
+        last = dip.last + _CLEARING_DAYS * DAY * short
+        during = (series.end >= dip.first) & (series.start <= last)
+        extra[during] = _CLEARING_DISPERSION if short else DIP_DISPERSION
     return extra
 
 

@@ -25,7 +25,9 @@ from rtbayes.core.dates import DAY, as_days, weekday
 
 _CLEAR_REPORTS = 4  # before a dip or a shift, to show the usual level
 _LEAST_EARLIER = 30  # cases before a shift in level: a leap from fewer is an outbreak's start
-_LEAST_PATTERN = 14  # reports on each side of a change in the weekday pattern
+_LEAST_PATTERN = 14  # reports before a change in the weekday pattern, or between two
+_LEAST_NEW_PATTERN = 18  # reports after it: two odd weeks are more likely Christmas or Easter
+_SETTLING = 3  # days
 _TYPICAL_DIP = 8  # days: the lengths of dips have this geometric mean
 _STILL_TO_RUN = 5  # days that a dip which is still on is expected to last
 
@@ -107,9 +109,13 @@ class Scan:
             precision=self.precision - gain * np.outer(along, along),
         )
 
-    def candidates(self, *, final: bool) -> list[Candidates]:
-        """``final`` says whether the last report may be incomplete."""
-        found = [self._backlogs(), self._dips(), self._shifts(), *self._weekday_changes()]
+    def candidates(self, *, final: bool, doubt: float = 0.0) -> list[Candidates]:
+        """``final`` says if the end may be incomplete; ``doubt`` lowers the others' log odds."""
+        found = [
+            replace(each, log_prior=each.log_prior - doubt, log_odds=each.log_odds - doubt)
+            for each in (self._backlogs(), self._dips(), self._shifts())
+        ]
+        found += self._weekday_changes()
         if final and not any(anomaly.kind == "incomplete_end" for anomaly in self.present):
             found.append(self._incomplete_ends())
         return [each for each in found if len(each.first)]
@@ -175,6 +181,8 @@ class Scan:
     def _dips(self) -> Candidates:
         series = self.model.stream().series
         first, stop, days = self._runs(min(_CLEAR_REPORTS, len(series) - 1), kinds.LONGEST_DIP)
+        # A low last report, by itself, is an incomplete end.
+        first, stop, days = (values[first < len(series) - 1] for values in (first, stop, days))
         still_on, ending = stop == len(series), 1 / _TYPICAL_DIP
         lasts = (1 - ending) ** (days - series.spans[first])
         lasts *= np.where(still_on, 1, 1 - (1 - ending) ** series.spans[stop - 1])
@@ -192,6 +200,12 @@ class Scan:
         first = first[series.cases.cumsum()[first - 1] >= _LEAST_EARLIER]
         for marked in np.searchsorted(series.end, as_days(series.breaks)):
             first = first[abs(first - marked) >= _CLEAR_REPORTS]
+        # Reports that recover from a dip or a gap also step up, for a while.
+        gaps = series.start[1:][series.first[1:] > series.last[:-1] + 1]
+        for end in (*gaps, *self._edges("dip", "last")):
+            first = first[
+                (series.start[first] < end - DAY) | (series.start[first] > end + _SETTLING * DAY)
+            ]
         prior = kinds.DAILY_RATES["level_shift"] * series.spans[first]
         stop = np.full(len(first), len(series))
         return self._stretches("level_shift", first, stop, series.start[first], prior)
@@ -217,7 +231,7 @@ class Scan:
         pattern = next((e for e in self.model.stream().effects if isinstance(e, Weekday)), None)
         if pattern is None or not series.is_daily:
             return
-        first = np.arange(_LEAST_PATTERN, len(series) - _LEAST_PATTERN // 2)
+        first = np.arange(_LEAST_PATTERN, len(series) - _LEAST_NEW_PATTERN)
         for known in np.searchsorted(series.start, as_days(pattern.changes)):
             first = first[abs(first - known) >= _LEAST_PATTERN]
         design = self._by_report(np.eye(7)[:, weekday(self.model.dates)]).T - 1 / 7

@@ -22,6 +22,7 @@ from rtbayes.core.dates import DAY
 _LEAST_REPORTS = 8
 _MOST_REFITS = 8  # bounds the cost on reports that are odd throughout
 _MOST_AT_ONCE = 8
+_DOUBT_PER_ODDITY, _MOST_DOUBT = 2.0, 14.0  # in log odds
 _CERTAIN = 3.0  # log odds, even as understated, at which a refit would add nothing
 _JUST_OVER = 14 * DAY  # an anomaly this recent bears on the latest Rt, so a small chance matters
 _WORTH_A_REFIT, _WORTH_A_REFIT_EARLIER = -3.0, -0.5  # log odds halfway between the two scans'
@@ -68,9 +69,18 @@ class _Proposal:
 
 
 class Search:
-    """The search in one model's first stream. ``final`` says if its end may be incomplete."""
+    """The search in one model's first stream.
 
-    def __init__(self, plain: Solver, *, final: bool) -> None:
+    Where reports are often odd, their noise has heavier tails than the model's, and patterns come
+    about by chance far more often than its odds say. So each oddity makes the search more doubtful.
+
+    Args:
+        final: Whether its end may be incomplete.
+        oddities: The number of plain faults that were dealt with before the fit.
+    """
+
+    def __init__(self, plain: Solver, *, final: bool, oddities: int = 0) -> None:
+        self._oddities, self._doubt = oddities, 0.0
         self.model: Model = plain.model
         self.final, self._end = final, plain.model.stream().series.end[-1]
         self.tried = [Hypothesis(plain)]
@@ -82,6 +92,10 @@ class Search:
 
     def run(self) -> list[Hypothesis]:
         """Every set that was fitted, the likeliest first."""
+        if self._refits_left:
+            found = self._likely(self.tried[0].scan(), 0.0)
+            self._oddities += max(sum(_is_short(each.anomaly) for each in found) - 1, 0)
+            self._doubt = min(_DOUBT_PER_ODDITY * self._oddities, _MOST_DOUBT)
         best = None
         while self._refits_left > 0 and best is not self.tried[0]:
             best = self.tried[0]
@@ -123,7 +137,7 @@ class Search:
         dips = [a for a in sorted(best.anomalies) if a.kind == "dip" and recent < a.first < a.last]
         if not self.final or not dips or dips[-1].last > self._end:
             return False
-        (options,) = (c for c in scan.toggled(dips[-1]).candidates(final=False) if c.kind == "dip")
+        (options,) = (c for c in self._options(scan.toggled(dips[-1])) if c.kind == "dip")
         for index in np.flatnonzero((options.first == dips[-1].first) & (options.last > self._end)):
             if options.log_odds[index] > _HOPELESS and dips[-1].last > self._end - _JUST_OVER:
                 proposal = _Proposal(options[index], options.log_prior[index], 0.0)
@@ -134,7 +148,7 @@ class Search:
         """Whether an anomaly fits better on other dates, or not at all, with the walk unbent."""
         for anomaly in kinds.factors_of(best.anomalies):
             without = scan.toggled(anomaly)
-            options = without.candidates(final=self.final)
+            options = self._options(without)
             own = [
                 c.log_odds[c.near(anomaly, 0)].max(initial=-np.inf)
                 for c in options
@@ -153,22 +167,30 @@ class Search:
         return False
 
     def _added_the_certain(self, best: Hypothesis, scan: Scan) -> bool:
+        found = self._likely(scan, _CERTAIN)
+        return bool(found) and self._fit(best, found) > best.log_posterior
+
+    def _options(self, scan: Scan) -> list[Candidates]:
+        return scan.candidates(final=self.final, doubt=self._doubt)
+
+    def _likely(self, scan: Scan, least_log_odds: float) -> list[_Proposal]:
+        """The likeliest anomaly, then the likeliest given that, and so on."""
         found: list[_Proposal] = []
         while len(found) < _MOST_AT_ONCE:
-            options = scan.candidates(final=self.final)
+            options = self._options(scan)
             proposal = _best(options, [c.log_odds for c in options])
-            if not proposal or proposal.log_odds < _CERTAIN:
+            if not proposal or proposal.log_odds < least_log_odds:
                 break
             found.append(proposal)
             if proposal.anomaly.kind not in kinds.SIZES:
                 break
             scan = scan.toggled(proposal.anomaly)
-        return bool(found) and self._fit(best, found) > best.log_posterior
+        return found
 
     def _doubtful(self, best: Hypothesis, fitted: Scan) -> list[_Proposal]:
         """The best of each kind that has not been tried, the likeliest first."""
-        understated = fitted.candidates(final=self.final)
-        overstated = best.scan(stiff=True).candidates(final=self.final)
+        understated = self._options(fitted)
+        overstated = self._options(best.scan(stiff=True))
         proposals = []
         for low, high in zip(understated, overstated, strict=True):
             possible = (low.log_odds > _HOPELESS) & low.large
@@ -177,9 +199,15 @@ class Search:
             halfway = np.where(possible, (low.log_odds + high.log_odds) / 2, -np.inf)
             if proposal := _best([low], [halfway]):
                 last = self.final and proposal.anomaly.last > self._end - _JUST_OVER
-                if proposal.log_odds > (_WORTH_A_REFIT if last else _WORTH_A_REFIT_EARLIER):
+                least = _WORTH_A_REFIT if last else _WORTH_A_REFIT_EARLIER
+                # The walk cannot hide a short one, and the noise absorbs it with little harm.
+                if proposal.log_odds > least and (last or not _is_short(proposal.anomaly)):
                     proposals.append(proposal)
         return sorted(proposals, key=lambda proposal: -proposal.log_odds)[:2]
+
+
+def _is_short(anomaly: Anomaly) -> bool:
+    return anomaly.kind in ("dip", "backlog") and anomaly.last - anomaly.first < kinds.SHORT * DAY
 
 
 def _best(

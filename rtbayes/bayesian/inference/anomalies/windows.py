@@ -12,6 +12,7 @@ from rtbayes.bayesian.inference.anomalies.search import Hypothesis, Search
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import guarded
 from rtbayes.bayesian.model import Model
+from rtbayes.core.arrays import Days
 from rtbayes.core.series import CaseSeries
 
 _WINDOW = 110  # reports
@@ -36,14 +37,21 @@ class _Choices:
         return self.sets[int(np.searchsorted(self.cumulative, position))]
 
 
-def search(plain: Solver, build: Callable[[CaseSeries], Model], *, final: bool) -> list[Hypothesis]:
-    """The likely sets of anomalies. ``build`` makes the same model for some of the reports."""
+def search(
+    plain: Solver, build: Callable[[CaseSeries], Model], faults: Days, *, final: bool
+) -> list[Hypothesis]:
+    """The likely sets of anomalies. ``build`` makes the same model for some of the reports.
+
+    ``faults`` has the first day of each fault that was dealt with before the fit.
+    """
     series = plain.model.stream().series
     if len(series) <= _WINDOW + 3 * _OVERLAP:
-        return Search(plain, final=final).run()
+        return _searched(plain, faults, final)
     reports = np.arange(len(series))
     cores = np.array_split(reports, math.ceil(len(series) / _WINDOW))
-    stretches = [_choices(series, core, build, final and core is cores[-1]) for core in cores]
+    stretches = [
+        _choices(series, core, build, faults, final and core is cores[-1]) for core in cores
+    ]
     edges = {0.0, *stretches[-1].cumulative}
     if any(earlier.cumulative[0] < 1 - _RUNNER_UP / 2 for earlier in stretches[:-1]):
         edges.add(1 - _RUNNER_UP)
@@ -62,15 +70,23 @@ def search(plain: Solver, build: Callable[[CaseSeries], Model], *, final: bool) 
     return found or [Hypothesis(plain)]
 
 
+def _searched(plain: Solver, faults: Days, final: bool) -> list[Hypothesis]:
+    return Search(plain, final=final, oddities=int(np.isin(faults, plain.model.dates).sum())).run()
+
+
 def _choices(
-    series: CaseSeries, core: np.ndarray, build: Callable[[CaseSeries], Model], final: bool
+    series: CaseSeries,
+    core: np.ndarray,
+    build: Callable[[CaseSeries], Model],
+    faults: Days,
+    final: bool,
 ) -> _Choices:
     report = np.arange(len(series))
     piece = series.keep((report >= core[0] - _OVERLAP) & (report <= core[-1] + _OVERLAP))
     if not (plain := guarded(lambda: Solver(build(piece)).peak())):
         return _Choices([{}], np.ones(1))
     first, last = series.start[core[0]], series.end[core[-1]]
-    tried = Search(plain, final=final).run()[:_MOST_SETS]
+    tried = _searched(plain, faults, final)[:_MOST_SETS]
     sets = [{a: odds for a, odds in h.log_odds.items() if first <= a.first <= last} for h in tried]
     cumulative = special.softmax([h.log_posterior for h in tried]).cumsum()
     return _Choices(sets, cumulative / cumulative[-1])
