@@ -138,6 +138,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "pooled": "How far the region's Rt follows the trend of the other regions.",
         "departs_from_trend": "Rt is clearly above or below the other regions' on these days.",
         "mostly_borrowed": "The region has few cases, so its Rt is mostly the other regions'.",
+        "sum_scaled_up": "The sum of the regions is scaled up for some that have no report.",
         "whole_country": "The counts are the sum of the regions, and are not pooled with them.",
     },
 }

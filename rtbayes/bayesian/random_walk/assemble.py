@@ -17,7 +17,7 @@ from rtbayes.bayesian.random_walk.findings import findings
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
 from rtbayes.bayesian.random_walk.parts import completeness
-from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.bayesian.random_walk.pooling.departures import POOLED
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.cautions import whole_day_steps
@@ -75,7 +75,7 @@ def assemble(
     notes += cautions.superspreading(fits) + whole_day_steps(rt.dates, rt.mean, assumptions)
     anomalies = [finding.to_dict(series) for finding in findings(fitter, repaired, fits, rt)]
     notes += map(note_of, anomalies)
-    diagnostics = _diagnostics(fits, bands["reports"], fitter.priors) | {"anomalies": anomalies}
+    diagnostics = _diagnostics(fits, bands["reports"], fitter) | {"anomalies": anomalies}
     drifts, disagreements, steady = shares(fits, series, rng)
     effects, associations = factors(fits, series, assumptions, rng)
     return Estimate(
@@ -123,7 +123,7 @@ def _joined(bands: list[Band], dates: Days | None = None) -> Band:
     return Band(dates, placed([band.mean for band in bands]), quantiles)
 
 
-def _diagnostics(fits: Sequence[Averaged], reports: Band, priors: Priors) -> dict[str, Any]:
+def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dict[str, Any]:
     """The predictive check over all outbreaks, and the posterior means of the largest one."""
     cases = np.concatenate([fit.series.cases for fit in fits])
     lower, upper = reports.uncertainty.interval(0.95)
@@ -136,12 +136,13 @@ def _diagnostics(fits: Sequence[Averaged], reports: Band, priors: Priors) -> dic
                     unknown.labels or (), np.exp(centre["breaks"][0]).round(4).tolist(), strict=True
                 )
             )
+    names = (*NAMES, *POOLED) if fitter.trend else NAMES
     return {
         "outbreaks": len(fits),
         **{name: float(values[0]) for name, values in centre.hypers.items()},
         "weekday": dict(zip(WEEKDAYS, centre["weekday"][0].round(4).tolist(), strict=True)),
         "breaks": breaks,
-        "alternatives": {name: round(largest.probability(name), 3) for name in NAMES},
+        "alternatives": {name: round(largest.probability(name), 3) for name in names},
         "predictive_coverage": float(np.mean((lower <= cases) & (cases <= upper))),
-        "priors": priors.describe(),
+        "priors": fitter.priors.describe(),
     }

@@ -1,7 +1,7 @@
 """The random walk as an estimator: its settings, and the order of work."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +13,8 @@ from rtbayes.bayesian.random_walk.assemble import assemble
 from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.forecast import with_forecast
+from rtbayes.bayesian.random_walk.pooling import borrowing
+from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arguments import as_assumptions, as_series, checked_fit
 from rtbayes.core.assumptions import Assumptions
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
 _AUTO_NUTS_DAYS = 250
 _MOST_NUTS_DAYS = 1000
 _MOST_FORECAST_DAYS = 90
+
+
+class _TooFewCases(Declined):
+    """There is no outbreak to fit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +56,8 @@ class RandomWalk(Priors):
         forecast: The number of days to forecast.
         repair: Whether to pool closed days and to leave out backlogs and outages first.
         draws: NUTS's draws in each of its four chains; it takes more if its checks fail.
+        pool: Whether the regions of a run borrow strength from each other.
+        trend: What this region borrows. A run with ``pool`` learns it and sets it.
     """
 
     name: ClassVar[str] = "random-walk"
@@ -60,6 +68,8 @@ class RandomWalk(Priors):
     forecast: int = 0
     repair: bool = True
     draws: int = 2500
+    pool: bool = False
+    trend: Trend | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,8 +87,8 @@ class RandomWalk(Priors):
         return replace(self, inference="laplace") if many else self
 
     def alone(self) -> Self:
-        """The same settings, for a quick fit of one more series."""
-        return replace(self, inference="laplace", forecast=0)
+        """The same settings, for a quick fit of one series by itself."""
+        return replace(self, inference="laplace", forecast=0, pool=False, trend=None)
 
     @checked_fit
     def fit(
@@ -87,7 +97,22 @@ class RandomWalk(Priors):
         inference = self.inference
         if inference == "auto":
             inference = "nuts" if series.days <= _AUTO_NUTS_DAYS else "laplace"
-        fitter, repaired, chains = self._prepared(series, assumptions, seed)
+        try:
+            estimate = replace(self, inference=inference)._fit(series, assumptions, seed)
+        except _TooFewCases:
+            if not (self.trend and self.trend.covers(series.dates).any()):
+                raise
+            estimate = borrowing.nothing_of_its_own(series)
+        if self.trend:
+            trend = self.trend.under(assumptions)
+            estimate = borrowing.with_trend(estimate, series, trend, assumptions)
+        elif self.pool:
+            estimate = borrowing.without_trend(estimate)
+        return estimate.made_by(replace(self, inference=inference), series, assumptions)
+
+    def _fit(self, series: CaseSeries, assumptions: Assumptions, seed: int | None) -> Estimate:
+        inference = self.inference
+        fitter, repaired, chains = self.prepared(series, assumptions, seed)
         series = fitter.series
         if inference == "nuts" and (days := max(chain.days for chain in chains)) > _MOST_NUTS_DAYS:
             raise Declined(
@@ -118,17 +143,17 @@ class RandomWalk(Priors):
             ),
             diagnostics=checks | dict(estimate.diagnostics),
             posterior=sampling.for_arviz(fits, seed),
-        ).made_by(replace(self, inference=inference), series, assumptions)
+        ).made_by(self, series, assumptions)
 
     def model(self, series: CaseSeries, assumptions: Assumptions) -> "pm.Model":
         """The PyMC model of the series's latest outbreak, written plainly, to inspect or extend.
 
         ``fit`` samples this same posterior in other coordinates, in which NUTS mixes far better.
         """
-        fitter, _, chains = self._prepared(as_series(series), as_assumptions(assumptions), 0)
+        fitter, _, chains = self.prepared(as_series(series), as_assumptions(assumptions), 0)
         return sampling.pymc_model(fitter.fit(chains[-1]).model)
 
-    def _prepared(
+    def prepared(
         self, series: CaseSeries, assumptions: Assumptions, seed: int | None
     ) -> tuple[Fitter, CaseSeries, list[CaseSeries]]:
         """What fits the series; the series after preprocessing; and each of its outbreaks."""
@@ -147,13 +172,14 @@ class RandomWalk(Priors):
         chains = outbreaks.split(repaired, assumptions, complete)
         if not chains:
             raise self._too_few_cases(series)
-        return Fitter(series, assumptions, self, self.repair), repaired, chains
+        trend = self.trend and self.trend.under(assumptions)
+        return Fitter(series, assumptions, self, self.repair, trend), repaired, chains
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
-        return Declined(
+        return _TooFewCases(
             f"'{series.region}' has too few cases for {self.name}, which needs a chain of at least "
             f"{outbreaks.LEAST_CASES} cases over {outbreaks.LEAST_DAYS} days and "
-            f"{outbreaks.LEAST_REPORTS} reports. Give a longer series, or add up regions."
+            f"{outbreaks.LEAST_REPORTS} reports. Give a longer series, or use --pool."
         )
 
 

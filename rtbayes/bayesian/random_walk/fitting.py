@@ -10,9 +10,11 @@ from rtbayes.bayesian.inference.anomalies.search import Hypothesis
 from rtbayes.bayesian.inference.averaging import Averaged, averaged
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import guarded
-from rtbayes.bayesian.model import Model
+from rtbayes.bayesian.model import IndexCases, Model
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.alternatives import alternatives
+from rtbayes.bayesian.random_walk.pooling import departures
+from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
@@ -29,6 +31,7 @@ class Fitter:
     assumptions: Assumptions
     priors: Priors
     repair: bool
+    trend: Trend | None = None
 
     def model(self, reports: CaseSeries) -> Model:
         return parts.build(reports, self.series, self.assumptions, self.priors)
@@ -44,15 +47,15 @@ class Fitter:
 
         def search(plain: Solver, change: Callable[[Model], Model]) -> list[Hypothesis]:
             def build(piece: CaseSeries) -> Model:
-                return (
-                    change(self.model(piece))
-                    if piece.start[0] == outbreak.start[0]
-                    else self.model(piece)
-                )
+                changed = change(own := self.model(piece))
+                seeded = type(changed.transmission.seeding) is IndexCases
+                return own if seeded and piece.start[0] > outbreak.start[0] else changed
 
             return windows.search(plain, build, faults, final=bool(final))
 
-        return averaged(model, alternatives(model, self.priors), search if self.repair else None)
+        others = alternatives(model, self.priors)
+        others += departures.alternatives(self.trend) if self.trend else []
+        return averaged(model, others, search if self.repair else None)
 
     def as_published(self, fit: Averaged) -> tuple[Days, Floats] | None:
         """The dates and Rt of the same outbreak, with no preprocessing and no anomaly."""

@@ -1,0 +1,76 @@
+"""The ways in which a region may depart from the trend, as alternatives to fitting it alone."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from rtbayes.bayesian.inference.averaging import Alternative
+from rtbayes.bayesian.model import Arcsine, LogNormal, Model, Steps
+from rtbayes.bayesian.random_walk.pooling.trend import InStep, Shared, Trend
+from rtbayes.core.arrays import Floats
+from rtbayes.core.renewal import r_to_growth
+
+POOLED = CLOSE, NEAR, APART = "close_to_trend", "near_trend", "apart_from_trend"
+ALONE = "alone"
+KINDS = (*POOLED, ALONE)
+
+_SDS = {CLOSE: 0.02, NEAR: 0.07}
+"""Of a region's lasting difference in log R, and of how far that wanders in a season. Each kind
+is some three times looser than the last, up to ``APART``, whose walk is that of Rt itself."""
+
+_SEASON = 180  # days
+_STEP_SPREAD = 0.4
+_UNPOOLED_ODDS = 2.5  # of all the alternatives without the trend, together
+_PRIOR_REGIONS = 0.5  # of each kind: Jeffreys's prior on the shares
+_LEAST_SHARE = 0.05  # of a kind that is worth fitting
+_ROUNDS = 100
+
+
+def change(kind: str, trend: Trend) -> Callable[[Model], Model]:
+    """What turns a region's own model into the trend plus that kind of departure."""
+    return partial(_with_trend, kind, Shared(trend))
+
+
+def _with_trend(kind: str, shared: Shared, model: Model) -> Model:
+    renewal, trend = model.transmission, shared.trend
+    model = model.with_transmission(effects=[*renewal.effects, shared])
+    if kind == APART:
+        return model.with_transmission(walk=replace(renewal.walk, momentum=Arcsine(0.0)))
+    step = LogNormal(_SDS[kind] / math.sqrt(_SEASON), _STEP_SPREAD)
+    first_r = np.exp(trend.on(model.dates[:1], trend.log_r))
+    growth = float(r_to_growth(first_r, renewal.interval.on(model.dates[:1])[0])[0])
+    return model.with_transmission(
+        walk=Steps(step, Arcsine(0.0), math.inf, leap=100),
+        seeding=InStep(model.stream().lag, _SDS[kind], growth=growth),
+    )
+
+
+def alternatives(trend: Trend) -> list[Alternative]:
+    """Each kind, with odds by how common it is among the regions.
+
+    A few regions depart from any trend, so ``APART`` is fitted wherever a closer kind is.
+    """
+    kinds = [kind for kind in POOLED if trend.shares[kind] >= _LEAST_SHARE]
+    return [
+        Alternative(
+            kind,
+            _UNPOOLED_ODDS * trend.shares[kind] / trend.shares[ALONE],
+            change(kind, trend),
+            rival=kind != APART,
+        )
+        for kind in dict.fromkeys([*kinds, APART] if kinds else [])
+    ]
+
+
+def shares(evidence: list[Mapping[str, float]]) -> dict[str, float]:
+    """The share of regions of each kind, by EM, from some regions' log evidence for each."""
+    table: Floats = np.array([[own[kind] for kind in KINDS] for own in evidence])
+    table, found = table.reshape(-1, len(KINDS)), np.full(len(KINDS), 1 / len(KINDS))
+    for _ in range(_ROUNDS if len(table) else 0):
+        counts = special.softmax(table + np.log(found), axis=1).sum(axis=0) + _PRIOR_REGIONS
+        found = counts / counts.sum()
+    return dict(zip(KINDS, found.tolist(), strict=True))
