@@ -28,7 +28,12 @@ METHODS = ("ensemble", "renewal", "damped-trend", "flat")
 _OTHERS = {
     "Influenza in German states, pooled": (
         "rki_influenza_weekly.tsv",
-        {"where": ["Altersgruppe=00+"], "region_column": "Region", "cases_column": "Fallzahl"},
+        {
+            "where": ["Altersgruppe=00+"],
+            "region_column": "Region",
+            "cases_column": "Fallzahl",
+            "missing": "zero",
+        },
     ),
     "COVID-19 in European countries, pooled": (
         "ecdc_weekly.csv",

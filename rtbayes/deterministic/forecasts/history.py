@@ -46,7 +46,7 @@ class History:
         noise: The sd of the log of a report, beyond Poisson.
         unreported: The sd of the log of the last week's total, if it is or may be incomplete.
         doubtful: The days of the last week whose reports were left out or are far from the trend.
-        discounted: The days of the last reports, if the filter all but ignores them.
+        discounted: The days of the last reports, if they are too far from the trend to fit to.
     """
 
     origin: np.datetime64
@@ -85,7 +85,7 @@ class History:
             exposure,
             level_sd=_LEVEL_SD,
             slope_sd=_SLOPE_SD,
-            jumps=_BREAK_VARIANCE * breaks[: len(kept)],
+            jumps=_BREAK_VARIANCE * breaks[: len(kept)].astype(float),
         )
         doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
         smoothed = filtered(doubt)

@@ -100,9 +100,14 @@ def _with_errors(
     poisson = 1 / (np.exp(centre) + 2)
     expected = np.sqrt((_WEEKLY_ERROR * ahead) ** 2 / (1 + (ahead / _LEVELLING) ** 2) + poisson)
     errors = np.array(
-        [np.roll((later(observed, h) - centre[h - 1]) / expected[h - 1], h, -1) for h in horizons]
+        [
+            np.roll((later(observed, int(h)) - centre[h - 1]) / expected[h - 1], h, -1)
+            for h in horizons
+        ]
     )
     sizes, ago = np.abs(errors).clip(max=_OUTLYING), np.arange(observed.shape[1])[::-1]
+    # Weeks rightly forecast to have no cases say nothing about the errors once cases are back.
+    sizes[(observed == 0) & (sizes < 0.5) & (centre[..., -1:] > 1)] = np.nan
     factor = np.ones(centre.shape[:2])
     for half_life, worth in _MEMORIES:
         sums = np.array([np.nan_to_num(sizes), np.isfinite(sizes)]) @ 0.5 ** (ago / half_life)

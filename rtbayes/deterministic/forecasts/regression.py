@@ -105,7 +105,7 @@ class _Country:
         usual = np.nanmean(logs, axis=1, keepdims=True)
         self.level = self.mean(logs - usual)
         if len(logs) > 1:
-            days = 7.0 * np.arange(logs.shape[1])
+            days = np.arange(0, 7 * logs.shape[1], 7, dtype=float)
             exposure = np.exp(self.level + usual)
             apart = smooth(days, np.exp(logs), exposure, **_APART)
             self.smoothed, self.slope = apart.level + self.level + usual, 7 * apart.slope

@@ -3,7 +3,8 @@
 The log of the daily rate follows a local linear trend whose slope decays (Harvey 1989; Gardner and
 McKenzie 1985, doi:10.1287/mnsc.31.10.1237). A count updates it as a gamma prior is updated by a
 Poisson count (West, Harrison and Migon 1985), so the filter serves counts of any size, and a count
-far from its prediction is given less weight, as under Student-t errors.
+far from its prediction is given less weight, as under Student-t errors, unless the one before it
+erred the same way.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ SLOPE_KEPT = 0.97
 CLUSTERING = 1.5
 """The variance of a small count over its mean. Cases come in households and wards."""
 
+_WEEKS_REAL = 0.8  # the share of a surprise in a whole week's count that is taken to be real
+_SURPRISED = 1.5  # standard deviations
 _TAILS = 5.0  # degrees of freedom
 _FIRST_SLOPE_SD = 0.05  # a day: doubling in two weeks is no surprise
 
@@ -68,7 +71,7 @@ def smooth(
     first = known.argmax(axis=-1, keepdims=True)
     level = np.take_along_axis(np.log(seen / exposure), first, axis=-1).T[0]
     slope, p_ll, p_ls, p_ss = 0.0, 1.0, 0.0, _FIRST_SLOPE_SD**2  # p is their covariance matrix
-    states = []
+    states, before = [], 0.0
     for gap, keep, carry, level_step, count, size, sd, counted in zip(
         gaps, kept, carried, level_steps, seen.T, exposure.T, noise.T, 1.0 * known.T, strict=True
     ):
@@ -80,7 +83,13 @@ def smooth(
         mean = size * np.exp(level)
         prior, sampling = p_ll + sd**2, 2 / (count + mean + 1)
         surprise = np.log((count + 0.5) / (mean + 0.5)) / (prior + sampling) ** 0.5
-        prior += (prior + sampling) * np.maximum(surprise**2 - 1, 0) / (_TAILS + 1)
+        excess = np.maximum(surprise**2 - 1, 0) / (_TAILS + 1)
+        # A second surprise in the same direction is a change of course, not a stray count.
+        real = np.maximum(before * np.sign(surprise) > _SURPRISED, _WEEKS_REAL * (gap >= 7))
+        widened = 1 + counted * real * excess
+        before = counted * surprise + (1 - counted) * before
+        prior += (prior + sampling) * (1 - real) * excess + p_ll * (widened - 1)
+        p_ll, p_ls, p_ss = p_ll * widened, p_ls * widened, p_ss * widened
         shift = counted * np.log((1 + prior * count) / (1 + prior * mean)) / prior
         learnt = counted / (prior + 2 / (count + mean))
 

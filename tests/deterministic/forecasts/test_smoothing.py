@@ -32,6 +32,13 @@ def test_a_gap_is_much_like_as_many_unknown_days():
     assert weekly.slope[-1] == pytest.approx(daily.slope[-1], rel=0.1)
 
 
+def test_a_lone_jump_is_discounted_and_a_lasting_one_is_followed():
+    counts = np.r_[np.full(30, 1000.0), 5000, 5000, 5000]
+    levels = np.exp(smooth(np.arange(33.0), counts, np.ones(33), 0.05, **SETTINGS).level)
+    assert levels[30] < 1100
+    assert levels[32] > 4000
+
+
 def test_small_counts_give_an_unbiased_level_in_each_of_many_series():
     counts = np.random.default_rng(1).poisson(1.0, (200, 60)) + 1 / 7
     many = smooth(np.arange(60.0), counts, np.ones_like(counts), 0.02, **SETTINGS)
