@@ -56,7 +56,8 @@ def with_trend(
         "from the other regions, and a change of its own could be missed.",
         dates[lent | (few & np.isfinite(estimate.mean) & (weights[CLOSE] + weights[NEAR] > 0.5))],
     )
-    assert isinstance(own := estimate.uncertainty, Quantiles)
+    own = estimate.uncertainty
+    assert isinstance(own, Quantiles)
     typical = _lognormal(dates, log_r, np.hypot(sd, trend.spread), own.probabilities)
     assert isinstance(typical.uncertainty, Quantiles)
     table = np.where(lent, typical.uncertainty.values, own.values)

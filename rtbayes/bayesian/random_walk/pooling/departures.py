@@ -22,6 +22,11 @@ _SDS = {CLOSE: 0.02, NEAR: 0.07}
 """Of a region's lasting difference in log R, and of how far that wanders in a season. Each kind
 is some three times looser than the last, up to ``APART``, whose walk is that of Rt itself."""
 
+_USUAL_K = 1.0
+"""Geometric offspring, as in the SIR model, unless k is given. A loose walk can take up the chance
+events that Poisson offspring leave out, but a tight one would mistake them for a difference."""
+
+_FIRST_DAYS = 7  # whose Rt gives the growth before day one, as that of day one itself is vague
 _SEASON = 180  # days
 _STEP_SPREAD = 0.4
 _UNPOOLED_ODDS = 2.5  # of all the alternatives without the trend, together
@@ -41,11 +46,12 @@ def _with_trend(kind: str, shared: Shared, model: Model) -> Model:
     if kind == APART:
         return model.with_transmission(walk=replace(renewal.walk, momentum=Arcsine(0.0)))
     step = LogNormal(_SDS[kind] / math.sqrt(_SEASON), _STEP_SPREAD)
-    first_r = np.exp(trend.on(model.dates[:1], trend.log_r))
+    first_r = np.exp([np.median(trend.on(model.dates[:_FIRST_DAYS], trend.log_r))])
     growth = float(r_to_growth(first_r, renewal.interval.on(model.dates[:1])[0])[0])
     return model.with_transmission(
         walk=Steps(step, Arcsine(0.0), math.inf, leap=100),
         seeding=InStep(model.stream().lag, _SDS[kind], growth=growth),
+        offspring_dispersion=renewal.offspring_dispersion or (_USUAL_K if renewal.luck else None),
     )
 
 

@@ -23,8 +23,9 @@ _LARGE = 100.0
 so more cases than that say little more about the others."""
 
 _LEAST_SPREAD = 0.04  # of log R between regions
-_FAR = 2.5  # sds from the median, at which a region has half of its weight
-_FORTNIGHT = 15  # days, over which a region's weight changes
+_FAR = 3.0  # sds from the median, at which a region has half of its weight
+_MONTH = 29  # days, for which a region that was far off is held in doubt
+_FORTNIGHT = 15  # days, over which its weight changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class Index:
         """From 1 where a region is like the others, to 0 where it is far from them."""
         departure, sd = self._departures
         usual = (1.48 * _median(np.abs(departure), self._sizes)).clip(min=_LEAST_SPREAD)
-        distance = ndimage.maximum_filter1d(np.abs(departure) / np.hypot(sd, usual), _FORTNIGHT)
+        distance = ndimage.maximum_filter1d(np.abs(departure) / np.hypot(sd, usual), _MONTH)
         return ndimage.uniform_filter1d(1 / (1 + (distance / _FAR) ** 6), _FORTNIGHT).clip(min=1e-6)
 
     def of(self, chosen: Bools) -> CaseSeries:
