@@ -20,11 +20,15 @@ _MOST_REGIONS = 4
 _DAYS_BACK = {"0 to 2": 2, "3 to 6": 6, "7 to 13": 13, "14 or more": 10_000}
 
 
+def _of(title: str, region: str) -> str:
+    return title if region == "all" else f"{title} in {region}"
+
+
 def horizon_tables(scores: pd.DataFrame) -> list[Table]:
     """For one region's Rt and nowcasts: each method's scores, by days before the release."""
     tables = []
     for target, rows in scores.groupby("target", sort=False):
-        title = printable(f"{_TITLES[str(target)]} in {rows.region.iloc[0]}")
+        title = printable(_of(_TITLES[str(target)], rows.region.iloc[0]))
         table = Table(title=title, title_justify="left", title_style="bold")
         table.box, table.pad_edge, table.show_edge = box.SIMPLE_HEAD, False, False
         table.add_column("", overflow="fold")
@@ -63,11 +67,11 @@ def plot_horizons(scores: pd.DataFrame) -> "Figure":
     panels = figure.subplot_mosaic(layout)
     colours = method_colours(scores.method) | {"uncorrected": CASES}
     for row, ((region, target), rows) in enumerate(groups):
-        title = f"{_TITLES[target]} in {region}"
+        title = _of(_TITLES[target], region)
         if target == "nowcast":
             _over_time(panels[f"time {row}"], rows, title, colours)
         three = [panels[f"{name} {row}"] for name in ("wis", "bias", "in_95")]
-        _by_horizon(three, rows, f"Rt in {region}" if target == "rt" else "", colours)
+        _by_horizon(three, rows, _of("Rt", region) if target == "rt" else "", colours)
     if len(regions) > _MOST_REGIONS:
         figure.suptitle(f"The first {_MOST_REGIONS} of {len(regions)} regions", color=MUTED)
     return figure
@@ -78,6 +82,7 @@ def _over_time(axes: "Axes", rows: pd.DataFrame, title: str, colours: dict[str, 
 
     tidy(axes, title, y="Latest total in each release")
     latest = rows[rows.horizon == rows.groupby("as_of").horizon.transform("max")]
+    latest = latest.drop_duplicates(["method", "date"])  # the last releases' own are not final yet
     for method, own in latest.groupby("method", sort=False):
         colour = colours[str(method)]
         axes.fill_between(own.date, own.lower, own.upper, color=colour, alpha=0.15, linewidth=0)
