@@ -21,7 +21,8 @@ from rtbayes.bayesian.model import (
     Unknown,
     Weekday,
 )
-from rtbayes.bayesian.model.backends import DUALS, NUMPY
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.duals import DUALS
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.dates import DAY, weekday
 
@@ -69,7 +70,7 @@ def test_derived_jacobians_match_finite_differences(seeding):
         [state.walk, *(term.value for term in state.terms)] for state in (dual, ahead, behind)
     ]
     for derived, a, b in zip(*vectors, strict=True):
-        assert derived.jacobian @ direction == pytest.approx((a - b) / 2e-6, abs=1e-6)
+        assert derived.jacobian.to_scipy() @ direction == pytest.approx((a - b) / 2e-6, abs=1e-6)
 
 
 def test_r_and_the_expected_reports_are_those_of_a_plain_loop():

@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
+from rtbayes.bayesian.model.duals import Jacobian
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.errors import InputError
 
@@ -24,7 +24,7 @@ _WIDEST_BAND = 2000  # a year's delay and a year's span, with a few unknowns a d
 class Layout:
     """The order of the unknowns, with padding that fills the last block and starts the border."""
 
-    def __init__(self, days: Ints, jacobians: Mapping[str, sparse.csr_array]) -> None:
+    def __init__(self, days: Ints, jacobians: Mapping[str, Jacobian]) -> None:
         """``days`` has each unknown's day, or -1; ``jacobians`` are those of all the terms."""
         banded = np.flatnonzero(days >= 0)
         self.position = np.full(len(days), -1)
@@ -47,7 +47,7 @@ class Layout:
         self._padding = np.arange(len(banded), self.band)
 
     @staticmethod
-    def _extent(jacobian: sparse.csr_array, columns: Ints) -> tuple[Ints, Ints]:
+    def _extent(jacobian: Jacobian, columns: Ints) -> tuple[Ints, Ints]:
         """The first and last of each row's ``columns`` that are not -1. The last is -1 if none."""
         starts, empty = jacobian.indptr[:-1], np.diff(jacobian.indptr) == 0
         beyond = jacobian.shape[1]
@@ -62,19 +62,23 @@ class Layout:
         packed[self.position] = values
         return packed
 
-    def rows(self, jacobian: sparse.csr_array, like: sparse.csr_array | None = None) -> "Rows":
+    def rows(self, jacobian: Jacobian, like: Jacobian | None = None) -> "Rows":
         """A Jacobian by blocks. Those with the same ``like``, which covers them, share slots."""
         block, slots, height = self._slots(jacobian if like is None else like)
-        columns = self.position[jacobian.indices]
-        row, banded = np.arange(len(slots)).repeat(np.diff(jacobian.indptr)), columns < self.band
-        blocks = np.zeros((self.count * height, 2 * self.size))
-        shifted = columns - (block[row] - 1) * self.size
-        blocks[slots[row[banded]], shifted[banded]] = jacobian.data[banded]
-        border = np.zeros((len(slots), self.length - self.band))
-        border[row[~banded], columns[~banded] - self.band] = jacobian.data[~banded]
-        return Rows(blocks.reshape(self.count, height, -1), slots, border)
+        row, columns = jacobian.rows, self.position[jacobian.indices]
+        width, others = 2 * self.size, self.length - self.band
+        # The blocks and then the border are laid end to end. Zeros may lie outside the band.
+        in_blocks, given = self.count * height * width, jacobian.data != 0
+        places = np.where(
+            columns < self.band,
+            slots[row] * width + columns - (block[row] - 1) * self.size,
+            in_blocks + row * others + columns - self.band,
+        )
+        both = np.bincount(places[given], jacobian.data[given], in_blocks + len(slots) * others)
+        blocks, border = np.split(both, [in_blocks])
+        return Rows(blocks.reshape(self.count, height, -1), slots, border.reshape(-1, others))
 
-    def _slots(self, jacobian: sparse.csr_array) -> tuple[Ints, Ints, int]:
+    def _slots(self, jacobian: Jacobian) -> tuple[Ints, Ints, int]:
         """Each row's block and slot, and the most rows in a block."""
         row, columns = np.arange(jacobian.shape[0]), self.position[jacobian.indices]
         last = self._extent(jacobian, np.where(columns < self.band, columns, -1))[1]

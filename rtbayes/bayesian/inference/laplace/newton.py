@@ -9,8 +9,9 @@ import numpy as np
 from rtbayes.bayesian.inference.laplace.banded import Factor, Layout, Precision, Rows
 from rtbayes.bayesian.inference.laplace.sites import Update, update
 from rtbayes.bayesian.model import Model
-from rtbayes.bayesian.model.backends import DUALS, NUMPY
+from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.model.densities import Hypers, NegativeBinomial, Normal
+from rtbayes.bayesian.model.duals import DUALS
 from rtbayes.bayesian.model.terms import Term
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
@@ -80,7 +81,7 @@ class Linearised:
         self.log_r, self._log_r_jacobian = state.log_r.value, state.log_r.jacobian
         steps, earlier = model.transmission.walk.innovations(DUALS, state.walk, len(self.log_r) - 1)
         terms = _with_fixed_priors_joined(state.terms)
-        both = abs(steps.jacobian) + abs(earlier.jacobian)
+        both = steps.jacobian + earlier.jacobian
         jacobians = {"the walk": both} | {term.name: term.value.jacobian for term in terms}
         self.layout = layout = Layout(model.days_of_unknowns, jacobians)
         self.terms = [

@@ -18,7 +18,8 @@ from rtbayes.bayesian.inference.generative import Epidemic, run_forwards
 from rtbayes.bayesian.inference.laplace.mixture import Mixture
 from rtbayes.bayesian.inference.nuts.tape import TAPE, Recorded, Tape
 from rtbayes.bayesian.model import Established, Unknown
-from rtbayes.bayesian.model.backends import DUALS, NUMPY
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.duals import DUALS
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.bayesian.model.terms import Term
 from rtbayes.core.arrays import Floats
@@ -119,7 +120,8 @@ def _information(mixture: Mixture) -> Floats:
     model = mixture.at.model
     u = {name: DUALS.variable(mixture.point, own) for name, own in model.slices.items()}
     by_unknown = sum(
-        term.density.slopes(term.value.value, mixture.hypers)[1] @ term.value.jacobian.maximum(0)
+        term.density.slopes(term.value.value, mixture.hypers)[1]
+        @ term.value.jacobian.to_scipy().maximum(0)
         for term in model.reports(DUALS, u, model.history(DUALS, u))
     )
     return model.named(np.asarray(by_unknown))[LOG_INFECTIONS][1:]

@@ -9,6 +9,12 @@ from rtbayes.bayesian.inference.laplace.banded import Factor, Layout
 from rtbayes.bayesian.inference.laplace.sites import update
 from rtbayes.bayesian.model import Steps
 from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.duals import Jacobian
+
+
+def jacobian(dense):
+    rows = sparse.csr_array(dense)
+    return Jacobian(rows.data, rows.indices, rows.indptr, rows.shape)
 
 
 def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns():
@@ -18,8 +24,8 @@ def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns()
     touched = (days < 0) | ((days <= row_days) & (days > row_days - 9))
     matrix = np.vstack([rng.normal(size=touched.shape) * touched, np.eye(len(days))])
     weights = rng.random(len(matrix)) + 0.5
-    layout = Layout(days, {"rows": sparse.csr_array(matrix)})
-    rows = layout.rows(sparse.csr_array(matrix))
+    layout = Layout(days, {"rows": jacobian(matrix)})
+    rows = layout.rows(jacobian(matrix))
     factor = Factor(rows.gram(weights) + layout.padding())
     precision = matrix.T @ (weights[:, None] * matrix)
     covariance, own = np.linalg.inv(precision), np.ix_(layout.position, layout.position)
@@ -31,7 +37,7 @@ def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns()
 
 def test_a_term_that_is_not_banded_is_refused_by_name():
     with pytest.raises(rb.InputError, match="'average'"):
-        Layout(np.arange(3000), {"average": sparse.csr_array(np.ones((1, 3000)))})
+        Layout(np.arange(3000), {"average": jacobian(np.ones((1, 3000)))})
 
 
 @pytest.mark.parametrize("centre", [0, 0.05, 0.6])
