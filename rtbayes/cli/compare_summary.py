@@ -17,6 +17,7 @@ from rtbayes.core.text import printable
 from rtbayes.core.wording import capital, counted, number, percent
 from rtbayes.report.words import agreement, answer, companions, outlook, problems, regions
 from rtbayes.report.words.brief import STATUS, Brief
+from rtbayes.report.words.figures import figures
 from rtbayes.storage.folder.layout import PAGE
 
 _REGIONS_SHOWN = 15
@@ -64,7 +65,7 @@ def _say_notes(result: RegionResult) -> None:
     """Those that the summary itself does not tell."""
     for label, note in result.declined.items():
         say(f"note [{note.code}] {label}: {note.message}")
-    grouped = problems.other_notes(result, problems.problems(result))
+    grouped = problems.other_notes(result, problems.problems(result), companions.TOLD)
     notes = [(subject, note) for subject, own in grouped.items() for note in own]
     for subject, note in notes[:_NOTES_SHOWN]:
         say(f"note [{note.code}] {subject}: {note.message}")
@@ -90,7 +91,7 @@ def _figures(brief: Brief) -> Iterator[RenderableType]:
     grid = Table.grid(padding=(0, 2))
     for justify in ("left", "right", "left"):
         grid.add_column(justify=justify, overflow="fold")
-    for figure in brief.figures():
+    for figure in figures(brief):
         details = Text("\n").join(map(text, figure.details))
         grid.add_row(text(figure.name), text(figure.value, "bold"), details)
     yield from ("", grid, "")
@@ -117,7 +118,10 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
         yield ""
         yield from _sentences(result.forecast.record(), *outlook.forecast_cautions(result, told))
     if result.series.streams:
-        yield from _sentences(companions.sources(result), *companions.disagreements(result))
+        yield from _sentences(
+            companions.sources(result), *companions.disagreements(result), companions.caveat(result)
+        )
+    yield from _sentences(*companions.pooling(result))
     if result.effects:
         yield from _sentences(*companions.associations(result), companions.NOT_A_CAUSE)
     yield from ("", text(agreement.conclusion(rows), "bold"))

@@ -27,12 +27,12 @@ def failure_warning(estimates: Iterable["Estimate"]) -> str:
 
 
 def band_line(label: str, colour: str, band: "Band", level: float) -> Line:
-    """A band's median and interval: the mean of a wide forecast can lie outside its interval."""
+    """A band's median and interval where it has a mean, which can itself lie outside them."""
     days = day_numbers(band.dates)
     gaps = np.flatnonzero(np.diff(days) > 1) + 1
     x = np.insert(days, gaps, days[gaps] - 1)
     values = (band.uncertainty.quantile(0.5), *band.uncertainty.interval(level))
-    y, lower, upper = (np.insert(v, gaps, np.nan) for v in values)
+    y, lower, upper = (np.insert(v + 0 * band.mean, gaps, np.nan) for v in values)
     return Line(label, colour, x, y, lower, upper, bold=True)
 
 

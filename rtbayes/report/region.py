@@ -38,7 +38,7 @@ def region_page(
     brief, rows, told = Brief.of(result), agreement.method_rows(result), problems.problems(result)
     daily = charts["rt"].panels[0]
     weekly = result.series.days >= _FEWEST_WEEKS * period_of(result.series)
-    lead = [counts.weeks_panel(result) if weekly else daily, *methods.rt_panels(result, alone=True)]
+    lead = [counts.weeks_panel(result) if weekly else daily, methods.headline_panel(result)]
     ahead = forecast_weeks(result)
     weeks_ahead = day_numbers([week["end"] for weeks in ahead.values() for week in weeks])
     tables = {name: TABLES[name](result) for name in _DOWNLOADS if name in TABLES}
@@ -76,7 +76,7 @@ def region_page(
         },
         picture=base64.b64encode(picture).decode(),
         sensitivity=_sensitivity(result),
-        notes=problems.other_notes(result, told),
+        notes=problems.other_notes(result, told, companions.TOLD),
         downloads=[download(_DOWNLOADS[n], n, table) for n, table in tables.items() if len(table)],
         assumed=facts.assumed(result.assumptions),
         data=facts.data(result.series),

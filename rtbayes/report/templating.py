@@ -14,6 +14,7 @@ from rtbayes.core.text import printable
 from rtbayes.plotting.palette import on_dark
 from rtbayes.report.charts.embedding import panel_json
 from rtbayes.report.words.brief import STATUS
+from rtbayes.report.words.figures import figures
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}( \d{4}-\d\d-\d\d(\.\.[\d-]{10})?)?")
 
@@ -57,7 +58,12 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["css"] = "{:.2%}".format
     environment.tests["known"] = wording.known
-    environment.globals |= {"between": wording.between, "STATUS": STATUS, "vendored": _vendored}
+    environment.globals |= {
+        "between": wording.between,
+        "STATUS": STATUS,
+        "figures_of": figures,
+        "vendored": _vendored,
+    }
     return environment
 
 

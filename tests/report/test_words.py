@@ -7,6 +7,7 @@ import pytest
 import rtbayes as rb
 from rtbayes.report.words import agreement, answer, problems
 from rtbayes.report.words.brief import Brief
+from rtbayes.report.words.figures import figures
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_this_week_is_set_against_last_only_where_that_is_fair(
     result_of, counts, every, total, says
 ):
     series = rb.CaseSeries.from_counts(counts, every=every, quantity="admissions")
-    week = Brief.of(result_of(series=series, a=(1.0, 0.1))).figures()[0]
+    week = figures(Brief.of(result_of(series=series, a=(1.0, 0.1))))[0]
     assert week.name.startswith("Admissions")
     assert (week.value, next(iter(week.details), None)) == (total, says)
 

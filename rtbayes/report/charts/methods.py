@@ -14,7 +14,7 @@ from rtbayes.core.estimate import Estimate
 from rtbayes.core.figures import rt_panel
 from rtbayes.core.wording import capital, method_names
 from rtbayes.plotting.chart import Axis, Bars, Line, Mark, Panel, day_numbers
-from rtbayes.plotting.palette import INK, PARTS, method_colours
+from rtbayes.plotting.palette import INK, MUTED, PARTS, method_colours
 
 _METHODS_PER_PANEL = 3
 _JAGGED = 0.08  # a typical step in Rt from day to day that would hide the lines beside it
@@ -47,6 +47,15 @@ def rt_panels(result: RegionResult, *, alone: bool = False) -> list[Panel]:
         rt_panel([result.reference_estimate, *group], names, colours, result.level, misled)
         for group in ([] if alone else _groups(result)) or [()]
     ]
+
+
+def headline_panel(result: RegionResult) -> Panel:
+    """The reference method alone, beside the other regions' trend if it drew on that."""
+    (panel,) = rt_panels(result, alone=True)
+    if shared := result.reference_estimate.bands.get("shared_trend"):
+        line = Line("The other regions", MUTED, day_numbers(shared.dates), shared.mean)
+        return replace(panel, marks=[*panel.marks, line])
+    return panel
 
 
 def _around_zero(marks: Sequence[Mark]) -> Axis:

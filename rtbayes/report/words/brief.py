@@ -1,18 +1,17 @@
 """A region's answer for a reader who is no modeller: the trend, whether to quote it, the counts."""
 
 import datetime as dt
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.situation import PROBABLY, VERY_LIKELY, WEEK, situation
+from rtbayes.comparison.situation import PROBABLY, VERY_LIKELY, situation
 from rtbayes.comparison.verdicts.verdict import RECENT_DAYS
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.estimate import Latest
-from rtbayes.core.wording import UNKNOWN, between, capital, chance, number, rounded
+from rtbayes.core.wording import UNKNOWN, between, chance, number, rounded
 
 STATUS = {"ok": "Can be quoted", "caution": "Quote with caution", "do_not_quote": "Do not quote"}
 
@@ -24,16 +23,6 @@ _TRENDS = (
     (0.0, "very likely shrinking", "shrinking"),
 )
 _FEW = 20  # below this many in a week, a percentage makes chance look like news
-
-
-@dataclass(frozen=True)
-class Figure:
-    """One number with what it is and what to know about it."""
-
-    name: str
-    value: str
-    details: tuple[str, ...]
-    unreliable: bool = False
 
 
 @dataclass(frozen=True)
@@ -179,7 +168,7 @@ class Brief:
         return f"{rounded(found['lower'])} to {rounded(found['upper'])}" if "lower" in found else ""
 
     @property
-    def _comparable(self) -> tuple[float, float] | None:
+    def comparable(self) -> tuple[float, float] | None:
         """This week's and last week's totals, if they cover as many days."""
         now, before = self.count("this_week"), self.count("last_week")
         if now is None or before is None:
@@ -190,83 +179,15 @@ class Brief:
     @property
     def change(self) -> float | None:
         """The relative change from last week, where the counts are large enough for one."""
-        now, before = self._comparable or (0, 0)
+        now, before = self.comparable or (0, 0)
         return now / before - 1 if before >= _FEW and now >= 0 else None
 
     @property
     def change_in_words(self) -> str:
         """'up 12%', or for small counts 'up 3'."""
-        if self._comparable is None:
+        if self.comparable is None:
             return UNKNOWN
-        now, before = self._comparable
+        now, before = self.comparable
         size = round(now - before if self.change is None else 100 * self.change)
         unit = "" if self.change is None else "%"
         return f"{'up' if size > 0 else 'down'} {abs(size):,}{unit}" if size else "no change"
-
-    def figures(self) -> list[Figure]:
-        """The chance that it is over, this week, next week and Rt, as far as they are known."""
-        found = (self._over(), self._this_week(), self._next_week(), self._rt())
-        return [figure for figure in found if figure]
-
-    def _this_week(self) -> Figure | None:
-        if not (week := self.situation.get("this_week")):
-            return None
-        days = (as_date(week["end"]) - as_date(week["start"])).days + 1
-        details = []
-        if self.count("last_week") is not None:
-            before = self.count_in_words("last_week")
-            change = f"{capital(self.change_in_words)} from" if self._comparable else "Against"
-            details.append(f"{change} {before} the {'week' if days == WEEK else 'period'} before")
-        if "median" in week:
-            details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
-            details.append(capital(self._range("this_week")))
-        elif week.get("incomplete"):
-            details.append("Probably incomplete, so expect it to rise")
-        if week.get("distorted"):
-            details.append("A reporting problem affects this comparison")
-        for name, when in (("this_week", ""), ("last_week", " the week before")):
-            if (reported := (self.situation.get(name) or {}).get("days_reported", days)) < days:
-                details.append(f"Only {reported} of {days} days were reported{when}")
-        name = f"{capital(self.quantity)} {'this week' if days == WEEK else 'lately'}"
-        return Figure(f"{name}, {_dates(week)}", self.count_in_words("this_week"), (*details,))
-
-    def _next_week(self) -> Figure | None:
-        if not (week := self.situation.get("next_week")):
-            return None
-        details = [f"Forecast; {self._range('next_week')}"]
-        if week.get("doubtful"):
-            details.append("Less sure than usual")
-        value = self.count_in_words("next_week")
-        return Figure(f"Next week, {_dates(week)}", value, (*details,))
-
-    def _range(self, week: str) -> str:
-        if bounds := self.range_in_words(week):
-            return f"{100 * self.situation[week]['level']:g}% range {bounds}"
-        return "the sum over the regions"
-
-    def _rt(self) -> Figure | None:
-        if (latest := self.latest) is None:
-            return None
-        details = [f"{100 * latest.level:g}% range {self.rt_range}"] if self.rt_range else []
-        if self.status != "ok":
-            details.append(STATUS[self.status])
-        details += filter(None, [self.pooling])
-        day = _briefly(spell(latest.date), self.end)
-        unreliable = self.status == "do_not_quote"
-        return Figure(f"Rt on {day}", self.rt, (*details,), unreliable)
-
-    def _over(self) -> Figure | None:
-        if (probability := self.situation.get("probability_over")) is None:
-            return None
-        return Figure(
-            "Chance that it is over", chance(probability), ("That no further case comes",)
-        )
-
-
-def _dates(week: Mapping[str, Any]) -> str:
-    return _briefly(spell(week["start"], week["end"]), as_date(week["end"]))
-
-
-def _briefly(dates: str, today: dt.date) -> str:
-    """'31 Mar to 6 Apr', with the year only if it is not that of ``today``."""
-    return re.sub(r"([A-Z][a-z]{2})[a-z]+", r"\1", dates.removesuffix(f" {today.year}"))

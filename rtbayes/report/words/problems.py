@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,8 +10,6 @@ from rtbayes.comparison.result import RegionResult
 from rtbayes.core.dates import as_date, listed, spell
 from rtbayes.core.notes import Note
 from rtbayes.core.wording import capital, method_names
-
-STREAMS_DISAGREE = "streams_disagree"
 
 _RECENT_DAYS = 56  # an older problem no longer bears on the latest Rt or the weekly counts
 _KINDS = {
@@ -82,12 +80,14 @@ def without_options(message: str) -> tuple[str, str]:
     return " ".join(s for s in sentences(message) if s not in technical), " ".join(technical)
 
 
-def other_notes(result: RegionResult, told: list[Problem]) -> dict[str, list[Note]]:
+def other_notes(
+    result: RegionResult, told: list[Problem], told_codes: Collection[str]
+) -> dict[str, list[Note]]:
     """The notes with no place of their own, by what they are about: the data, or methods."""
     names, grouped = method_names(result.estimates), dict[str, list[Note]]()
     about: dict[tuple[str, str], tuple[Note, list[str]]] = {}
     for note, labels in result.notes.items():
-        elsewhere = note.code == STREAMS_DISAGREE or note in result.declined.values()
+        elsewhere = note.code in told_codes or note in result.declined.values()
         if not elsewhere and not any(problem.tells(note) for problem in told):
             about.setdefault((note.code, note.message), (note, []))[1].extend(labels)
     for note, methods in about.values():

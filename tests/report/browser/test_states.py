@@ -49,7 +49,7 @@ def test_an_old_estimate_is_not_passed_off_as_the_latest(opening, result_of):
     text = opening(result_of(cori=(np.r_[[2.5] * 20, [np.nan] * 40], 0.1)))
     assert "no reliable estimate" in text
     assert "Do not quote" in text
-    assert "Rt on 20 March" in text
+    assert "Rt on 20 Mar\n" in text
     assert "double" not in text
 
 
@@ -91,3 +91,27 @@ def test_a_nowcast_shows_what_is_in_and_what_is_expected(opening, tab):
     assert f"Forecast: {next_week[:3]}" in reading(tab, "rt", "End")
     assert "50% are in on the same day" in tab.locator("#nowcast").inner_text()
     assert "Reported: 200\nExpected once all are in:" in reading(tab, "nowcast", "End")
+
+
+def test_several_streams_and_a_covariate_get_their_sections(opening, tab):
+    days = np.arange(70)
+    counts = pd.DataFrame(
+        {
+            "date": pd.date_range("2020-03-01", periods=70),
+            "cases": np.round(400 * 4 ** np.clip((days - 20) / 30, 0, 1)),
+            "admissions": 100,
+            "schools": (days >= 35).astype(int),
+        }
+    )
+    streams = ["admissions=gamma:mean=8,sd=3"]
+    series = rb.read(
+        counts, cases_column="cases", counts="new", stream=streams, covariate=["schools"]
+    )
+    assert "from cases and admissions together" in opening(compared(series))
+    section = tab.locator("#streams")
+    assert "Relative to admissions, cases rose" in section.inner_text()
+    assert "severity" in section.inner_text()
+    assert reading(tab, "streams", "End") == "9 May 2020\nReported: 100"
+    assert section.get_by_label("From admissions alone").is_checked()
+    assert "With 'schools' at 1, Rt is" in tab.locator("#effects").inner_text()
+    assert "association" in tab.locator("#effects").inner_text()
