@@ -66,7 +66,7 @@ def test_an_ended_outbreak_says_since_when_and_how_surely(opening, tab):
 def test_with_somebody_elses_rt_the_headline_is_the_audits_result(opening, tab):
     (epidemic,) = rb.simulate("lockdown", ASSUMPTIONS, days=60, seed=2)
     theirs = rb.Cori().fit(epidemic.series, ASSUMPTIONS).to_frame()[["date", "mean"]].dropna()
-    opening(compared(epidemic.series, against=theirs, against_method="cori"))
+    opening(compared(epidemic.series, against=theirs, against_method="cori", methods=["growth"]))
     assert tab.locator(".headline").first.inner_text().startswith("The published Rt is reproduced")
     assert tab.locator("#methods").get_by_label("Published Rt").is_checked()
 
@@ -82,7 +82,7 @@ def test_a_nowcast_shows_what_is_in_and_what_is_expected(opening, tab):
     series = rb.read(
         pd.DataFrame([cell for cell in cells if cell["report_date"] <= days[-1]]), revisions="added"
     )
-    text = opening(compared(replace(series, quantity="admissions")))
+    text = opening(compared(replace(series, quantity="admissions"), methods=["cori"]))
     assert "with 2,500 so far" in text
     assert "cases" not in text.lower()
     this_week, next_week, _ = tab.locator(".tiles .value").all_inner_texts()
