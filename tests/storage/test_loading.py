@@ -93,7 +93,7 @@ def test_all_else_comes_back(saved):
     assert loaded.diagnosis.to_dict() == made.diagnosis.to_dict()
     assert (loaded.series.opening, loaded.series.population) == (made.series.opening, 1e6)
     assert loaded.series.opening.cut
-    assert loaded.reference_estimate.estimator == made.reference.estimator
+    assert loaded.reference_estimate.estimator == made.reference_estimate.estimator
 
 
 def test_a_loaded_comparison_can_be_saved_again(saved, tmp_path, monkeypatch):
