@@ -46,6 +46,7 @@ PUBLISHED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_study_gives_its_papers_figures(name, data, monkeypatch):
     study, claims = importlib.import_module(f"comparisons.{name}"), []
