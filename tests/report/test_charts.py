@@ -75,3 +75,14 @@ def test_the_stack_holds_each_part_and_its_two_sides_net_to_the_difference(full_
     assert [layer.y[at] for layer in layers] == pytest.approx([row[part] for part in PARTS])
     ends = [0, *(layer.base[at] + layer.y[at] for layer in layers)]
     assert max(ends) + min(ends) == pytest.approx(row["gap"])
+
+
+def test_days_of_no_reporting_are_drawn_as_they_were_fitted():
+    counts = np.tile([300, 100, 100, 100, 100, 0, 0], 7)[:-2]
+    series = rb.CaseSeries.from_counts(counts, "2020-03-02")
+    methods = ["random-walk:inference=laplace"]
+    result = rb.compare(series, rb.Assumptions("gamma:mean=5,sd=2.5"), methods=methods)["all"]
+    expected, reported = charts_of(result)["fit"].panels[0].marks
+    weekend = np.flatnonzero(reported.x == day("2020-03-21"))
+    assert (reported.y[weekend], reported.totals[weekend]) == (100, 300)
+    np.testing.assert_allclose(expected.y[19:22], 100, rtol=0.1)

@@ -110,7 +110,7 @@ def fit_panels(result: RegionResult) -> list[Panel]:
     if not {"reports", "infections"} <= set(fit.bands):
         return []
     predicted, repaired = fit.bands["reports"], repair(result.series)
-    seen = repaired if set(repaired.notes) <= set(fit.notes) else result.series
+    seen = repaired if np.isin(predicted.dates, repaired.end).all() else result.series
     values = (predicted.mean, *predicted.uncertainty.interval(level))
     _, reports, fitted = np.intersect1d(seen.end, predicted.dates, return_indices=True)
     by_report = np.full((3, len(seen)), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 from rtbayes.comparison.result import RegionResult
 from rtbayes.core.figures import band_line
 from rtbayes.core.wording import capital
-from rtbayes.plotting.chart import Axis, Panel
+from rtbayes.plotting.chart import Axis, Panel, span_of
 from rtbayes.plotting.palette import stream_colours
 from rtbayes.report.charts import counts, methods
 
@@ -32,8 +32,6 @@ def stream_panels(result: RegionResult) -> list[Panel]:
         if band := fit.bands.get(f"share:{name}"):
             line, usual = band_line("Ratio", colour, band, level), float(np.nanmedian(band.mean))
             axis = Axis((0, usual), decimals=max(0, 2 - int(np.floor(np.log10(usual)))))
-            title = (
-                f"{capital(name)} relative to {fit.diagnostics['steady']} of the same infections"
-            )
-            panels.append(Panel(title, [line], axis))
+            title = f"{capital(name)} relative to {fit.diagnostics['steady']} of the same infections, all dates"
+            panels.append(Panel(title, [line], axis, span=span_of(band.dates)))
     return panels
