@@ -10,6 +10,7 @@ import pandas as pd
 
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.estimates import as_frame
+from rtbayes.batch.pooling import pooled
 from rtbayes.batch.runner import nothing_usable, run
 from rtbayes.comparison.job import Job
 from rtbayes.comparison.methods import Method
@@ -165,10 +166,9 @@ def compare(
             ``against_date``, ``against_lower``, ``against_upper``, ``against_where``,
             ``against_region``, ``against_level`` and ``against_start``.
     """
-    plan = make_plan(series, assumptions, Settings.among(locals()))
-    return Comparison(
-        *_sorted_out(plan, Job.compare, Cluster(surprises_raise=True), "Comparing"), plan.settings
-    )
+    cluster = Cluster(surprises_raise=True)
+    plan = pooled(make_plan(series, assumptions, Settings.among(locals())), cluster)
+    return Comparison(*_sorted_out(plan, Job.compare, cluster, "Comparing"), plan.settings)
 
 
 def compare_regions(
@@ -204,7 +204,7 @@ def compare_regions(
     from rtbayes.batch.reports import write_reports
 
     cluster = Cluster(workers, scheduler)
-    plan = make_plan(regions, assumptions, Settings.among(locals()))
+    plan = pooled(make_plan(regions, assumptions, Settings.among(locals())), cluster, resume=True)
     write_reports(plan, Path(out), cluster, unread={})
     return load(out)
 
@@ -227,7 +227,7 @@ def estimate_regions(
     The arguments are those of :func:`compare_regions`.
     """
     cluster = Cluster(workers, scheduler)
-    plan = make_plan(regions, assumptions, Settings.among(locals()))
+    plan = pooled(make_plan(regions, assumptions, Settings.among(locals())), cluster)
     rows, failed = _sorted_out(plan, as_frame, cluster, "Estimating")
     return stack(region.table for region in rows.values()), failed
 

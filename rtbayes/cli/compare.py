@@ -43,6 +43,7 @@ def command(
     ] = False,
 ) -> None:
     """Estimate Rt by several methods, and write a report on where and why they differ."""
+    from rtbayes.batch.pooling import pooled
     from rtbayes.batch.reports import write_reports
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison.plan import make_plan
@@ -64,6 +65,7 @@ def command(
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.settings})
         inputs = [Path(name) for name in named if name]
         try:
+            plan = pooled(plan, cluster, resume=True)
             written = write_reports(plan, out, cluster, unread=reading.failed, inputs=inputs)
         except KeyboardInterrupt:
             resumable = " Run the same command to resume." * (len(plan.jobs) > 1)

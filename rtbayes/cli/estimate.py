@@ -30,13 +30,14 @@ def command(
     """Estimate Rt and print it as CSV, by the renewal model unless --method says otherwise."""
     from rtbayes.batch import runner
     from rtbayes.batch.estimates import as_csv
+    from rtbayes.batch.pooling import pooled
     from rtbayes.comparison.plan import make_plan
 
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     with ExitStack() as running:
         running.enter_context(progress_bars())
         settings = run.settings(methods, renewal, methods=methods.method or "random-walk")
-        plan = make_plan(reading.regions, assumptions, settings)
+        plan = pooled(make_plan(reading.regions, assumptions, settings), cluster)
         outcomes = runner.run(as_csv, plan.jobs, cluster, doing="Estimating")
         names = (job.region for job in plan.jobs)
         regions: Regions = zip(names, running.enter_context(closing(outcomes)), strict=True)

@@ -14,6 +14,7 @@ from rtbayes.comparison.methods import Method, fit_labelled, is_random_walk
 from rtbayes.comparison.nowcasting import corrected
 from rtbayes.comparison.pairs import divergence_table, measure, paired
 from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.streams import with_streams_alone
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.incomplete import flag_incomplete
@@ -120,6 +121,10 @@ class Job:
         for label, estimate in estimates.items():
             if not is_random_walk(estimate.estimator):
                 estimates[label] = flag_incomplete(estimate, self.series, diagnosis.findings)
+            if label == reference or not is_random_walk(estimate.estimator):
+                estimates[label] = with_streams_alone(
+                    estimates[label], self.series, self.assumptions, self.seed
+                )
         if isinstance(self.external, Estimate):
             estimates[EXTERNAL] = replace(self.external, assumptions=self.assumptions)
         more = {(reference, EXTERNAL): check.pair} if check else {}
