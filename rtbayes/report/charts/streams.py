@@ -32,6 +32,7 @@ def stream_panels(result: RegionResult) -> list[Panel]:
         if band := fit.bands.get(f"share:{name}"):
             line, usual = band_line("Ratio", colour, band, level), float(np.nanmedian(band.mean))
             axis = Axis((0, usual), decimals=max(0, 2 - int(np.floor(np.log10(usual)))))
-            title = f"{capital(name)} relative to {fit.diagnostics['steady']} of the same infections, all dates"
+            steady = fit.diagnostics["steady"]
+            title = f"{capital(name)} relative to {steady} of the same infections, all dates"
             panels.append(Panel(title, [line], axis, span=span_of(band.dates)))
     return panels

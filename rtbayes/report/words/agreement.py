@@ -100,7 +100,8 @@ def conclusion(rows: list[MethodRow]) -> str:
         )
     elif outside:
         said = f"The methods differ on the size of Rt: on {day} they give from {spread}"
-        said += {(1,): f", {everyone} above 1", (-1,): f", {everyone} below 1"}.get((*sides,), "")
+        if sides in ({1}, {-1}):
+            said += f", {everyone} {'above' if latest.mean > 1 else 'below'} 1"
     else:
         said = (
             f"The methods agree: on {day} {everyone} put Rt within the {reference.name}'s "
