@@ -1,11 +1,12 @@
 """The manual's examples run in an empty folder, its links lead somewhere, and its site builds."""
 
 import html
-import os
+import io
 import re
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import nbformat
@@ -22,7 +23,6 @@ README, NOTEBOOK = ROOT / "README.md", ROOT / "docs/notebook.ipynb"
 PAGES = [README, NOTEBOOK, *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 FLAGS = {flag for command in COMMANDS.values() for p in command.params for flag in p.opts}
-THIS_CHECKOUT = f'rtbayes() {{ {shlex.quote(sys.executable)} -m rtbayes "$@"; }}\n'
 
 
 def name(page):
@@ -58,20 +58,37 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def commands(script):
+    """Each line's arguments to rtbayes, and the file after its `>`, if any."""
+    for line in script.replace("\\\n", " ").splitlines():
+        words = shlex.shlex(line, posix=True, punctuation_chars=True)
+        words.whitespace_split = True
+        match list(words):
+            case ["rtbayes", *arguments, ">", file]:
+                yield arguments, file
+            case ["rtbayes", *arguments]:
+                yield arguments, None
+            case [_, *_]:
+                pytest.fail(f"Only rtbayes can be run, so use a console block for: {line}")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=name)
-def test_the_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
+def test_the_examples_run_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
+    """Commands run in this process, since starting Python costs more than most of them do."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {"__name__": __name__}
     for language, code in examples(page):
         if language == "python":
-            exec(compile(code, name(page), "exec"), names)
-        else:
-            shell = ["bash", "-e", "-o", "pipefail", "-c", THIS_CHECKOUT + code]
-            run = subprocess.run(shell, capture_output=True, text=True)
-            assert run.returncode == 0, code + run.stderr
+            with redirect_stdout(io.StringIO()):
+                exec(compile(code, name(page), "exec"), names)
+            continue
+        for arguments, file in commands(code):
+            run = cli(*arguments)
+            assert run.code == 0, run.err
+            if file:
+                Path(file).write_text(run.out, encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
