@@ -1,6 +1,7 @@
 """The model in PyMC, written plainly and generatively: to inspect, to simulate from, to extend."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,11 @@ from rtbayes.bayesian.model.densities import LEAST_DISPERSION
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.bayesian.model.terms import Hyperparameter
 from rtbayes.core.errors import MAX_COUNT
+
+# The walk's prior is drawn by NumPy, which is quick enough and nothing that a user could mend.
+warnings.filterwarnings(
+    "ignore", "Numba will use object mode to run CustomDist_(momentum_quantile|step|walk_steps)_rv"
+)
 
 
 class Tensors:

@@ -10,7 +10,7 @@ from rtbayes.bayesian.model import Arcsine, IndexCases, Model, Stream
 from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.core.arrays import Floats
-from rtbayes.core.dates import WEEKDAYS
+from rtbayes.core.dates import DAY, WEEKDAYS
 
 
 def dimensions(model: Model) -> tuple[dict[str, Any], dict[str, str]]:
@@ -31,7 +31,10 @@ def dimensions(model: Model) -> tuple[dict[str, Any], dict[str, str]]:
         elif labels is not None:
             dim, values = f"{unknown.name}_label", list(labels)
         elif days is not None and days.min() >= 0:
-            dim, values = f"{unknown.name}_date", list(model.dates.take(days, mode="clip"))
+            if unknown.name == "offspring":  # its first cohort starts before day one
+                cohorts = model.transmission.cohorts(model.timeline)
+                days = np.unique(cohorts, return_index=True)[1] - model.timeline.lead
+            dim, values = f"{unknown.name}_date", list(model.dates[0] + DAY * days)
         else:
             dim, values = f"{unknown.name}_index", list(range(unknown.size))
         if len(set(values)) < len(values):  # ArviZ cannot select by labels that repeat

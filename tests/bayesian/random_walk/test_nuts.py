@@ -1,52 +1,95 @@
+"""The estimator by NUTS, and what either solver gives ArviZ."""
+
+import dataclasses
+import pickle
+
+import arviz as az
 import numpy as np
 import pytest
+from scipy import stats
 
 import rtbayes as rb
-
-pytestmark = pytest.mark.slow
+from rtbayes.bayesian.random_walk import sampling
 
 MURRELLS = rb.Assumptions("sir:mean=7", "murrell")
+LAPLACE = rb.RandomWalk(inference="laplace")
 
 
 @pytest.fixture(scope="module")
 def epidemic():
-    # As long as South Africa's series, so that one compiled model serves both.
-    return rb.simulate("waves", MURRELLS, seed=5, days=90, cases=500)[0]
+    return rb.simulate("waves", MURRELLS, seed=5, days=60, cases=500)[0]
 
 
 @pytest.fixture(scope="module")
-def sampled(epidemic):
-    return rb.RandomWalk(draws=600).fit(epidemic.series, MURRELLS, seed=1)
+def quick(epidemic):
+    return LAPLACE.fit(epidemic.series, MURRELLS, seed=1)
 
 
-def test_nuts_recovers_a_simulated_rt(epidemic, sampled):
+@pytest.mark.slow
+def test_nuts_recovers_a_simulated_rt_and_laplace_agrees(epidemic, quick):
+    sampled = rb.RandomWalk(draws=600).fit(epidemic.series, MURRELLS, seed=1)
     lower, upper = sampled.bounds()
     assert sampled.converged
     assert sampled.diagnostics["inference"] == "nuts"
     assert np.mean((lower <= epidemic.true_rt) & (epidemic.true_rt <= upper)) >= 0.9
     assert np.abs(sampled.mean - epidemic.true_rt)[7:-7].mean() < 0.06
+    assert 0 < np.abs(quick.mean - sampled.mean).mean() < 0.02
+    assert 0.85 < np.diff(quick.bounds(), axis=0).mean() / (upper - lower).mean() < 1.15
 
 
-def test_laplace_agrees_with_nuts(epidemic, sampled):
-    quick = rb.RandomWalk(inference="laplace").fit(epidemic.series, MURRELLS, seed=1)
-    assert np.abs(quick.mean - sampled.mean).mean() < 0.02
-    assert (
-        0.85
-        < np.diff(quick.bounds(), axis=0).mean() / np.diff(sampled.bounds(), axis=0).mean()
-        < 1.15
-    )
-
-
-def test_a_fit_that_fails_its_checks_says_so_on_every_row(epidemic):
-    estimate = rb.RandomWalk(draws=10).fit(epidemic.series, MURRELLS, seed=1)
+def test_a_fit_that_fails_its_checks_says_so_on_every_row(epidemic, monkeypatch):
+    monkeypatch.setattr(sampling, "nuts", lambda fit, **_: fit)
+    monkeypatch.setattr(sampling, "checks_of", lambda _: sampling.Checks(1.0, 900, 120, 0, 500))
+    estimate = rb.RandomWalk().fit(epidemic.series, MURRELLS, seed=1)
     assert not estimate.converged
     assert estimate.to_frame().flag.str.contains("not_converged").all()
     assert "not_converged" in estimate.latest().flag
+    assert "tail ESS 120" in estimate.notes[0].message
 
 
+def test_the_tree_is_not_built_until_it_is_asked_for(epidemic, monkeypatch):
+    monkeypatch.setattr(sampling, "to_arviz", lambda *_: pytest.fail("it was built"))
+    estimate = LAPLACE.fit(epidemic.series, MURRELLS, seed=1)
+    copy = pickle.loads(pickle.dumps(dataclasses.replace(estimate, notes=())))
+    assert copy.posterior_to_store() is None
+    monkeypatch.undo()
+    assert copy.posterior.identical(estimate.posterior)
+
+
+def test_the_tree_has_the_estimates_own_rt_and_likelihood(epidemic, quick):
+    tree, counts = quick.posterior, epidemic.series.cases
+    draws = tree["posterior"]
+    assert {"rt", "infections", "weekday", "step", "momentum", "dispersion"} < set(draws)
+    day = draws["rt"].sel(date=str(quick.dates[30]))
+    assert float(day.mean()) == pytest.approx(quick.mean[30], abs=0.01)
+    size = 1 / (draws["dispersion"].to_numpy()[..., None] ** 2 + 1e-6)
+    wanted = stats.nbinom.logpmf(counts, size, size / (size + draws["expected"].to_numpy()))
+    np.testing.assert_allclose(tree["log_likelihood"]["reports"], wanted, atol=1e-6)
+    lower, upper = tree["posterior_predictive"]["reports"].quantile([0.25, 0.75], ["chain", "draw"])
+    assert 0.35 < np.mean((lower <= counts) & (counts <= upper)) < 0.75
+    assert tree["prior"]["rt"][..., 30].std() > 5 * day.std()
+    assert 5 < az.loo(tree).p < 25
+
+
+def test_the_pymc_model_has_its_free_variables_in_the_tree(epidemic, quick):
+    model, draws = LAPLACE.model(epidemic.series, MURRELLS), quick.posterior["posterior"]
+    for variable in model.free_RVs:
+        assert draws[variable.name].dims[2:] == tuple(
+            model.named_vars_to_dims.get(variable.name, ())
+        )
+    assert {"innovations", "seed", "effects", "rt", "infections", "reports"} < set(model.named_vars)
+
+
+def test_earlier_outbreaks_are_further_groups():
+    wave = np.round(80 * np.exp(-(((np.arange(50) - 25) / 9) ** 2)))
+    series = rb.CaseSeries.from_counts(np.r_[wave, np.zeros(90), wave])
+    tree = LAPLACE.fit(series, "gamma:mean=4,sd=2", seed=1).posterior
+    first, last = (each["posterior"]["date"].to_numpy() for each in (tree["outbreak_1"], tree))
+    assert first[0] < series.dates[25] < first[-1] < last[0] < series.dates[165] < last[-1]
+
+
+@pytest.mark.slow
 def test_the_main_job_converges_on_south_africa(data, cli, tmp_path):
-    import arviz as az
-
     counts = data / "papers/za_provincial_cumulative_confirmed_2020-06-03.csv"
     model = ["--generation", "sir:mean=7", "--delay", "murrell"]
     assert cli("compare", counts, "--region", "total", *model, "--out", tmp_path).code == 0
@@ -54,6 +97,7 @@ def test_the_main_job_converges_on_south_africa(data, cli, tmp_path):
     assert not posterior["sample_stats"]["diverging"].any()
     assert az.rhat(posterior, var_names="rt")["rt"].max() <= 1.01
     assert az.ess(posterior, var_names="rt", method="bulk")["rt"].min() >= 400
+    assert {"log_likelihood", "posterior_predictive", "prior"} < set(posterior.children)
     saved = rb.load(tmp_path)["total"].estimates["random-walk"]
     assert saved.converged
     assert saved.mean == pytest.approx(
