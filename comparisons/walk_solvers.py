@@ -1,6 +1,7 @@
 """NUTS's checks on two series of each branching-process suite, and how close Laplace comes.
 
 The suites are in the folder ``branching`` of the reference data, which RTBAYES_DATA names.
+``south-africa`` is the README's comparison, which is harder: a sudden change has no certain day.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import pandas as pd
 
 import rtbayes as rb
 from comparisons import suites
+from comparisons.data import fetch
 
 _NO_DELAY = ("k0.1-onsets", "episim-sars")
 _READING: dict[str, dict[str, Any]] = {
@@ -32,7 +34,7 @@ def main() -> None:
         raise rb.InputError("This study needs the reference data. Set RTBAYES_DATA to its folder.")
     folder, rows = folder / "branching", []
     names = sorted(path.name.removesuffix(".truth.csv") for path in folder.glob("*.truth.csv"))
-    for suite in asked.suites or names:
+    for suite in asked.suites or [*names, "south-africa"]:
         for series, assumptions in _cases(folder, suite, asked.series):
             row = {"series": f"{suite} {series.region}"} | both(series, assumptions, asked.draws)
             shown = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
@@ -49,6 +51,10 @@ def _cases(folder: Path, suite: str, count: int) -> Iterator[tuple[rb.CaseSeries
         own = folder / f"{suite}.{kind}.csv"
         return str(own if own.exists() else folder / f"{kind}.csv")
 
+    if suite == "south-africa":
+        counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
+        yield rb.read(counts, region="total"), rb.Assumptions("sir:mean=7", "murrell")
+        return
     delay = None if suite in _NO_DELAY else weights("delay")
     options = {"counts": "new", "cases_column": "cases", **_READING.get(suite, {})}
     for series in list(rb.read_regions(folder / f"{suite}.csv", **options))[:count]:

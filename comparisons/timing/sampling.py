@@ -1,4 +1,4 @@
-"""NUTS against the textbook walk, and how much of a second run is spent before it samples."""
+"""NUTS against the textbook walk, and how long the next day's run takes to start sampling."""
 
 import sys
 import tempfile
@@ -88,19 +88,14 @@ def second_run(sizes: Sizes) -> list[str]:
     counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
     options = ["--region=total", "--generation=sir:mean=7", "--delay=murrell"]
     with tempfile.TemporaryDirectory() as out:
-        command = (
-            sys.executable,
-            HERE / "watch_sampler.py",
-            "compare",
-            counts,
-            *options,
-            "--out",
-            out,
+        command = sys.executable, HERE / "watch_sampler.py", "compare", counts, *options
+        first, second = (
+            output_of(*command, f"--end={end}", "--out", out).split()[-3:]
+            for end in ("2020-06-02", "2020-06-03")
         )
-        first, second = (output_of(*command).split()[-3:] for _ in range(2))
     before, during, whole = map(float, second)
     measured = (
-        f"{before:.0f} s before sampling ({float(first[0]):.0f} s in the first run), "
+        f"{before:.0f} s before sampling ({float(first[0]):.0f} s the day before), "
         f"{during:.0f} s sampling, {whole:.0f} s in all"
     )
     return [measured]

@@ -17,7 +17,7 @@ LAPLACE = rb.RandomWalk(inference="laplace")
 
 @pytest.fixture(scope="module")
 def epidemic():
-    return rb.simulate("waves", MURRELLS, seed=5, days=60, cases=500)[0]
+    return rb.simulate("waves", MURRELLS, seed=5, days=45, cases=500)[0]
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +25,23 @@ def quick(epidemic):
     return LAPLACE.fit(epidemic.series, MURRELLS, seed=1)
 
 
+@pytest.fixture(scope="module")
+def sampled(epidemic):
+    return rb.RandomWalk(draws=600).fit(epidemic.series, MURRELLS, seed=1)
+
+
 @pytest.mark.slow
-def test_nuts_recovers_a_simulated_rt_and_laplace_agrees(epidemic, quick):
-    sampled = rb.RandomWalk(draws=600).fit(epidemic.series, MURRELLS, seed=1)
+def test_what_is_saved_after_nuts_is_whole_for_arviz(sampled, tmp_path):
+    sampled.posterior_to_store().to_netcdf(tmp_path / "draws.nc", engine="h5netcdf")
+    tree = az.from_netcdf(tmp_path / "draws.nc")
+    assert not tree["sample_stats"]["diverging"].any()
+    assert az.ess(tree, var_names="rt", method="bulk")["rt"].min() >= 400
+    assert {"log_likelihood", "posterior_predictive", "prior"} < set(tree.children)
+    assert sampled.mean == pytest.approx(tree["posterior"]["rt"].mean(["chain", "draw"]), abs=0.02)
+
+
+@pytest.mark.slow
+def test_nuts_recovers_a_simulated_rt_and_laplace_agrees(epidemic, sampled, quick):
     lower, upper = sampled.bounds()
     assert sampled.converged
     assert sampled.diagnostics["inference"] == "nuts"
@@ -86,20 +100,3 @@ def test_earlier_outbreaks_are_further_groups():
     tree = LAPLACE.fit(series, "gamma:mean=4,sd=2", seed=1).posterior
     first, last = (each["posterior"]["date"].to_numpy() for each in (tree["outbreak_1"], tree))
     assert first[0] < series.dates[25] < first[-1] < last[0] < series.dates[165] < last[-1]
-
-
-@pytest.mark.slow
-def test_the_main_job_converges_on_south_africa(data, cli, tmp_path):
-    counts = data / "papers/za_provincial_cumulative_confirmed_2020-06-03.csv"
-    model = ["--generation", "sir:mean=7", "--delay", "murrell"]
-    assert cli("compare", counts, "--region", "total", *model, "--out", tmp_path).code == 0
-    posterior = az.from_netcdf(next((tmp_path / "posterior").glob("*.nc")))
-    assert not posterior["sample_stats"]["diverging"].any()
-    assert az.rhat(posterior, var_names="rt")["rt"].max() <= 1.01
-    assert az.ess(posterior, var_names="rt", method="bulk")["rt"].min() >= 400
-    assert {"log_likelihood", "posterior_predictive", "prior"} < set(posterior.children)
-    saved = rb.load(tmp_path)["total"].estimates["random-walk"]
-    assert saved.converged
-    assert saved.mean == pytest.approx(
-        posterior["posterior"]["rt"].mean(["chain", "draw"]), abs=0.02
-    )

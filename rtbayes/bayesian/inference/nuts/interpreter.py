@@ -26,6 +26,7 @@ COPY, ADD, MULTIPLY, EXP, LOG, LOG_GAMMA, CUMULATE, GATHER, PRODUCT, RENEW, WALK
 def _forwards(step: Ints, reals: Floats, whole: Ints, values: Floats) -> None:
     operation, size, width = step[0], step[2], step[6]
     out, a, b = values[step[1] :][:size], values[step[3] :], values[step[4] :]
+    c, work = values[step[5] :][:width], values[step[1] + size :]
     reals, whole = reals[step[7] :], whole[step[8] :]
     if operation == COPY:
         for i in range(size):
@@ -52,15 +53,12 @@ def _forwards(step: Ints, reals: Floats, whole: Ints, values: Floats) -> None:
         for i in range(size):
             out[i] = a[whole[i]]
     elif operation == PRODUCT:
-        kernels.product(reals, whole, whole[size + 1 :], a, out)
+        for i in range(size):
+            out[i] = kernels.row_times((reals, whole, whole[size + 1 :]), i, a)
+    elif operation == RENEW:
+        kernels.renew((reals, whole, whole[size + 1 :]), (a, b, c), work, out)
     else:
-        c, work = values[step[5] :][:width], values[step[1] + size :]
-        if operation == RENEW:
-            kernels.renew(reals, whole, whole[size + 1 :], a[:size], b, c, work, out)
-        else:
-            rank, own = whole[0], reals[width:]
-            directions = own[rank : rank + width * rank].reshape((width, rank))
-            kernels.walk(directions, own[:rank], reals, a, b, c, work, out)
+        kernels.walk(_walk_data(reals, width, whole[0]), (a, b, c), work, out)
 
 
 @compiled
@@ -68,7 +66,9 @@ def _backwards(step: Ints, reals: Floats, whole: Ints, values: Floats, slopes: F
     operation, size, width = step[0], step[2], step[6]
     out, a, b = values[step[1] :][:size], values[step[3] :], values[step[4] :]
     g, g_a, g_b = slopes[step[1] :][:size], slopes[step[3] :], slopes[step[4] :]
+    c, work = values[step[5] :][:width], values[step[1] + size :]
     reals, whole = reals[step[7] :], whole[step[8] :]
+    g_all = g_a, g_b, slopes[step[5] :]
     if operation <= ADD:
         for i in range(size):
             g_a[i] += g[i]
@@ -99,14 +99,17 @@ def _backwards(step: Ints, reals: Floats, whole: Ints, values: Floats, slopes: F
         for i in range(size):
             g_a[whole[i]] += g[i]
     elif operation == PRODUCT:
-        kernels.product_back(reals, whole, whole[size + 1 :], g_a, g)
+        for i in range(size):
+            kernels.row_times_back((reals, whole, whole[size + 1 :]), i, g_a, g[i])
+    elif operation == RENEW:
+        kernels.renew_back((reals, whole, whole[size + 1 :]), (a, b, c), out, g_all, g)
     else:
-        c, g_c, work = values[step[5] :][:width], slopes[step[5] :], values[step[1] + size :]
-        if operation == RENEW:
-            firsts = whole[size + 1 :]
-            kernels.renew_back(reals, whole, firsts, a[:size], b, c, out, g_a, g_b, g_c, g)
-        else:
-            kernels.walk_back(whole[0], reals, a[:width], b, c, work, out, g_a, g_b, g_c, g)
+        kernels.walk_back(_walk_data(reals, width, whole[0]), (a, b, c), work, out, g_all, g)
+
+
+@compiled
+def _walk_data(reals: Floats, count: int, rank: int) -> kernels.Three:
+    return reals[:count], reals[count : count + rank], reals[count + rank :]
 
 
 def _cached() -> Callable[..., tuple[float, Floats]]:

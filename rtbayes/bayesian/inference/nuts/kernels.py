@@ -3,9 +3,6 @@
 A ``*_back`` function adds to the slopes of its twin's arguments; ``g_x`` is the slope of the log
 density in ``x``. Everything is a plain loop, because Numba takes far longer to compile array
 expressions.
-
-A matrix is given by its rows, each dense from its first entry to its last: row i has the entries
-``entries[starts[i] : starts[i + 1]]``, from the column ``firsts[i]`` on.
 """
 
 import math
@@ -20,32 +17,28 @@ allocating = numba.njit(**_OPTIONS, _nrt=True)
 compiled = numba.njit(**_OPTIONS, _nrt=False)  # counting references costs more than short loops
 
 
+type Rows = tuple[Floats, Ints, Ints]
+"""A matrix's entries, starts and firsts: row i is dense from the column ``firsts[i]`` on, with the
+entries from ``starts[i]`` to ``starts[i + 1]``."""
+
+type Three = tuple[Floats, Floats, Floats]
+
+
 @compiled
-def _row_times(entries: Floats, start: int, end: int, vector: Floats, first: int) -> float:
-    total = 0.0
-    for k in range(np.uint64(end - start)):  # unsigned indices let the loop be vectorised
-        total += entries[np.uint64(start) + k] * vector[np.uint64(first) + k]
+def row_times(matrix: Rows, row: int, vector: Floats) -> float:
+    entries, starts, firsts = matrix
+    start, first, total = np.uint64(starts[row]), np.uint64(firsts[row]), 0.0
+    for k in range(np.uint64(starts[row + 1]) - start):  # unsigned, so that it is vectorised
+        total += entries[start + k] * vector[first + k]
     return total
 
 
 @compiled
-def _add_row(entries: Floats, start: int, end: int, vector: Floats, first: int, by: float) -> None:
-    for k in range(np.uint64(end - start)):
-        vector[np.uint64(first) + k] += by * entries[np.uint64(start) + k]
-
-
-@compiled
-def product(entries: Floats, starts: Ints, firsts: Ints, vector: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = _row_times(entries, starts[i], starts[i + 1], vector, firsts[i])
-
-
-@compiled
-def product_back(
-    entries: Floats, starts: Ints, firsts: Ints, g_vector: Floats, g_out: Floats
-) -> None:
-    for i in range(len(g_out)):
-        _add_row(entries, starts[i], starts[i + 1], g_vector, firsts[i], g_out[i])
+def row_times_back(matrix: Rows, row: int, g_vector: Floats, g_total: float) -> None:
+    entries, starts, firsts = matrix
+    start, first = np.uint64(starts[row]), np.uint64(firsts[row])
+    for k in range(np.uint64(starts[row + 1]) - start):
+        g_vector[first + k] += g_total * entries[start + k]
 
 
 @compiled
@@ -60,48 +53,31 @@ def digamma(x: float) -> float:
 
 
 @compiled
-def renew(
-    entries: Floats,
-    starts: Ints,
-    firsts: Ints,
-    r: Floats,
-    factors: Floats,
-    sources: Floats,
-    infectious: Floats,
-    local: Floats,
-) -> None:
+def renew(weights: Rows, arguments: Three, infectious: Floats, local: Floats) -> None:
     """The renewal equation: local = r · W · infectious, infectious = factors · (sources + local).
 
     ``factors``, ``sources`` and ``infectious`` are histories, which start before day one.
     """
-    lead = len(sources) - len(r)
+    r, factors, sources = arguments
+    lead = len(sources) - len(local)
     for t in range(len(sources)):
         infectious[t] = factors[t] * sources[t]
-    for t in range(len(r)):
-        local[t] = r[t] * _row_times(entries, starts[t], starts[t + 1], infectious, firsts[t])
+    for t in range(len(local)):
+        local[t] = r[t] * row_times(weights, t, infectious)
         infectious[lead + t] += factors[lead + t] * local[t]
 
 
 @allocating
 def renew_back(
-    entries: Floats,
-    starts: Ints,
-    firsts: Ints,
-    r: Floats,
-    factors: Floats,
-    sources: Floats,
-    local: Floats,
-    g_r: Floats,
-    g_factors: Floats,
-    g_sources: Floats,
-    g_local: Floats,
+    weights: Rows, arguments: Three, local: Floats, slopes: Three, g_local: Floats
 ) -> None:
-    lead, g_infectious = len(sources) - len(r), np.zeros(len(sources))
-    for t in range(len(r) - 1, -1, -1):
+    (r, factors, sources), (g_r, g_factors, g_sources) = arguments, slopes
+    lead, g_infectious = len(sources) - len(local), np.zeros(len(sources))
+    for t in range(len(local) - 1, -1, -1):
         g_own = g_local[t] + g_infectious[lead + t] * factors[lead + t]
         g_r[t] += g_own * local[t] / r[t]
         g_factors[lead + t] += g_infectious[lead + t] * local[t]
-        _add_row(entries, starts[t], starts[t + 1], g_infectious, firsts[t], g_own * r[t])
+        row_times_back(weights, t, g_infectious, g_own * r[t])
     for t in range(len(sources)):
         g_factors[t] += g_infectious[t] * sources[t]
         g_sources[t] += g_infectious[t] * factors[t]
@@ -141,16 +117,7 @@ def _parts(work: Floats, count: int, rank: int) -> tuple:
 
 
 @allocating
-def walk(
-    directions: Floats,
-    targets: Floats,
-    second: Floats,
-    d: Floats,
-    carry: Floats,
-    z: Floats,
-    work: Floats,
-    out: Floats,
-) -> None:
+def walk(data: Three, arguments: Three, work: Floats, out: Floats) -> None:
     """s[t] = carry[t] · s[t-1] + second[t] · s[t-2] + d[t] · ε[t], then the log density of z.
 
     With the likelihood taken as -|Fᵀs - β|² / 2, ε is normal with precision I + MMᵀ, where
@@ -158,7 +125,9 @@ def walk(
     normal, ε = z + M·L⁻ᵀ·[L⁻¹β - (L + I)⁻¹·Mᵀz] has exactly that distribution, and the log
     Jacobian is -Σ log Lᵢᵢ. F is ``directions[t, k]`` and β is ``targets``.
     """
-    count, rank = directions.shape
+    (second, targets, entries), (d, carry, z) = data, arguments
+    count, rank = len(second), len(targets)
+    directions = entries[: count * rank].reshape((count, rank))
     carried, m, root, normals, vectors = _parts(work, count, rank)
     for t in range(count - 1, -1, -1):
         one, two = min(t + 1, count - 1), min(t + 2, count - 1)
@@ -193,19 +162,10 @@ def walk(
 
 @allocating
 def walk_back(
-    rank: int,
-    second: Floats,
-    d: Floats,
-    carry: Floats,
-    z: Floats,
-    work: Floats,
-    out: Floats,
-    g_d: Floats,
-    g_carry: Floats,
-    g_z: Floats,
-    g_out: Floats,
+    data: Three, arguments: Three, work: Floats, out: Floats, slopes: Three, g_out: Floats
 ) -> None:
-    count = len(d)
+    (second, targets, _), (d, carry, z), (g_d, g_carry, g_z) = data, arguments, slopes
+    count, rank = len(second), len(targets)
     carried, m, root, normals, vectors = _parts(work, count, rank)
     p, q, v = vectors[0], vectors[1], vectors[2]
     g_normals, g_one, g_two, g_density = np.empty(count), 0.0, 0.0, g_out[count]

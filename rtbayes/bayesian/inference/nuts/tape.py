@@ -82,7 +82,7 @@ def _recorded(value: Vector, size: int | None = None) -> Recorded:
 
 
 def _by_rows(matrix: Matrix) -> tuple[Floats, Ints]:
-    """A matrix as the kernels take it: its entries, then its rows' starts and first columns."""
+    """A matrix as ``kernels.Rows``: its entries, then its rows' starts and first columns."""
     rows = sparse.coo_array(matrix)
     firsts, ends = np.full(rows.shape[0], rows.shape[1]), np.zeros(rows.shape[0], dtype=int)
     np.minimum.at(firsts, rows.row, rows.col)

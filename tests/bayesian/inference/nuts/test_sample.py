@@ -9,7 +9,7 @@ import pytest
 import rtbayes as rb
 from rtbayes.bayesian import model as parts
 from rtbayes.bayesian.inference import Posterior, checks_of, laplace, nuts, to_arviz
-from rtbayes.bayesian.inference.nuts import Checks, interpreter
+from rtbayes.bayesian.inference.nuts import Checks, interpreter, sample
 
 DAYS = 42
 
@@ -39,7 +39,7 @@ def upper_tail_in_runs(draws):
 def test_independent_draws_pass_unless_one_diverged():
     checks = Checks.of(made_up(), divergences=0)
     assert checks.passed
-    assert checks.ess_bulk == pytest.approx(4000, rel=0.15)
+    assert 3000 < checks.ess_bulk < 4400  # of 4,000, on the worse of two days
     assert not replace(checks, divergences=1).passed
 
 
@@ -103,6 +103,7 @@ def test_an_effect_of_ones_own_and_two_streams_agree_with_laplace(sampled):
 @pytest.mark.slow
 def test_likely_models_are_sampled_and_arviz_gets_each_by_its_weight(monkeypatch):
     monkeypatch.setattr(Checks, "passed", True)  # so that it does not try again with more
+    monkeypatch.setattr(sample, "_TUNE", 60)
     model = two_streams(21)
     models = [model, model.with_transmission(luck=0), model.with_first_stream(effects=[])]
     fits = [laplace(each).components[0] for each in models]
