@@ -87,5 +87,6 @@ def refuse_unknown_parts(model: Model, user: str) -> None:
     renewal = model.transmission
     parts = [renewal.walk, renewal.seeding, *(hyper.prior for hyper in model.hyperparameters)]
     for part in parts:
-        if type(part) not in (Steps, Established, IndexCases, LogNormal, HalfNormal, Arcsine):
+        known = type(part) in (Steps, Established, LogNormal, HalfNormal, Arcsine)
+        if not (known or isinstance(part, IndexCases)):  # which may have any profile
             raise InputError(f"{user} cannot take a model with {type(part).__name__}. Use Laplace.")
