@@ -8,6 +8,7 @@ import numpy as np
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.posterior import Posterior, laplace
 from rtbayes.bayesian.random_walk import outbreaks, parts
+from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
@@ -39,6 +40,7 @@ def recent_part(series: CaseSeries, assumptions: Assumptions) -> CaseSeries:
 
 def quick_fit(series: CaseSeries, assumptions: Assumptions, priors: Priors) -> Posterior:
     """One Laplace fit of the outbreak that is going on, with no search for anomalies."""
+    series = preprocessed(series, repairing=True)
     reports = repair(series)
     complete = parts.completeness(series, assumptions).on(reports.dates)
     if not (chains := outbreaks.split(reports, assumptions, complete)):

@@ -10,6 +10,7 @@ from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.bayesian.random_walk.forecast import current_fit, future_totals, quick_fit, recent_part
 from rtbayes.comparison.forecasting.task import Forecaster, Task
 from rtbayes.core.arrays import Floats
+from rtbayes.core.distributions import moments
 from rtbayes.core.errors import Declined, InputError, suggest
 from rtbayes.core.notes import Note
 from rtbayes.core.specs import build, split_spec
@@ -18,6 +19,9 @@ from rtbayes.deterministic.forecasts.projection import DRAWS, Projection, damped
 from rtbayes.deterministic.forecasts.regression import DAMPING
 
 type Answer = tuple[Floats, tuple[Note, ...]]
+
+_WEIGHT, _WEIGHT_IF_WARNED = 0.2, 0.8
+_LEAST_WARNING = 5  # days: most of the first week that is forecast
 
 
 @dataclass(frozen=True)
@@ -96,14 +100,15 @@ class Ensemble:
     draw keeps its rank among the trend's, so the draws stay joint.
 
     Attributes:
-        weight: The renewal model's share.
+        weight: The renewal model's share. By default 0.2, but 0.8 where another count of the same
+            infections comes earlier, as cases do before deaths: only the model sees that one.
     """
 
-    weight: float = 0.2
+    weight: float | None = None
     renewal: Renewal = field(default_factory=Renewal, repr=False)
 
     def __post_init__(self) -> None:
-        if not 0 <= self.weight <= 1:
+        if self.weight is not None and not 0 <= self.weight <= 1:
             raise InputError(f"The weight cannot be {self.weight:g}. Give a share, like 0.2.")
 
     def forecast(self, task: Task) -> Answer:
@@ -114,8 +119,18 @@ class Ensemble:
         moved = np.log1p(model) + DampedTrend().projection(task).adjustment_of(*task.ahead)
         ranks = trend.argsort(axis=0).argsort(axis=0)
         moved = np.take_along_axis(np.sort(moved, axis=0), ranks, axis=0)
-        logs = (1 - self.weight) * np.log1p(trend) + self.weight * moved
+        usual = _WEIGHT_IF_WARNED if _warning_days(task) >= _LEAST_WARNING else _WEIGHT
+        weight = usual if self.weight is None else self.weight
+        logs = (1 - weight) * np.log1p(trend) + weight * moved
         return np.expm1(logs).clip(min=0).round(), notes
+
+
+def _warning_days(task: Task) -> float:
+    """By how many days the earliest count comes before the one that is forecast, on average."""
+    assert task.assumptions is not None
+    delays = {each.name: moments(each.delay.weights(0))[0] for each in task.series.streams}
+    main = task.assumptions.delay_mean
+    return delays.get(task.stream or "", main) - min([main, *delays.values()])
 
 
 FORECASTERS: dict[str, type[Forecaster]] = {

@@ -75,6 +75,19 @@ def test_another_stream_is_forecast_from_its_own_end():
         rb.forecast(series, methods=TREND, of="death")
 
 
+def test_cases_that_have_turned_foretell_the_turn_in_deaths():
+    def infections(days):
+        return 2000 * np.exp(np.where(days < 55, 0.02 * days, 1.1 - 0.06 * (days - 55)))
+
+    days, delay = np.arange(70), rb.Gamma(mean=18, sd=2)
+    deaths = OtherCount("deaths", daily(0.05 * infections(days - 18)), delay)
+    series = daily(infections(days - 4), streams=(deaths,))
+    ensemble, trend = rb.forecast(series, ASSUMED, ["ensemble", TREND], of="deaths")
+    truth = 0.05 * infections(np.arange(77, 84) - 18).sum()
+    assert np.median(ensemble.draws[:, 1]) == pytest.approx(truth, rel=0.2)
+    assert np.median(trend.draws[:, 1]) > 1.4 * truth
+
+
 def walks(shared):
     steps = np.random.default_rng(3).normal(0, 0.15, (9, 60))
     paths = np.exp(9 + np.cumsum(shared * steps[0] + (1 - shared) * steps[1:], axis=1)).round()
