@@ -61,11 +61,8 @@ def dating(result: RegionResult, brief: Brief) -> str:
     opening = f"Its date is {counted(behind, 'day')} before the data's end because"
     if delay and not brief.is_old and not brief.situation.get("none_since"):
         week = brief.situation.get("this_week") or {}
-        late = (
-            " and the last reports look incomplete"
-            if result.nowcast or week.get("incomplete")
-            else ""
-        )
+        late = " and the last reports look incomplete" if week.get("incomplete") else ""
+        late = " and reports are still coming in" if result.nowcast else late
         return (
             f"{opening} an infection takes about {counted(delay, 'day')} to show in the "
             f"{brief.quantity}{late}, so the latest infections have mostly not been seen yet."
