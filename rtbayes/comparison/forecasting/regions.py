@@ -10,12 +10,12 @@ from rtbayes.comparison.forecasting.methods import DampedTrend, Flat
 from rtbayes.comparison.forecasting.task import Forecaster, Task, counts_of
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.notes import Note
+from rtbayes.core.regions import total_among
 from rtbayes.core.totals import Totals
 from rtbayes.deterministic.forecasts.history import History
 from rtbayes.reading.parsing.vocabulary import names_a_total
 
 _STALE = 28 * DAY  # a region with no report for this long has stopped reporting
-_SAME_TOTAL = 0.02  # a total may differ from its parts by this share, as for unassigned cases
 _USUAL_CORRELATION, _ITS_WEEKS = 0.5, 4  # between regions' errors, and the weeks that it counts for
 
 
@@ -49,30 +49,14 @@ def parts_of_sum(tasks: Sequence[Task]) -> tuple[list[Task], list[Note]]:
         if task.origin <= latest - _STALE
     }
     parts = [task for task in tasks if task not in reasons]
-    if (whole := _total_among(parts)) is not None:
-        reasons[whole] = "it is already the total of the other regions"
+    whole = total_among([counts_of(task.series, task.stream) for task in parts], names_a_total)
+    if whole is not None:
+        reasons[parts[whole]] = "it is already the total of the other regions"
     notes = [
         Note("forecast_sum", f"'{task.series.region}' is left out of the sum, as {reason}.")
         for task, reason in reasons.items()
     ]
     return [task for task in parts if task not in reasons], notes
-
-
-def _total_among(tasks: Sequence[Task]) -> Task | None:
-    """The largest region, if its name or its recent counts show it to be the sum of the others."""
-    common = min(task.origin for task in tasks)
-    days = common - DAY * np.arange(8 * 7)
-    table = np.zeros((len(tasks), len(days)))
-    for row, task in zip(table, tasks, strict=True):
-        counts = counts_of(task.series, task.stream)
-        known = np.isin(days, counts.dates)
-        row[known] = np.nan_to_num(counts.daily())[np.searchsorted(counts.dates, days[known])]
-    weekly = table.reshape(len(tasks), -1, 7).sum(axis=2)
-    largest = int(weekly.sum(axis=1).argmax())
-    own, rest = weekly[largest], weekly.sum(axis=0) - weekly[largest]
-    adds_up = len(tasks) > 2 and np.abs(own - rest).sum() < _SAME_TOTAL * own.sum()
-    named = len(tasks) > 1 and names_a_total(tasks[largest].series.region)
-    return tasks[largest] if adds_up or named else None
 
 
 def error_correlation(tasks: Sequence[Task]) -> float:
