@@ -17,7 +17,7 @@ PICTURE = Path(__file__).parent.parent / "figures" / "report.png"
 CASES = "za_provincial_cumulative_confirmed_2020-06-03.csv"
 OPTIONS = ("--region", "total", "--generation", "sir:mean=7", "--delay", "murrell")
 TITLE = ("--title", "COVID-19 in South Africa")
-WIDTH = 1000
+WIDTH = 1100
 
 
 def photograph(report: Path) -> None:

@@ -23,7 +23,7 @@ from rtbayes.plotting.chart import Axis, Bars, Line, Panel, Shade, day_numbers, 
 from rtbayes.plotting.palette import CASES, INK, LATE, PARTIAL, WARNING, method_colours
 from rtbayes.report.words.problems import problems
 
-COUNTS = Axis((0, 4), decimals=0)
+COUNTS = Axis((0, 4), reach=1, decimals=0)
 _ONCE_IN = "Expected once all are in"
 
 
