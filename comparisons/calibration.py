@@ -64,7 +64,7 @@ def _from_the_prior(
 ) -> Iterator[tuple[rb.CaseSeries, Floats]]:
     generation, delay = _ASSUMPTIONS.generation_weights, _ASSUMPTIONS.delay_weights
     while True:
-        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 1.2, 0.3]) / 2.5)
+        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 1.2, 0.5]) / 2.7)
         growth = rng.normal(0, _PRIORS.first_r / _ASSUMPTIONS.generation_mean)
         steps = _sudden_steps(rng) if kind == "sudden" else _smooth_steps(rng)
         r = growth_to_r(growth, generation) * np.exp(np.cumsum(np.r_[0, steps]).clip(-20, 20))

@@ -47,7 +47,7 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
             found.append(Alternative(SMOOTH, 1.2, smooth))
         few = np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES
         if few and priors.luck and priors.offspring_dispersion is None:
-            found.append(Alternative(SUPERSPREADING, 0.3, superspreading))
+            found.append(Alternative(SUPERSPREADING, 0.5, superspreading))
     if model.timeline.first_rate < _FEW_AT_FIRST and series.cases[0] > 0:
         found.append(Alternative(INDEX_CASES, 0.8, index_cases, rival=True))
     return found

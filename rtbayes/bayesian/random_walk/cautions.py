@@ -18,7 +18,7 @@ from rtbayes.core.wording import chance
 
 _SHARP_TURN = 0.05  # in the slope of log R
 _SUDDEN_RISE = 1.4  # a ratio of R
-_SUGGESTED = 0.3  # the probability of superspreading that is worth telling: twice its prior
+_SUGGESTED = 0.3  # the probability of superspreading worth telling: well above its prior
 _CREDIBLE = 0.2  # the weight of an account of the last reports that cannot be dismissed
 _CLEAR_OF_ONE = 0.05  # in log R
 _LEAST_SILENCE = 14  # days

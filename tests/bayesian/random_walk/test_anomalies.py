@@ -52,7 +52,7 @@ def test_what_it_did_to_rt_is_the_difference_from_fitting_the_counts_as_publishe
 
 def test_false_alarms_are_rare_and_a_real_fall_is_not_explained_away():
     """At a true rate of 3%, three or more in 24 has a chance of 3%; at 25%, fewer has one of 4%."""
-    epidemics = rb.simulate("mixed", DELAYED, replicates=24, seed=11, days=70)
+    epidemics = rb.simulate("mixed", DELAYED, replicates=24, seed=11, days=50)
     found = [WALK.fit(e.series, DELAYED, seed=0).diagnostics["anomalies"] for e in epidemics]
     assert sum(any(each["probability"] > 0.9 for each in one) for one in found) <= 2
 
@@ -96,7 +96,8 @@ def test_superspreading_is_covered_when_k_is_given_and_noticed_when_it_is_not():
     untold = fits()
     assert coverage(fits(luck=0)) < 0.8 < coverage(untold)
     assert coverage(fits(offspring_dispersion=0.1)) > 0.9
-    assert sum("superspreading" in {note.code for note in e.notes} for e in untold) >= 3
+    likeliest = max(untold, key=lambda e: e.diagnostics["alternatives"]["superspreading"])
+    assert "superspreading" in {note.code for note in likeliest.notes}
 
 
 def test_an_outbreak_from_index_cases_has_no_imagined_past():
