@@ -118,10 +118,11 @@ def spec_of(estimator: object) -> str:
 
 
 def settings_of(estimator: object) -> Any:
-    """Every setting of an estimator as JSON, defaults included."""
+    """Every setting of an estimator as JSON, defaults included, but not what it has learnt."""
     if hasattr(estimator, "saved_settings"):
         return estimator.saved_settings
-    return plain(estimator) if dataclasses.is_dataclass(estimator) else {}
+    fields = dataclasses.fields(estimator) if dataclasses.is_dataclass(estimator) else ()
+    return plain({f.name: getattr(estimator, f.name) for f in fields if f.repr})
 
 
 def recent_trace(result: RegionResult) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""A saved comparison opens whole again, now and from the folder in format1/.
+"""A saved comparison opens whole again, now and from the folders in format1/ and format2/.
 
-That folder was written by rtbayes 0.1.0 from a simulated epidemic, less its page and figures.
-Never write it again: it stands for the folders that users keep.
+Those were written by rtbayes 0.1.0 and 0.2.0 from simulated epidemics, less pages and figures.
+Never write them again: they stand for the folders that users keep.
 """
 
 import json
@@ -18,10 +18,19 @@ import rtbayes as rb
 from rtbayes.core.estimate import Declarations
 from rtbayes.core.uncertainty import Uncertainty
 
-FORMAT_1 = Path(__file__).with_name("format1")
+FORMAT_1, FORMAT_2 = (Path(__file__).with_name(name) for name in ("format1", "format2"))
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5,mean_sd=0.5", "gamma:mean=3,sd=1.5")
 WALK = "random-walk:inference=laplace"
-TABLES = ("estimates", "cases", "divergence", "explanation", "fitted", "forecast", "pairs")
+TABLES = (
+    "estimates",
+    "cases",
+    "divergence",
+    "explanation",
+    "fitted",
+    "forecast",
+    "totals",
+    "pairs",
+)
 
 
 class Uniform(Uncertainty):
@@ -134,10 +143,14 @@ def test_a_folder_that_cannot_be_trusted_is_refused(saved, tmp_path, name, old, 
         rb.load(folder)
 
 
-@pytest.mark.parametrize("table", TABLES[:-1])
-def test_format_1_still_opens_to_the_tables_that_were_written_with_it(table):
-    written = pd.read_csv(FORMAT_1 / f"{table}.csv")
-    loaded = getattr(rb.load(FORMAT_1), table)
+@pytest.mark.parametrize(
+    "table",
+    sorted([*FORMAT_1.glob("*.csv"), *FORMAT_2.glob("*.csv")]),
+    ids=lambda t: f"{t.parent.name}/{t.stem}",
+)
+def test_an_old_folder_opens_to_the_tables_that_were_written_with_it(table):
+    written = pd.read_csv(table)
+    loaded = getattr(rb.load(table.parent), table.stem)
     numbers = list(written.select_dtypes("number"))
     assert len(written)
     assert_allclose(loaded[numbers].astype(float), written[numbers], rtol=1e-9, atol=1e-12)
@@ -154,3 +167,30 @@ def test_format_1_still_opens_to_its_summary_and_draws(tmp_path):
     assert result.external.reproduced
     assert result.estimates["Own"].posterior.posterior.r.shape == (1, 4)
     assert "Simulated" in comparison.save(tmp_path).read_text()
+
+
+@pytest.mark.parametrize(("folder", "region"), [(FORMAT_1, "Simulated"), (FORMAT_2, "Reporting")])
+def test_the_methods_in_an_old_folder_fit_again(folder, region):
+    result = rb.load(folder)[region]
+    for label, tolerance in (("cori", 0.01), (WALK, 0.1)):
+        saved = result.estimates[label]
+        again = saved.estimator.fit(result.series, result.assumptions, seed=0)
+        assert np.nanmean(np.abs(again.on(saved.dates) - saved.mean)) < tolerance
+
+
+def test_format_2_still_opens_to_its_summary():
+    comparison = rb.load(FORMAT_2)
+    entries = json.loads((FORMAT_2 / "summary.json").read_text())["regions"]
+    series, ended = comparison["Reporting"].series, comparison["Ended"].end_of_outbreak
+    assert comparison["Reporting"].effects["masks"] == pytest.approx(
+        entries["Reporting"]["effects"]["masks"]
+    )
+    assert ended.probability == entries["Ended"]["end_of_outbreak"]["probability"] > 0.99
+    assert_array_equal(series.triangle.totals(), series.cases)
+    assert (series.quantity, series.steady, len(series.streams[0].series)) == (
+        "admissions",
+        "deaths",
+        5,
+    )
+    assert list(map(str, [series.as_of, *series.holidays])) == ["2023-02-05", "2023-01-11"]
+    assert list(map(str, comparison["Ended"].assumptions.changes)) == ["2023-01-20"]
