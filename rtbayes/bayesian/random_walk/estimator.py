@@ -48,13 +48,15 @@ class RandomWalk(Priors):
         report ~ NegativeBinomial(Σ over its days of weekday[t] · Σₖ p[k] · I[t-k], dispersion)
 
     The step scale σ and the momentum ρ are learnt, so the same model follows sudden changes
-    (ρ near 0) and smooth trends (ρ near 1). The priors are settings too: see :class:`Priors`.
+    (ρ near 0) and smooth trends (ρ near 1). It is averaged by evidence with a smoother walk, with
+    superspreading and with a start from index cases, and over the likely reporting anomalies. The
+    priors are settings too: see :class:`Priors`.
 
     Attributes:
-        inference: ``nuts`` samples the PyMC model; ``laplace`` approximates the same posterior in
-            a fraction of a second; ``auto`` is NUTS for one region of up to 250 days.
+        inference: ``nuts`` samples the posterior; ``laplace`` approximates it in a fraction of
+            a second; ``auto`` is NUTS for one region of up to 250 days.
         forecast: The number of days to forecast.
-        repair: Whether to pool closed days and to leave out backlogs and outages first.
+        repair: Whether to allow for reporting anomalies, or else fit the counts as published.
         draws: NUTS's draws in each of its four chains; it takes more if its checks fail.
         pool: Whether the regions of a run borrow strength from each other.
         trend: What this region borrows. A run with ``pool`` learns it and sets it.
