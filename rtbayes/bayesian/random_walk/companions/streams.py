@@ -28,7 +28,7 @@ def preprocessed(series: CaseSeries, *, repairing: bool) -> CaseSeries:
         own = other.series
         if (own.cases > 0).any():
             own = repair(own) if repairing else own.without_negatives()
-            streams.append(replace(other, series=own))
+        streams.append(replace(other, series=own))
         said = [note.message for note in own.notes if note not in other.series.notes]
         if own.end[-1] > series.end[-1]:
             said += [f"Reports after {spell(series.end[-1])} are not used, as Rt ends there."]

@@ -23,9 +23,9 @@ _LARGE = 100.0
 so more cases than that say little more about the others."""
 
 _LEAST_SPREAD = 0.04  # of log R between regions
-_FAR = 3.0  # sds from the median, at which a region has half of its weight
-_MONTH = 29  # days, for which a region that was far off is held in doubt
-_FORTNIGHT = 15  # days, over which its weight changes
+_FAR = 2.0  # sds from the median, at which a region has half of its weight
+_THREE_WEEKS = 21  # days over which a departure is averaged, and for which it is then remembered
+_AVERAGED = 0.5  # the sd of that average, over the sd of one day's log R
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,19 +95,23 @@ class Index:
     def _trust(self) -> Floats:
         """From 1 where a region is like the others, to 0 where it is far from them."""
         departure, sd = self._departures
-        usual = (1.48 * _median(np.abs(departure), self._sizes)).clip(min=_LEAST_SPREAD)
-        distance = ndimage.maximum_filter1d(np.abs(departure) / np.hypot(sd, usual), _MONTH)
-        return ndimage.uniform_filter1d(1 / (1 + (distance / _FAR) ** 6), _FORTNIGHT).clip(min=1e-6)
+        lasting = np.abs(ndimage.uniform_filter1d(departure, _THREE_WEEKS))
+        usual = (1.48 * _median(lasting, self._sizes)).clip(min=_LEAST_SPREAD)
+        distance = ndimage.maximum_filter1d(lasting / np.hypot(_AVERAGED * sd, usual), _THREE_WEEKS)
+        trust = 1 / (1 + (distance / _FAR) ** 6)
+        return ndimage.uniform_filter1d(trust, _THREE_WEEKS // 2).clip(min=1e-6)
 
     def of(self, chosen: Bools) -> CaseSeries:
-        """The index of the chosen regions, on the scale of their sum."""
+        """The index of the chosen regions, as counts with about its own noise."""
         due, ratio, trust = self._due[chosen], self._ratio[chosen], self._trust[chosen]
         weights, regions = self._sizes[chosen] * trust, np.flatnonzero(chosen)
         growth = _mean(
             due[:, 1:] / np.where(due[:, 1:] * due[:, :-1] > 0, due[:, :-1], np.nan),
             weights[:, :-1],
         )
-        level = _chained(growth, (due * trust).sum(axis=0))
+        # Kish's effective size: the count that would be as noisy as this weighted mean is.
+        noise = (weights**2 / due.clip(min=1e-9)).sum(axis=0).clip(min=1e-300)
+        level = _chained(growth, weights.sum(axis=0) ** 2 / noise)
         # A day on which most of the weight is missing would be far noisier than the others.
         reported = (weights * np.isfinite(ratio)).sum(axis=0) >= weights.sum(axis=0) / 2
         counts = np.where(reported, level * _mean(ratio, weights), np.nan)
@@ -140,8 +144,8 @@ def _daily_imports(series: CaseSeries) -> Floats:
 
 
 def _median(values: Floats, weights: Floats) -> Floats:
-    """Each day's weighted median over regions."""
-    return np.quantile(values, 0.5, axis=0, weights=weights + 1e-12, method="inverted_cdf")
+    """Each day's median over regions. By the roots of the weights, so that a few cannot own it."""
+    return np.quantile(values, 0.5, axis=0, weights=weights**0.5 + 1e-12, method="inverted_cdf")
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:
