@@ -148,7 +148,9 @@ def _methods(rows: list[agreement.MethodRow]) -> Table:
         if row.verdict:
             word, recent = row.verdict.word, row.verdict.recent
             verdict = word if recent == word else f"{word}\nlately {recent}"
-        made.add_row(text(capital(row.name.replace(" method", ""))), number(value), *against, verdict)
+        made.add_row(
+            text(capital(row.name.replace(" method", ""))), number(value), *against, verdict
+        )
     return made
 
 

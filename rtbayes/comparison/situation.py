@@ -111,6 +111,7 @@ def situation(result: "RegionResult") -> dict[str, Any]:
         next_week["doubtful"] = any(note.code in _FORECAST_DOUBTS for note in result.forecast.notes)
     seen = series.end[series.cases > 0]
     codes = {note.code for note in notes}
+    flags = latest.flag.split(";") if (latest := result.latest) else []
     stopped = "no_recent_cases" in codes
     if over and over.probability >= PROBABLY and over.last_case < over.as_of:
         stopped = True
@@ -122,7 +123,7 @@ def situation(result: "RegionResult") -> dict[str, Any]:
         "next_week": next_week,
         "none_since": str(seen[-1]) if stopped and len(seen) else None,
         "whole": "whole_country" in codes,
-        "borrowed": "mostly_borrowed" in codes,
-        "departs": "departs_from_trend" in codes,
+        "borrowed": "mostly_borrowed" in flags,
+        "departs": "departs_from_trend" in flags,
         "probability_over": over and over.probability,
     }

@@ -107,8 +107,8 @@ def test_a_folder_of_the_first_format_gets_a_page(page_of, tmp_path):
     assert f"{result.latest.mean:.2f}" in text_of(page_of(result), "answer")
 
 
-def test_a_pooled_region_says_what_it_borrowed_once_and_on_the_first_screen(result_of, page_of):
+def test_a_pooled_region_says_what_it_borrowed(result_of, page_of):
     note = rb.Note("mostly_borrowed", "It rests mostly on the other regions.", ["2020-04-29"])
     page = page_of(result_of(a=(1.2, 0.1, {"notes": [note]})))
     assert "Mostly borrowed" in text_of(page, "answer")
-    assert text_of(page, "answer").count(note.message) == text_of(page).count(note.message) == 1
+    assert text_of(page, "rt").count(note.message) == text_of(page).count(note.message) == 1

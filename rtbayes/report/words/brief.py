@@ -86,8 +86,8 @@ class Brief:
     def pooling(self) -> str:
         """What to know of an estimate that drew on other regions."""
         if self.situation.get("departs"):
-            return "Departs from the other regions"
-        return "Mostly borrowed from other regions" if self.situation.get("borrowed") else ""
+            return "Unlike other regions"
+        return "Mostly borrowed" if self.situation.get("borrowed") else ""
 
     @property
     def rt(self) -> str:

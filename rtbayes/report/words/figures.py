@@ -23,8 +23,9 @@ class Figure:
 
 
 def figures(brief: Brief) -> list[Figure]:
-    """The chance that it is over, this week, next week and Rt, as far as they are known."""
-    found = (_over(brief), _this_week(brief), _next_week(brief), _rt(brief))
+    """This week, next week, Rt and the chance that it is over, as far as they are known."""
+    found = [_this_week(brief), _next_week(brief), _rt(brief)]
+    found.insert(0 if brief.situation.get("none_since") else len(found), _over(brief))
     return [figure for figure in found if figure]
 
 
