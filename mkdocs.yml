@@ -16,9 +16,7 @@ theme:
       primary: blue grey
 
 hooks: [docs/hooks/pages.py]
-exclude_docs: |
-  hooks/
-  /random-walk.md
+exclude_docs: hooks/
 watch: [README.md, rtbayes]
 
 validation:
@@ -58,9 +56,11 @@ nav:
       - guides/generation-and-delay.md
       - guides/reading.md
       - guides/report.md
+      - guides/reporting-problems.md
       - guides/nowcast.md
       - guides/forecast.md
       - guides/outbreak.md
+      - guides/streams.md
       - guides/against.md
       - guides/many-regions.md
       - guides/coming-from-r.md
@@ -69,14 +69,21 @@ nav:
       - notebook.md
       - guides/validation.md
       - guides/own-estimator.md
+      - guides/own-effect.md
   - Methods:
       - methods/estimators.md
+      - methods/renewal-model.md
+      - methods/inference.md
       - methods/sir.md
       - methods/differences.md
       - methods/glossary.md
   - Evidence:
+      - evidence/accuracy.md
       - evidence/methods.md
-      - evidence/verdicts.md
+      - Verdicts: evidence/verdicts.md
+      - evidence/nowcast.md
+      - evidence/forecast.md
+      - evidence/streams.md
       - evidence/outbreak.md
       - evidence/reproductions.md
       - evidence/speed.md

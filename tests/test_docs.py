@@ -44,6 +44,17 @@ def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```$", text(page), re.MULTILINE | re.DOTALL)
 
 
+def quoted_output(page):
+    """The lines of console blocks that hold no command, up to any ellipsis."""
+    blocks = re.findall(r"^```console\n([^$].*?)^```$", text(page), re.MULTILINE | re.DOTALL)
+    return [line.partition("...")[0] for block in blocks for line in block.splitlines()]
+
+
+def wording(output):
+    """Without its layout and numbers, whose last digits may differ between machines."""
+    return " ".join(re.sub(r"\d[\d,.]*", "0", output).split())
+
+
 def prose(page):
     return re.sub(r"^```.*?^```$", "", text(page), flags=re.MULTILINE | re.DOTALL)
 
@@ -78,7 +89,7 @@ def test_the_examples_run_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
     """Commands run in this process, since starting Python costs more than most of them do."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    names = {"__name__": __name__}
+    names, printed = {"__name__": __name__}, ""
     for language, code in examples(page):
         if language == "python":
             with redirect_stdout(io.StringIO()):
@@ -89,6 +100,8 @@ def test_the_examples_run_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
             assert run.code == 0, run.err
             if file:
                 Path(file).write_text(run.out, encoding="utf-8")
+            printed += f"{run.out}\n{run.err}\n"
+    assert [line for line in quoted_output(page) if wording(line) not in wording(printed)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
