@@ -93,6 +93,8 @@ def _unevenness(anomalies: Iterable[Anomaly], series: CaseSeries) -> Floats:
     """The dispersion that each report gains."""
     extra = np.zeros(len(series))
     for dip in (anomaly for anomaly in anomalies if anomaly.kind == "dip"):
+        if dip.first + SHORT * DAY > series.end[-1] < dip.last:
+            continue  # so new that, if it could be uneven too, it would fit any real fall
         short = dip.last - dip.first < SHORT * DAY
         last = dip.last + _CLEARING_DAYS * DAY * short
         during = (series.end >= dip.first) & (series.start <= last)
