@@ -61,6 +61,15 @@ def test_a_region_that_departs_keeps_its_course(country):
     assert estimate.flagged("departs_from_trend")[month].mean() > 0.7
 
 
+def test_a_long_past_in_step_does_not_hide_a_recent_departure(country):
+    jobs, truth = country
+    rt = truth["usual 0"] * np.where(np.arange(DAYS) >= DAYS - 20, 1.4, 1)
+    series, _ = simulated.region(np.random.default_rng(0), rt, 60)
+    latest = jobs["usual 0"].estimators["random-walk"].fit(series, ASSUMED).latest()
+    true = rt[series.dates == np.datetime64(latest.date)][0]
+    assert true / 1.4 < latest.lower < true < latest.upper
+
+
 def test_a_region_without_cases_gets_the_trend(country):
     jobs, truth = country
     estimate = fit(jobs["empty"])

@@ -17,7 +17,7 @@ from rtbayes.bayesian.random_walk.findings import findings
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS, support
 from rtbayes.bayesian.random_walk.parts import completeness
-from rtbayes.bayesian.random_walk.pooling.departures import POOLED
+from rtbayes.bayesian.random_walk.pooling.departures import PARTING, POOLED
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.cautions import whole_day_steps
@@ -136,7 +136,7 @@ def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dic
                     unknown.labels or (), np.exp(centre["breaks"][0]).round(4).tolist(), strict=True
                 )
             )
-    names = (*NAMES, *POOLED) if fitter.trend else NAMES
+    names = (*NAMES, *POOLED, PARTING) if fitter.trend else NAMES
     return {
         "outbreaks": len(fits),
         **{name: float(values[0]) for name, values in centre.hypers.items()},

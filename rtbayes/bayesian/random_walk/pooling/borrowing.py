@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, special
 
+from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.random_walk.cautions import about
-from rtbayes.bayesian.random_walk.pooling.departures import APART, CLOSE, NEAR, POOLED
+from rtbayes.bayesian.random_walk.pooling.departures import APART, CLOSE, NEAR, PARTING
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
@@ -45,16 +46,20 @@ def with_trend(
     estimate: Estimate, series: CaseSeries, trend: Trend, assumptions: Assumptions
 ) -> Estimate:
     """The estimate of a pooled region, completed."""
-    dates, weights = estimate.dates, _weights(estimate)
+    dates = estimate.dates
     log_r, sd = trend.on(dates, trend.log_r), trend.sd_on(dates)
     few = _few(series, assumptions)
-    lent = np.isnan(estimate.mean) & trend.covers(dates) & few & (weights["fitted"] == 0)
+    unfitted = estimate.flagged("no_outbreak") if estimate.fitted else np.isnan(estimate.mean)
+    lent = unfitted & trend.covers(dates) & few
+    following = np.zeros(len(dates), bool)
+    for fit in estimate.fitted or ():
+        following[np.isin(dates, fit.dates)] = _follows(fit) > 0.5
     notes = [_how_far(estimate, trend), *_departures(estimate, log_r, sd, trend.covers(dates))]
     notes += about(
         "mostly_borrowed",
         "On {} the region has too few cases to say much by itself, so its Rt is mostly borrowed "
         "from the other regions, and a change of its own could be missed.",
-        dates[lent | (few & np.isfinite(estimate.mean) & (weights[CLOSE] + weights[NEAR] > 0.5))],
+        dates[lent | (few & np.isfinite(estimate.mean) & following)],
     )
     own = estimate.uncertainty
     assert isinstance(own, Quantiles)
@@ -73,14 +78,9 @@ def with_trend(
     )
 
 
-def _weights(estimate: Estimate) -> dict[str, Floats]:
-    """On each day, the probability of each kind of departure, and 1 if the day is ``fitted``."""
-    weights = {name: np.zeros(len(estimate.dates)) for name in (*POOLED, "fitted")}
-    for fit in estimate.fitted or ():
-        days = np.isin(estimate.dates, fit.dates)
-        for name, daily in weights.items():
-            daily[days] = fit.probability(name) if name in POOLED else 1
-    return weights
+def _follows(fit: Averaged) -> float:
+    """The probability that the region has stayed near the trend, at least until lately."""
+    return sum(map(fit.probability, (CLOSE, NEAR, PARTING)))
 
 
 def _few(series: CaseSeries, assumptions: Assumptions) -> Bools:
@@ -123,7 +123,9 @@ def _how_far(estimate: Estimate, trend: Trend) -> Note:
         )
         return Note("pooled", message)
     largest = max(estimate.fitted, key=lambda fit: fit.series.cases.sum())
-    follows = largest.probability(CLOSE) + largest.probability(NEAR)
+    if estimate.fitted[-1].probability(PARTING) > 0.5:
+        return Note("pooled", f"Rt followed {others}, but seems to have left it in the last weeks.")
+    follows = _follows(largest)
     if follows > 0.5:
         return Note("pooled", f"Rt follows {others} (a chance of {chance(follows)}).")
     if follows + largest.probability(APART) > 0.5:

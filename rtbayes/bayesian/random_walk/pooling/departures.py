@@ -9,14 +9,23 @@ import numpy as np
 from scipy import special
 
 from rtbayes.bayesian.inference.averaging import Alternative
-from rtbayes.bayesian.model import Arcsine, LogNormal, Model, Steps
+from rtbayes.bayesian.model import Arcsine, LogNormal, Model, Normal, Regression, Steps
 from rtbayes.bayesian.random_walk.pooling.trend import InStep, Shared, Trend
 from rtbayes.core.arrays import Floats
+from rtbayes.core.dates import DAY
 from rtbayes.core.renewal import r_to_growth
 
 POOLED = CLOSE, NEAR, APART = "close_to_trend", "near_trend", "apart_from_trend"
 ALONE = "alone"
 KINDS = (*POOLED, ALONE)
+
+PARTING = "parting_from_trend"
+"""Months of following the trend must not hide that a region has just left it, which is what its
+latest Rt is looked at for. So the last weeks may take a few steps of their own."""
+
+_PARTING_ODDS = 0.25  # against carrying on: about one region in five, in a given month
+_RECENT_STEPS, _GENERATIONS_A_STEP = 3, 1.5
+_RECENT_SD = 0.15  # of each step in log R
 
 _SDS = {CLOSE: 0.02, NEAR: 0.07}
 """Of a region's lasting difference in log R, and of how far that wanders in a season. Each kind
@@ -55,21 +64,31 @@ def _with_trend(kind: str, shared: Shared, model: Model) -> Model:
     )
 
 
-def alternatives(trend: Trend) -> list[Alternative]:
-    """Each kind, with odds by how common it is among the regions.
+def _parting(trend: Trend, follows: Callable[[Model], Model], model: Model) -> Model:
+    """The region that ``follows`` the trend, with a looser walk on top in the last few weeks."""
+    model, span = follows(model), max(round(_GENERATIONS_A_STEP * trend.generation_mean), 7)
+    days = np.arange(_RECENT_STEPS * span + 1)
+    dates = trend.dates[-1] - DAY * (round(trend.delay_mean) + days[::-1])
+    ramps = (days[:, None] / span - np.arange(_RECENT_STEPS)).clip(0, 1)
+    recent = Regression("parting", dates, ramps, Normal(_RECENT_SD))
+    return model.with_transmission(effects=[*model.transmission.effects, recent])
 
-    A few regions depart from any trend, so ``APART`` is fitted wherever a closer kind is.
+
+def alternatives(trend: Trend) -> list[Alternative]:
+    """Each kind that is common among the regions, with odds by how common it is.
+
+    Any region may be the exception, so ``APART`` and ``PARTING`` go with a closer kind.
     """
-    kinds = [kind for kind in POOLED if trend.shares[kind] >= _LEAST_SHARE]
-    return [
-        Alternative(
-            kind,
-            _UNPOOLED_ODDS * trend.shares[kind] / trend.shares[ALONE],
-            change(kind, trend),
-            rival=kind != APART,
-        )
-        for kind in dict.fromkeys([*kinds, APART] if kinds else [])
-    ]
+    odds = {kind: _UNPOOLED_ODDS * trend.shares[kind] / trend.shares[ALONE] for kind in POOLED}
+    close = [kind for kind in (CLOSE, NEAR) if trend.shares[kind] >= _LEAST_SHARE]
+    found = [Alternative(kind, odds[kind], change(kind, trend), rival=True) for kind in close]
+    if close:
+        parting = partial(_parting, trend, change(max(close, key=odds.__getitem__), trend))
+        chance = _PARTING_ODDS * (odds[CLOSE] + odds[NEAR])
+        found.append(Alternative(PARTING, chance, parting, rival=True))
+    if close or trend.shares[APART] >= _LEAST_SHARE:
+        found.append(Alternative(APART, odds[APART], change(APART, trend)))
+    return found
 
 
 def shares(evidence: list[Mapping[str, float]]) -> dict[str, float]:
