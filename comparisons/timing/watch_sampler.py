@@ -3,12 +3,13 @@
 import os
 from typing import Any
 
-import nutpie
+import nutpie  # noqa: F401 (so that its import counts as start-up)
 
+from rtbayes.bayesian.inference.nuts import sample
 from rtbayes.cli import main
 
 marks: list[float] = []
-sample = nutpie.sample
+run = sample._run
 
 
 def now() -> float:
@@ -17,12 +18,12 @@ def now() -> float:
 
 def watched(*arguments: Any, **options: Any) -> Any:
     marks.append(now())
-    trace = sample(*arguments, **options)
+    trace = run(*arguments, **options)
     marks.append(now())
     return trace
 
 
-nutpie.sample = watched
+sample._run = watched
 try:
     main()
 finally:

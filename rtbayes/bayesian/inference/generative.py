@@ -21,7 +21,6 @@ from rtbayes.bayesian.model import (
 from rtbayes.bayesian.model.backends import Vector
 from rtbayes.bayesian.model.effects import total
 from rtbayes.bayesian.model.terms import Unknowns
-from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
 
 
@@ -68,7 +67,7 @@ def run_forwards(xp: Any, model: Model, u: Unknowns, first: Vector, steps: Vecto
     return Epidemic(log_r, xp.log(xp.renew(weights, r, factors, seeded)), from_imports)
 
 
-def autoregression(walk: Steps, momentum: Vector, count: int) -> tuple[Vector, Floats]:
+def autoregression(walk: Steps, momentum: Vector, count: int) -> tuple[Vector, Vector]:
     """For each of the walk's steps, the coefficients of the last step and of the one before."""
     day = np.arange(count)
     smoothness = walk.smoothness * (day > 1)

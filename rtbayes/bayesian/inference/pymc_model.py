@@ -114,7 +114,9 @@ def _walk(model: Model) -> tuple[dict[str, Tensor], Tensor]:
         step,
         momentum,
         logp=logp,
-        random=lambda *given, rng, size: prior.steps(*map(np.asarray, given), rng),
+        random=lambda scale, share, rng, size: prior.steps(
+            np.asarray(scale), np.asarray(share), rng
+        ),
         support_point=lambda *_: pt.zeros(count),
         signature=f"(),()->({count})",
         dims="later_date",

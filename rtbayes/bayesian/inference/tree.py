@@ -56,8 +56,7 @@ def _part(
     """The groups of one model's draws, ``length`` for each chain."""
     statistics = {}
     if isinstance(chains := component.sampled, Chains) and chains.statistics:
-        rows = np.arange(len(chains)).reshape(CHAINS, -1)
-        rows = rows[:, np.linspace(0, rows.shape[1], length, endpoint=False).astype(int)].ravel()
+        rows = np.arange(CHAINS * length) * len(chains) // (CHAINS * length)  # evenly thinned
         statistics = {name: values.ravel()[rows] for name, values in chains.statistics.items()}
         draws: Draws = chains.take(rows)
     else:

@@ -26,6 +26,7 @@ def dimensions(model: Model) -> tuple[dict[str, Any], dict[str, str]]:
             dims[f"{prefix}weekday"], coords["day_of_week"] = "day_of_week", list(WEEKDAYS)
     for unknown in model.unknowns:
         days, labels = unknown.days, unknown.labels
+        values: list[Any]
         if labels is not None and tuple(labels) == tuple(WEEKDAYS):
             dim, values = "day_of_week", list(labels)
         elif labels is not None:

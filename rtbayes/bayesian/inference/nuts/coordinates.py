@@ -75,7 +75,8 @@ class Coordinates:
 
     def _epidemic(self, coordinates: Recorded) -> tuple[dict[str, Recorded], Epidemic, Any]:
         """The other unknowns, the epidemic but for its seed, and the log Jacobian."""
-        u, first, jacobian = self._others(coordinates), coordinates[self.scaled_size + 1], 0.0
+        u, first = self._others(coordinates), coordinates[self.scaled_size + 1]
+        jacobian: Any = 0.0
         if isinstance(self.model.transmission.seeding, Established):
             first, slope = self._growth(TAPE, first)
             jacobian = TAPE.log(slope)

@@ -13,8 +13,8 @@ import numpy as np
 from rtbayes.core.arrays import Floats, Ints
 
 _OPTIONS: dict = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-allocating = numba.njit(**_OPTIONS, _nrt=True)
-compiled = numba.njit(**_OPTIONS, _nrt=False)  # counting references costs more than short loops
+allocating = numba.njit(**_OPTIONS | {"_nrt": True})
+compiled = numba.njit(**_OPTIONS | {"_nrt": False})  # counting references outweighs short loops
 
 
 type Rows = tuple[Floats, Ints, Ints]

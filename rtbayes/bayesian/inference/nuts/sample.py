@@ -113,8 +113,9 @@ def _run(
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
     )
     with progress.step("Sampling with NUTS", CHAINS * (_TUNE + draws)) as report:
-        trace = nutpie.sample(
+        sampler = nutpie.sample(
             target,
+            blocking=False,  # or an interruption would pass for a short run
             draws=draws,
             tune=_TUNE,
             chains=CHAINS,
@@ -125,5 +126,10 @@ def _run(
             progress_bar=False,
             progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
         )
+        try:
+            trace = sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
     statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
     return trace["posterior"]["position"].to_numpy().reshape(-1, size), statistics
