@@ -1,6 +1,7 @@
 """``rtbayes backtest --horizon``: past forecasts, against what was reported later."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from rtbayes.cli.forecast import assumptions_if_given, say_notes_of
@@ -35,23 +36,24 @@ def run(
     from rtbayes.batch.forecasts import Forecasts
     from rtbayes.comparison.forecasting.methods import FORECASTERS, forecasters
     from rtbayes.comparison.forecasting.scores import BASELINE, scored, summarised
-    from rtbayes.comparison.forecasting.task import Windows
+    from rtbayes.comparison.forecasting.task import Windows, settled
     from rtbayes.report.forecast_scores import plot_forecast_scores, score_table
     from rtbayes.storage.results import check_folder, write_results
     from rtbayes.validation.forecasts import past_releases
 
-    assumptions = assumptions_if_given(assumed)
+    assumptions, releases = assumptions_if_given(assumed), inputs.releases()
+    # A series that is only cut short has no incomplete end for a truncation to make up.
+    cut_short = not releases.has_report_dates
     methods = chosen.method or list(FORECASTERS if assumptions else ["damped-trend"])
     job = Forecasts(
         forecasters([*methods, *{BASELINE} - {*methods}], renewal.offspring_dispersion),
-        assumptions,
+        replace(assumptions, truncation=None) if assumptions and cut_short else assumptions,
         Windows(horizon, window),
         pool=renewal.pool,
         seed=chosen.seed,
     )
     cluster = where.cluster()
     check_folder(out, ("forecast_scores", "forecast_summary"), "forecast_scores", [inputs.file])
-    releases = inputs.releases()
     if len(releases) > 1:
         if since or until:
             raise InputError("--as-of and --since or --until both choose the past days. Give one.")
@@ -62,7 +64,8 @@ def run(
     past = past_releases(releases, reading.regions, failed, since=since, until=until, every=every)
     with progress_bars():
         forecasts = job.run(past, failed, cluster, resume=True)
-        scores = scored(forecasts, {series.region: series for series in reading.regions})
+        latest = {series.region: settled(series, assumptions) for series in reading.regions}
+        scores = scored(forecasts, latest)
     if scores.empty:
         raise InputError(
             f"No past window of {window} days has since been reported in full. Give a --window "

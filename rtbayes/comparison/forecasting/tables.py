@@ -8,7 +8,7 @@ import pandas as pd
 
 from rtbayes.comparison.forecasting.methods import forecasters
 from rtbayes.comparison.forecasting.scores import BASELINE, scored, summarised
-from rtbayes.comparison.forecasting.task import LONGEST_HORIZON, Task, Windows
+from rtbayes.comparison.forecasting.task import LONGEST_HORIZON, Task, Windows, settled
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import InputError
@@ -71,11 +71,13 @@ def forecast_tables(
     elif task.answer(methods["renewal"])[1]:
         del methods["renewal"]
     totals = [task.totals(label, method) for label, method in (methods | quick).items()]
-    earlier = [Task(past, assumptions, windows, seed=seed) for past in _earlier(series)]
+    # A series that is only cut short has no incomplete end for a truncation to make up.
+    then = assumptions if series.triangle else None
+    earlier = [Task(past, then, windows, seed=seed) for past in _earlier(series)]
     past = [old.totals(label, method) for old in earlier for label, method in quick.items()]
     return ForecastTables(
         pd.concat([part.to_frame() for part in totals], ignore_index=True),
-        scored(past, {series.region: series}),
+        scored(past, {series.region: settled(task.corrected, assumptions)}),
         totals[0].notes,
     )
 

@@ -28,6 +28,7 @@ LONGEST_HORIZON = 91
 """Days. Long before that, a forecast says no more than that anything may happen."""
 
 _FEW_WEEKS = 4
+_NEARLY_COMPLETE = 0.8
 _IMMUNE_DAYS = 182  # those reported earlier may be reported again
 
 
@@ -213,6 +214,16 @@ def counts_of(series: CaseSeries, stream: str | None) -> CaseSeries:
             f"another. {suggest(str(stream), [series.quantity, *others])}"
         )
     return series
+
+
+def settled(series: CaseSeries, assumptions: Assumptions | None) -> CaseSeries:
+    """The counts to score against: scaled up where nearly complete, and left out where not."""
+    counts = Task(series, assumptions, Windows(7)).counts
+    if counts.completeness is None:
+        return series
+    share = counts.completeness.on(counts.end)
+    known = share >= min(_NEARLY_COMPLETE, share.max())
+    return counts.with_cases((counts.cases / share).round()).keep(known)
 
 
 def _nowcast(series: CaseSeries, seed: int) -> CaseSeries:

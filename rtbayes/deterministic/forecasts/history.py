@@ -83,6 +83,7 @@ class History:
             middle,
             counts,
             exposure,
+            weekly=kept.spans >= 7,
             level_sd=_LEVEL_SD,
             slope_sd=_SLOPE_SD,
             jumps=_BREAK_VARIANCE * breaks[: len(kept)].astype(float),

@@ -107,7 +107,7 @@ class _Country:
         if len(logs) > 1:
             days = np.arange(0, 7 * logs.shape[1], 7, dtype=float)
             exposure = np.exp(self.level + usual)
-            apart = smooth(days, np.exp(logs), exposure, **_APART)
+            apart = smooth(days, np.exp(logs), exposure, weekly=True, **_APART)
             self.smoothed, self.slope = apart.level + self.level + usual, 7 * apart.slope
             self.excess = self._unusual(self.smoothed)
             recent = signal.lfilter([1], [1, -_IMMUNITY_KEPT], np.nan_to_num(np.exp(logs)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arrays import Bools, Floats
 
 SLOPE_KEPT = 0.97
 """The share of a day's growth rate that carries on to the next day."""
@@ -20,7 +20,7 @@ CLUSTERING = 1.5
 """The variance of a small count over its mean. Cases come in households and wards."""
 
 _WEEKS_REAL = 0.8  # the share of a surprise in a whole week's count that is taken to be real
-_SURPRISED = 1.5  # standard deviations
+_SURPRISING_WEEK, _SURPRISING_DAY = 1.5, 3.0  # standard deviations
 _TAILS = 5.0  # degrees of freedom
 _FIRST_SLOPE_SD = 0.05  # a day: doubling in two weeks is no surprise
 
@@ -49,6 +49,7 @@ def smooth(
     level_sd: float,
     slope_sd: float,
     jumps: Floats | float = 0.0,
+    weekly: Bools | bool = False,
 ) -> Smoothed:
     """Filter positive ``counts[..., time]``, in which NaN is unknown.
 
@@ -58,6 +59,7 @@ def smooth(
         noise: The sd of each count's log, beyond Poisson.
         level_sd: The sd of a day's change in the level; likewise ``slope_sd``.
         jumps: Further variance of the level's change before each time.
+        weekly: Whether each count is of a week or more, which evens out faults in reporting.
     """
     known = np.isfinite(counts) & np.isfinite(exposure)
     seen = np.where(known, counts, 1) / CLUSTERING
@@ -72,8 +74,12 @@ def smooth(
     level = np.take_along_axis(np.log(seen / exposure), first, axis=-1).T[0]
     slope, p_ll, p_ls, p_ss = 0.0, 1.0, 0.0, _FIRST_SLOPE_SD**2  # p is their covariance matrix
     states, before = [], 0.0
-    for gap, keep, carry, level_step, count, size, sd, counted in zip(
-        gaps, kept, carried, level_steps, seen.T, exposure.T, noise.T, 1.0 * known.T, strict=True
+    # A day's count after a gap may be the missing days' too, so it never confirms a change.
+    weeks = np.broadcast_to(weekly, gaps.shape)
+    limits = np.select([weeks, gaps < 2], [_SURPRISING_WEEK, _SURPRISING_DAY], np.inf)
+    times = zip(gaps, kept, carried, level_steps, 1.0 * weeks, limits, strict=True)
+    for (gap, keep, carry, level_step, week, enough), count, size, sd, counted in zip(
+        times, seen.T, exposure.T, noise.T, 1.0 * known.T, strict=True
     ):
         level, slope = level + carry * slope, keep * slope
         p_ll = p_ll + carry * (2 * p_ls + carry * p_ss) + level_step
@@ -85,7 +91,7 @@ def smooth(
         surprise = np.log((count + 0.5) / (mean + 0.5)) / (prior + sampling) ** 0.5
         excess = np.maximum(surprise**2 - 1, 0) / (_TAILS + 1)
         # A second surprise in the same direction is a change of course, not a stray count.
-        real = np.maximum(before * np.sign(surprise) > _SURPRISED, _WEEKS_REAL * (gap >= 7))
+        real = np.maximum(before * np.sign(surprise) > enough, _WEEKS_REAL * week)
         widened = 1 + counted * real * excess
         before = counted * surprise + (1 - counted) * before
         prior += (prior + sampling) * (1 - real) * excess + p_ll * (widened - 1)

@@ -148,6 +148,14 @@ def test_a_comparisons_record_is_of_forecasts_made_without_later_counts():
     assert "better than" in tables.record()
 
 
+def test_the_record_does_not_score_an_incomplete_week():
+    assumed = replace(ASSUMED, truncation="complete:0=0.3,1=0.6")
+    series = rb.CaseSeries.from_counts([100] * 48 + [60, 30])
+    past = forecast_tables(series, assumed, None, horizon=7, seed=0).past
+    assert set(past.observed) == {700}
+    assert past["median"].to_numpy() == pytest.approx(700, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
