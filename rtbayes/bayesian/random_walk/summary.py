@@ -19,6 +19,25 @@ _SCORES = np.sort(
 )
 _PROBES = np.sinh(np.linspace(-2.7, 2.7, 27))  # in sds: dense in the middle, far in the tails
 _DELAY_VERSIONS = 5
+_INTERVAL_VERSIONS = 7  # for each of those; with a certain delay, all are used
+
+
+class _Versions:
+    """The versions of uncertain assumptions, each after its probability.
+
+    Attributes:
+        intervals: None stands for the one that was fitted.
+        delays: As the days by which each is longer.
+    """
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        delays = assumptions.variants("delay", most=_DELAY_VERSIONS)
+        self.delays = [(p, each.delay_mean - assumptions.delay_mean) for p, each in delays]
+        few = {"most": _INTERVAL_VERSIONS} if len(delays) > 1 else {}
+        self.intervals = [
+            (p, None if each is assumptions else Lag.of(each.generation, first_day=1))
+            for p, each in assumptions.variants("generation", **few)
+        ]
 
 
 def rt(
@@ -29,13 +48,14 @@ def rt(
     Counts say almost nothing about the generation interval or the delay, so any doubt in them is
     carried through unchanged.
     """
+    versions = _Versions(assumptions)
     if posterior.components[0].sampled is not None:
         count = min(
             len(c.sampled) / c.weight for c in posterior.components if c.sampled is not None
         )
-        logs = posterior.draw(int(count), rng).gather(lambda part: _drawn(part, assumptions, rng))
+        logs = posterior.draw(int(count), rng).gather(lambda part: _drawn(part, versions, rng))
         return Band.from_samples(posterior.dates, np.exp(logs)), logs.std(axis=0)
-    normals = [normal for c in posterior.components for normal in _normals(c, assumptions)]
+    normals = [normal for c in posterior.components for normal in _normals(c, versions)]
     weights, means, sds = (np.concatenate(arrays) for arrays in zip(*normals, strict=True))
     centre = weights @ means
     spread = np.sqrt(weights @ (sds**2 + (means - centre) ** 2))
@@ -51,51 +71,42 @@ def rt(
     return Band(posterior.dates, weights @ parts, quantiles), spread
 
 
-def _normals(
-    component: Component, assumptions: Assumptions
-) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _normals(component: Component, versions: _Versions) -> Iterator[tuple[Floats, Floats, Floats]]:
     """The weights, means and sds of log R: by node, for each version of the assumptions."""
     weights, (means, sds) = component.weight * component.mixture.weights, component.mixture.log_r()
-    centre = component.centre
-    for probability, version in assumptions.variants():
-        shift = _log_r(centre, version) - centre.course.log_r if version is not assumptions else 0
-        stretch = Lag.of(version.generation, 1).mean / component.model.transmission.interval.mean
-        for share, days in _delays(assumptions):
-            moved = _moved(means + shift, days), _moved(sds * stretch, days)
-            yield probability * share * weights, *moved
+    centre, fitted = component.centre, component.model.transmission.interval
+    for probability, interval in versions.intervals:
+        shifted, stretched = means, sds
+        if interval:
+            shifted = means + _log_r(centre, interval) - centre.course.log_r
+            stretched = sds * interval.mean / fitted.mean
+        for share, days in versions.delays:
+            yield probability * share * weights, _moved(shifted, days), _moved(stretched, days)
 
 
-def _drawn(draws: Draws, assumptions: Assumptions, rng: np.random.Generator) -> Floats:
+def _drawn(draws: Draws, versions: _Versions, rng: np.random.Generator) -> Floats:
     """Each draw's log R, under a version of the assumptions drawn for it."""
     log_r = draws.course.log_r.copy()
-    if len(versions := assumptions.variants()) > 1:
-        chosen = rng.choice(len(versions), len(draws), p=[p for p, _ in versions])
-        for index in np.unique(chosen):
-            log_r[chosen == index] = _log_r(draws.take(chosen == index), versions[index][1])
-    delays = _delays(assumptions)
-    chosen = rng.choice(len(delays), len(draws), p=[p for p, _ in delays])
-    for index, (_, days) in enumerate(delays):
+    chosen = rng.choice(len(versions.intervals), len(draws), p=[p for p, _ in versions.intervals])
+    for index in np.unique(chosen):
+        if interval := versions.intervals[index][1]:
+            log_r[chosen == index] = _log_r(draws.take(chosen == index), interval)
+    chosen = rng.choice(len(versions.delays), len(draws), p=[p for p, _ in versions.delays])
+    for index, (_, days) in enumerate(versions.delays):
         log_r[chosen == index] = _moved(log_r[chosen == index], days)
     return log_r
 
 
-def _log_r(draws: Draws, version: Assumptions) -> Floats:
+def _log_r(draws: Draws, other: Lag) -> Floats:
     """What the same infections imply under another generation interval."""
     model, course = draws.model, draws.course
     renewal, timeline = model.transmission, model.timeline
     infectious = renewal.infectious(NUMPY, course.history, course.unknowns, timeline)
-    other = Lag.of(version.generation, first_day=1)
     more = max(other.length - timeline.lead, 0)
     padded = np.pad(infectious, ((0, 0), (more, 0)), mode="edge")
     before = NUMPY.apply(renewal.interval.matrix(model.dates, timeline.lead), infectious)
     after = NUMPY.apply(other.matrix(model.dates, timeline.lead + more), padded)
     return course.log_r + np.log(before / after)
-
-
-def _delays(assumptions: Assumptions) -> list[tuple[float, float]]:
-    """Each version of the delay: its probability, and the days by which it is longer."""
-    versions = assumptions.variants("delay", most=_DELAY_VERSIONS)
-    return [(p, version.delay_mean - assumptions.delay_mean) for p, version in versions]
 
 
 def _moved(values: Floats, days: float) -> Floats:

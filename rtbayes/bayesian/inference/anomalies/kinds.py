@@ -60,12 +60,14 @@ class Anomaly:
     """Reports from ``first`` to ``last`` that are off by a factor, or on another weekly pattern.
 
     A level shift and a weekday change last for good, and ``last`` is ``first``. An incomplete end
-    reaches its factor on ``last``. A dip that is still on has a ``last`` after the data's end.
+    reaches its factor in the last report, of ``span`` days. A dip that is still on has a ``last``
+    after the data's end.
     """
 
     first: np.datetime64
     last: np.datetime64
     kind: Kind
+    span: int = 1
 
     @property
     def lasting(self) -> bool:
@@ -76,7 +78,8 @@ class Anomaly:
         inside = (dates >= self.first) & ((dates <= self.last) | self.lasting)
         if self.kind != "incomplete_end":
             return inside * 1.0
-        return inside * ((dates - self.first + DAY) / (self.last - self.first + DAY)) ** 2
+        rise = (dates - self.first + DAY) / (self.last - self.first + (2 - self.span) * DAY)
+        return inside * rise.clip(0, 1) ** 2
 
     def overlaps(self, other: "Anomaly", margin: int = 0) -> bool:
         return bool(

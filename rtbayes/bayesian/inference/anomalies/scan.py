@@ -48,9 +48,10 @@ class Candidates:
     log_prior: Floats
     log_odds: Floats
     size: Floats
+    span: int = 1
 
     def __getitem__(self, index: int) -> Anomaly:
-        return Anomaly(self.first[index], self.last[index], self.kind)
+        return Anomaly(self.first[index], self.last[index], self.kind, self.span)
 
     def near(self, anomaly: Anomaly, days: int) -> np.ndarray:
         """Which of them start and end within so many days of where it does."""
@@ -212,18 +213,20 @@ class Scan:
 
     def _incomplete_ends(self) -> Candidates:
         series = self.model.stream().series
-        days = np.array(kinds.INCOMPLETE_DAYS)
+        days, span = np.array(kinds.INCOMPLETE_DAYS), int(series.spans[-1])
         reports = np.unique(np.searchsorted(series.last, series.days - days).clip(min=1))
         first, last = series.start[reports], series.end[-1].repeat(len(reports))
         shapes = [
-            Anomaly(day, series.end[-1], "incomplete_end").shape(self.model.dates) for day in first
+            Anomaly(day, series.end[-1], "incomplete_end", span).shape(self.model.dates)
+            for day in first
         ]
         patterns = self._by_report(np.array(shapes))
         prior = kinds.INCOMPLETE_CHANCE * 0.5 ** (len(series) - reports)
         information = np.vecdot(patterns @ self.precision, patterns)
-        return self._weighed(
+        ends = self._weighed(
             "incomplete_end", first, last, prior, patterns @ self.score, information
         )
+        return replace(ends, span=span)
 
     def _weekday_changes(self) -> Iterator[Candidates]:
         """Seven factors on the reports before a day. Running sums by weekday give all the days."""
