@@ -63,6 +63,7 @@ def many_regions(sizes: Sizes) -> list[str]:
     few, two, one = _estimate(tenth, 2), _estimate(10 * tenth, 2), _estimate(10 * tenth, 1)
     return [
         f"{10 * tenth:,} regions on 2 workers: {two.gigabytes:.2f} GB in the largest process",
-        f"{two.wall:.0f} s on the clock; 1 worker {one.wall:.0f} s: {one.wall / two.wall:.2f} times",
+        f"{two.wall:.0f} s of wall time; 1 worker {one.wall:.0f} s: "
+        f"{one.wall / two.wall:.2f} times",
         f"{two.cpu:.0f} s; {tenth:,} regions {few.cpu:.0f} s: {two.cpu / few.cpu:.1f} times",
     ]

@@ -109,7 +109,7 @@ GROUPS: dict[str, dict[str, str]] = {
     },
     "Forecasts": {
         "forecast_doubtful": "The forecast rests on last reports that may be wrong or incomplete.",
-        "forecast_short": "There are too few weeks to learn the size of the forecast's errors from.",
+        "forecast_short": "There are too few weeks to learn the size of the forecast's errors.",
         "forecast_without_renewal": "The renewal model is not applicable, so the trend stands in.",
         "forecast_part_week": "A report is shared among its days, to begin a week on a Sunday.",
         "forecast_sum": "A region is left out of the sum over regions.",

@@ -16,7 +16,9 @@ def test_a_preset_is_usable_listed_and_documented(preset, cli):
     assert used == parse_distribution(preset.distribution.spec)
     listing = cli("presets").out.split("For --delay")[preset.is_delay]
     assert all(text in listing for text in (preset.name, preset.kind, preset.paper, preset.fit))
-    page = (Path(__file__).parents[2] / "docs" / "guides" / "generation-and-delay.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "generation-and-delay.md").read_text(
+        encoding="utf-8"
+    )
     [row] = [line for line in page.splitlines() if line.startswith(f"| `{preset.name}` ")]
     assert preset.distribution.spec in row
     assert preset.paper.split(",")[0] in row

@@ -37,7 +37,7 @@ def validate(
 ) -> pd.DataFrame:
     """Score methods against the truth: a row for each epidemic and method.
 
-    docs/guides/validation.md describes the columns; ``rtbayes.validation.summarise`` pools the rows.
+    docs/guides/validation.md has the columns; ``rtbayes.validation.summarise`` pools the rows.
 
     Args:
         methods: SPECs or estimators. By default the usual ones, or none if there are ``estimates``.
