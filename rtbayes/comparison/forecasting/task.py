@@ -28,7 +28,7 @@ LONGEST_HORIZON = 91
 """Days. Long before that, a forecast says no more than that anything may happen."""
 
 _FEW_WEEKS = 4
-_NEARLY_COMPLETE = 0.8
+_NEARLY_COMPLETE = 0.7  # a count with less of its cases in is too uncertain to score against
 _IMMUNE_DAYS = 182  # those reported earlier may be reported again
 
 

@@ -99,6 +99,7 @@ class History:
         latest = np.searchsorted(last, week_ends, side="right") - 1
         known = np.where(np.isnan(rates), 0, pattern).sum(axis=1)
         trusted = kept.dates_of((np.abs(smoothed.surprise) < _SURPRISING) & (short == 0))
+        # The filter has already set part of the nowcast's error against the earlier reports.
         return cls(
             origin,
             totals=7 * np.nansum(rates, axis=1) / np.where(known >= _LEAST_DAYS, known, np.nan),
@@ -107,7 +108,9 @@ class History:
             age=(week_ends - middle[latest]) / 7,
             shares=_shares(series, origin),
             noise=float(noise[-1]),
-            unreported=float(np.hypot(unsure, short.clip(max=1) / 3)[last >= last[-1] - 6].mean()),
+            unreported=float(
+                np.hypot(unsure / 2, short.clip(max=1) / 3)[last >= last[-1] - 6].mean()
+            ),
             doubtful=_doubtful(series, trusted),
             discounted=kept.dates_of(wild),
         )

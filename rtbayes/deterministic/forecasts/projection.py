@@ -23,7 +23,7 @@ _OUTLYING = 4.0  # no past error counts as more than this many times its expecte
 _MEMORIES = ((50.0, 8.0), (4.0, 5.0))
 """The size of past errors is averaged over the long run and then over recent weeks. For each, the
 half-life in weeks, and the number of weeks that the value before it counts for."""
-_UNFORESEEN = 1.05  # past errors are those of a fit to the same weeks, so new ones are larger
+_OPTIMISM = 0.05  # past errors are smaller by this share for being fitted, less so in many regions
 _FROM_ONE_WEEK = 0.3  # the weight of one-week errors, which are the newest, at every horizon
 _ERROR_MOMENTUM = 0.5  # the correlation between the errors in the growth of successive weeks
 
@@ -113,7 +113,7 @@ def _with_errors(
         sums = np.array([np.nan_to_num(sizes), np.isfinite(sizes)]) @ 0.5 ** (ago / half_life)
         total, count = _FROM_ONE_WEEK * sums[:, :1] + (1 - _FROM_ONE_WEEK) * sums
         factor = (total + worth * factor) / (count + worth)
-    scale = _UNFORESEEN * factor * expected[..., -1]
+    scale = (1 + _OPTIMISM / len(histories)) * factor * expected[..., -1]
     # The large errors of an outbreak's course say little about the odd case after its end.
     scale = np.minimum(scale, (1 + horizons[:, None].clip(max=4) / 4) * (0.4 + centre[..., -1] / 2))
     return [
