@@ -83,7 +83,7 @@ nav:
       - Verdicts: evidence/verdicts.md
       - evidence/nowcast.md
       - evidence/forecast.md
-      - evidence/streams.md
+      - Streams, covariates and pooling: evidence/streams.md
       - evidence/outbreak.md
       - evidence/reproductions.md
       - evidence/speed.md
