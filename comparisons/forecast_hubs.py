@@ -14,6 +14,7 @@ import argparse
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from rtbayes.core.totals import HUB_QUANTILES
 from rtbayes.validation.quantile_scores import score_quantiles
 
 METHODS = ("ensemble", "renewal", "damped-trend", "flat")
-_OTHERS = {
+_OTHERS: dict[str, tuple[str, dict[str, Any]]] = {
     "Influenza in German states, pooled": (
         "rki_influenza_weekly.tsv",
         {

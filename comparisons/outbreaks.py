@@ -23,7 +23,7 @@ def reporting_delays(replicates: int, cases: int, delay: Draw, mean: float) -> p
     rows = []
     for seed in range(replicates):
         table = growing(np.random.default_rng(seed), cases, delay)
-        [fit] = rb.delay(table, "onset", "reported", as_of=dates([44])[0])
+        [fit] = rb.delay(table, "onset", "reported", as_of=dates(np.array([44]))[0])
         row = {"plain": fit.plain_mean, "changed": bool(fit.change and fit.change.found)}
         for name, estimate in fit.estimates.items():
             row |= {name: estimate.mean.estimate, f"{name} covers": _holds(estimate.mean, mean)}
@@ -45,14 +45,17 @@ def serial_intervals(replicates: int, k: float, less: float = 0.0, fall: float =
         cases["onset"] = dates(cases.time)
         cases["reported"] = dates(cases.time + gamma(3, 2)(rng, len(cases)))
         cases["infector"] = cases.infector.where(rng.random(len(cases)) < 0.8)
-        cases = cases[cases.reported <= dates([35])[0]].drop(columns="time")
+        cases = cases[cases.reported <= dates(np.array([35]))[0]].drop(columns="time")
         if len(cases) < 40:
             continue
-        [fit] = rb.delay(cases, "onset", id="id", infector="infector", as_of=dates([35])[0])
+        [fit] = rb.delay(
+            cases, "onset", id="id", infector="infector", as_of=dates(np.array([35]))[0]
+        )
         row = {"pairs": len(fit.cases.pairs), "plain": fit.plain_mean}
         for name, estimate in fit.estimates.items():
             row |= {name: estimate.mean.estimate, f"{name} covers": _holds(estimate.mean, 6)}
         dispersion = fit.offspring_dispersion
+        assert dispersion is not None
         rows.append(row | {"K": dispersion.estimate, "K covers": _holds(dispersion, k)})
     table = pd.DataFrame(rows)
     return table.mean().mask(table.columns == "K", table.K.median())
@@ -82,6 +85,7 @@ def endings(
             end = rb.end_of_outbreak(
                 series, assumptions, offspring_dispersion=k if told_k else None
             )
+            assert end is not None
             day = (end.dates - np.datetime64(ORIGIN, "D")).astype(int)
             reached = end.probabilities[(day >= today) & (day < next_news)].max(initial=0)
             for level in (0.5, 0.8, 0.95):
@@ -108,8 +112,10 @@ def million_rows() -> pd.DataFrame:
         table.to_csv(Path(folder) / "list.csv", index=False)
         del table
         for name, arguments in commands.items():
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            process = subprocess.Popen([sys.executable, *arguments], cwd=folder, **quiet)
+            quiet = subprocess.DEVNULL
+            process = subprocess.Popen(
+                [sys.executable, *arguments], cwd=folder, stdout=quiet, stderr=quiet
+            )
             _, status, used = os.wait4(process.pid, 0)
             if status:
                 raise RuntimeError(f"{name} failed")

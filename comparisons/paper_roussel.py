@@ -22,8 +22,10 @@ def estimates() -> pd.DataFrame:
     new, removed = -np.diff(curves["susceptible"]), np.diff(curves["removed"])
     flows = rb.CaseSeries.from_counts(new, recovered=removed, deaths=0 * removed)
     table = pd.DataFrame({"truth": curves["rt"]})
-    for name, formula in (("1 + gτ", "linear"), ("exp(gτ)", "exponential")):
-        growth = rb.Growth(window=3, regression="log", formula=formula)
+    for name, growth in (
+        ("1 + gτ", rb.Growth(window=3, regression="log", formula="linear")),
+        ("exp(gτ)", rb.Growth(window=3, regression="log", formula="exponential")),
+    ):
         table[name] = growth.fit(active, assumptions).mean
     table["1 + dI/dR"] = np.r_[np.nan, rb.Removal(window=2).fit(flows, assumptions).mean]
     table["τ"] = PERIOD * (table["1 + dI/dR"] - 1) / (table["1 + gτ"] - 1)

@@ -57,7 +57,10 @@ def fit_claims(window: str, segment: Segment) -> list[Claim]:
 
 def main() -> None:
     italy = country("Italy")
-    split, removal = rb.SIRFit(split=SPLIT).fit(italy, WEEK), rb.Removal().fit(italy, WEEK)
+    split, removal = (
+        rb.SIRFit(split=(dt.date.fromisoformat(SPLIT),)).fit(italy, WEEK),
+        rb.Removal().fit(italy, WEEK),
+    )
     whole = rb.SIRFit(replicates=0).fit(italy, WEEK).fitted[0]
     found = rb.SIRFit(split="auto", replicates=0).fit(italy, WEEK).fitted[1].start
     segments = dict(zip(TABLE_1, (*split.fitted, whole), strict=True))

@@ -1,5 +1,6 @@
 """How often the 95% interval of sir-fit holds the method's own noise-free value."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ CASES = {
     "a large epidemic": (1e5, 100, 70, 0.15, rb.SIRFit()),
     "a small one": (2e3, 10, 60, 0.1, rb.SIRFit()),
     "very noisy reports": (1e6, 200, 50, 0.35, rb.SIRFit()),
-    "two segments": (1e5, 100, 70, 0.15, rb.SIRFit(split="2020-02-05")),
+    "two segments": (1e5, 100, 70, 0.15, rb.SIRFit(split=(dt.date(2020, 2, 5),))),
     "cumulative cases": (1e8, 100, 35, 0.15, rb.SIRFit(target="cumulative", infectious_period=10)),
 }
 

@@ -185,10 +185,8 @@ def marked_days(series_each: int) -> pd.DataFrame:
             assessment = Assessment(series, assumptions, fit, findings)
             for label, method in methods.items():
                 estimate = method.fit(series, assumptions, seed=0)
-                moved = (
-                    estimate.mean
-                    - estimate.estimator.trace(sound.cases, assumptions, like=sound)[0]
-                )
+                settled: Any = estimate.estimator
+                moved = estimate.mean - settled.trace(sound.cases, assumptions, like=sound)[0]
                 affected = as_days(assessment.judge(label, estimate)[0].affected)
                 marked = np.isin(series.dates, affected)
                 tables.append(pd.DataFrame({"moved": np.abs(moved), "marked": marked}))

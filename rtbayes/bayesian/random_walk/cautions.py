@@ -60,9 +60,8 @@ def no_recent_cases(
     """A Note if the last reports are true zeros for longer than a chain of cases lasts."""
     last = repaired.end[repaired.cases > 0][-1]
     silent = repaired.dates_of(repaired.start > last)
-    if len(silent) < max(
-        np.searchsorted(assumptions.generation_weights.cumsum(), 0.95), _LEAST_SILENCE
-    ):
+    longest_interval = int(np.searchsorted(assumptions.generation_weights.cumsum(), 0.95))
+    if len(silent) < max(longest_interval, _LEAST_SILENCE):
         return []
     message = (
         f"No case has been reported since {spell(last)}, for {len(silent)} days, so the outbreak "

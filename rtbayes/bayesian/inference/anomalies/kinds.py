@@ -77,7 +77,7 @@ class Anomaly:
         """On each day, the share of its log factor that applies."""
         inside = (dates >= self.first) & ((dates <= self.last) | self.lasting)
         if self.kind != "incomplete_end":
-            return inside * 1.0
+            return inside.astype(float)
         rise = (dates - self.first + DAY) / (self.last - self.first + (2 - self.span) * DAY)
         return inside * rise.clip(0, 1) ** 2
 

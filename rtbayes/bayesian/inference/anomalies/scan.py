@@ -101,7 +101,7 @@ class Scan:
             self._by_report(anomaly.shape(self.model.dates)),
         )
         along = self.precision @ pattern
-        gain = sign / max(sd**-2 + sign * pattern @ along, 1e-9)
+        gain = sign / max(float(sd**-2 + sign * pattern @ along), 1e-9)
         score = self.score - sign * mean * along
         return replace(
             self,
@@ -151,10 +151,9 @@ class Scan:
         for known in self.present:
             if known.kind == kind:
                 new &= (first != known.first) | (last != known.last)
-        log_prior = np.log(prior)
-        return Candidates(
-            kind, *(v[new] for v in (first, last, log_prior, log_prior + log_factor / 2, size))
-        )
+        log_prior = np.log(prior[new])
+        log_odds = log_prior + log_factor[new] / 2
+        return Candidates(kind, first[new], last[new], log_prior, log_odds, size[new])
 
     def _runs(self, earliest: int, longest: int) -> tuple[Ints, Ints, Ints]:
         """The first report, the stop and the days of each run of one report or ``longest`` days."""
@@ -207,7 +206,7 @@ class Scan:
             first = first[
                 (series.start[first] < end - DAY) | (series.start[first] > end + _SETTLING * DAY)
             ]
-        prior = kinds.DAILY_RATES["level_shift"] * series.spans[first]
+        prior = kinds.DAILY_RATES["level_shift"] * series.spans[first].astype(float)
         stop = np.full(len(first), len(series))
         return self._stretches("level_shift", first, stop, series.start[first], prior)
 

@@ -138,7 +138,9 @@ class Search:
         if not self.final or not dips or dips[-1].last > self._end:
             return False
         (options,) = (c for c in self._options(scan.toggled(dips[-1])) if c.kind == "dip")
-        for index in np.flatnonzero((options.first == dips[-1].first) & (options.last > self._end)):
+        for index in np.flatnonzero(
+            (options.first == dips[-1].first) & (options.last > self._end)
+        ).tolist():
             if options.log_odds[index] > _HOPELESS and dips[-1].last > self._end - _JUST_OVER:
                 proposal = _Proposal(options[index], options.log_prior[index], 0.0)
                 return self._fit(best, [proposal], less=dips[-1]) > best.log_posterior
@@ -207,7 +209,8 @@ class Search:
 
 
 def _is_short(anomaly: Anomaly) -> bool:
-    return anomaly.kind in ("dip", "backlog") and anomaly.last - anomaly.first < kinds.SHORT * DAY
+    brief = bool(anomaly.last - anomaly.first < kinds.SHORT * DAY)
+    return brief and anomaly.kind in ("dip", "backlog")
 
 
 def _best(

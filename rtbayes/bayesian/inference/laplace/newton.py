@@ -12,7 +12,7 @@ from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.model.densities import Hypers, NegativeBinomial, Normal
 from rtbayes.bayesian.model.duals import DUALS
-from rtbayes.bayesian.model.terms import Term
+from rtbayes.bayesian.model.terms import Term, Unknowns
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
 
@@ -172,7 +172,7 @@ def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
 
 def _cannot_differentiate(model: Model, point: Floats) -> InputError:
     """The refusal that names the effect at fault."""
-    u = {name: DUALS.variable(point, own) for name, own in model.slices.items()}
+    u: Unknowns = {name: DUALS.variable(point, own) for name, own in model.slices.items()}
     effects = [(effect, u) for effect in model.transmission.effects]
     effects += [(effect, model.own(s, u)) for s in model.streams for effect in s.effects]
     culprit = "a part of the model"
