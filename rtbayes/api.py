@@ -37,7 +37,7 @@ class _Table:
 
     def __get__(self, comparison: Any, owner: type) -> pd.DataFrame:
         if comparison is None:
-            return self  # type: ignore[return-value]
+            return self
         return stack(map(self._rows, comparison.results.values()))
 
 

@@ -1,5 +1,6 @@
 """The quick methods against their peers, each from an array of counts to a table of Rt."""
 
+import datetime as dt
 import importlib.util
 import json
 import sys
@@ -22,7 +23,7 @@ from comparisons.timing.measure import (
 )
 from rtbayes.core.arrays import Floats
 
-START = "2023-01-02"
+START = dt.date(2023, 1, 2)
 SERIES = 4
 
 

@@ -17,7 +17,7 @@ from rtbayes.comparison.settings import Settings
 from rtbayes.core.arguments import as_assumptions, as_regions
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined, InputError, suggest
-from rtbayes.core.estimate import Estimate
+from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
@@ -40,7 +40,7 @@ def make_plan(
     assumptions = as_assumptions(assumptions)
     methods, reference, stated = settings.methods, settings.reference, settings.against_method
     usual = dict.fromkeys(label for series in everywhere for label in default_methods(series))
-    estimators = with_renewal_settings(
+    estimators: dict[str, Estimator] = with_renewal_settings(
         resolve(usual if methods is None else methods),
         forecast=settings.forecast,
         pool=settings.pool,

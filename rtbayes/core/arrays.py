@@ -16,7 +16,7 @@ def as_floats(values: ArrayLike) -> Floats:
     """A new array of the values, with NaN for any that are masked."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return np.atleast_1d(values.astype(float).filled(np.nan))
+            return np.atleast_1d(np.ma.filled(values.astype(float), np.nan))
         return np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError) as error:
         raise InputError(
