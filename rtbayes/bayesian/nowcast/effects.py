@@ -47,7 +47,8 @@ def of_additions(data: Development) -> dict[str, Effect]:
         time: Ints, gap: int, memory: int, of: Basis, among: Floats, size: float
     ) -> Effect:
         at = knots(gap, now, time[-1])
-        return Effect(Basis.lines(time, at) * of, np.kron(reverting(at, memory), among), size)
+        precision = np.kron(reverting(at, memory), among).astype(float)
+        return Effect(Basis.lines(time, at) * of, precision, size)
 
     curve = Basis.lines(period, knots(pace.curve_gap, now, now))
     gap = pace.drift_gap
@@ -62,7 +63,7 @@ def of_additions(data: Development) -> dict[str, Effect]:
     if data.step > 1:
         return effects
     of_reference, of_report = Basis.each(period % 7, 7), Basis.each(release % 7, 7)
-    each_day = np.kron(np.eye(7), alike)
+    each_day = np.kron(np.eye(7), alike).astype(float)
     return effects | {
         "weekday of reference": _independent(of_reference, 0.3),
         "weekday of report": drifting(

@@ -65,7 +65,8 @@ class Errors:
             return float(np.sum((logs - _USUAL) ** 2) / (2 * _PRIOR_SD**2) - weights @ log_chance)
 
         best = optimize.minimize(loss, _USUAL, method="L-BFGS-B", bounds=[(-7, 12), (-5, 1.5)]).x
-        return cls(*np.exp(best).tolist(), step)
+        excess, relative = np.exp(best).tolist()
+        return cls(excess, relative, step)
 
     def draw(
         self, expected: Floats, evidence: Floats, rng: np.random.Generator

@@ -24,7 +24,9 @@ def by_release(cells: Floats) -> Floats:
 
 def filled(data: Development) -> Floats:
     """The counts, with what a release added after missed ones shared among their delays."""
-    period, after, until, added = (x[data.changes[1] >= 0] for x in data.changes)
+    revised = data.changes[1] >= 0
+    period, after, until = (x[revised] for x in data.changes[:3])
+    added = data.changes[3][revised]
     lengths = until - after
     change = np.arange(len(added)).repeat(lengths)
     column = np.arange(len(change)) + (until + 1 - lengths.cumsum()).repeat(lengths)
