@@ -9,6 +9,7 @@ from scipy import stats
 
 import rtbayes as rb
 from rtbayes.core.arrays import Floats
+from rtbayes.core.changing import parse_distribution
 from rtbayes.core.companions import Covariate, OtherCount
 
 DAYS, START = 120, "2025-01-06"
@@ -28,7 +29,8 @@ def _weights(mean: float, sd: float) -> Floats:
 
 _GENERATION, _TO_CASE, _TO_ADMISSION = _weights(5, 2.5), _weights(5, 2.5), _weights(10, 4)
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2.5")
-ADMISSIONS = replace(ASSUMED, delay="gamma:mean=10,sd=4")
+_ADMISSION_DELAY = parse_distribution("gamma:mean=10,sd=4")
+ADMISSIONS = replace(ASSUMED, delay=_ADMISSION_DELAY)
 
 type Known = tuple[rb.CaseSeries, Floats]
 """A series and its true Rt."""
@@ -72,14 +74,14 @@ def with_admissions(rng: np.random.Generator, change: float, days: int = DAYS) -
     infections = _infections(rng, rt, 4000)
     share = 0.15 * change ** (((np.arange(days) - days / 2) / 30).clip(-0.5, 0.5))
     admissions = _counted(rng, infections, _TO_ADMISSION, 0.01)
-    other = OtherCount("admissions", admissions, ADMISSIONS.delay)
+    other = OtherCount("admissions", admissions, _ADMISSION_DELAY)
     return replace(_counted(rng, infections, _TO_CASE, share), streams=(other,)), rt
 
 
 def with_lockdown(rng: np.random.Generator, days: int = DAYS) -> Known:
     """A covariate that is 1 for 30 days."""
     first = rng.integers(days // 4, days // 2)
-    on = 1.0 * np.isin(np.arange(days), first + np.arange(30))
+    on = np.isin(np.arange(days), first + np.arange(30)).astype(np.float64)
     series, rt = region(rng, 1.1 * wave(rng, days) ** 0.3 * LOCKDOWN**on, 200)
     return replace(series, covariates=(Covariate("lockdown", series.dates, on),)), rt
 

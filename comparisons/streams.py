@@ -7,6 +7,7 @@ import argparse
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,13 @@ import rtbayes as rb
 from comparisons import outbreak_counts as simulated
 from comparisons.outbreak_counts import ADMISSIONS, ASSUMED, Known
 from rtbayes.batch.pooling import pooled
-from rtbayes.comparison.plan import make_plan
+from rtbayes.comparison.plan import Plan, make_plan
 from rtbayes.comparison.settings import Settings
 
 _WALK = rb.RandomWalk(inference="laplace")
 _SCORED, _LAST = slice(14, -9), slice(-14, None)
 
-type Row = dict[str, object]
+type Row = dict[str, Any]
 
 
 def main() -> None:
@@ -38,7 +39,7 @@ def main() -> None:
 
 
 def streams(rng: np.random.Generator, count: int) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for name, changes in {"fourfold change": (4, 0.25), "no change": (1, 1)}.items():
         known = [simulated.with_admissions(rng, changes[n % 2]) for n in range(count)]
         ways: dict[str, Callable[[rb.CaseSeries], rb.Estimate]] = {
@@ -71,7 +72,7 @@ def pooling(rng: np.random.Generator, count: int) -> list[Row]:
         "one wave": simulated.country(rng, count, odd=3),
         "unrelated": simulated.unrelated(rng, count),
     }
-    rows = []
+    rows: list[Row] = []
     for name, known in countries.items():
         odd = np.array([series.region.startswith("odd") for series, _ in known])
         for pool in (False, True):
@@ -86,7 +87,7 @@ def pooling(rng: np.random.Generator, count: int) -> list[Row]:
 
 def scaling(rng: np.random.Generator, count: int) -> list[Row]:
     """Learning the trend is all that depends on the other regions, so it alone is timed."""
-    rows = []
+    rows: list[Row] = []
     for regions in (count, 10 * count):
         plan = _plan(simulated.country(rng, regions), pool=True)
         seconds = _timed(lambda: pooled(plan))[1]  # noqa: B023
@@ -98,7 +99,7 @@ def _fit(series: rb.CaseSeries, assumptions: rb.Assumptions = ASSUMED) -> rb.Est
     return _WALK.fit(series, assumptions, seed=0)
 
 
-def _plan(known: Sequence[Known], pool: bool):
+def _plan(known: Sequence[Known], pool: bool) -> Plan:
     return make_plan([series for series, _ in known], ASSUMED, Settings(methods=_WALK, pool=pool))
 
 

@@ -118,6 +118,13 @@ def test_the_index_ignores_a_late_starter_and_a_runaway():
     np.testing.assert_allclose(np.diff(np.log(index.cases)), 0.01, atol=0.002)
 
 
+def test_no_region_is_held_close_to_a_flat_trend_from_which_all_differ(country):
+    trend = country[0]["usual 6"].estimators["random-walk"].trend
+    unrelated = replace(trend, log_r=trend.log_r / 5, spread=0.15)
+    assert departures.CLOSE in {each.name for each in departures.alternatives(trend)}
+    assert {each.name for each in departures.alternatives(unrelated)} <= {departures.APART}
+
+
 def test_shares_are_the_counts_of_clear_cases_with_the_prior():
     clear = [departures.CLOSE] * 6 + [departures.ALONE] * 2
     evidence = [{kind: -50.0 * (kind != own) for kind in departures.KINDS} for own in clear]

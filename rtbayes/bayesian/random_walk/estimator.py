@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
 
 import numpy as np
 
+from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.nowcast import with_completeness
 from rtbayes.bayesian.random_walk import cautions, outbreaks, parts, sampling
@@ -124,7 +125,8 @@ class RandomWalk(Priors):
         rng = np.random.default_rng(seed)
         fits = [fitter.fit(chain) for chain in chains]
         if inference == "nuts":
-            fits, checks, failures = sampling.sample_all(fits, self.draws, rng)
+            sampled, checks, failures = sampling.sample_all(fits, self.draws, rng)
+            fits = cast("list[Averaged]", sampled)  # NUTS adds draws, and keeps the kind of fit
         else:
             checks, failures = {}, _laplace_failures(fits)
         estimate = assemble(fitter, repaired, fits, rng)
@@ -144,7 +146,7 @@ class RandomWalk(Priors):
                 *estimate.notes,
             ),
             diagnostics=checks | dict(estimate.diagnostics),
-            posterior=sampling.for_arviz(fits, seed),
+            _posterior=sampling.for_arviz(fits, seed),
         ).made_by(self, series, assumptions)
 
     def model(self, series: CaseSeries, assumptions: Assumptions) -> "pm.Model":

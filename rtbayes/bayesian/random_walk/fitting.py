@@ -63,4 +63,4 @@ class Fitter:
         last = series.end[-1] if series.end[-1] - fit.dates[-1] < 14 * DAY else fit.dates[-1]
         reports = series.keep((series.start >= fit.dates[0]) & (series.end <= last))
         solver = guarded(lambda: Solver(self.model(reports)).peak())
-        return solver and (reports.dates, np.exp(solver.at.log_r.clip(max=10)))
+        return (reports.dates, np.exp(solver.at.log_r.clip(max=10))) if solver else None

@@ -56,7 +56,9 @@ def shares(outbreak: CaseSeries, others: list[OtherCount], whole: CaseSeries) ->
     """The effects on each stream's share of infections, the outbreak's own reports first."""
     names = [whole.quantity, *(other.name for other in others)]
     steady = steady_among(names, whole)
-    effects: list[list[Effect]] = [[], *([_level(outbreak, o.series)] for o in others)]
+    effects: list[list[Effect]] = [[]]
+    for other in others:
+        effects.append([_level(outbreak, other.series)])
     for name, own in zip(names, effects, strict=True):
         if name != steady:
             own.append(_DRIFT)

@@ -27,7 +27,7 @@ _PARTING_ODDS = 0.25  # against carrying on: about one region in five, in a give
 _RECENT_STEPS, _GENERATIONS_A_STEP = 3, 1.5
 _RECENT_SD = 0.15  # of each step in log R
 
-_SDS = {CLOSE: 0.02, NEAR: 0.07}
+_SDS = {CLOSE: 0.03, NEAR: 0.08}
 """Of a region's lasting difference in log R, and of how far that wanders in a season. Each kind
 is some three times looser than the last, up to ``APART``, whose walk is that of Rt itself."""
 
@@ -74,6 +74,16 @@ def _parting(trend: Trend, follows: Callable[[Model], Model], model: Model) -> M
     return model.with_transmission(effects=[*model.transmission.effects, recent])
 
 
+def _is_shared(trend: Trend) -> bool:
+    """Whether regions differ little, or at least by less than the trend itself moves.
+
+    Unrelated epidemics average out to a flat trend. A small region's counts cannot reject that,
+    so its own evidence would hold it to a course that no region follows.
+    """
+    movement = float(np.cov(trend.log_r, aweights=trend.sd**-2, ddof=0)) ** 0.5
+    return trend.spread < max(movement, _SDS[NEAR])
+
+
 def alternatives(trend: Trend) -> list[Alternative]:
     """Each kind that is common among the regions, with odds by how common it is.
 
@@ -81,6 +91,7 @@ def alternatives(trend: Trend) -> list[Alternative]:
     """
     odds = {kind: _UNPOOLED_ODDS * trend.shares[kind] / trend.shares[ALONE] for kind in POOLED}
     close = [kind for kind in (CLOSE, NEAR) if trend.shares[kind] >= _LEAST_SHARE]
+    close = close if _is_shared(trend) else []
     found = [Alternative(kind, odds[kind], change(kind, trend), rival=True) for kind in close]
     if close:
         parting = partial(_parting, trend, change(max(close, key=odds.__getitem__), trend))

@@ -104,7 +104,7 @@ class Index:
     def of(self, chosen: Bools) -> CaseSeries:
         """The index of the chosen regions, as counts with about its own noise."""
         due, ratio, trust = self._due[chosen], self._ratio[chosen], self._trust[chosen]
-        weights, regions = self._sizes[chosen] * trust, np.flatnonzero(chosen)
+        weights, regions = self._sizes[chosen] * trust, np.flatnonzero(chosen).tolist()
         growth = _mean(
             due[:, 1:] / np.where(due[:, 1:] * due[:, :-1] > 0, due[:, :-1], np.nan),
             weights[:, :-1],
