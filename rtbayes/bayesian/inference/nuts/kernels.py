@@ -12,9 +12,9 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats, Ints
 
-_OPTIONS: dict = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-allocating = numba.njit(**_OPTIONS | {"_nrt": True})
-compiled = numba.njit(**_OPTIONS | {"_nrt": False})  # counting references outweighs short loops
+_COUNTED: dict = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": True}
+_UNCOUNTED: dict = {**_COUNTED, "_nrt": False}  # counting references outweighs short loops
+allocating, compiled = numba.njit(**_COUNTED), numba.njit(**_UNCOUNTED)
 
 
 type Rows = tuple[Floats, Ints, Ints]
