@@ -19,7 +19,8 @@ type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_
 LONGEST_DIP = 21  # days
 LONGEST_BACKLOG = 3
 LONGEST_CATCH_UP = 7
-INCOMPLETE_DAYS = (1, 2, 3, 5, 7)
+INCOMPLETE_DAYS = {1: 0.25, 2: 0.3, 3: 0.4, 5: 0.04, 7: 0.01}
+"""How long an incomplete end is, with its chance. A long one is much like a real fall."""
 
 SIZES: dict[Kind, tuple[float, float]] = {
     "backlog": (0.8, 0.6),
@@ -49,7 +50,7 @@ DAILY_RATES: dict[Kind, float] = {
 """The prior chance that one starts on a given day: a few short ones a year, fewer that last."""
 
 INCOMPLETE_CHANCE = 0.1
-"""That the last reports are incomplete although nobody said so: mostly the last one or two."""
+"""That the last reports are incomplete although nobody said so."""
 
 CATCH_UP_CHANCE = 0.4
 """That a dip is followed at once by a backlog, or a backlog comes straight after a dip."""
@@ -102,6 +103,11 @@ def _unevenness(anomalies: Iterable[Anomaly], series: CaseSeries) -> Floats:
         last = dip.last + _CLEARING_DAYS * DAY * short
         during = (series.end >= dip.first) & (series.start <= last)
         extra[during] = _CLEARING_DISPERSION if short else DIP_DISPERSION
+    for end in (anomaly for anomaly in anomalies if anomaly.kind == "incomplete_end"):
+        # It may have begun a little earlier, where it was too slight to show.
+        extra[(series.end < end.first) & (series.start >= end.first - 2 * DAY)] = (
+            _CLEARING_DISPERSION
+        )
     return extra
 
 

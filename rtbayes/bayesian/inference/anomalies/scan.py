@@ -212,15 +212,16 @@ class Scan:
 
     def _incomplete_ends(self) -> Candidates:
         series = self.model.stream().series
-        days, span = np.array(kinds.INCOMPLETE_DAYS), int(series.spans[-1])
-        reports = np.unique(np.searchsorted(series.last, series.days - days).clip(min=1))
+        days, span = np.array(list(kinds.INCOMPLETE_DAYS)), int(series.spans[-1])
+        starts = np.searchsorted(series.last, series.days - days).clip(min=1)
+        reports, which = np.unique(starts, return_inverse=True)
         first, last = series.start[reports], series.end[-1].repeat(len(reports))
         shapes = [
             Anomaly(day, series.end[-1], "incomplete_end", span).shape(self.model.dates)
             for day in first
         ]
         patterns = self._by_report(np.array(shapes))
-        prior = kinds.INCOMPLETE_CHANCE * 0.5 ** (len(series) - reports)
+        prior = kinds.INCOMPLETE_CHANCE * np.bincount(which, list(kinds.INCOMPLETE_DAYS.values()))
         information = np.vecdot(patterns @ self.precision, patterns)
         ends = self._weighed(
             "incomplete_end", first, last, prior, patterns @ self.score, information

@@ -33,13 +33,12 @@ def log_bayes_factor(scan, anomaly):
     [
         Anomaly(DAYS[30], DAYS[31], "backlog"),
         Anomaly(DAYS[25], DAYS[25], "level_shift"),
-        Anomaly(DAYS[-3], DAYS[-1], "incomplete_end"),
         Anomaly(DAYS[35], DAYS[35], "weekday_change"),
     ],
     ids=lambda anomaly: anomaly.kind,
 )
 def test_the_scan_gives_the_bayes_factor_of_a_refit(anomaly):
-    """A dip is scanned as a backlog is, but its model also gains noise, which a scan leaves out."""
+    """Dips and incomplete ends are scanned likewise, but also add noise, which a scan omits."""
     (at, without), (_, with_it) = fitted(), fitted(anomaly)
     scanned = log_bayes_factor(Scan.of(at, HYPERS, SITES, ()), anomaly)
     assert scanned == pytest.approx(with_it.log_evidence - without.log_evidence, abs=0.35)
