@@ -161,7 +161,7 @@ def test_lookalikes_keep_the_size_and_closed_days_of_the_series():
     [
         ([], {}, "no epidemics"),
         (legible().series, {}, "has no known Rt"),
-        (legible(STEP[:20]), {}, "smaller --margins"),
+        (legible(STEP[:20]), {}, "smaller margins="),
         (legible(), {"margins": (-1, 0)}, "margins cannot be"),
     ],
 )
