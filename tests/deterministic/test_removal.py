@@ -38,5 +38,5 @@ def test_the_interval_holds_a_value_of_zero():
 
 
 def test_says_which_column_it_lacks(flags):
-    with pytest.raises(rb.Declined, match=r"counts of deaths, .* Set deaths_column=,"):
+    with pytest.raises(rb.Declined, match=r"counts of deaths, .* Set --deaths-column,"):
         rb.Removal().fit(rb.CaseSeries.from_counts([5] * 9, recovered=[1] * 9), SIR)
