@@ -125,6 +125,11 @@ class Scan:
         return (self.model.spans[0] @ daily.T).T / self.model.stream().series.spans
 
     @cached_property
+    def _last_case(self) -> int:
+        """The last report with a case. Preprocessing has judged the zeros after it to be real."""
+        return int(np.flatnonzero(self.model.stream().series.cases).max(initial=0))
+
+    @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
         return np.pad(self.score.cumsum(), (1, 0)), np.pad(
             self.precision.cumsum(0).cumsum(1), (1, 0)
@@ -182,7 +187,8 @@ class Scan:
         series = self.model.stream().series
         first, stop, days = self._runs(min(_CLEAR_REPORTS, len(series) - 1), kinds.LONGEST_DIP)
         # A low last report, by itself, is an incomplete end.
-        first, stop, days = (values[first < len(series) - 1] for values in (first, stop, days))
+        possible = first < min(len(series) - 1, self._last_case + 1)
+        first, stop, days = first[possible], stop[possible], days[possible]
         still_on, ending = stop == len(series), 1 / _TYPICAL_DIP
         lasts = (1 - ending) ** (days - series.spans[first])
         lasts *= np.where(still_on, 1, 1 - (1 - ending) ** series.spans[stop - 1])
@@ -196,7 +202,7 @@ class Scan:
 
     def _shifts(self) -> Candidates:
         series = self.model.stream().series
-        first = np.arange(_CLEAR_REPORTS, len(series) - 1)
+        first = np.arange(_CLEAR_REPORTS, min(len(series) - 1, self._last_case + 1))
         first = first[series.cases.cumsum()[first - 1] >= _LEAST_EARLIER]
         for marked in np.searchsorted(series.end, as_days(series.breaks)):
             first = first[abs(first - marked) >= _CLEAR_REPORTS]
