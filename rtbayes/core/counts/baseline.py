@@ -62,8 +62,8 @@ class Noise:
         dispersion = (
             np.interp(np.arange(len(counts)), known, dispersion) if len(known) else 0 * rate
         )
-        expected = np.asarray(rate.clip(min=_LEAST_DAILY_RATE) * exposure, dtype=float)
-        return cls(expected, exposure, pattern, dispersion, freedom)
+        expected = rate.clip(min=_LEAST_DAILY_RATE) * exposure
+        return cls(expected, exposure.astype(float), pattern, dispersion, freedom)
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
         """Counts ``[replicate, report]``. The dispersion varies too, as it is only an estimate."""
