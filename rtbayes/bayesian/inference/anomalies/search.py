@@ -26,6 +26,7 @@ _DOUBT_PER_ODDITY, _MOST_DOUBT = 2.0, 14.0  # in log odds
 _CERTAIN = 3.0  # log odds, even as understated, at which a refit would add nothing
 _JUST_OVER = 14 * DAY  # an anomaly this recent bears on the latest Rt, so a small chance matters
 _WORTH_A_REFIT, _WORTH_A_REFIT_EARLIER = -3.0, -0.5  # log odds halfway between the two scans'
+_PLAINLY_HIDDEN = 9.0  # the same for an earlier short one, which is else left to the noise
 _HOPELESS = -11.0  # log odds as understated
 _SAME_ANOMALY = 3  # days by which its edges may differ
 _STIFF = {"step": 0.015, "momentum": 0.85}  # a smooth epidemic wave
@@ -202,8 +203,9 @@ class Search:
             if proposal := _best([low], [halfway]):
                 last = self.final and proposal.anomaly.last > self._end - _JUST_OVER
                 least = _WORTH_A_REFIT if last else _WORTH_A_REFIT_EARLIER
-                # The walk cannot hide a short one, and the noise absorbs it with little harm.
-                if proposal.log_odds > least and (last or not _is_short(proposal.anomaly)):
+                if not last and _is_short(proposal.anomaly):
+                    least = _PLAINLY_HIDDEN
+                if proposal.log_odds > least:
                     proposals.append(proposal)
         return sorted(proposals, key=lambda proposal: -proposal.log_odds)[:2]
 
