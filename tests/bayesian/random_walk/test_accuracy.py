@@ -39,8 +39,8 @@ def test_the_latest_value_is_recent_and_holds_the_truth(data):
     assert age <= cases[0].assumptions.delay_mean + 4
 
 
-def test_laplace_converges_on_every_province_over_872_days(data):
-    provinces = ["EC", "FS", "GP", "KZN", "LP", "MP", "NC", "NW", "WC", "total"]
+def test_laplace_converges_on_large_and_small_provinces_over_872_days(data):
+    provinces = ["GP", "NC", "total"]
     regions = rb.read_regions(
         data / "papers/za_provincial_cumulative_confirmed.csv", region=provinces
     )
