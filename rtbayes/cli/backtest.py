@@ -10,7 +10,8 @@ import typer
 from rtbayes.cli import backtest_forecasts
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
-from rtbayes.cli.nowcast import MaxDelay, say_notes_of
+from rtbayes.cli.notes import say_notes_of
+from rtbayes.cli.nowcast import MaxDelay
 from rtbayes.cli.run import SOME_FAILED, WorkerOptions
 from rtbayes.cli.terminal import console, progress_bars, say
 from rtbayes.core.errors import Declined, InputError

@@ -4,9 +4,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from rtbayes.cli.forecast import assumptions_if_given, say_notes_of
+from rtbayes.cli.forecast import assumptions_if_given
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.model import AssumptionOptions, MethodOptions, RenewalOptions
+from rtbayes.cli.notes import say_notes_of
 from rtbayes.cli.run import WorkerOptions, exit_if_any
 from rtbayes.cli.terminal import console, progress_bars, say
 from rtbayes.core.errors import InputError

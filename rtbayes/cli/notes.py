@@ -8,6 +8,7 @@ from rtbayes.cli.terminal import say
 
 if TYPE_CHECKING:
     from rtbayes.core.notes import Note
+    from rtbayes.core.series import CaseSeries
 
 _TOLD_APART = 2
 """Up to this many regions with one kind of Note each get their own lines."""
@@ -35,3 +36,10 @@ class NoteLog:
             for where, message in lines:
                 about = filter(None, [where if self._several else "", method, message])
                 say(f"note [{code}] {': '.join(about)}")
+
+
+def say_notes_of(regions: list["CaseSeries"]) -> None:
+    log = NoteLog(several_regions=len(regions) > 1)
+    for series in regions:
+        log.add(series.region, series.notes)
+    log.say()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtbayes.cli.inputs import InputOptions
-from rtbayes.cli.notes import NoteLog
+from rtbayes.cli.notes import say_notes_of
 from rtbayes.cli.run import WorkerOptions, exit_if_any
 from rtbayes.cli.terminal import progress_bars, say
 from rtbayes.cli.totals import TotalsOptions
@@ -58,13 +58,6 @@ def command(
     for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
         say(sentence)
     exit_if_any(failed)
-
-
-def say_notes_of(regions: list["CaseSeries"]) -> None:
-    log = NoteLog(several_regions=len(regions) > 1)
-    for series in regions:
-        log.add(series.region, series.notes)
-    log.say()
 
 
 def _summed_up(

@@ -12,7 +12,7 @@ from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import NegativeBinomial, Normal
 from rtbayes.bayesian.model.effects import Effect, total
 from rtbayes.bayesian.model.streams import Stream, span_matrix
-from rtbayes.bayesian.model.terms import Hyperparameter, Term, Unknown, Unknowns
+from rtbayes.bayesian.model.terms import EVERY_DAY, Hyperparameter, Term, Unknown, Unknowns
 from rtbayes.bayesian.model.timeline import Timeline
 from rtbayes.bayesian.model.transmission import Renewal
 from rtbayes.core.arrays import Days, Floats, Ints
@@ -187,7 +187,7 @@ class Model:
     @cached_property
     def days_of_unknowns(self) -> Ints:
         """For each element of a point, its ``Unknown.days``."""
-        others = (np.full(u.size, -1) if u.days is None else u.days for u in self.unknowns)
+        others = (np.full(u.size, EVERY_DAY) if u.days is None else u.days for u in self.unknowns)
         return np.concatenate([[0], np.arange(len(self.dates)), *others])
 
     def start(self) -> Floats:
