@@ -69,6 +69,7 @@ nav:
       - notebook.md
       - guides/validation.md
       - guides/own-estimator.md
+      - guides/own-model.md
       - guides/own-effect.md
   - Methods:
       - methods/estimators.md

@@ -19,7 +19,7 @@ ROWS = {
     "laplace": "methods.laplace",
     "help": "methods.start_up",
     "nuts": "sampling.nuts",
-    "second-run": "sampling.second_run",
+    "compare": "sampling.default_compare",
     "regions": "regions.many_regions",
 }
 
@@ -30,8 +30,9 @@ def main() -> None:
     parser.add_argument("--regions", type=int, default=3000, help="for the row regions")
     parser.add_argument("--draws", type=int, default=1000, help="of each chain of NUTS")
     parser.add_argument("--budget", type=float, default=600, help="the textbook walk's seconds")
+    parser.add_argument("--commit", default="3f4f814", help="to time the row compare against")
     asked = parser.parse_args()
-    sizes = Sizes(asked.regions, asked.draws, asked.budget)
+    sizes = Sizes(asked.regions, asked.draws, asked.budget, asked.commit)
     # Idle BLAS threads spin, which would count as CPU time, in the peers' processes too.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")

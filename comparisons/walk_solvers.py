@@ -27,7 +27,9 @@ _READING: dict[str, dict[str, Any]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", help="by default, all")
-    parser.add_argument("--draws", type=int, default=600, help="in each chain, at the first try")
+    parser.add_argument(
+        "--draws", type=int, default=rb.RandomWalk.draws, help="the least in each chain"
+    )
     parser.add_argument("--series", type=int, default=2, help="of each suite")
     asked, folder = parser.parse_args(), suites.reference_folder()
     if folder is None:

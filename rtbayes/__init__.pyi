@@ -9,6 +9,7 @@ from .batch.nowcasts import nowcast as nowcast
 from .bayesian.cori.estimator import Cori as Cori
 from .bayesian.end_of_outbreak import end_of_outbreak as end_of_outbreak
 from .bayesian.grid.estimator import Grid as Grid
+from .bayesian.random_walk import ModelMethod as ModelMethod
 from .bayesian.random_walk import RandomWalk as RandomWalk
 from .core.assumptions import Assumptions as Assumptions
 from .core.changing import Changing as Changing

@@ -23,11 +23,12 @@ class Unmeasured(Exception):
 
 @dataclass(frozen=True)
 class Sizes:
-    """How much work the heavy rows do."""
+    """How much work the heavy rows do, and the commit that ``compare`` is timed against."""
 
     regions: int
     draws: int
     budget: float
+    commit: str
 
 
 def epidemics(count: int) -> list[rb.CaseSeries]:
@@ -50,9 +51,10 @@ def mean_seconds[T](work: Callable[[T], Any], items: Sequence[T], repeats: int =
     return (cpu_seconds() - started) / (repeats * len(items))
 
 
-def output_of(*command: Any) -> str:
+def output_of(*command: Any, **environment: str) -> str:
     try:
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+        words, variables = list(map(str, command)), os.environ | environment
+        done = subprocess.run(words, capture_output=True, text=True, env=variables)
     except FileNotFoundError:
         raise Unmeasured(f"{command[0]} is not installed") from None
     if done.returncode:

@@ -1,21 +1,26 @@
-"""NUTS against the textbook walk, and how long the next day's run takes to start sampling."""
+"""NUTS against the textbook walk, and what a default comparison costs."""
 
+import shutil
 import sys
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from arviz_stats import ess
 
 import rtbayes as rb
-from comparisons.data import fetch
 from comparisons.timing.measure import (
     ASSUMPTIONS,
+    DELAY,
+    GENERATION,
     HERE,
+    RTBAYES,
     Sizes,
     cpu_seconds,
     epidemics,
@@ -23,6 +28,8 @@ from comparisons.timing.measure import (
 )
 from rtbayes.core.dates import weekday
 from rtbayes.core.distributions import trimmed
+
+_SHAPES = 5
 
 
 def textbook_walk(series: rb.CaseSeries) -> pm.Model:
@@ -84,18 +91,39 @@ def nuts(sizes: Sizes) -> list[str]:
     return [f"{measured}: {ours / theirs:.1f} times"]
 
 
-def second_run(sizes: Sizes) -> list[str]:
-    counts = fetch("za_provincial_cumulative_confirmed_2020-06-03.csv")
-    options = ["--region=total", "--generation=sir:mean=7", "--delay=murrell"]
-    with tempfile.TemporaryDirectory() as out:
-        command = sys.executable, HERE / "watch_sampler.py", "compare", counts, *options
-        first, second = (
-            output_of(*command, f"--end={end}", "--out", out).split()[-3:]
-            for end in ("2020-06-02", "2020-06-03")
-        )
-    before, during, whole = map(float, second)
-    measured = (
-        f"{before:.0f} s before sampling ({float(first[0]):.0f} s the day before), "
-        f"{during:.0f} s sampling, {whole:.0f} s in all"
-    )
-    return [measured]
+def default_compare(sizes: Sizes) -> list[str]:
+    """On 119 days with an empty cache; then on 120 of each shape, in turn with another commit."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, files = Path(scratch), []
+        output_of("git", "-C", HERE.parents[1], "archive", "-o", folder / "old.tar", sizes.commit)
+        shutil.unpack_archive(folder / "old.tar", folder / "old", filter="data")
+        for number, series in enumerate(epidemics(_SHAPES)):
+            files.append(folder / f"{number}.csv")
+            pd.DataFrame({"date": series.end, "cases": series.cases}).to_csv(files[-1], index=False)
+        now = {"PYTENSOR_FLAGS": f"base_compiledir={folder / 'cache'}"}
+        then = {"PYTHONPATH": str(folder / "old")}
+
+        def seconds(file: Path, environment: dict[str, str], *more: str) -> float:
+            options = (
+                "--generation",
+                GENERATION,
+                "--delay",
+                DELAY,
+                "--out",
+                tempfile.mkdtemp(dir=folder),
+            )
+            started = cpu_seconds()
+            output_of(
+                sys.executable, "-P", *RTBAYES[1:], "compare", file, *options, *more, **environment
+            )
+            return cpu_seconds() - started
+
+        first, _ = (seconds(files[0], each, f"--end={series.end[-2]}") for each in (now, then))
+        compiled = set(folder.glob("cache/numba/*"))
+        ours, theirs = np.array([[seconds(f, each) for each in (now, then)] for f in files]).T
+        new = len(set(folder.glob("cache/numba/*")) - compiled)
+    return [
+        f"{first:.0f} s the first time; {new} files were added to its {len(compiled)} after that",
+        f"{ours.round().tolist()} s; {sizes.commit} {theirs.round().tolist()} s: "
+        f"{ours.sum() / theirs.sum():.2f} of its time",
+    ]

@@ -1,7 +1,6 @@
 """Running one function over many items: here, or on Dask's distributed scheduler."""
 
 import errno
-import os
 import threading
 import time
 import traceback
@@ -106,7 +105,6 @@ def _run_batch[T, R](
         )
     results, seconds = [], []
     with _ONE_AT_A_TIME, one_thread(), naming_flags(flags):
-        os.environ["RTBAYES_CORES"] = "1"
         for item in items:
             started = time.perf_counter()
             results.append(_attempt(function, item))

@@ -1,9 +1,9 @@
 """The table of built-in methods, and SPEC to estimator."""
 
 import pkgutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError, suggest
@@ -11,7 +11,10 @@ from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import build, split_spec
 
-type Method = str | Estimator
+if TYPE_CHECKING:
+    from rtbayes.bayesian.model import Model
+
+type Method = "str | Estimator | Model"
 
 # Each is imported when it is first named, so that a run pays only for the methods that it uses.
 METHODS = {
@@ -57,10 +60,7 @@ def resolve(methods: Method | Iterable[Method]) -> Labelled:
     given = methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     for method in given:
         if isinstance(method, type) or not isinstance(method, str | Estimator):
-            raise InputError(
-                f"{method!r} is not a method. Give a SPEC, or an instance of a class with "
-                "fit(series, assumptions, *, seed=None)."
-            )
+            method = _own_model(method, taken=resolved)
         label = method if isinstance(method, str) else label_of(method)
         if label in resolved:
             raise InputError(f"The method '{label}' is given twice. Keep one, or change a setting.")
@@ -68,6 +68,20 @@ def resolve(methods: Method | Iterable[Method]) -> Labelled:
     if not resolved:
         raise InputError(f"No method is given. Choose from: {', '.join(METHODS)}.")
     return resolved
+
+
+def _own_model(model: object, taken: Collection[str]) -> Estimator:
+    """A bare Model as a method, with a name of its own."""
+    from rtbayes.bayesian.model import Model
+    from rtbayes.bayesian.random_walk import ModelMethod
+
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{model!r} is not a method. Give a SPEC, a Model, or an instance of a class with "
+            "fit(series, assumptions, *, seed=None)."
+        )
+    earlier = sum(label.startswith(ModelMethod.name) for label in taken)
+    return ModelMethod(model, ModelMethod.name + f"-{earlier + 1}" * bool(earlier))
 
 
 def is_random_walk(estimator: object) -> bool:

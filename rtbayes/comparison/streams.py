@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk import RandomWalk
+from rtbayes.bayesian.random_walk import ModelMethod, RandomWalk
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined, InputError
@@ -22,7 +22,8 @@ def with_streams_alone(
 
     Any other method's estimate gets a Note that it used the first count alone.
     """
-    if not series.streams:
+    own = isinstance(estimate.estimator, ModelMethod)
+    if not series.streams or (own and len(estimate.fitted[0].model.streams) > 1):
         return estimate
     if not isinstance(estimate.estimator, RandomWalk):
         message = f"It uses the {series.quantity} alone. Only the renewal model combines counts."
@@ -30,10 +31,10 @@ def with_streams_alone(
     quick, bands = estimate.estimator.alone(), dict(estimate.bands)
     for name, counts, assumed in _each_alone(series, assumptions):
         with suppress(Declined, InputError), progress.step(f"Fitting the {name} alone"):
-            own = quick.fit(counts, assumed, seed=seed)
-            if own.converged and own.uncertainty:
-                mean = np.where(own.flagged(*UNSETTLED), np.nan, own.mean)
-                bands[f"rt_from:{name}"] = Band(own.dates, mean, own.uncertainty)
+            alone = quick.fit(counts, assumed, seed=seed)
+            if alone.converged and alone.uncertainty:
+                mean = np.where(alone.flagged(*UNSETTLED), np.nan, alone.mean)
+                bands[f"rt_from:{name}"] = Band(alone.dates, mean, alone.uncertainty)
     return replace(estimate, bands=bands)
 
 

@@ -133,6 +133,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "streams_disagree": "One count rose or fell relative to the steady one on these days.",
         "stream_preprocessed": "Reports of another count were joined, corrected or left out.",
         "first_count_only": "The method uses the first count, and none of the other streams.",
+        "shared_assumptions": "A model of your own got the run's generation interval and delay.",
         "stream_unused": "Another count has too few reports to be used.",
         "association": "A covariate's factor on Rt, which need not be its doing.",
         "covariate_unused": "A covariate does not vary on the days that are fitted.",

@@ -7,19 +7,13 @@ may have leading axes, for replicates or draws.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes.core.arrays import Days, Floats, Ints
-from rtbayes.core.dates import weekday
+from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.renewal import lagged_sum
 
 
 def delayed(infections: ArrayLike, delay: Floats) -> Floats:
     """Cases due on each day. The first ``len(delay) - 1`` lack infections from before day one."""
     return lagged_sum(infections, delay)
-
-
-def with_weekdays(daily: ArrayLike, dates: Days, pattern: ArrayLike) -> Floats:
-    """Each day times its weekday's factor, from ``pattern[..., 7]``, Monday first."""
-    return np.asarray(daily, dtype=float) * np.asarray(pattern, dtype=float)[..., weekday(dates)]
 
 
 def span_sums(daily: ArrayLike, first: Ints, last: Ints) -> Floats:

@@ -89,11 +89,11 @@ def test_local_workers_keep_to_loopback_and_outlive_an_item_that_kills_them():
             os._exit(1)
         family = [psutil.Process(), psutil.Process().parent()]
         hosts = {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
-        return item, os.environ["RTBAYES_CORES"], hosts
+        return item, hosts
 
     outcomes = dict(Cluster(workers=2).map(work, range(12)))
     assert "died" in outcomes.pop(5).cause
-    assert outcomes == {item: (item, "1", {"127.0.0.1"}) for item in range(12) if item != 5}
+    assert outcomes == {item: (item, {"127.0.0.1"}) for item in range(12) if item != 5}
 
 
 def test_one_item_needs_no_cluster():

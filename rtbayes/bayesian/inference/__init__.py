@@ -2,32 +2,28 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rtbayes.bayesian.inference.caches import give_pytensor_a_cache
+from rtbayes.bayesian.inference.estimate import to_estimate
 from rtbayes.bayesian.inference.nuts import checks_of, nuts
 from rtbayes.bayesian.inference.posterior import Posterior, laplace
+from rtbayes.bayesian.inference.tree import to_arviz
 from rtbayes.bayesian.model import Model
 from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
 
-__all__ = ["Posterior", "checks_of", "laplace", "nuts", "to_arviz", "to_pymc"]
+__all__ = ["Posterior", "checks_of", "laplace", "nuts", "to_arviz", "to_estimate", "to_pymc"]
 
 
-def to_pymc(model: Model) -> "pm.Model":
-    """The model in PyMC. It has the posterior that :func:`nuts` samples in other coordinates."""
+def to_pymc(model: Model | Posterior) -> "pm.Model":
+    """The PyMC model that :func:`nuts` samples: of a model, or of the likeliest in a Laplace fit.
+
+    ``pm.sample`` mixes as well on it, since its coordinates come from a Laplace fit too.
+    """
     give_pytensor_a_cache()
     from rtbayes.bayesian.inference.pymc_model import build
 
-    return build(model)
-
-
-def to_arviz(posterior: Posterior, seed: int | None = 0) -> "xr.DataTree":
-    """Draws of the posterior, the prior, their predictions and the log likelihood, by date."""
-    from rtbayes.bayesian.inference.tree import tree_of
-
     with one_thread():
-        return tree_of(posterior, np.random.default_rng(seed))
+        fit = model if isinstance(model, Posterior) else laplace(model)
+        return build(fit.components[0].mixture)

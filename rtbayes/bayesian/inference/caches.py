@@ -9,19 +9,19 @@ import tempfile
 from pathlib import Path
 
 
-def temporary_cache(name: str) -> Path:
+def _temporary_cache() -> Path:
     """A temporary folder that later runs find again, if it is this user's alone.
 
     What is in a cache gets run, so one that others could have written is not used.
     """
     with contextlib.suppress(OSError, KeyError):
         user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-        folder = Path(tempfile.gettempdir(), f"rtbayes-{name}-{user}")
+        folder = Path(tempfile.gettempdir(), f"rtbayes-pytensor-{user}")
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
         if os.name == "nt" or (status.st_uid == user and not status.st_mode & 0o077):
             return folder
-    folder = Path(tempfile.mkdtemp(prefix=f"rtbayes-{name}-"))
+    folder = Path(tempfile.mkdtemp(prefix="rtbayes-pytensor-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
@@ -30,7 +30,7 @@ def give_pytensor_a_cache() -> None:
     """Call this before PyTensor is imported, which fails if it cannot write to its folder."""
     flags, usual = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~/.pytensor"))  # noqa: PTH111 (never raises)
     if "compiledir" not in flags and not _can_write(usual):
-        folder = temporary_cache("pytensor")
+        folder = _temporary_cache()
         os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder}".lstrip(",")
 
 

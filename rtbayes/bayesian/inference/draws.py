@@ -9,13 +9,11 @@ import numpy as np
 
 from rtbayes.bayesian.model import Model, Weekday
 from rtbayes.bayesian.model.backends import NUMPY
-from rtbayes.bayesian.model.densities import NegativeBinomial
 from rtbayes.bayesian.model.forward import Course, carried_on
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.bayesian.model.streams import span_matrix
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.core.observation import draw_reports
 
 _LARGEST_LOG = 200  # on a day with no information, a draw could overflow
 
@@ -76,35 +74,39 @@ class Draws:
             return self.course.history[:, model.timeline.lead :]
         if name.endswith("weekday"):
             return np.exp(Weekday.pattern(NUMPY, self[name.replace("weekday", "log_weekday")]))
-        return self.course.expected(name.removesuffix("expected").removesuffix("_") or None)
+        streams = {f"{model.prefix(stream)}expected": stream.name for stream in model.streams}
+        return self.course.expected(streams[name])
 
-    def _likelihood(self, stream: str | None) -> tuple[NegativeBinomial, Floats]:
-        """A stream's density, and the means of its reports."""
-        index = list(self.model.streams).index(self.model.stream(stream))
-        means = NUMPY.apply(self.model.spans[index], self.course.expected(stream))
-        return self.model.likelihoods[index], means
+    @cached_property
+    def columns(self) -> dict[str, Floats]:
+        """The hyperparameters, each as ``[draw, 1]``."""
+        return {name: values[:, None] for name, values in self.hypers.items()}
+
+    def _place(self, stream: str | None) -> int:
+        return list(self.model.streams).index(self.model.stream(stream))
 
     def expected_reports(self, stream: str | None = None) -> Floats:
         """The mean of each of a stream's reports."""
-        return self._likelihood(stream)[1]
+        return NUMPY.apply(self.model.spans[self._place(stream)], self.course.expected(stream))
 
     def replicates(self, rng: np.random.Generator, stream: str | None = None) -> Floats:
         """What each of a stream's reports might have been: the posterior predictive."""
-        density, means = self._likelihood(stream)
-        sizes = density.sizes(self.hypers[density.dispersion][:, None])
-        return draw_reports(means, sizes**-0.5, rng)
+        reports = self.model.likelihoods[self._place(stream)]
+        dispersions = reports.dispersions(self.columns)
+        return reports.likelihood.draw(self.expected_reports(stream), dispersions, rng)
 
     def log_likelihood(self, stream: str | None = None) -> Floats:
         """Of each of a stream's reports."""
-        density, means = self._likelihood(stream)
-        dispersion = self.hypers[density.dispersion][:, None]
-        return density.logp(np.log(means), {density.dispersion: dispersion})
+        reports = self.model.likelihoods[self._place(stream)]
+        return reports.logp(np.log(self.expected_reports(stream)), self.columns)
 
-    def dispersion(self, stream: str | None = None) -> Floats:
-        """That of a new day's report, ``[draw, 1]``: erratic spells will come again."""
-        own = self.model.stream(stream)
-        usual = self.hypers[f"{self.model.prefix(own)}dispersion"][:, None]
-        return np.sqrt(usual**2 + np.mean(np.square(own.extra_dispersion)))
+    def new_reports(
+        self, expected: Floats, rng: np.random.Generator, stream: str | None = None
+    ) -> Floats:
+        """Those of single days with means ``expected[draw, day]``. Erratic spells will recur."""
+        reports = self.model.likelihoods[self._place(stream)]
+        variance = reports.daily_variance(self.columns) + np.mean(np.square(reports.extra))
+        return reports.likelihood.draw(expected, np.sqrt(variance), rng)
 
     def until(self, last: np.datetime64, rng: np.random.Generator, **options: Any) -> Course:
         """The course up to a day, which may be past the model's last. See ``carried_on``."""
@@ -119,5 +121,5 @@ class Draws:
         """A stream's new totals of the days ``start`` to ``end``. Spans share their days' noise."""
         course = self.until(end.max(), rng, **options)
         wanted = course.dates >= start.min()
-        daily = draw_reports(course.expected(stream)[:, wanted], self.dispersion(stream), rng)
+        daily = self.new_reports(course.expected(stream)[:, wanted], rng, stream)
         return NUMPY.apply(span_matrix(start, end, course.dates[wanted]), daily)

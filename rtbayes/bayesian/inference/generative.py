@@ -1,27 +1,32 @@
-"""The model from its causes to its infections, for NUTS, PyMC and draws from the prior.
+"""The model in generative form, from its parameters to its infections, in NumPy or PyTensor.
 
-The parts solve the renewal equation for R. Here it runs the other way, in a backend that also has
-``cumulative`` and ``renew``.
+The parts solve the renewal equation for R, which suits Laplace. NUTS and draws from the prior need
+it the other way round. Given the hyperparameters, the parameters are independent normals:
+
+- ``innovations``: those of the walk, then of each unknown that has a scale or is a random walk;
+- ``coefficients``: every other unknown;
+- ``first``: the growth rate before day one, or after index cases the walk's first value;
+- ``seed``: the log of the infections that the epidemic starts from.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from rtbayes.bayesian.model import (
-    Arcsine,
-    Established,
-    HalfNormal,
-    IndexCases,
-    LogNormal,
-    Model,
-    Steps,
-)
-from rtbayes.bayesian.model.backends import Vector
-from rtbayes.bayesian.model.effects import total
-from rtbayes.bayesian.model.terms import Unknowns
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.model import Established, IndexCases, Model, Unknown
+from rtbayes.bayesian.model.backends import NUMPY, Vector
+from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
+from rtbayes.bayesian.model.duals import DUALS
+from rtbayes.bayesian.model.effects import Drift, Effect, Level, Offset, Regression
+from rtbayes.bayesian.model.joint import LOG_INFECTIONS
+from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
+
+_LINEAR = (Drift, Level, Offset, Regression)
 
 
 @dataclass(frozen=True)
@@ -29,63 +34,158 @@ class Epidemic:
     """An epidemic but for its seed, in which it is linear.
 
     Attributes:
-        log_descended: The logs of the infections that descend from a seed of one.
-        from_imports: Those that descend from imported infections, if there are any.
+        descended: The history of infections that descend from a seed of one.
+        from_imports: That of those that descend from imported infections.
     """
 
     log_r: Vector
-    log_descended: Vector
-    from_imports: Vector | None
+    descended: Vector
+    from_imports: Vector
 
-    def log_infections(self, xp: Any, seed: Vector) -> Vector:
-        """The model's daily unknowns."""
-        logs = self.log_descended + seed
-        if self.from_imports is not None:
-            logs = xp.log(xp.exp(logs) + self.from_imports)
-        return xp.concat([seed, logs])
+    def history(self, xp: Any, seed: Vector) -> Vector:
+        return xp.exp(seed) * self.descended + self.from_imports
 
 
-def run_forwards(xp: Any, model: Model, u: Unknowns, first: Vector, steps: Vector) -> Epidemic:
-    """``first`` is the growth rate before day one, or after index cases the walk's first value."""
-    renewal, timeline = model.transmission, model.timeline
-    weights = renewal.interval.matrix(model.dates, timeline.lead)
-    effects, imports = total(xp, renewal.effects, u, model.dates), renewal.imports(timeline)
-    factors = np.ones(len(imports))
-    if renewal.variation:
-        factors = xp.exp(u["offspring"])[..., renewal.cohorts(timeline)]
-    if isinstance(renewal.seeding, IndexCases):
-        seeded = renewal.seeding.profile(timeline)
-    else:
-        day = np.arange(1.0 - timeline.lead, timeline.days + 1)
-        seeded = xp.exp(first * day.clip(max=0)) * (1.0 * (day <= 0))
-        first = first - xp.log(xp.apply(weights[:1], seeded * factors))
-        first = first if effects is None else first - effects[..., :1]
-    log_r = xp.cumulative(xp.concat([first, steps]))
-    log_r = log_r if effects is None else log_r + effects
-    r = xp.exp(log_r)
-    from_imports = xp.renew(weights, r, factors, imports) if imports.any() else None
-    return Epidemic(log_r, xp.log(xp.renew(weights, r, factors, seeded)), from_imports)
+class Generative:
+    """One model, as a function of its parameters.
+
+    ``values`` are the walk's steps and then all the unknowns, end to end, as ``places`` says.
+
+    Attributes:
+        scaled: The unknowns that have innovations.
+        size: The number of innovations.
+        fixed_size: The number of coefficients.
+    """
+
+    def __init__(self, model: Model) -> None:
+        _refuse_unknown_parts(model)
+        self.model, self.walk, self.steps = model, model.transmission.walk, len(model.dates) - 1
+        self.scaled = [each for each in model.unknowns if each.scale or each.random_walk]
+        fixed = [each for each in model.unknowns if each not in self.scaled]
+        self.size = self.steps + sum(each.size for each in self.scaled)
+        self.places, end = {}, self.steps
+        for each in (*self.scaled, *fixed):
+            self.places[each.name], end = slice(end, end + each.size), end + each.size
+        self.fixed_size = end - self.size
+        self.coefficients = Normal(_joined(fixed, "sd"), _joined(fixed, "mean"))
+        self.innovation_means = np.r_[np.zeros(self.steps), _joined(self.scaled, "mean")]
+        # Infections from a seed of one are profile · exp(growth · day) until day one.
+        seeding, timeline = model.transmission.seeding, model.timeline
+        self.established = not isinstance(seeding, IndexCases)
+        self._day = np.arange(1.0 - timeline.lead, timeline.days + 1)
+        self._profile = 1.0 * (self._day <= 0)
+        if isinstance(seeding, IndexCases):
+            self._profile = seeding.profile(timeline)
+
+    def innovation_sds(self, xp: Any, hypers: Mapping[str, Vector], walk_sds: Vector) -> Vector:
+        """The walk's own, and then the other unknowns'."""
+        one = hypers["step"] ** 0  # in the shape of a scale, for a random walk that has none
+        scales = ((each, hypers.get(f"{each.name}_scale", one)) for each in self.scaled)
+        return xp.concat([walk_sds, *(xp.data(_joined([u], "sd")) * by for u, by in scales)])
+
+    def autoregression(self, xp: Any, momentum: Vector) -> tuple[Vector, Vector]:
+        """The two factors of ``xp.recursion`` that turn innovations into values."""
+        follows = [each.random_walk * np.arange(each.size).clip(max=1) for each in self.scaled]
+        weights = np.zeros((self.size, 2))
+        weights[: self.steps] = self.walk.autoregression(self.steps)
+        weights[self.steps :, 0] = np.concatenate([[], *follows])
+        with_momentum = np.outer(np.arange(self.size) < self.steps, [1.0, 0.0])
+        return xp.data(weights), 1 + (momentum - 1)[..., None] * xp.data(with_momentum)
+
+    def total(self, xp: Any, effects: Sequence[Effect], values: Vector, prefix: str = "") -> Vector:
+        """The sum of the effects of a stream with that prefix, or of transmission.
+
+        Those that are linear become one design matrix. So models that differ only in their
+        covariates, breaks, holidays or anomalies share their compiled code.
+        """
+        dates, zeros = self.model.dates, np.zeros(self.size + self.fixed_size)
+        names = {n.removeprefix(prefix): n for n in self.places if n.startswith(prefix)}
+        at_zero = {own: DUALS.variable(zeros, self.places[name]) for own, name in names.items()}
+        nothing = DUALS.variable(zeros, slice(0, 1)) * np.zeros(len(dates))
+        linear = sum((e(DUALS, at_zero, dates) for e in effects if type(e) in _LINEAR), nothing)
+        places = {own: np.r_[self.places[name]] for own, name in names.items()}
+        others = [xp.effect(e, values, places, dates) for e in effects if type(e) not in _LINEAR]
+        return sum(others, xp.apply(linear.jacobian.to_scipy(), values) + xp.data(linear.value))
+
+    def epidemic(self, xp: Any, values: Vector, first: Vector) -> Epidemic:
+        """By the renewal equation, as a recursion in what each day passes on."""
+        renewal, timeline = self.model.transmission, self.model.timeline
+        weights, lead = renewal.interval.matrix(timeline.dates, timeline.lead), timeline.lead
+        effects, factors = self.total(xp, renewal.effects, values), 1.0
+        if renewal.variation:
+            cohorts = self.places["offspring"].start + renewal.cohorts(timeline)
+            factors = xp.exp(values[..., xp.data(cohorts)])
+        seeded = xp.exp(first * xp.data(self._day.clip(max=0) * self.established))
+        seeded = seeded * xp.data(self._profile) * factors
+        # Where growth is given, it says what log R is on day one.
+        implied = xp.log((seeded * xp.data(weights[[0]].toarray()[0])).sum(axis=-1, keepdims=True))
+        start = first - (implied + effects[..., 0, None]) * xp.data(1.0 * self.established)
+        steps = values[..., : xp.data(self.steps)]
+        log_r = start + effects + xp.concat([0 * first, steps]).cumsum(axis=-1)
+        # exp(η) · R on each day of a history. Before day one it has no weights to multiply.
+        gains = factors * xp.exp(log_r)[..., xp.data((self._day - 1).clip(min=0).astype(int))]
+        by_lag = xp.data(_by_lag(weights, lead))
+
+        def descendants(sources: Vector) -> Vector:
+            return xp.recursion(sources, by_lag, gains[..., None]) / factors
+
+        from_imports = 0.0
+        if (imports := renewal.imports(timeline)).any():
+            by_day = sparse.vstack([sparse.csr_array((lead, len(imports))), weights])
+            from_imports = descendants(gains * xp.apply(by_day, factors * xp.data(imports)))
+        return Epidemic(log_r, descendants(seeded), from_imports)
+
+    def points(self, values: Floats, epidemic: Epidemic, seed: Floats) -> Floats:
+        """Draws of the model's own unknowns, laid out as ``model.slices`` says."""
+        lead = self.model.timeline.lead
+        local = (epidemic.history(NUMPY, seed) - np.exp(seed) * self._profile)[:, lead:]
+        u = {name: values[:, place] for name, place in self.places.items()}
+        u[LOG_INFECTIONS] = np.hstack([seed, np.log(local.clip(min=np.finfo(float).tiny))])
+        return np.hstack([u[name] for name in self.model.slices])
+
+    def draws(
+        self,
+        hypers: Mapping[str, Floats],
+        innovations: Floats,
+        coefficients: Floats,
+        first: Floats,
+        seed: Floats,
+    ) -> tuple[Draws, Floats]:
+        """The draws with these parameters, and their log R, which overflowing infections hide."""
+        factors = self.autoregression(NUMPY, hypers["momentum"][:, None])
+        values = np.hstack([NUMPY.recursion(innovations, *factors), coefficients])
+        with np.errstate(over="ignore"):
+            epidemic = self.epidemic(NUMPY, values, first)
+        return Draws(self.model, self.points(values, epidemic, seed), hypers), epidemic.log_r
+
+    def values(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The inverse of ``points``: the values, ``first`` and ``seed``."""
+        u = self.model.named(points)
+        state = self.model.state(NUMPY, u)
+        start = next(term.value for term in state.terms if term.name == "seed")
+        values = np.hstack([np.diff(state.walk), *(u[name] for name in self.places)])
+        return values, start[:, 1:], start[:, :1]
 
 
-def autoregression(walk: Steps, momentum: Vector, count: int) -> tuple[Vector, Vector]:
-    """For each of the walk's steps, the coefficients of the last step and of the one before."""
-    day = np.arange(count)
-    smoothness = walk.smoothness * (day > 1)
-    return momentum * ((day > 0) + smoothness), -smoothness
+def _joined(unknowns: Sequence[Unknown], name: str) -> Floats:
+    """The ``mean`` or the ``sd`` of their priors, element by element."""
+    each = (np.broadcast_to(getattr(u.prior, name), u.size) for u in unknowns)
+    return np.concatenate([[], *each])
 
 
-def log_scales(xp: Any, walk: Steps, step: Vector, momentum: Vector, count: int) -> Vector:
-    """The logs of ``Steps.innovation_scales``, in any backend."""
-    power = np.r_[0 if walk.stationary else 0.5, np.full(count - 1, 0.5)]
-    fixed = np.log(walk.innovation_scales({"step": 1.0, "momentum": 0.0}, count))
-    return xp.log(step) + xp.log(1 - momentum * momentum) * power + fixed
+def _by_lag(weights: sparse.csr_array, lead: int) -> Floats:
+    """``[day of a history, lag - 1]``, from the matrix of a generation interval."""
+    entries = weights.tocoo()
+    lags = lead + entries.row - entries.col
+    by_lag = np.zeros((weights.shape[1], lags.max()))
+    by_lag[lead + entries.row, lags - 1] = entries.data
+    return by_lag
 
 
-def refuse_unknown_parts(model: Model, user: str) -> None:
-    """Effects may be anybody's, but the rest is written a second time here, by its kind."""
+def _refuse_unknown_parts(model: Model) -> None:
+    """Effects and likelihoods may be anybody's. The rest is run forwards here, by its kind."""
     renewal = model.transmission
-    parts = [renewal.walk, renewal.seeding, *(hyper.prior for hyper in model.hyperparameters)]
-    for part in parts:
+    for part in [renewal.walk, renewal.seeding, *(hyper.prior for hyper in model.hyperparameters)]:
         known = type(part) in (Steps, Established, LogNormal, HalfNormal, Arcsine)
         if not (known or isinstance(part, IndexCases)):  # which may have any profile
-            raise InputError(f"{user} cannot take a model with {type(part).__name__}. Use Laplace.")
+            raise InputError(f"PyMC cannot take a model with {type(part).__name__}. Use Laplace.")

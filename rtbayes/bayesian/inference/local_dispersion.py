@@ -42,7 +42,7 @@ def extra_dispersion(fit: Solver) -> Floats:
         beside = ndimage.convolve1d(residuals, [0.5, 0, 0.5], mode="mirror")
         squares = np.minimum(squares, (residuals - beside) ** 2)
     usual = max(squares.clip(max=_LARGEST_SQUARE * squares.mean()).mean(), 1e-12)
-    variance = hypers[density.dispersion] ** 2 * min(usual / _LEAST_TYPICAL, 1)
+    variance = density.daily_variance(hypers) * min(usual / _LEAST_TYPICAL, 1)
     in_a_spell = variance * (local_variances(squares / usual, series) - _CALM).clip(min=0)
     return np.sqrt(in_a_spell + _DAYS_IN_DOUBT**2 * series.spans * _off_schedule(series))
 

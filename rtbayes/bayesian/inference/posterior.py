@@ -105,6 +105,11 @@ class Posterior:
         return self.components[0].mixture.converged
 
     @property
+    def sampled(self) -> bool:
+        """Whether it has draws from NUTS."""
+        return self.components[0].sampled is not None
+
+    @property
     def log_evidence(self) -> float:
         """The log marginal likelihood of the likeliest model, by Laplace."""
         return self.components[0].mixture.log_evidence

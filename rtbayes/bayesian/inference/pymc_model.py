@@ -1,169 +1,204 @@
-"""The model in PyMC, written plainly and generatively: to inspect, to simulate from, to extend."""
+"""The model in PyMC: what NUTS samples, and what researchers are given to extend.
+
+Its free variables are the hyperparameters and the parameters of :mod:`generative`, with their
+priors. NUTS's coordinates are transforms of those, so they leave the model as it is.
+"""
 
 import math
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
+from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable as Tensor
-from pytensor.tensor.linalg import solve_triangular
-from scipy import sparse
 
-from rtbayes.bayesian.inference.generative import log_scales, refuse_unknown_parts, run_forwards
+from rtbayes.bayesian.inference.generative import Generative
+from rtbayes.bayesian.inference.laplace.mixture import Mixture
 from rtbayes.bayesian.inference.prior import WalkPrior
-from rtbayes.bayesian.inference.variables import dimensions, first_name, has_weekdays
-from rtbayes.bayesian.model import Arcsine, HalfNormal, LogNormal, Model, Stream, Unknown, Weekday
-from rtbayes.bayesian.model.backends import Matrix, Vector
-from rtbayes.bayesian.model.densities import LEAST_DISPERSION
-from rtbayes.bayesian.model.joint import LOG_INFECTIONS
+from rtbayes.bayesian.inference.tensors import Recursion, Tensors
+from rtbayes.bayesian.inference.transforms import Bent, Correlated, GivenScales, Shifted
+from rtbayes.bayesian.inference.variables import dimensions, first_name, has_weekdays, variable_name
+from rtbayes.bayesian.inference.whitening import Conditional, Sinh, Whitening
+from rtbayes.bayesian.model import Arcsine, HalfNormal, LogNormal, Stream, Weekday
 from rtbayes.bayesian.model.terms import Hyperparameter
+from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import MAX_COUNT
 
-# The walk's prior is drawn by NumPy, which is quick enough and nothing that a user could mend.
-warnings.filterwarnings(
-    "ignore", "Numba will use object mode to run CustomDist_(momentum_quantile|step|walk_steps)_rv"
-)
+# These variables are drawn by NumPy, which is quick enough and nothing that a user could mend.
+warnings.filterwarnings("ignore", "Numba will use object mode to run rtbayes_")
+
+_MIXING_CENTRE, _MIXING_SD, _MIXING_SCALE, _MIXING_OFFSET = -2.0, 0.2, 1.13, 3.8
+"""A curve on which log ω is nearer a standard normal, at 3 degrees of freedom. On simulated
+lockdowns a straighter one mixed a third worse, and a more bent one made NUTS diverge."""
 
 
-class Tensors:
-    """The PyTensor backend."""
-
-    exp, log, cumulative = staticmethod(pt.exp), staticmethod(pt.log), staticmethod(pt.cumsum)
-
-    def apply(self, matrix: Matrix, vector: Vector) -> Tensor:
-        return pt.dot(sparse.csr_array(matrix).toarray(), vector)
-
-    def concat(self, vectors: Sequence[Vector]) -> Tensor:
-        return pt.concatenate(list(vectors))
-
-    def renew(self, weights: Any, r: Tensor, factors: Vector, sources: Vector) -> Tensor:
-        """I = R · W · factors · (sources + I) is one triangular system."""
-        days, passed_on = weights.shape[0], r[:, None] * weights.toarray() * factors
-        system = np.eye(days) - passed_on[:, -days:]
-        return solve_triangular(system, passed_on @ sources, lower=True, check_finite=False)
-
-
-TENSORS = Tensors()
-
-
-def build(model: Model) -> pm.Model:
-    refuse_unknown_parts(model, "PyMC")
-    coords, dims = dimensions(model)
-    with pm.Model(coords=coords) as built:
-        hypers, steps = _walk(model)
-        hypers |= {h.name: _hyperprior(h) for h in model.hyperparameters if h.name not in hypers}
-        u = {each.name: _unknown(each, hypers, dims[each.name]) for each in model.unknowns}
-        means, sds = np.broadcast_arrays(model.seed_prior.mean, model.seed_prior.sd)
-        seed = pm.Normal("seed", means[0], sds[0])
-        first = pm.Normal(first_name(model), means[1], sds[1])
-        epidemic = run_forwards(TENSORS, model, u, first[None], steps)
-        u[LOG_INFECTIONS] = epidemic.log_infections(TENSORS, seed[None])
-        history = model.history(TENSORS, u)
-        pm.Deterministic("rt", pt.exp(epidemic.log_r), dims="date")
-        pm.Deterministic("infections", history[model.timeline.lead :], dims="date")
-        for stream in model.streams:
-            _reports(model, stream, history, u, hypers, dims[stream.name])
-        if named := [each for each in model.unknowns if each.name in ("log_weekday", "breaks")]:
-            form = {"log_weekday": "{}", "breaks": "break on {}"}
-            labels = [form[e.name].format(x) for e in named for x in coords[dims[e.name]]]
-            built.add_coord("effect", labels)
-            pm.Deterministic("effects", pt.concatenate([u[e.name] for e in named]), dims="effect")
+def build(mixture: Mixture, *, reusable: bool = False) -> pm.Model:
+    """The model of a Laplace fit, which sets its coordinates. See ``Tensors`` for ``reusable``."""
+    with pm.Model(coords=dimensions(mixture.at.model)[0]) as built:
+        _Builder(mixture, Tensors(reusable=reusable)).add_all()
     return built
 
 
-def _walk(model: Model) -> tuple[dict[str, Tensor], Tensor]:
-    """Its hyperparameters and its steps.
+class _Builder:
+    """Adds variables to the PyMC model that is open."""
 
-    The tempering of the tails is all in the steps' log density, but acts on the draws of all three.
-    """
-    walk, count = model.transmission.walk, len(model.dates) - 1
-    prior = WalkPrior(walk, count)
+    def __init__(self, mixture: Mixture, xp: Tensors) -> None:
+        self.model, self.xp = mixture.at.model, xp
+        self.generative, self.dims = Generative(self.model), dimensions(self.model)[1]
+        self.whitening = Whitening(self.generative, mixture)
+        self.walk = self.model.transmission.walk
+        self.prior = WalkPrior(self.walk, self.generative.steps)
 
-    def innovations(steps: Tensor, momentum: Tensor) -> Tensor:
-        own, earlier = walk.innovations(TENSORS, pt.concatenate([[0.0], steps.cumsum()]), count)
-        return own - momentum * earlier
+    def add_all(self) -> None:
+        model, xp, generative, whitening = self.model, self.xp, self.generative, self.whitening
+        hypers = self._walk_hyperparameters()
+        others = [hyper for hyper in model.hyperparameters if hyper.name not in hypers]
+        hypers |= {hyper.name: self._hyperprior(hyper) for hyper in others}
+        scaled = self._scaled_values(hypers)
 
-    def logp(steps: Tensor, step: Tensor, momentum: Tensor) -> Tensor:
-        scales = pt.exp(log_scales(TENSORS, walk, step, momentum, count))
-        normal, values = math.isinf(walk.tails), innovations(steps, momentum)
-        plain = pm.Normal.dist(0, scales) if normal else pm.StudentT.dist(walk.tails, sigma=scales)
-        return (pm.logp(plain, values) - (values / walk.leap) ** 2 / 2).sum()
+        prior = generative.coefficients
+        given: tuple[Tensor, ...] = self._given(whitening.coefficients, scaled)
+        coefficients = self._normal("coefficients", prior.mean, prior.sd, Correlated(), *given)
+        values = xp.concat([scaled, coefficients])
 
-    quantile = pm.CustomDist(
-        "momentum_quantile",
-        logp=lambda value: pm.logp(pm.Uniform.dist(0, 1), value),
-        random=lambda rng, size: prior.momentum_quantiles(rng, size or ()),
-        support_point=lambda *_: pt.as_tensor(np.float64(0.5)),
-        default_transform=pm.distributions.transforms.Interval(0, 1),
-    )
-    momentum = _stretched("momentum", walk.momentum, quantile)
-    median, spread = math.log(walk.step.median), walk.step.spread
-    step = pm.CustomDist(
-        "step",
-        quantile,
-        logp=lambda value, _: pm.logp(pm.LogNormal.dist(median, spread), value),
-        random=lambda given, rng, size: prior.step(np.asarray(given), rng),
-        support_point=lambda *_: pt.as_tensor(np.float64(walk.step.median)),
-        default_transform=pm.distributions.transforms.log,
-    )
-    steps = pm.CustomDist(
-        "walk_steps",
-        step,
-        momentum,
-        logp=logp,
-        random=lambda scale, share, rng, size: prior.steps(
-            np.asarray(scale), np.asarray(share), rng
-        ),
-        support_point=lambda *_: pt.zeros(count),
-        signature=f"(),()->({count})",
-        dims="later_date",
-    )
-    pm.Deterministic("innovations", innovations(steps, momentum), dims="later_date")
-    return {"step": step, "momentum": momentum}, steps
+        means, sds = np.broadcast_arrays(model.seed_prior.mean, model.seed_prior.sd)
+        curve = Sinh(*map(xp.data, whitening.growth))
+        centre, root = self._given(whitening.first, values)
+        given = *curve, centre[0], root[0, 0]
+        first = self._normal(first_name(model), means[1], sds[1], Bent(), *given)[None]
+        epidemic = generative.epidemic(xp, values, first)
 
+        level, root = self._given(whitening.level, xp.concat([values, curve.inverse(first)]))
+        given = level[0] - whitening.mean_log(xp, epidemic)[0], root[0, 0]
+        history = epidemic.history(xp, self._normal("seed", means[0], sds[0], Shifted(), *given))
 
-def _stretched(name: str, prior: Arcsine, quantile: Tensor) -> Tensor:
-    share = pt.sin(math.pi / 2 * quantile) ** 2
-    return pm.Deterministic(name, prior.low + (prior.high - prior.low) * share)
+        self._name("rt", pt.exp(epidemic.log_r))
+        self._name("infections", history[model.timeline.lead :])
+        for unknown in model.unknowns:
+            self._name(variable_name(unknown), values[generative.places[unknown.name]])
+        for stream in model.streams:
+            self._reports(stream, history, values, hypers)
 
+    def _walk_hyperparameters(self) -> dict[str, Tensor]:
+        """Their draws allow for the tempering of the tails, which is in the density of ω."""
+        prior, xp = self.walk.step, self.xp
+        log_median, spread = xp.data(math.log(prior.median)), xp.data(float(prior.spread))
+        quantile = self._variable(
+            "momentum_quantile",
+            logp=lambda value: pm.logp(pm.Uniform.dist(0, 1), value),
+            random=lambda rng, size: self.prior.momentum_quantiles(rng, size or ()),
+            support_point=lambda *_: pt.as_tensor(np.float64(0.5)),
+            default_transform=transforms.logodds,
+        )
+        step = self._variable(
+            "step",
+            quantile,
+            logp=lambda value, _: pm.logp(pm.LogNormal.dist(log_median, spread), value),
+            random=lambda given, rng, size: self.prior.step(np.asarray(given), rng),
+            support_point=lambda *_: pt.exp(log_median),
+            default_transform=transforms.log,
+        )
+        return {"step": step, "momentum": self._stretched("momentum", self.walk.momentum, quantile)}
 
-def _hyperprior(hyper: Hyperparameter) -> Tensor:
-    match prior := hyper.prior:
-        case LogNormal():
-            return pm.LogNormal(hyper.name, math.log(prior.median), prior.spread)
-        case HalfNormal():
-            return pm.HalfNormal(hyper.name, prior.scale)
-        case Arcsine():
-            return _stretched(hyper.name, prior, pm.Uniform(f"{hyper.name}_quantile", 0, 1))
+    def _hyperprior(self, hyper: Hyperparameter) -> Tensor:
+        match prior := hyper.prior:
+            case LogNormal():
+                log_median, spread = math.log(prior.median), float(prior.spread)
+                return pm.LogNormal(hyper.name, self.xp.data(log_median), self.xp.data(spread))
+            case HalfNormal():
+                return pm.HalfNormal(hyper.name, self.xp.data(float(prior.scale)))
+            case Arcsine():
+                return self._stretched(hyper.name, prior, pm.Uniform(f"{hyper.name}_quantile"))
 
+    def _stretched(self, name: str, prior: Arcsine, quantile: Tensor) -> Tensor:
+        bounds = Arcsine(self.xp.data(float(prior.high)), self.xp.data(float(prior.low)))
+        return self._name(name, bounds.quantile(quantile))
 
-def _unknown(unknown: Unknown, hypers: dict[str, Any], dim: str) -> Tensor:
-    mean, sd = unknown.prior.mean, unknown.density.scale(hypers) * np.ones(unknown.size)
-    if not unknown.random_walk:
-        return pm.Normal(unknown.name, mean, sd, dims=dim)
-    return pm.CustomDist(
-        unknown.name,
-        sd,
-        dist=lambda sd, size: pm.Normal.dist(mean, sd).cumsum(),
-        signature="(n)->(n)",
-        dims=dim,
-    )
+    def _walk_sds(self, hypers: dict[str, Tensor]) -> Tensor:
+        """Those of its innovations, given the mixing variables ω. A normal walk has none."""
+        walk, xp, steps = self.walk, self.xp, self.generative.steps
+        count, width = steps * math.isfinite(walk.tails), (3 / walk.tails) ** 0.75 or 1.0
+        scales, unmixed = (
+            walk.innovation_scales(hypers, steps, xp),
+            xp.data(np.zeros(steps - count)),
+        )
 
+        def tempered(log_mixing: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
+            return walk.tempered(scales**2 * pt.exp(-xp.concat([log_mixing, unmixed])), xp)
 
-def _reports(
-    model: Model, stream: Stream, history: Tensor, u: Any, hypers: dict[str, Tensor], dim: str
-) -> None:
-    prefix, own, index = model.prefix(stream), model.own(stream, u), model.streams.index(stream)
-    if has_weekdays(model, stream):
-        pattern = pt.exp(Weekday.pattern(TENSORS, own["log_weekday"]))
-        pm.Deterministic(f"{prefix}weekday", pattern, dims="day_of_week")
-    daily = stream.daily(TENSORS, history, own, model.dates, model.timeline.lead)
-    daily = pm.Deterministic(f"{prefix}expected", daily, dims="date")
-    means, density = TENSORS.apply(model.spans[index], daily), model.likelihoods[index]
-    means = pt.switch(means < MAX_COUNT, means, MAX_COUNT)  # some epidemics of the prior overflow
-    noise = hypers[density.dispersion] ** 2 + np.square(density.extra) + LEAST_DISPERSION**2
-    counts = density.counts.round()
-    pm.NegativeBinomial(stream.name, means, density.spans / noise, observed=counts, dims=dim)
+        def logp(value: Tensor, scales: Tensor, *_: Tensor) -> Tensor:
+            return walk.mixing_logp(value, xp).sum() + tempered(value, scales)[1].sum()
+
+        def draw(scales: Floats, *_: Floats, rng: np.random.Generator, size: Any) -> Floats:
+            return walk.draw_log_mixing(walk.draw_innovations(scales, rng) / scales, rng)
+
+        curve = _MIXING_OFFSET * width, _MIXING_SCALE * width, np.full(count, _MIXING_CENTRE)
+        inputs = scales, *map(xp.data, (*curve, _MIXING_SD))
+        log_mixing = self._whitened("log_mixing", inputs, -2, Bent(), logp=logp, random=draw)
+        return pt.sqrt(tempered(log_mixing, scales)[0])
+
+    def _scaled_values(self, hypers: dict[str, Tensor]) -> Tensor:
+        """The walk's steps and the unknowns that have a scale, from their innovations."""
+        xp, generative, whitening = self.xp, self.generative, self.whitening
+        sds = generative.innovation_sds(xp, hypers, self._walk_sds(hypers))
+        weights, factors = generative.autoregression(xp, hypers["momentum"])
+        directions = Recursion(backwards=True)(xp.data(whitening.directions), weights * factors)
+        means, given = generative.innovation_means, (directions, xp.data(whitening.targets))
+        innovations = self._normal("innovations", means, sds, GivenScales(), *given)
+        return xp.recursion(innovations, weights, factors)
+
+    def _given(self, conditional: Conditional, before: Tensor) -> tuple[Tensor, Tensor]:
+        """Its mean given the variables before it, and its root."""
+        mean, slopes, root = map(self.xp.data, conditional)
+        return mean + slopes @ before, root
+
+    def _normal(self, name: str, mean: Any, sd: Any, transform: Transform, *given: Any) -> Tensor:
+        """Independent normals. ``given`` are for the transform, and no part of their prior."""
+        mean, sd = (v if isinstance(v, Tensor) else self.xp.data(1.0 * v) for v in (mean, sd))
+
+        def logp(value: Tensor, mean: Tensor, sd: Tensor, *_: Tensor) -> Tensor:
+            return pm.logp(pm.Normal.dist(mean, sd), value).sum()
+
+        def draw(mean: Floats, sd: Floats, *_: Floats, rng: np.random.Generator, size: Any) -> Any:
+            return rng.normal(mean, sd)
+
+        return self._whitened(name, (mean, sd, *given), 0, transform, logp=logp, random=draw)
+
+    def _whitened(self, name: str, inputs: tuple, like: int, to: Transform, **more: Any) -> Tensor:
+        """A variable with the shape of ``inputs[like]``. Chains start around coordinates of 0."""
+        axes = [",".join(f"n{i}_{j}" for j in range(each.ndim)) for i, each in enumerate(inputs)]
+        more["signature"] = f"({'),('.join(axes)})->({axes[like]})"
+        more["support_point"] = lambda _, __, *own: to.backward(0 * own[like], *own)
+        return self._variable(name, *inputs, default_transform=to, **more)
+
+    def _reports(
+        self, stream: Stream, history: Tensor, values: Tensor, hypers: dict[str, Tensor]
+    ) -> None:
+        model, xp, prefix = self.model, self.xp, self.model.prefix(stream)
+        if has_weekdays(model, stream):
+            logs = values[self.generative.places[f"{prefix}log_weekday"]]
+            self._name(f"{prefix}weekday", pt.exp(Weekday.pattern(xp, logs)))
+        due = xp.apply(stream.lag.matrix(model.dates, model.timeline.lead), history)
+        share = pt.exp(self.generative.total(xp, stream.effects, values, prefix))
+        daily, index = self._name(f"{prefix}expected", due * share), model.streams.index(stream)
+        reports, likelihood = model.likelihoods[index], stream.likelihood
+
+        def logp(value: Tensor, mean: Tensor, dispersion: Tensor) -> Tensor:
+            return likelihood.logp(xp, value, pt.log(mean), dispersion)
+
+        def draw(mean: Floats, dispersion: Floats, rng: np.random.Generator, size: Any) -> Floats:
+            return likelihood.draw(np.fmin(mean, MAX_COUNT), dispersion, rng)  # priors overflow
+
+        inputs = xp.apply(model.spans[index], daily), reports.dispersions(hypers, xp)
+        observed = xp.data(reports.observed)
+        self._variable(variable_name(stream), *inputs, logp=logp, random=draw, observed=observed)
+
+    def _variable(self, name: str, *parameters: Tensor, **more: Any) -> Tensor:
+        dims = self.dims.get(name)
+        return pm.CustomDist(name, *parameters, dims=dims, class_name=f"rtbayes_{name}", **more)
+
+    def _name(self, name: str, value: Tensor) -> Tensor:
+        return pm.Deterministic(name, value, dims=self.dims.get(name))

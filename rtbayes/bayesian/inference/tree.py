@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.laplace.mixture import allotted
@@ -12,8 +12,12 @@ from rtbayes.bayesian.inference.nuts.checks import CHAINS
 from rtbayes.bayesian.inference.nuts.sample import Chains
 from rtbayes.bayesian.inference.posterior import Component, Posterior
 from rtbayes.bayesian.inference.prior import draw_prior
-from rtbayes.bayesian.inference.variables import dimensions, variables
+from rtbayes.bayesian.inference.variables import dimensions, variable_name, variables
 from rtbayes.bayesian.model import Model
+from rtbayes.core.threads import one_thread
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 type Arrays = Mapping[str, np.ndarray]
 
@@ -21,9 +25,15 @@ _LAPLACE_DRAWS = 500  # in each of the chains that ArviZ expects, though they ar
 _PRIOR_DRAWS = 1000
 
 
-def tree_of(posterior: Posterior, rng: np.random.Generator) -> xr.DataTree:
-    """Where models are averaged, each has its share of every chain, at random places."""
-    model, components = posterior.model, posterior.components
+@one_thread()
+def to_arviz(posterior: Posterior, seed: int | None = 0) -> "xr.DataTree":
+    """Draws of the posterior, the prior, their predictions and the log likelihood, by date.
+
+    Where models are averaged, each has its share of every chain, at random places.
+    """
+    import xarray as xr
+
+    model, components, rng = posterior.model, posterior.components, np.random.default_rng(seed)
     sampled = [len(c.sampled) / CHAINS / c.weight for c in components if c.sampled is not None]
     length = int(min(sampled, default=_LAPLACE_DRAWS))
     shares = allotted(np.array([component.weight for component in components]), length)
@@ -35,11 +45,11 @@ def tree_of(posterior: Posterior, rng: np.random.Generator) -> xr.DataTree:
 
     prior, log_r = draw_prior(model, _PRIOR_DRAWS, rng)
     for group, arrays in {
-        "prior": variables(prior, model) | {"rt": np.exp(log_r.clip(max=700))},
+        "prior": variables(prior, model, rng) | {"rt": np.exp(log_r.clip(max=700))},
         "prior_predictive": _replicates(prior, rng),
     }.items():
         groups[group] = {name: values[None] for name, values in arrays.items()}
-    groups["observed_data"] = {stream.name: stream.series.cases for stream in model.streams}
+    groups["observed_data"] = {variable_name(s): s.series.cases for s in model.streams}
 
     dataset = partial(_dataset, *dimensions(model))
     tree = xr.DataTree.from_dict({name: dataset(each) for name, each in groups.items() if each})
@@ -62,15 +72,16 @@ def _part(
     else:
         draws = component.draw(CHAINS * length, rng)
     return {
-        "posterior": variables(draws, model),
+        "posterior": variables(draws, model, rng),
         "posterior_predictive": _replicates(draws, rng),
-        "log_likelihood": {s.name: draws.log_likelihood(s.name) for s in model.streams},
+        "log_likelihood": {variable_name(s): draws.log_likelihood(s.name) for s in model.streams},
         "sample_stats": statistics,
     }
 
 
 def _replicates(draws: Draws, rng: np.random.Generator) -> Arrays:
-    return {s.name: draws.replicates(rng, s.name).astype(np.int64) for s in draws.model.streams}
+    kinds = {s: np.int64 if s.likelihood.counts else float for s in draws.model.streams}
+    return {variable_name(s): draws.replicates(rng, s.name).astype(kinds[s]) for s in kinds}
 
 
 def _interleaved(parts: Sequence[Arrays], owners: np.ndarray) -> dict[str, np.ndarray]:
@@ -83,7 +94,9 @@ def _interleaved(parts: Sequence[Arrays], owners: np.ndarray) -> dict[str, np.nd
     return joined
 
 
-def _dataset(coords: Arrays, dims: Mapping[str, str], arrays: Arrays) -> xr.Dataset:
+def _dataset(coords: Arrays, dims: Mapping[str, str], arrays: Arrays) -> "xr.Dataset":
+    import xarray as xr
+
     data = {}
     for name, values in arrays.items():
         own = [dims[name]] if name in dims else []
@@ -94,11 +107,11 @@ def _dataset(coords: Arrays, dims: Mapping[str, str], arrays: Arrays) -> xr.Data
     )
 
 
-def compact(tree: xr.DataTree) -> xr.DataTree:
+def compact(tree: "xr.DataTree") -> "xr.DataTree":
     """The tree for a file: the large groups in single precision, which is ample for draws."""
     for node in tree.subtree:
         if node.name in ("posterior", "posterior_predictive", "log_likelihood"):
             for array in node.data_vars.values():
-                if abs(array).max() < np.iinfo(np.int32).max:
+                if np.abs(array.data).max(initial=0) < np.iinfo(np.int32).max:
                     array.encoding["dtype"] = f"{array.dtype.kind}4"
     return tree

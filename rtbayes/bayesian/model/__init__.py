@@ -3,6 +3,12 @@
 from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
 from rtbayes.bayesian.model.effects import Drift, Effect, Level, Offset, Regression, Weekday
 from rtbayes.bayesian.model.joint import Model
+from rtbayes.bayesian.model.likelihoods import (
+    Likelihood,
+    LogNormalErrors,
+    NegativeBinomial,
+    Poisson,
+)
 from rtbayes.bayesian.model.seeding import Established, IndexCases
 from rtbayes.bayesian.model.streams import Stream
 from rtbayes.bayesian.model.terms import Unknown
@@ -16,10 +22,14 @@ __all__ = [
     "HalfNormal",
     "IndexCases",
     "Level",
+    "Likelihood",
     "LogNormal",
+    "LogNormalErrors",
     "Model",
+    "NegativeBinomial",
     "Normal",
     "Offset",
+    "Poisson",
     "Regression",
     "Renewal",
     "Steps",

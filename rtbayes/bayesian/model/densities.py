@@ -1,20 +1,18 @@
-"""The densities that terms have, and the priors of their hyperparameters."""
+"""The priors: of the unknowns, of the walk, and of their hyperparameters."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from rtbayes.bayesian.model.backends import Backend, Vector
-from rtbayes.core.arrays import Floats, Ints
+from rtbayes.bayesian.model.backends import NUMPY, Backend, Vector
+from rtbayes.core.arrays import Floats
 
 type Hypers = Mapping[str, float]
-
-LEAST_DISPERSION = 1e-3
-"""Added in quadrature to the dispersion: no count is taken to be exact to better than 0.1%."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +22,18 @@ class LogNormal:
     median: float
     spread: float = 1.0
 
+    def quantile(self, probability: Floats) -> Floats:
+        return self.median * np.exp(self.spread * special.ndtri(probability))
+
 
 @dataclass(frozen=True)
 class HalfNormal:
     """The prior of a scale that may be zero."""
 
     scale: float
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.scale * special.ndtri((1 + probability) / 2)
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,8 @@ class Arcsine:
     high: float
     low: float = 0.0
 
-    def quantile(self, probability: float) -> float:
-        return self.low + (self.high - self.low) * math.sin(math.pi * probability / 2) ** 2
+    def quantile(self, probability: Vector) -> Vector:
+        return self.low + (self.high - self.low) * np.sin(math.pi * probability / 2) ** 2
 
 
 type Hyperprior = LogNormal | HalfNormal | Arcsine
@@ -69,55 +73,6 @@ class Normal:
         """The slope and the curvature of ``logp``."""
         precision = np.ones(len(value)) / self.scale(hypers) ** 2
         return (self.mean - value) * precision, precision
-
-
-@dataclass(frozen=True, eq=False)
-class NegativeBinomial:
-    """Counts, given the logs of their means μ: a day's variance is μ + (dispersion · μ)².
-
-    Attributes:
-        spans: The days in each count. Days are independent, so a span adds up their sizes.
-        dispersion: The name of that hyperparameter, which is 1 / √size for one day.
-        extra: More dispersion for each count, added in quadrature.
-    """
-
-    counts: Floats
-    spans: Ints
-    dispersion: str
-    extra: float | Floats = 0.0
-
-    @property
-    def hyperparameters(self) -> tuple[str, ...]:
-        return (self.dispersion,)
-
-    def sizes(self, dispersion: float | Floats) -> Floats:
-        return self.spans / (np.square(dispersion) + np.square(self.extra) + LEAST_DISPERSION**2)
-
-    def logp(self, value: Floats, hypers: Mapping[str, float | Floats]) -> Floats:
-        """In a form that stays accurate for very large counts and sizes."""
-        counts, size = self.counts, self.sizes(hypers[self.dispersion])
-        ways = -special.betaln(counts + 1, size) - np.log(counts + size)
-        return ways + self.kernel(value, hypers)
-
-    def kernel(self, value: Floats, hypers: Mapping[str, float | Floats]) -> Floats:
-        """The part of ``logp`` that depends on the value, which is the cheaper."""
-        size = self.sizes(hypers[self.dispersion])
-        odds = value - np.log(size)
-        common = np.log1p(np.exp(-abs(odds)))
-        return -size * (common + np.maximum(odds, 0)) - self.counts * (common - np.minimum(odds, 0))
-
-    def slopes(self, value: Floats, hypers: Hypers) -> tuple[Floats, Floats]:
-        """The slope and the expected curvature of ``logp``."""
-        expected = np.exp(value)
-        damping = 1 / (1 + expected / self.sizes(hypers[self.dispersion]))
-        return (self.counts - expected) * damping, expected * damping
-
-    def residuals(self, value: Floats, hypers: Hypers) -> Floats:
-        """Deviance residuals, which are close to standard normal although counts are skewed."""
-        counts, size, expected = self.counts, self.sizes(hypers[self.dispersion]), np.exp(value)
-        half = special.xlogy(counts, counts) - counts * value
-        half -= (counts + size) * np.log1p((counts - expected) / (expected + size))
-        return np.sign(counts - expected) * np.sqrt(2 * half.clip(min=0))
 
 
 @dataclass(frozen=True)
@@ -155,13 +110,31 @@ class Steps:
             return steps, b
         return steps + steps[..., (day - 2).clip(min=0)] * (self.smoothness * (day > 1)), b
 
-    def innovation_scales(self, hypers: Hypers, count: int) -> Floats:
+    def autoregression(self, count: int) -> Floats:
+        """``[step, 2]``: the coefficient of the last step over ρ, and that of the one before."""
+        day = np.arange(count)
+        smoothness = self.smoothness * (day > 1)
+        return np.column_stack([(day > 0) + smoothness, -smoothness])
+
+    def innovation_scales(
+        self, hypers: Mapping[str, Vector], count: int, xp: Any = NUMPY
+    ) -> Vector:
         """The scale of each of the first ``count`` innovations."""
-        scales = np.full(count, hypers["step"] * math.sqrt(1 - hypers["momentum"] ** 2))
-        scales[2:] *= math.sqrt(1 - self.smoothness**2)
-        if self.stationary:
-            scales[0] = hypers["step"]
-        return scales
+        day = np.arange(count)
+        whole = 1.0 * (self.stationary & (day == 0))
+        shrunk = np.sqrt(1 - self.smoothness**2 * (day > 1)) - whole
+        step, momentum = hypers["step"], hypers["momentum"]
+        return step * ((1 - momentum**2) ** 0.5 * xp.data(shrunk) + xp.data(whole))
+
+    def mixing_logp(self, log_mixing: Vector, xp: Any = NUMPY) -> Vector:
+        """Of log ω: a Student-t is a normal / √ω, where ω ~ Gamma(tails / 2, rate tails / 2)."""
+        half = xp.data(self.tails / 2 if math.isfinite(self.tails) else 1.0)  # no ω, if normal
+        return half * (log_mixing - xp.exp(log_mixing) + xp.log(half)) - xp.gammaln(half)
+
+    def tempered(self, variance: Vector, xp: Any = NUMPY) -> tuple[Vector, Vector]:
+        """What ``leap`` makes of a normal innovation: its variance, and the log of its mass."""
+        kept = 1 / (1 + variance / xp.data(self.leap**2.0))
+        return variance * kept, xp.log(kept) / 2
 
     @cached_property
     def as_normals(self) -> tuple[Floats, Floats]:
@@ -170,15 +143,21 @@ class Steps:
             return np.ones((1, 1)), np.zeros((1, 1))
         spread = min(np.sqrt(2 / self.tails), 0.85)
         log_precision = spread * np.arange(3.0, -6 - 60 / self.tails, -1.5)[:, None]
-        log_weights = self.tails / 2 * (log_precision - np.exp(log_precision))
+        log_weights = self.mixing_logp(log_precision)
         return np.exp(-log_precision), log_weights - np.logaddexp.reduce(log_weights)
 
     def draw_innovations(self, scales: Floats, rng: np.random.Generator) -> Floats:
         """Each is drawn again until it passes the normal that tempers its tails."""
-        drawn, wanted = np.empty(len(scales)), np.arange(len(scales))
+        drawn, wanted = np.empty(scales.size), np.arange(scales.size)
         while count := len(wanted):
             normal = math.isinf(self.tails)
             standard = rng.standard_normal(count) if normal else rng.standard_t(self.tails, count)
-            drawn[wanted] = scales[wanted] * standard
+            drawn[wanted] = scales.flat[wanted] * standard
             wanted = wanted[(drawn[wanted] / self.leap) ** 2 / 2 > rng.exponential(size=count)]
-        return drawn
+        return drawn.reshape(scales.shape)
+
+    def draw_log_mixing(self, standardised: Floats, rng: np.random.Generator) -> Floats:
+        """log ω, given the innovations over their scales. A normal walk has none."""
+        if math.isinf(self.tails):
+            return standardised[..., :0]
+        return np.log(rng.gamma((self.tails + 1) / 2, 2 / (self.tails + standardised**2)))

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from rtbayes.bayesian.model.backends import Backend, Vector
-from rtbayes.bayesian.model.densities import NegativeBinomial, Normal
+from rtbayes.bayesian.model.densities import Normal
 from rtbayes.bayesian.model.effects import Effect, total
+from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.bayesian.model.streams import Stream, span_matrix
 from rtbayes.bayesian.model.terms import EVERY_DAY, Hyperparameter, Term, Unknown, Unknowns
 from rtbayes.bayesian.model.timeline import Timeline
@@ -21,6 +22,11 @@ from rtbayes.core.errors import InputError, suggest
 
 LOG_INFECTIONS = "log_infections"
 """The name of the daily unknowns x: the seed, then the log of each day's local infections."""
+
+
+def plain_name(name: str) -> str:
+    """Without the marks that a column's name may have, but PyMC and netCDF forbid."""
+    return name.replace("/", "_").replace(":", "_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +67,6 @@ class Model:
                     f"{effect!r} is not an effect. Give it unknowns(dates) and "
                     "__call__(xp, u, dates)."
                 )
-        for stream in self.streams:
-            if (stream.series.cases < 0).any():
-                raise InputError(
-                    f"The stream '{stream.name}' has negative counts. Give it "
-                    "series.without_negatives()."
-                )
         names = [*(u.name for u in self.unknowns), *(stream.name for stream in self.streams)]
         if twice := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"Two parts of the model are called '{twice[0]}'. Rename one.")
@@ -82,11 +82,14 @@ class Model:
         series, delay = self.streams[0].series, self.streams[0].lag
         lead = max(self.transmission.interval.length, *(s.lag.length for s in self.streams))
         counts = ndimage.gaussian_filter1d(series.daily(fill=True), 2, mode="nearest")
-        smooth = ndimage.gaussian_filter1d(np.log(counts + 0.1), 2, mode="nearest")
+        one = (
+            min(series.cases.max(), 1) or 1
+        )  # a case, or less where the unit makes all values small
+        smooth = ndimage.gaussian_filter1d(np.log(counts + 0.1 * one), 2, mode="nearest")
         reported = (series.dates - self.dates[0]).astype(int)
         rough = np.interp(np.arange(-1, len(self.dates)) + delay.mean, reported, smooth)
         early = series.first < 7
-        rate = (series.cases[early].sum() + 1) / series.spans[early].sum()
+        rate = (series.cases[early].sum() + one) / series.spans[early].sum()
         return Timeline(self.dates, lead, rough, float(rate), float(series.cases[0]))
 
     def stream(self, name: str | None = None) -> Stream:
@@ -98,7 +101,7 @@ class Model:
         raise InputError(f"There is no stream '{name}'. {suggest(str(name), names)}")
 
     def prefix(self, stream: Stream) -> str:
-        return "" if stream is self.streams[0] else f"{stream.name}_"
+        return "" if stream is self.streams[0] else f"{plain_name(stream.name)}_"
 
     def effect_unknowns(self, dates: Days) -> list[Unknown]:
         """Those of every effect, were the model to cover ``dates``."""
@@ -116,21 +119,23 @@ class Model:
     @cached_property
     def hyperparameters(self) -> list[Hyperparameter]:
         dispersions = [
-            Hyperparameter(f"{self.prefix(s)}dispersion", s.dispersion, s is self.streams[0])
-            for s in self.streams
+            Hyperparameter(name, stream.dispersion, stream is self.streams[0])
+            for stream, reports in zip(self.streams, self.likelihoods, strict=True)
+            for name in reports.hyperparameters
         ]
         scales = [Hyperparameter(f"{u.name}_scale", u.scale) for u in self.unknowns if u.scale]
         return [*dispersions, *self.transmission.hyperparameters(), *scales]
 
     @cached_property
-    def likelihoods(self) -> list[NegativeBinomial]:
+    def likelihoods(self) -> list[Reports]:
         """One for each stream."""
-        return [
-            NegativeBinomial(
-                s.series.cases, s.series.spans, f"{self.prefix(s)}dispersion", s.extra_dispersion
+        found = []
+        for s in self.streams:
+            names = (f"{self.prefix(s)}dispersion",) if s.likelihood.dispersed else ()
+            found.append(
+                Reports(s.likelihood, s.series.cases, s.series.spans, names, s.extra_dispersion)
             )
-            for s in self.streams
-        ]
+        return found
 
     @cached_property
     def spans(self) -> list[sparse.csr_array]:

@@ -18,7 +18,7 @@ class Lag:
     """A distribution of whole days, by the date on which they start."""
 
     def __init__(self, distribution: Distribution | None, first_day: int) -> None:
-        periods = [np.ones(1)]
+        self.distribution, periods = distribution, [np.ones(1)]
         if distribution is not None:
             periods = [trimmed(each.weights(first_day), TAIL) for each in distribution.periods]
         self.length = max(map(len, periods))

@@ -5,7 +5,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
 
 from rtbayes.bayesian.model.backends import Backend, Vector
-from rtbayes.bayesian.model.densities import Hyperprior, NegativeBinomial, Normal
+from rtbayes.bayesian.model.densities import Hyperprior, Normal
+from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.core.arrays import Ints
 
 type Unknowns = Mapping[str, Vector]
@@ -71,4 +72,4 @@ class Term:
 
     name: str
     value: Vector
-    density: Normal | NegativeBinomial
+    density: Normal | Reports

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtbayes.bayesian.inference.averaging import Averaged
+from rtbayes.bayesian.inference.estimate import about
 from rtbayes.bayesian.random_walk.alternatives import HIGH_SUPERSPREADING, SUPERSPREADING
 from rtbayes.bayesian.random_walk.findings import reach
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
-from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY, as_days, spell, spell_all
+from rtbayes.core.dates import DAY, as_days, spell
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
@@ -23,11 +23,6 @@ _CREDIBLE = 0.2  # the weight of an account of the last reports that cannot be d
 _CLEAR_OF_ONE = 0.05  # in log R
 _ERRATIC = 2.0  # times the typical variance: the latest Rt is then revised about twice as far
 _LEAST_SILENCE = 14  # days
-
-
-def about(code: str, message: str, days: Days) -> list[Note]:
-    """A Note whose message has {} where the days go, or none if there are no such days."""
-    return [Note(code, message.format(spell_all(days)), days)] if len(days) else []
 
 
 def jagged(rt: Band, assumptions: Assumptions) -> list[Note]:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
 
 import numpy as np
 
-from rtbayes.bayesian.inference import to_pymc
+from rtbayes.bayesian.inference import nuts, to_pymc
 from rtbayes.bayesian.inference.averaging import Averaged
-from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.estimate import WELL_INFORMED, convergence, for_arviz
+from rtbayes.bayesian.inference.nuts.sample import DRAWS, MOST_DRAWS
 from rtbayes.bayesian.nowcast import with_completeness
-from rtbayes.bayesian.random_walk import cautions, outbreaks, parts, sampling
+from rtbayes.bayesian.random_walk import cautions, outbreaks, parts
 from rtbayes.bayesian.random_walk.assemble import assemble
 from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.fitting import Fitter
@@ -24,14 +25,12 @@ from rtbayes.core.checks import check_choice, check_range
 from rtbayes.core.counts.preprocessing import repair
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Estimate, Family
-from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _AUTO_NUTS_DAYS = 250
-_MOST_NUTS_DAYS = 1000
 _MOST_FORECAST_DAYS = 90
 
 
@@ -59,7 +58,8 @@ class RandomWalk(Priors):
             a second; ``auto`` is NUTS for one region of up to 250 days.
         forecast: The number of days to forecast.
         repair: Whether to allow for reporting anomalies, or else fit the counts as published.
-        draws: NUTS's draws in each of its four chains; it takes more if its checks fail.
+        draws: The least that NUTS takes in each of its four chains. It goes on until its checks
+            pass.
         pool: Whether the regions of a run borrow strength from each other.
         trend: What this region borrows. A run with ``pool`` learns it and sets it.
     """
@@ -71,7 +71,7 @@ class RandomWalk(Priors):
     inference: Literal["auto", "nuts", "laplace"] = "auto"
     forecast: int = 0
     repair: bool = True
-    draws: int = 2500
+    draws: int = DRAWS
     pool: bool = False
     trend: Trend | None = field(default=None, repr=False, compare=False)
 
@@ -79,7 +79,7 @@ class RandomWalk(Priors):
         super().__post_init__()
         check_choice("The renewal model's inference", self.inference, "auto", "nuts", "laplace")
         check_range("A forecast's days", self.forecast, 0, _MOST_FORECAST_DAYS, whole=True)
-        check_range("NUTS's draws", self.draws, 10, 20_000, whole=True)
+        check_range("NUTS's draws", self.draws, 10, MOST_DRAWS, whole=True)
 
     def lag(self, assumptions: Assumptions) -> float:
         """The days by which its value trails transmission: none, as it undoes the delay."""
@@ -118,24 +118,17 @@ class RandomWalk(Priors):
         inference = self.inference
         fitter, repaired, chains = self.prepared(series, assumptions, seed)
         series = fitter.series
-        if inference == "nuts" and (days := max(chain.days for chain in chains)) > _MOST_NUTS_DAYS:
-            raise Declined(
-                f"NUTS's cost is quadratic in days, so its limit is {_MOST_NUTS_DAYS:,} and "
-                f"'{series.region}' has {days:,}. Use inference=laplace, or --start."
-            )
         rng = np.random.default_rng(seed)
         fits = [fitter.fit(chain) for chain in chains]
         if inference == "nuts":
-            sampled, checks, failures = sampling.sample_all(fits, self.draws, rng)
+            sampled = [nuts(fit, draws=self.draws, seed=rng) for fit in fits]
             fits = cast("list[Averaged]", sampled)  # NUTS adds draws, and keeps the kind of fit
-        else:
-            checks, failures = {}, _laplace_failures(fits)
+        checks, failures = convergence(fits)
         estimate = assemble(fitter, repaired, fits, rng)
         if not np.isfinite(estimate.mean).any():
             raise self._too_few_cases(series)
         if self.forecast:
             estimate = with_forecast(estimate, series, assumptions, self.forecast, rng)
-        checks = {"inference": inference, "converged": not failures, **checks}
         return replace(
             estimate,
             notes=(
@@ -148,23 +141,24 @@ class RandomWalk(Priors):
                 *estimate.notes,
             ),
             diagnostics=checks | dict(estimate.diagnostics),
-            _posterior=sampling.for_arviz(fits, seed),
+            # Laplace's draws are quicker to make again than to keep.
+            _posterior=for_arviz(fits, seed, store=inference == "nuts"),
         ).made_by(self, series, assumptions)
 
     def model(self, series: CaseSeries, assumptions: Assumptions) -> "pm.Model":
-        """The PyMC model of the series's latest outbreak, written plainly, to inspect or extend.
+        """The PyMC model that ``fit`` samples, to inspect, extend or give to ``pm.sample``.
 
-        ``fit`` samples this same posterior in other coordinates, in which NUTS mixes far better.
+        It is the likeliest of those that are averaged, for the series's latest outbreak.
         """
         fitter, _, chains = self.prepared(as_series(series), as_assumptions(assumptions), 0)
-        return to_pymc(fitter.fit(chains[-1]).model)
+        return to_pymc(fitter.fit(chains[-1]))
 
     def prepared(
         self, series: CaseSeries, assumptions: Assumptions, seed: int | None
     ) -> tuple[Fitter, CaseSeries, list[CaseSeries]]:
         """What fits the series; the series after preprocessing; and each of its outbreaks."""
         series.require(self.name, days=outbreaks.LEAST_DAYS)
-        if assumptions.delay_weights[: series.days].sum() < outbreaks.WELL_INFORMED:
+        if assumptions.delay_weights[: series.days].sum() < WELL_INFORMED:
             raise Declined(
                 f"The delay, of {assumptions.delay_mean:.3g} days on average, is so long that few "
                 f"infections of these {series.days} days can have been reported. Check --delay, "
@@ -187,12 +181,3 @@ class RandomWalk(Priors):
             f"{outbreaks.LEAST_CASES} cases over {outbreaks.LEAST_DAYS} days and "
             f"{outbreaks.LEAST_REPORTS} reports. Give a longer series, or use --pool."
         )
-
-
-def _laplace_failures(fits: Sequence[Posterior]) -> list[Note]:
-    message = (
-        "The Laplace solver did not converge for {}, so do not rely on these values; check the "
-        "counts, or try inference=nuts."
-    )
-    failed = [fit.dates for fit in fits if not fit.converged]
-    return cautions.about("not_converged", message, np.concatenate(failed)) if failed else []

@@ -84,7 +84,7 @@ def with_forecast(
     def ahead(draws: Draws) -> Floats:
         course = draws.until(dates[-1], rng, **_limits(posterior, series))
         wanted = np.searchsorted(course.dates, dates)
-        reports = draw_reports(course.expected()[:, wanted], draws.dispersion(), rng)
+        reports = draws.new_reports(course.expected()[:, wanted], rng)
         return np.stack([course.log_r[:, wanted], reports], axis=1)
 
     log_r, reports = posterior.draw(_DRAWS, rng).gather(ahead).swapaxes(0, 1)

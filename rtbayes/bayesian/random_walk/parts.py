@@ -52,19 +52,19 @@ def build(
         ),
         effects=covariates.regression(whole.covariates, outbreak.dates),
         seeding=Established(priors.first_r),
-        imported=_imported_infections(outbreak, round(assumptions.delay_mean)),
+        imported=imported_infections(outbreak, round(assumptions.delay_mean)),
         luck=priors.luck,
         offspring_dispersion=priors.offspring_dispersion,
     )
-    truncation = _truncation(completeness(whole, assumptions))
+    incomplete = truncation(completeness(whole, assumptions))
     delay = Lag.of(assumptions.delay, first_day=0)
     others = list(streams.within(outbreak, whole, delay))
     share, *shares = streams.shares(outbreak, others, whole)
     name = whole.quantity if any(other.name == "reports" for other in others) else "reports"
-    counts = [stream(name, outbreak, delay, priors, truncation + share)]
+    counts = [stream(name, outbreak, delay, priors, incomplete + share)]
     for other, own in zip(others, shares, strict=True):
         known, lag = other.series.completeness, Lag.of(other.delay, first_day=0)
-        late = [] if known is None else _truncation(known)
+        late = [] if known is None else truncation(known)
         counts.append(stream(other.name, other.series, lag, priors, late + own))
     return Model(transmission, counts)
 
@@ -106,7 +106,8 @@ def completeness(series: CaseSeries, assumptions: Assumptions) -> Completeness:
     return Completeness(series.dates, log_share(assumptions), loadings.clip(max=2))
 
 
-def _truncation(known: Completeness) -> list[Effect]:
+def truncation(known: Completeness) -> list[Effect]:
+    """The effects by which the last reports fall short."""
     dates = np.arange(known.dates[0], known.dates[-1] + DAY)
     effects: list[Effect] = []
     if known.log_share.any():
@@ -116,7 +117,7 @@ def _truncation(known: Completeness) -> list[Effect]:
     return effects
 
 
-def _imported_infections(series: CaseSeries, delay: int) -> Floats | None:
+def imported_infections(series: CaseSeries, delay: int) -> Floats | None:
     """Imported cases by day of infection: their reports, moved back by the mean delay."""
     if series.imported is None:
         return None

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbayes.bayesian.random_walk import RandomWalk
+from rtbayes.bayesian.random_walk import ModelMethod, RandomWalk
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.prepared import to_r
@@ -33,6 +33,8 @@ def quickly(estimator: Estimator) -> Estimator:
     """The estimator for running again and again: a renewal model by Laplace, with no forecast."""
     if isinstance(estimator, RandomWalk):
         return replace(estimator, inference="laplace", forecast=0)
+    if isinstance(estimator, ModelMethod):
+        return replace(estimator, inference="laplace")
     return estimator
 
 

@@ -1,19 +1,18 @@
 """Laplace, NUTS, PyMC and the prior's draws are all of the same model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.blocking import DictToArrayBijection
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import rtbayes as rb
 from rtbayes.bayesian import model as parts
-from rtbayes.bayesian.inference import laplace, to_arviz, to_pymc
-from rtbayes.bayesian.inference.nuts.density import Density, mixing_variables
-from rtbayes.bayesian.inference.nuts.tape import TAPE, Tape
+from rtbayes.bayesian.inference import laplace, nuts, to_arviz, to_pymc
 from rtbayes.bayesian.inference.prior import draw_prior
 from rtbayes.bayesian.inference.variables import variables
 from rtbayes.bayesian.model.backends import NUMPY
@@ -32,11 +31,12 @@ class Season:
 
     def __call__(self, xp, u, dates):
         angle = np.arange(len(dates)) / 5
-        return xp.log(1 + xp.exp(xp.apply(np.c_[np.sin(angle), np.cos(angle)], u["season"]))) / 2
+        wave = xp.apply(np.c_[np.sin(angle), np.cos(angle)], u["season"])
+        return xp.log(1 + xp.exp(wave - wave[..., :1] * np.exp(-angle))) / 2
 
 
 def established():
-    """Imports, pooled and missing days, two streams, effects on R, and lags that change."""
+    """Imports, pooled and missing days, three likelihoods, effects on R, and lags that change."""
     rng = np.random.default_rng(3)
     cases, later = rng.poisson([[40], [8]] * np.exp(0.03 * np.arange(DAYS))).astype(float)
     cases[20:23] = np.nan
@@ -56,10 +56,20 @@ def established():
     shares = [parts.Weekday(), parts.Drift(), parts.Offset(dates[-2:], np.log([0.9, 0.6]))]
     extra = rng.random(len(series)) / 5
     first = parts.Stream("reports", series, changing(3, 5), effects=shares, extra_dispersion=extra)
-    second = rb.CaseSeries.from_counts(later)
-    return parts.Model(
-        renewal, [first, parts.Stream("beds", second, "gamma:mean=6,sd=3", effects=[parts.Level()])]
-    )
+    others = [
+        parts.Stream(
+            name,
+            rb.CaseSeries.from_counts(values),
+            "gamma:mean=6,sd=3",
+            effects=[parts.Level()],
+            likelihood=likelihood,
+        )
+        for name, values, likelihood in [
+            ("beds", later, parts.Poisson()),
+            ("sewage", later * rng.lognormal(-3, 0.2, DAYS), parts.LogNormalErrors()),
+        ]
+    ]
+    return parts.Model(renewal, [first, *others])
 
 
 def from_index_cases():
@@ -80,8 +90,14 @@ def from_index_cases():
 
 
 def without_chance():
-    return from_index_cases().with_transmission(
-        luck=0, offspring_dispersion=None, seeding=parts.Established(), walk=parts.Steps()
+    """With no unknown but the walk and the start."""
+    model = from_index_cases().with_first_stream(effects=[])
+    return model.with_transmission(
+        luck=0,
+        offspring_dispersion=None,
+        seeding=parts.Established(),
+        walk=parts.Steps(),
+        effects=[],
     )
 
 
@@ -99,74 +115,57 @@ def reference(prior):
     return stats.arcsine(prior.low, prior.high - prior.low)
 
 
-def log_density(model, point, hypers, mixing=None):
-    """By Laplace's terms and SciPy. With ``mixing``, the Student-t is a mixture of normals."""
+def log_density(model, point, hypers, log_mixing):
+    """By Laplace's terms and SciPy, with the Student-t as a mixture of normals."""
     state, walk = model.state(NUMPY, model.named(point)), model.transmission.walk
     own, earlier = walk.innovations(NUMPY, state.walk, DAYS - 1)
-    innovations, scales = (
-        own - hypers["momentum"] * earlier,
-        walk.innovation_scales(hypers, DAYS - 1),
-    )
-    if mixing is None:
-        of_walk = stats.t.logpdf(innovations, walk.tails, scale=scales)
-    else:
-        of_walk = stats.norm.logpdf(innovations, scale=scales / np.sqrt(mixing))
-        of_walk += stats.gamma.logpdf(mixing, walk.tails / 2, scale=2 / walk.tails)
+    innovations = own - hypers["momentum"] * earlier
+    scales, mixing = walk.innovation_scales(hypers, DAYS - 1), np.exp(log_mixing)
+    of_walk = stats.norm.logpdf(innovations, scale=scales / (mixing**0.5 if len(mixing) else 1))
+    of_mixing = stats.gamma.logpdf(mixing, walk.tails / 2, scale=2 / walk.tails) + log_mixing
     return (
         sum(term.density.logp(term.value, hypers).sum() for term in state.terms)
         + sum(reference(h.prior).logpdf(hypers[h.name]) for h in model.hyperparameters)
         + (of_walk - (innovations / walk.leap) ** 2 / 2).sum()
+        + of_mixing.sum()
     )
 
 
 def test_pymc_has_the_log_density_of_laplaces_terms(fit):
-    model, built = fit.model, to_pymc(fit.model)
-    untransformed = remove_value_transforms(built)
-    logp = untransformed.compile_logp(**UNCOMPILED)
-    draws = fit.components[0].draw(3, np.random.default_rng(0))
-    values = variables(draws, model)
+    model, built, rng = fit.model, to_pymc(fit), np.random.default_rng(0)
+    logp = remove_value_transforms(built).compile_logp(**UNCOMPILED)
+    draws = fit.components[0].draw(3, rng)
+    values = variables(draws, model, rng)
     for i, point in enumerate(draws.points):
         hypers = {name: own[i] for name, own in draws.hypers.items()}
         # PyMC's free variable is the momentum's quantile, whose density is 1.
         of_momentum = reference(model.transmission.walk.momentum).logpdf(hypers["momentum"])
         given = {rv.name: values[rv.name][i] for rv in built.free_RVs}
-        assert logp(given) == pytest.approx(
-            log_density(model, point, hypers) - of_momentum, abs=1e-6
-        )
+        wanted = log_density(model, point, hypers, given["log_mixing"]) - of_momentum
+        assert logp(given) == pytest.approx(wanted, abs=1e-6)
 
 
-def test_nuts_has_the_same_posterior_in_other_coordinates(fit):
-    model, density = fit.model, Density(fit.components[0].mixture)
-    size, tails = density.logp.inputs, model.transmission.walk.tails
-    position = TAPE.variable(size)
-    log_mixing = Tape(position, mixing_variables(position[1 - DAYS :], min(tails, 99))[0])
+def test_the_transforms_have_their_jacobians_and_their_inverses(fit):
+    """The first by finite differences, of all free variables in all coordinates at once."""
+    built = to_pymc(fit)
+    values = built.replace_rvs_by_values(built.free_RVs)
+    back = [built.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) for rv in built.free_RVs]
+    outputs = [built.logp() - built.logp(jacobian=False), *built.replace_rvs_by_values(back)]
+    of_values, checked = (
+        built.compile_fn(each, inputs=built.value_vars, **UNCOMPILED) for each in (values, outputs)
+    )
+    start = DictToArrayBijection.map(built.initial_point())
 
-    def plain(positions):
-        draws = density.draws(positions)
-        mixing = [] if math.isinf(tails) else [np.exp(log_mixing(positions))]
-        return np.column_stack([draws.points, *draws.hypers.values(), *mixing])
+    def at(function, position):
+        point = DictToArrayBijection.rmap(start._replace(data=position))
+        return np.concatenate([np.ravel(each) for each in function(point)])
 
-    def excess(here):
-        """NUTS's log density over the plain one with its Jacobian: the same everywhere."""
-        moves = 1e-5 * np.eye(size)
-        jacobian = np.linalg.slogdet((plain(here + moves) - plain(here - moves)) / 2e-5)[1]
-        one = density.draws(here[None])
-        mixing = None if math.isinf(tails) else np.exp(log_mixing(here[None])[0])
-        hypers = {name: own[0] for name, own in one.hypers.items()}
-        wanted = log_density(model, one.points[0], hypers, mixing)
-        return density.logp(here[None]).item() - wanted - jacobian
-
-    excesses = [excess(here) for here in np.random.default_rng(0).normal(0, 0.8, (4, size))]
-    assert np.ptp(excesses) < 1e-4
-
-
-def test_the_gradient_matches_finite_differences(fit):
-    logp = Density(fit.components[0].mixture).logp
-    here, moves = np.random.default_rng(0).normal(0, 0.7, logp.inputs), 1e-5 * np.eye(logp.inputs)
-    value, gradient = logp.with_gradient()(here)
-    assert value == logp(here[None]).item()
-    differences = (logp(here + moves) - logp(here - moves))[:, 0] / 2e-5
-    assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-4)
+    here = start.data + np.random.default_rng(0).normal(0, 0.7, len(start.data))
+    moves = 1e-5 * np.eye(len(here))
+    slopes = [(at(of_values, here + move) - at(of_values, here - move)) / 2e-5 for move in moves]
+    jacobian, *again = at(checked, here)
+    assert jacobian == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-4)
+    assert again == pytest.approx(here, abs=1e-6)
 
 
 def test_the_priors_draws_have_the_density_that_is_fitted():
@@ -179,22 +178,22 @@ def test_the_priors_draws_have_the_density_that_is_fitted():
     assert np.median(step[kept]) < 0.6 * np.median(step)
 
     ours, log_r = draw_prior(model, 2000, rng)
-    ours = variables(ours, model)
+    ours = variables(ours, model, rng)
     assert np.log(ours["rt"]) == pytest.approx(log_r, abs=1e-6)
     theirs = pm.sample_prior_predictive(
         500, to_pymc(model), random_seed=1, compile_kwargs=UNCOMPILED
     )["prior"]
-    last = ours["walk_steps"][:, -1] - ours["momentum"] * ours["walk_steps"][:, -2]
+    last = ours["innovations"][:, DAYS - 2]
     for drawn, wanted in [(ours["step"], step), (ours["momentum"], momentum), (last, plain[:, -1])]:
         assert stats.ks_2samp(drawn, wanted[kept]).pvalue > 0.001
-    assert stats.ks_2samp(theirs["innovations"][0, :, -1], plain[kept, -1]).pvalue > 0.001
+    assert stats.ks_2samp(theirs["innovations"][0, :, DAYS - 2], plain[kept, -1]).pvalue > 0.001
     for name, values in ours.items():
         one, other = (np.reshape(v, (len(v), -1))[:, -1] for v in (values, theirs[name].values[0]))
         assert stats.ks_2samp(one, other).pvalue > 0.0005, name
 
 
 def test_pymc_predicts_the_reports_from_the_free_variables_alone(fit):
-    built, tree = to_pymc(fit.model), to_arviz(fit)
+    built, tree = to_pymc(fit), to_arviz(fit)
     few = tree["posterior"].to_dataset().isel(draw=slice(40))
     again = pm.sample_posterior_predictive(
         few[[rv.name for rv in built.free_RVs]],
@@ -212,12 +211,22 @@ def test_pymc_predicts_the_reports_from_the_free_variables_alone(fit):
     assert float((theirs.std(over) / ours.std(over)).mean()) == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.parametrize(("given", "name"), [("icu/beds", "icu_beds"), ("growth", "growth_own")])
+def test_a_stream_may_have_any_columns_name(given, name):
+    model = established()
+    model = parts.Model(
+        model.transmission, [model.streams[0], replace(model.streams[1], name=given)]
+    )
+    fit = laplace(model)
+    assert [rv.name for rv in to_pymc(fit).observed_RVs] == ["reports", name]
+    assert np.array_equal(to_arviz(fit)["observed_data"][name], model.streams[1].series.cases)
+
+
 def test_a_seeding_of_ones_own_is_refused_by_name():
     class Ship(parts.Established):
         pass
 
     model = without_chance().with_transmission(seeding=Ship())
-    with pytest.raises(rb.InputError, match="NUTS cannot take a model with Ship"):
-        Density(laplace(model).components[0].mixture)
-    with pytest.raises(rb.InputError, match="PyMC cannot take a model with Ship"):
-        to_pymc(model)
+    for solver in (nuts, to_pymc):
+        with pytest.raises(rb.InputError, match="PyMC cannot take a model with Ship"):
+            solver(model)

@@ -5,11 +5,14 @@ import pickle
 
 import arviz as az
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 
 import rtbayes as rb
-from rtbayes.bayesian.random_walk import sampling
+from rtbayes.bayesian.inference import estimate as estimates
+from rtbayes.bayesian.inference.nuts import Checks
+from rtbayes.bayesian.random_walk import estimator
 
 MURRELLS = rb.Assumptions("sir:mean=7", "murrell")
 LAPLACE = rb.RandomWalk(inference="laplace")
@@ -27,7 +30,7 @@ def quick(epidemic):
 
 @pytest.fixture(scope="module")
 def sampled(epidemic):
-    return rb.RandomWalk(draws=600).fit(epidemic.series, MURRELLS, seed=1)
+    return rb.RandomWalk().fit(epidemic.series, MURRELLS, seed=1)
 
 
 @pytest.mark.slow
@@ -52,8 +55,13 @@ def test_nuts_recovers_a_simulated_rt_and_laplace_agrees(epidemic, sampled, quic
 
 
 def test_a_fit_that_fails_its_checks_says_so_on_every_row(epidemic, monkeypatch):
-    monkeypatch.setattr(sampling, "nuts", lambda fit, **_: fit)
-    monkeypatch.setattr(sampling, "checks_of", lambda _: sampling.Checks(1.0, 900, 120, 0, 500))
+    def drawn(fit, **_):
+        rng = np.random.default_rng(0)
+        each = [dataclasses.replace(c, sampled=c.draw(400, rng)) for c in fit.components]
+        return dataclasses.replace(fit, components=each)
+
+    monkeypatch.setattr(estimator, "nuts", drawn)
+    monkeypatch.setattr(estimates, "checks_of", lambda _: Checks(1.0, 900, 120, 0, 500))
     estimate = rb.RandomWalk().fit(epidemic.series, MURRELLS, seed=1)
     assert not estimate.converged
     assert estimate.to_frame().flag.str.contains("not_converged").all()
@@ -62,7 +70,7 @@ def test_a_fit_that_fails_its_checks_says_so_on_every_row(epidemic, monkeypatch)
 
 
 def test_the_tree_is_not_built_until_it_is_asked_for(epidemic, monkeypatch):
-    monkeypatch.setattr(sampling, "to_arviz", lambda *_: pytest.fail("it was built"))
+    monkeypatch.setattr(estimates, "to_arviz", lambda *_: pytest.fail("it was built"))
     estimate = LAPLACE.fit(epidemic.series, MURRELLS, seed=1)
     copy = pickle.loads(pickle.dumps(dataclasses.replace(estimate, notes=())))
     assert copy.posterior_to_store() is None
@@ -94,7 +102,28 @@ def test_the_pymc_model_has_its_free_variables_in_the_tree(epidemic, quick):
         assert draws[variable.name].dims[2:] == tuple(
             model.named_vars_to_dims.get(variable.name, ())
         )
-    assert {"innovations", "seed", "effects", "rt", "infections", "reports"} < set(model.named_vars)
+    assert {"innovations", "seed", "log_weekday", "rt", "infections", "reports"} < set(
+        model.named_vars
+    )
+
+
+@pytest.mark.slow
+def test_a_plain_pm_sample_passes_the_checks_with_a_term_of_ones_own():
+    """The answer is the estimator's own draws, weighted by that term. The manual has this model."""
+    series = rb.read(rb.example("cases"), region="North")
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2")
+    with LAPLACE.model(series, assumptions) as model:
+        pm.Normal("survey", mu=model["rt"][60], sigma=0.03, observed=0.9)
+        trace = pm.sample(random_seed=1, progressbar=False)
+    rt = trace["posterior"]["rt"].to_numpy()
+    assert Checks.of(rt, int(trace["sample_stats"]["diverging"].sum())).passed
+
+    likeliest = LAPLACE.fit(series, assumptions).fitted[0].components[0]
+    before = likeliest.draw(20_000, np.random.default_rng(0))["rt"]
+    after = np.average(before, axis=0, weights=stats.norm.pdf(0.9, before[:, 60], 0.03))
+    sd = before.std(axis=0)
+    assert abs(after - before.mean(axis=0))[60] > 0.6 * sd[60]
+    assert (abs(rt.mean(axis=(0, 1)) - after) / sd).max() < 0.25
 
 
 def test_earlier_outbreaks_are_further_groups():

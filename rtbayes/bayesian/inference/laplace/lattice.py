@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from rtbayes.bayesian.model import Arcsine, HalfNormal, LogNormal, Model
-from rtbayes.bayesian.model.densities import LEAST_DISPERSION, NegativeBinomial
+from rtbayes.bayesian.model.likelihoods import LEAST_DISPERSION, Reports
 from rtbayes.bayesian.model.terms import Hyperparameter
 
 type Cell = tuple[int, ...]
@@ -96,11 +96,11 @@ class Lattice:
     """An axis for each of a model's hyperparameters."""
 
     def __init__(self, model: Model) -> None:
-        counts = {likelihood.dispersion: likelihood for likelihood in model.likelihoods}
+        reports = {name: each for each in model.likelihoods for name in each.hyperparameters}
         finer = min(_USUAL_DAYS / len(model.dates), 1) ** 0.25
         self.names = [each.name for each in model.hyperparameters]
         self.integrated = [each.integrated for each in model.hyperparameters]
-        self.axes = [_axis(each, counts.get(each.name), finer) for each in model.hyperparameters]
+        self.axes = [_axis(each, reports.get(each.name), finer) for each in model.hyperparameters]
 
     @property
     def start(self) -> Cell:
@@ -124,15 +124,16 @@ def with_index(cell: Cell, along: int, index: int) -> Cell:
     return (*cell[:along], index, *cell[along + 1 :])
 
 
-def _axis(hyper: Hyperparameter, counts: NegativeBinomial | None, finer: float) -> Axis:
+def _axis(hyper: Hyperparameter, reports: Reports | None, finer: float) -> Axis:
     match prior := hyper.prior:
         case LogNormal():
             return _LogAxis(prior, min(0.6 * finer, 1.5 * prior.spread))
         case Arcsine():
             return _QuantileAxis(prior, round(4 / finer) if prior.high > prior.low else 1)
-        case HalfNormal() if counts is None:
+        case HalfNormal() if reports is None:
             return SinhAxis(prior, prior.scale / 10, 0.6)
-    assert counts is not None
-    poisson = float(np.median((counts.counts + 1) / counts.spans)) ** -0.5
-    spacing = min(max(1.6 / math.sqrt(len(counts.counts)), 0.08), 0.6)
+    assert reports is not None
+    typical = float(np.median((reports.observed + 1) / reports.spans))
+    poisson = typical**-0.5 if reports.likelihood.counts else 0.0
+    spacing = min(max(1.6 / math.sqrt(len(reports.observed)), 0.08), 0.6)
     return SinhAxis(prior, min(max(poisson, LEAST_DISPERSION), prior.scale), spacing)

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from rtbayes.bayesian.inference.laplace.knots import Knots
 from rtbayes.bayesian.inference.laplace.sites import Update, update
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.backends import NUMPY
-from rtbayes.bayesian.model.densities import Hypers, NegativeBinomial, Normal
+from rtbayes.bayesian.model.densities import Hypers, Normal
 from rtbayes.bayesian.model.duals import DUALS
+from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.bayesian.model.terms import Term, Unknowns
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
@@ -63,11 +65,22 @@ class LinearTerm:
 
     value: Floats
     rows: Rows
-    density: Normal | NegativeBinomial
+    density: Normal | Reports
+    _expansions: dict[tuple[float, ...], Any] = field(default_factory=dict, init=False)
+
+    def key(self, hypers: Hypers) -> tuple[float, ...]:
+        """Those of the hyperparameters that it depends on."""
+        return tuple(hypers[name] for name in self.density.hyperparameters)
+
+    def expansion(self, hypers: Hypers) -> tuple[float, Floats, Floats]:
+        """The log density, and its slope and expected curvature in each element."""
+        if (key := self.key(hypers)) not in self._expansions:
+            value = float(self.density.logp(self.value, hypers).sum())
+            self._expansions[key] = value, *self.density.slopes(self.value, hypers)
+        return self._expansions[key]
 
     def quadratic(self, hypers: Hypers) -> _Quadratic:
-        slope, curvature = self.density.slopes(self.value, hypers)
-        value = float(self.density.logp(self.value, hypers).sum())
+        value, slope, curvature = self.expansion(hypers)
         return _Quadratic(value, self.rows.transposed_times(slope), self.rows.gram(curvature))
 
 
@@ -126,7 +139,7 @@ class Linearised:
         return self._innovations[momentum]
 
     def _all_but_the_walk(self, hypers: Hypers) -> _Quadratic:
-        keys = [tuple(hypers[n] for n in term.density.hyperparameters) for term in self.terms]
+        keys = [term.key(hypers) for term in self.terms]
         if (whole := (None, sum(keys, ()))) not in self._quadratics:
             layout = self.layout
             total = _Quadratic(0.0, np.zeros(layout.length), layout.padding())
@@ -152,11 +165,9 @@ class Linearised:
         """By how much the quadratic stand-in overstates the likelihood at the Gaussian's mean."""
         total = 0.0
         for term in self.reports:
-            assert isinstance(term.density, NegativeBinomial)
-            slope, curvature = term.density.slopes(term.value, gaussian.hypers)
+            before, slope, curvature = term.expansion(gaussian.hypers)
             change = term.rows @ gaussian.offset
-            both = np.array([term.value, term.value + change])
-            before, after = term.density.kernel(both, gaussian.hypers).sum(axis=1)
+            after = term.density.logp(term.value + change, gaussian.hypers).sum()
             total += float(change @ (slope - curvature * change / 2) - (after - before))
         return total
 
@@ -174,7 +185,7 @@ class Linearised:
 
 def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
     """The normal terms that have no hyperparameter as one, which is cheaper."""
-    fixed = [t for t in terms if not t.density.hyperparameters]
+    fixed = [t for t in terms if isinstance(t.density, Normal) and not t.density.times]
     sd, mean = (
         np.concatenate(
             [np.broadcast_to(getattr(t.density, name), len(t.value.value)) for t in fixed]
@@ -182,7 +193,7 @@ def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
         for name in ("sd", "mean")
     )
     joined = Term("the priors", DUALS.concat([t.value for t in fixed]), Normal(sd, mean))
-    return [*(t for t in terms if t.density.hyperparameters), joined]
+    return [*(t for t in terms if t not in fixed), joined]
 
 
 def _cannot_differentiate(model: Model, point: Floats) -> InputError:

@@ -37,11 +37,10 @@ def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: 
     shift_squared = (mean * both) ** 2
 
     variances, log_weights = steps.as_normals
-    tempered = 1 / (1 + (scale / steps.leap) ** 2 * variances)
-    prior, log_weights = scale**2 * variances * tempered, log_weights + np.log(tempered) / 2
+    prior, log_kept = steps.tempered(scale**2 * variances)
     shrunk = 1 / (1 + prior * cavity)
     within = prior * shrunk
-    logs = log_weights + 0.5 * shift_squared * within
+    logs = log_weights + log_kept + 0.5 * shift_squared * within
     peak = logs.max(axis=0)
     weights = np.exp(logs - peak) * np.sqrt(shrunk)
     total = weights.sum(axis=0)

@@ -16,7 +16,7 @@ from rtbayes.bayesian.inference.laplace.lattice import Cell, Lattice, SinhAxis, 
 from rtbayes.bayesian.inference.laplace.mixture import Mixture, Node
 from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised, LinearTerm, climb
 from rtbayes.bayesian.model import Model
-from rtbayes.bayesian.model.densities import NegativeBinomial
+from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.core.arrays import Floats
 
 _DEPTH = 2.8  # cells with a log posterior further than this below the peak are not expanded
@@ -44,7 +44,8 @@ class Solver:
         """
         self._thorough, self._leeway = thorough, 1 if thorough else 2
         self.model, self.lattice, self._knots = model, Lattice(model), Knots(model)
-        self._dispersion_is_known = not thorough and len(model.stream().series) >= _MANY_REPORTS
+        many = len(model.stream().series) >= _MANY_REPORTS
+        self._dispersion_is_known = many and not thorough and model.stream().likelihood.dispersed
         self.nodes: dict[Cell, Node] = {}
         self._gains: dict[tuple[int, int, int], float] = {}
         self.error, self._rounds_left = math.inf, _MOST_ROUNDS
@@ -127,7 +128,8 @@ class Solver:
         sites = 0.5 / self._scales(cell) ** 2
         for _ in range(3):
             at, gaussian = climb(at, self.lattice.hypers(cell), sites, tolerance=1.0)
-            for along, term in enumerate(at.reports):
+            # The dispersions are the first axes, in the order of the streams that have one.
+            for along, term in enumerate(t for t in at.reports if t.density.hyperparameters):
                 cell = with_index(cell, along, self._likeliest_dispersion(along, term, gaussian))
             sites = np.sqrt(sites * at.update(gaussian).wanted)
         return at, cell, sites
@@ -149,14 +151,12 @@ class Solver:
         """The index that suits a stream's residuals, allowing for what the fit has absorbed."""
         axis, density = self.lattice.axes[along], term.density
         assert isinstance(axis, SinhAxis)
-        assert isinstance(density, NegativeBinomial)
-        absorbed = gaussian.factor.variances(term.rows)
-        absorbed *= density.slopes(term.value, gaussian.hypers)[1]
+        assert isinstance(density, Reports)
+        absorbed = gaussian.factor.variances(term.rows) * term.expansion(gaussian.hypers)[2]
         indices = range(math.ceil(math.asinh(_MOST_DISPERSION / axis.knee) / axis.spacing))
-        values = np.array([[axis.value(index)] for index in indices])
-        variances = np.exp(-term.value) + 1 / density.sizes(values)
-        fit = density.logp(term.value, {density.dispersion: values})
-        fit += absorbed / 2 * np.log(variances)
+        tried = {self.lattice.names[along]: np.array([[axis.value(index)] for index in indices])}
+        fit = density.logp(term.value, tried)
+        fit -= absorbed / 2 * np.log(density.information(term.value, tried))
         return int(np.argmax(fit.sum(axis=1) + [axis.log_prior(index) for index in indices]))
 
     def _linearised_at_the_peak(self) -> Linearised:

@@ -1,29 +1,35 @@
-"""Sampling a model with nutpie's NUTS (Hoffman and Gelman 2014, JMLR 15:1593)."""
+"""Sampling the PyMC model with nutpie's NUTS (Hoffman and Gelman 2014, JMLR 15:1593)."""
 
-import math
-import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rtbayes.bayesian.inference.caches import give_pytensor_a_cache
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.inference.nuts.checks import CHAINS, Checks
+from rtbayes.bayesian.inference.nuts.checks import CHAINS, LEAST_ESS, Checks
+from rtbayes.bayesian.inference.nuts.swaps import swapped
 from rtbayes.bayesian.inference.posterior import Component, Posterior, laplace
 from rtbayes.bayesian.model import Model
 from rtbayes.core import progress
 from rtbayes.core.arrays import Floats
-from rtbayes.core.errors import InputError
+from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.threads import one_thread
 
 if TYPE_CHECKING:
-    from rtbayes.bayesian.inference.nuts.density import Density
+    import xarray as xr
 
-_TUNE = 400
-_ACCEPTANCE = (0.95, 0.985, 0.997)  # the target rate, raised after each try with a divergence
+    from rtbayes.bayesian.inference.nuts.compiled import Compiled
+
+DRAWS, MOST_DRAWS = 500, 20_000
+_GROWTH = 1.5 ** np.arange(8)  # the chains' lengths at each check, over the least
+_MOST_DAYS = 1000
+_POLL_SECONDS = 0.02
+_TUNE = 150  # more gains nothing, as the coordinates are nearly standard normal
+_ACCEPTANCE = (0.85, 0.95, 0.99)  # the target rate, raised after each try with a divergence
 _LEAST_WEIGHT = 0.1  # a less likely model moves the average too little to be worth sampling
-_LEAST_DRAWS = 1000  # in each chain, for the checks of a less likely model to mean something
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 
 
@@ -40,23 +46,28 @@ class Chains(Draws):
 
 
 def nuts(
-    model: Model | Posterior, *, draws: int = 2500, seed: int | np.random.Generator | None = None
+    model: Model | Posterior, *, draws: int = DRAWS, seed: int | np.random.Generator | None = None
 ) -> Posterior:
     """Sample a model, or the models of a Laplace fit, which keep their weights.
 
     See :func:`checks_of` for whether the result can be trusted.
 
     Args:
-        draws: In each of four chains, shared among the models by their weights. It takes more,
-            twice at most, if its checks fail.
+        draws: The least in each of a model's four chains. They grow by half, up to seven times,
+            until the checks pass.
     """
     if draws < 10:
         raise InputError(f"NUTS cannot take {draws} draws. Give 10 or more.")
+    if (days := len(model.dates)) > _MOST_DAYS:
+        raise Declined(
+            f"NUTS's cost is quadratic in days, so its limit is {_MOST_DAYS:,} and this outbreak "
+            f"has {days:,}. Use inference=laplace, or --start."
+        )
     rng = np.random.default_rng(seed)
     with one_thread():
         fit = model if isinstance(model, Posterior) else laplace(model)
         components = [
-            replace(each, sampled=_sample(each, _share(draws, each.weight), rng))
+            replace(each, sampled=_sample(each, draws, rng))
             if each.weight >= min(_LEAST_WEIGHT, fit.components[0].weight)
             else each
             for each in fit.components
@@ -72,69 +83,106 @@ def checks_of(posterior: Posterior) -> Checks:
     return Checks.worst(checks)
 
 
-def _share(draws: int, weight: float) -> int:
-    return max(math.ceil(draws * weight), min(draws, _LEAST_DRAWS))
-
-
 def _sample(component: Component, draws: int, rng: np.random.Generator) -> Chains:
-    with progress.step("Compiling the sampler (slow only the first time)"):
-        from rtbayes.bayesian.inference.nuts.density import Density
-        from rtbayes.bayesian.inference.nuts.swaps import swapped
+    """A divergence means starting again with smaller steps."""
+    with progress.step("Compiling the model (a minute, the first time only)"):
+        give_pytensor_a_cache()
+        from rtbayes.bayesian.inference.nuts.compiled import Compiled
 
-        density = Density(component.mixture)
-    caution = 0
-    for _ in _ACCEPTANCE:
-        positions, statistics = _run(density, draws, _ACCEPTANCE[caution], rng)
-        drawn, checks = _checked(density.draws(positions), statistics)
-        if not checks.mixed:
-            drawn, checks = _checked(density.draws(swapped(density, positions, rng)), statistics)
-        if checks.passed:
+        compiled = Compiled(component.mixture)
+    lengths = np.unique(np.minimum(draws * _GROWTH, max(draws, MOST_DRAWS)).astype(int)).tolist()
+    for acceptance in _ACCEPTANCE:
+        chains = [_Chain(compiled, lengths[-1], acceptance, rng) for _ in range(CHAINS)]
+        try:
+            drawn = _until_mixed(compiled, chains, lengths, rng)
+        finally:
+            for chain in chains:
+                chain.stop()
+        if not (drawn.checks and drawn.checks.divergences):
             break
-        caution += checks.divergences > 0
-        draws *= 1 if checks.mixed else 2
-    return Chains(drawn.model, drawn.points, drawn.hypers, checks, statistics)
+    return drawn
 
 
-def _checked(drawn: Draws, statistics: Mapping[str, np.ndarray]) -> tuple[Draws, Checks]:
-    rt = drawn["rt"].reshape(CHAINS, len(drawn) // CHAINS, -1)
-    return drawn, Checks.of(rt, int(statistics["diverging"].sum()))
+def _until_mixed(
+    compiled: "Compiled", chains: list["_Chain"], lengths: list[int], rng: np.random.Generator
+) -> Chains:
+    """The chains at the first of these lengths at which they have mixed or diverged."""
+    moved = np.empty((CHAINS, 0, compiled.size))
+
+    def checked(positions: Floats) -> tuple[Draws, Checks]:
+        drawn = compiled.draws(np.concatenate(positions))
+        rt = drawn["rt"].reshape(CHAINS, length, -1)
+        return drawn, Checks.of(rt, int(stats["diverging"].sum()))
+
+    for length in lengths:
+        with progress.step("Sampling with NUTS", CHAINS * (_TUNE + length)) as report:
+            traces = [c.first(length, lambda: report(sum(c.done for c in chains))) for c in chains]
+        positions = np.concatenate([trace["posterior/position"] for trace in traces])
+        stats = {n: np.concatenate([t["sample_stats"][n] for t in traces]) for n in _STATISTICS}
+        drawn, checks = checked(positions)
+        # The moves cost twice as much as the draws, so chains that are half way there just go on.
+        stuck = moved.size or checks.ess_bulk < LEAST_ESS / 2 < length
+        if stuck and not (checks.mixed or checks.divergences):
+            with progress.step("Moving sudden changes between days"):
+                new = [swapped(compiled, own[moved.shape[1] :], rng) for own in positions]
+            drawn, checks = checked(moved := np.concatenate([moved, new], axis=1))
+        if checks.mixed or checks.divergences:
+            break
+    return Chains(drawn.model, drawn.points, drawn.hypers, checks, stats)
 
 
-def _run(
-    density: "Density", draws: int, acceptance: float, rng: np.random.Generator
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    """The positions ``[draw, coordinate]`` and the sampler's statistics."""
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
+class _Chain:
+    """One of nutpie's chains, which runs only while more of its draws are wanted.
 
-    size = density.logp.inputs
-    target = from_pyfunc(
-        size,
-        density.logp.with_gradient,
-        lambda *_: lambda position: {"position": position},
-        [np.dtype(float)],
-        [(size,)],
-        ["position"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
-    )
-    with progress.step("Sampling with NUTS", CHAINS * (_TUNE + draws)) as report:
-        sampler = nutpie.sample(
+    The compiled code holds Python's lock, so chains side by side would only slow each other.
+    """
+
+    def __init__(
+        self, compiled: "Compiled", most: int, acceptance: float, rng: np.random.Generator
+    ) -> None:
+        import nutpie
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        def record(position: Floats) -> dict[str, Floats]:
+            self.done += 1
+            return {"position": position}
+
+        self.done, self._whole = 0, None
+        target = from_pyfunc(
+            compiled.size,
+            lambda: compiled.logp,
+            lambda *_: record,
+            [np.dtype(float)],
+            [(compiled.size,)],
+            ["position"],
+            make_initial_point_fn=compiled.start,
+        )
+        self._sampler: Any = nutpie.sample(
             target,
-            blocking=False,  # or an interruption would pass for a short run
-            draws=draws,
+            blocking=False,
+            draws=most,
             tune=_TUNE,
-            chains=CHAINS,
-            cores=int(os.environ.get("RTBAYES_CORES") or min(os.cpu_count() or 1, CHAINS)),
+            chains=1,
             seed=int(rng.integers(1, 2**31)),
             target_accept=acceptance,
             save_warmup=False,
             progress_bar=False,
-            progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
         )
-        try:
-            trace = sampler.wait()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
-    statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
-    return trace["posterior"]["position"].to_numpy().reshape(-1, size), statistics
+        self._sampler.pause()
+
+    def first(self, draws: int, report: Callable[[], None]) -> "xr.DataTree":
+        """So many draws, however many it made before it paused: the seed alone decides them."""
+        if self._whole is None:
+            self._sampler.resume()
+        while self._whole is None and self.done <= _TUNE + draws:
+            with suppress(TimeoutError):
+                self._whole = self._sampler.wait(timeout=_POLL_SECONDS)
+            report()
+        if (trace := self._whole) is None:
+            self._sampler.pause()
+            trace = self._sampler.inspect()
+        return trace.isel(draw=slice(draws), missing_dims="ignore")
+
+    def stop(self) -> None:
+        if self._whole is None:
+            self._sampler.cancel()

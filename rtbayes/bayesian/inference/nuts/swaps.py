@@ -5,10 +5,14 @@ through two large ones, which the prior makes so rare that a chain stays on one 
 days' coordinates gets there in one move. Every move leaves the posterior as it is.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from rtbayes.bayesian.inference.nuts.density import Density
 from rtbayes.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from rtbayes.bayesian.inference.nuts.compiled import Compiled
 
 _MOVES = 30  # for each draw: enough to cross the few days that the reports leave open
 _SHIFTS = (-2, -1, 1, 2)  # days
@@ -16,12 +20,16 @@ _RANKS = (0.6, 0.25, 0.15)  # the chance of moving the largest innovation, the s
 _MOMENTUM_SD = 1.0  # in its coordinate. An earlier change with more momentum fits much the same.
 
 
-def swapped(density: Density, positions: Floats, rng: np.random.Generator) -> Floats:
+def swapped(compiled: "Compiled", positions: Floats, rng: np.random.Generator) -> Floats:
     """``positions[draw, coordinate]`` after some moves of each draw by itself."""
-    normals, mixing = density.walk_coordinates
+    normals, mixing = compiled.places["innovations"], compiled.places["log_mixing"]
     if len(mixing) < len(_RANKS):
         return positions
-    positions, logp = positions.copy(), density.logp(positions)[:, 0]
+
+    def logps(positions: Floats) -> Floats:
+        return np.array([compiled.logp(position)[0] for position in positions])
+
+    positions, logp = positions.copy(), logps(positions)
     draw = np.arange(count := len(positions))
     for move in range(_MOVES):
         # An innovation keeps its rank when it is moved, so the way back is as likely to be tried.
@@ -34,8 +42,10 @@ def swapped(density: Density, positions: Floats, rng: np.random.Generator) -> Fl
             proposed[draw, own[day]] = positions[draw, own[other]]
             proposed[draw, own[other]] = positions[draw, own[day]]
         if move % 3 < 2:
-            proposed[:, density.momentum_coordinate] += rng.normal(0, _MOMENTUM_SD, count)
-        there = density.logp(proposed)[:, 0]
+            proposed[:, compiled.places["momentum_quantile"]] += rng.normal(
+                0, _MOMENTUM_SD, (count, 1)
+            )
+        there = logps(proposed)
         accepted = there > logp - rng.exponential(size=count)
         positions[accepted], logp[accepted] = proposed[accepted], there[accepted]
     return positions

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from rtbayes.bayesian.inference.averaging import Averaged
-from rtbayes.bayesian.random_walk.cautions import about
+from rtbayes.bayesian.inference.estimate import about
 from rtbayes.bayesian.random_walk.pooling.departures import APART, CLOSE, NEAR, PARTING
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.core.arrays import Bools, Days, Floats

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbayes.bayesian.inference.estimate import WELL_INFORMED
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import Component, Posterior, cannot_fit, guarded
 from rtbayes.bayesian.model import Model
@@ -14,7 +15,6 @@ from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.model.effects import total
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.estimator import RandomWalk
-from rtbayes.bayesian.random_walk.outbreaks import WELL_INFORMED
 from rtbayes.bayesian.random_walk.pooling import departures
 from rtbayes.bayesian.random_walk.pooling.index import Outline
 from rtbayes.bayesian.random_walk.pooling.trend import Trend

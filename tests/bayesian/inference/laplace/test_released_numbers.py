@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import rtbayes as rb
 from rtbayes.bayesian.inference import laplace
-from rtbayes.bayesian.random_walk import parts, summary
+from rtbayes.bayesian.inference.summary import rt_band
+from rtbayes.bayesian.random_walk import parts
 from rtbayes.core.counts.preprocessing import repair
 from tests.release import snapshot
 from tests.release.test_numbers import RELEASED
@@ -23,7 +24,7 @@ def test_the_numbers_are_unchanged(name):
     assumptions, reports = snapshot.assumptions_of(name), repair(series)
     reports = reports.keep(np.cumsum(reports.cases) > 0)
     posterior = laplace(parts.build(reports, series, assumptions, rb.RandomWalk(luck=0)))
-    band, _ = summary.rt(posterior, assumptions, np.random.default_rng(0))
+    band, _ = rt_band(posterior, assumptions, np.random.default_rng(0))
     days = (band.dates - np.datetime64(then["first"])).astype(int)
     for column, now in zip(
         ("mean", "lower", "upper"), (band.mean, *band.uncertainty.interval(0.95)), strict=True

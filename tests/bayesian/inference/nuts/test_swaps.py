@@ -11,16 +11,14 @@ from rtbayes.bayesian.inference.nuts.swaps import swapped
 CHANCES = np.array([0.05, 0.1, 0.4, 0.3, 0.15])  # of each day holding the largest innovation
 
 
-def logp(positions):
-    day = positions[:, 6:].argmin(axis=1)
-    return (np.log(CHANCES[day]) - (positions**2).sum(axis=1) / 2)[:, None]
+def logp(position):
+    return np.log(CHANCES[position[6:].argmin()]) - position @ position / 2, None
 
 
 def test_draws_stuck_on_one_day_reach_each_by_its_probability_and_keep_their_distribution():
     days = np.arange(5)
-    density = SimpleNamespace(
-        logp=logp, walk_coordinates=(1 + days, 6 + days), momentum_coordinate=0
-    )
+    places = {"momentum_quantile": np.array([0]), "innovations": 1 + days, "log_mixing": 6 + days}
+    density = SimpleNamespace(logp=logp, places=places)
     rng = np.random.default_rng(0)
     positions = rng.normal(size=(20_000, 11))
     stuck = positions[positions[:, 6:].argmin(axis=1) == 1]

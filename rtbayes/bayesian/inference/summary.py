@@ -40,7 +40,7 @@ class _Versions:
         ]
 
 
-def rt(
+def rt_band(
     posterior: Posterior, assumptions: Assumptions, rng: np.random.Generator
 ) -> tuple[Band, Floats]:
     """R on each day, and the sd of its logarithm.
@@ -49,7 +49,7 @@ def rt(
     carried through unchanged.
     """
     versions = _Versions(assumptions)
-    if posterior.components[0].sampled is not None:
+    if posterior.sampled:
         count = min(
             len(c.sampled) / c.weight for c in posterior.components if c.sampled is not None
         )

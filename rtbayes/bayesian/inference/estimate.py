@@ -1,0 +1,182 @@
+"""From a posterior to an Estimate: its bands, where the data say little, and its checks."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import ndimage
+
+from rtbayes.bayesian.inference.nuts import Checks, checks_of
+from rtbayes.bayesian.inference.nuts.checks import CHAINS
+from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.summary import rt_band
+from rtbayes.bayesian.inference.tree import compact, to_arviz
+from rtbayes.bayesian.model import Model, Offset
+from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.core.arrays import Bools, Days
+from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import spell_all
+from rtbayes.core.deferred import Deferred
+from rtbayes.core.errors import InputError
+from rtbayes.core.estimate import Band, Estimate
+from rtbayes.core.notes import Note
+from rtbayes.core.threads import one_thread
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
+_GRACE = 4  # days past the mean delay: the latest Rt is no older, whatever the weekday
+_DRAWS = 400  # for infections and the predictive check; Rt's own distribution needs none
+_VAGUE = 0.4  # a posterior sd of log R at which the 95% interval spans a factor of five
+_BLANK = 0.8  # the same, by a factor of over twenty
+_PLAINLY = 0.75  # the chance of being below 1 at which a vague R still says something
+
+
+def to_estimate(posterior: Posterior, seed: int | None = 0) -> Estimate:
+    """The posterior's Rt as any method gives it: with ``latest``, ``plot``, notes and a table.
+
+    Its assumptions are the model's generation interval and its first stream's delay, and any
+    doubt in them is carried through.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError(
+            f"A {type(posterior).__name__} is not a posterior. Give what laplace(model) or "
+            "nuts(model) returns. For draws from pm.sample, use Estimate.from_samples."
+        )
+    model, series = posterior.model, posterior.series
+    generation, delay = model.transmission.interval.distribution, model.stream().lag.distribution
+    assert generation is not None
+    assumptions = Assumptions(generation, delay)
+    with one_thread():
+        own = summarise(posterior, assumptions, model.dates[-1], np.random.default_rng(seed))
+    diagnostics, failures = convergence([posterior])
+    hypers = {name: float(values[0]) for name, values in posterior.centre.hypers.items()}
+    return Estimate(
+        posterior.dates,
+        own.rt.mean,
+        own.rt.uncertainty,
+        interval="credible",
+        region=series.region,
+        assumptions=assumptions,
+        notes=(*series.notes, *failures, *little_known([own])),
+        diagnostics=diagnostics | hypers,
+        bands={"infections": own.infections, "reports": own.reports},
+        fitted=(posterior,),
+        _posterior=for_arviz([posterior], seed, store=True),
+    )
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Those of one posterior. ``weak`` marks the days on which Rt is mostly the prior."""
+
+    rt: Band
+    infections: Band
+    reports: Band
+    weak: Bools
+
+
+def summarise(
+    fit: Posterior, assumptions: Assumptions, end: np.datetime64, rng: np.random.Generator
+) -> Bands:
+    """``end`` is the last day of the data, which may be after the last report that is fitted."""
+    rt, spread = rt_band(fit, assumptions, rng)
+    # A day or two can be vague on rich data, if a sudden change may have come before or after it.
+    spread = ndimage.grey_opening(np.nan_to_num(spread, nan=2 * _BLANK), size=7, mode="nearest")
+    weak, blank = _support(fit.model, assumptions, end)
+    # As cases die out, log R grows vague although R is plainly small.
+    shrinking = rt.uncertainty.quantile(_PLAINLY) < 1
+    blank |= spread >= np.where(shrinking, 2 * _BLANK, _BLANK)
+    draws = fit.draw(_DRAWS, rng)
+    infections = Band.from_samples(rt.dates, np.where(blank, np.nan, draws["infections"]))
+    rt = Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty)
+    reports = Band.from_samples(fit.series.end, draws.gather(lambda part: part.replicates(rng)))
+    return Bands(rt, infections, reports, weak | ((spread > _VAGUE) & ~shrinking))
+
+
+def _support(model: Model, assumptions: Assumptions, end: np.datetime64) -> tuple[Bools, Bools]:
+    """The days on which R is mostly prior, and those of them on which it is nothing else."""
+    delay, days = assumptions.delay_weights, len(model.dates)
+    known = [e(NUMPY, {}, model.dates) for e in model.stream().effects if isinstance(e, Offset)]
+    completeness = np.exp(sum(known, np.zeros(days)))
+    reported = model.spans[0].sum(axis=0) * completeness.clip(max=1)
+    seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
+    # Across a short gap, the levels on either side still say what R must have been within it.
+    informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
+    day = np.arange(days)
+    after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
+    distance = np.minimum(
+        np.abs(informed[after] - day), np.abs(day - informed[(after - 1).clip(0)])
+    )
+    reach = max(assumptions.generation_mean, 3)
+    pending = int((end - model.dates[-1]).astype(int))
+    newest = days - 1 + (pending if pending < 7 else 0) - int(assumptions.delay_mean + _GRACE)
+    last_informed = max(informed[-1], newest)
+    if completeness[-1] < WELL_INFORMED:
+        last_informed = informed[-1]
+    weak = np.where(day > informed[-1], day > last_informed, distance > reach / 2)
+    return weak, (seen < 1e-3) & ((distance > reach) | (day > informed[-1]))
+
+
+def about(code: str, message: str, days: Days) -> list[Note]:
+    """A Note whose message has {} where the days go, or none if there are no such days."""
+    return [Note(code, message.format(spell_all(days)), days)] if len(days) else []
+
+
+def little_known(bands: Sequence[Bands]) -> list[Note]:
+    """Notes on the fitted days on which Rt is mostly the prior, or is not given."""
+    return about(
+        "mostly_prior",
+        "On {} too few infections have been reported for the data to say much, so Rt there "
+        "is mostly the prior carrying on; quote the latest day without this flag.",
+        np.concatenate([own.rt.dates[own.weak & np.isfinite(own.rt.mean)] for own in bands]),
+    ) + about(
+        "no_information",
+        "No Rt is given for {}, because the reports say next to nothing about those days.",
+        np.concatenate([own.rt.dates[np.isnan(own.rt.mean)] for own in bands]),
+    )
+
+
+def convergence(fits: Sequence[Posterior]) -> tuple[dict[str, Any], list[Note]]:
+    """The worst diagnostics of their solver, and a Note on the days of each fit that failed."""
+    if not fits[0].sampled:
+        message = (
+            "The Laplace solver did not converge for {}, so do not rely on these values; check the "
+            "counts, or try inference=nuts."
+        )
+        failed = [fit.dates for fit in fits if not fit.converged]
+        notes = about("not_converged", message, np.concatenate(failed)) if failed else []
+        return {"inference": "laplace", "converged": not failed}, notes
+    checks, notes = list(map(checks_of, fits)), []
+    for fit, own in zip(fits, checks, strict=True):
+        if not own.passed:
+            message = (
+                f"NUTS failed its checks for {{}} ({own}), so do not rely on these values; raise "
+                "draws, or compare with inference=laplace."
+            )
+            notes += about("not_converged", message, fit.dates)
+    worst = asdict(Checks.worst(checks)) | {"chains": CHAINS}
+    return {"inference": "nuts", "converged": not notes, **worst}, notes
+
+
+def for_arviz(fits: Sequence[Posterior], seed: int | None, *, store: bool) -> Deferred:
+    """The latest outbreak's draws, with earlier ones as further groups, made on first use.
+
+    ``store`` says whether a saved folder holds them.
+    """
+    seed = int(np.random.default_rng(seed).integers(2**63))  # so that those saved are the same
+    return Deferred(partial(_tree, fits, seed), partial(_to_store, fits, seed) if store else None)
+
+
+def _tree(fits: Sequence[Posterior], seed: int) -> "xr.DataTree":
+    tree = to_arviz(fits[-1], seed)
+    for number, fit in enumerate(fits[:-1], 1):
+        tree[f"outbreak_{number}"] = to_arviz(fit, seed + number)
+    return tree
+
+
+def _to_store(fits: Sequence[Posterior], seed: int) -> "xr.DataTree":
+    return compact(_tree(fits, seed))

@@ -1,0 +1,144 @@
+"""Likelihoods: how a stream's reports scatter around their means.
+
+Each is stated here alone. PyTensor differentiates ``logp`` for NUTS, :class:`Reports` takes from it
+the slopes that Laplace needs, and every prediction comes from ``draw``.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from rtbayes.bayesian.model.backends import NUMPY, Vector
+from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.observation import draw_reports
+
+LEAST_DISPERSION = 1e-3
+"""Added in quadrature to the dispersion: no report is taken to be exact to better than 0.1%."""
+
+_DIFFERENCE = 1e-4  # in a log mean: the fourth root of the precision of a float balances its errors
+
+
+@runtime_checkable
+class Likelihood(Protocol):
+    """Anything with these two attributes and two methods.
+
+    Attributes:
+        counts: Whether its reports are counts, which have Poisson noise at the least.
+        dispersed: Whether it has a dispersion to learn.
+    """
+
+    counts: ClassVar[bool]
+    dispersed: ClassVar[bool]
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        """The log density of each report.
+
+        Write it with arithmetic and ``xp.exp``, ``xp.log``, ``xp.log1p``, ``xp.softplus``,
+        ``xp.gammaln`` and ``xp.betaln``. ``dispersion`` is each report's own.
+        """
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        """A new report for each mean."""
+
+
+@dataclass(frozen=True)
+class NegativeBinomial:
+    """Counts with mean μ and variance μ + (dispersion · μ)²."""
+
+    counts: ClassVar[bool] = True
+    dispersed: ClassVar[bool] = True
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        """In a form that stays accurate for very large counts and sizes."""
+        size = 1 / dispersion**2
+        odds = log_mean - xp.log(size)
+        ways = -xp.betaln(reports + 1, size) - xp.log(reports + size)
+        return ways - size * xp.softplus(odds) - reports * xp.softplus(-odds)
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        return draw_reports(mean, dispersion, rng)
+
+
+@dataclass(frozen=True)
+class Poisson:
+    """Counts whose variance is their mean. Real reports are nearly always noisier."""
+
+    counts: ClassVar[bool] = True
+    dispersed: ClassVar[bool] = False
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        return reports * log_mean - xp.exp(log_mean) - xp.gammaln(reports + 1)
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        return draw_reports(mean, 0.0, rng)
+
+
+@dataclass(frozen=True)
+class LogNormalErrors:
+    """Positive measurements with mean μ and sd dispersion · μ, whose logs are normal."""
+
+    counts: ClassVar[bool] = False
+    dispersed: ClassVar[bool] = True
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        variance, logs = xp.log1p(dispersion**2), xp.log(reports)
+        squares = (logs - log_mean + variance / 2) ** 2 / variance
+        return -(squares + xp.log(2 * math.pi * variance)) / 2 - logs
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        variance = np.log1p(dispersion**2)
+        return mean * rng.lognormal(-variance / 2, np.sqrt(variance), mean.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """One stream's reports under its likelihood, as a density of the logs of their means.
+
+    Attributes:
+        spans: The days in each report.
+        hyperparameters: The name of the stream's dispersion, if its likelihood has one.
+        extra: More dispersion for each report, added in quadrature.
+    """
+
+    likelihood: Likelihood
+    observed: Floats
+    spans: Ints
+    hyperparameters: tuple[str, ...]
+    extra: float | Floats = 0.0
+
+    def daily_variance(self, hypers: Mapping[str, Vector]) -> Vector:
+        """The square of one day's dispersion, without ``extra``."""
+        return sum(hypers[name] ** 2 for name in self.hyperparameters)
+
+    def dispersions(self, hypers: Mapping[str, Vector], xp: Any = NUMPY) -> Vector:
+        """That of each report. Days are independent, so n of them divide it by √n."""
+        known = xp.data(np.broadcast_to(self.extra, len(self.spans)) ** 2 + LEAST_DISPERSION**2)
+        return ((self.daily_variance(hypers) + known) / xp.data(self.spans * 1.0)) ** 0.5
+
+    def logp(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
+        return self.likelihood.logp(NUMPY, self.observed, value, self.dispersions(hypers))
+
+    def slopes(self, value: Floats, hypers: Mapping[str, Vector]) -> tuple[Floats, Floats]:
+        """The slope and the expected curvature of ``logp``, by central differences."""
+        below, above = self.logp(np.add.outer([-_DIFFERENCE, _DIFFERENCE], value), hypers)
+        return (above - below) / (2 * _DIFFERENCE), self.information(value, hypers)
+
+    def information(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
+        """The curvature at a report that equals its mean.
+
+        For the likelihoods here that is the Fisher information. Unlike the curvature at the
+        report itself, it is positive with heavy tails too.
+        """
+        dispersions = self.dispersions(hypers)
+        around = value + _DIFFERENCE * np.reshape([-1, 0, 1], (3, *[1] * dispersions.ndim))
+        below, at, above = self.likelihood.logp(NUMPY, np.exp(value), around, dispersions)
+        return ((2 * at - below - above) / _DIFFERENCE**2).clip(min=np.finfo(float).tiny)
+
+    def residuals(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
+        """Deviance residuals, which are close to standard normal although reports are skewed."""
+        own = np.log(self.observed.clip(min=np.finfo(float).tiny))
+        best, fitted = self.logp(np.array([own, value]), hypers)
+        return np.sign(own - value) * np.sqrt(2 * (best - fitted).clip(min=0))
