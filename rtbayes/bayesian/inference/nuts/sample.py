@@ -28,7 +28,7 @@ _GROWTH = 1.5 ** np.arange(8)  # the chains' lengths at each check, over the lea
 _MOST_DAYS = 1000
 _POLL_SECONDS = 0.02
 _TUNE = 150  # more gains nothing, as the coordinates are nearly standard normal
-_ACCEPTANCE = (0.85, 0.95, 0.99)  # the target rate, raised after each try with a divergence
+_ACCEPTANCE = (0.8, 0.95, 0.99)  # the target rate, raised after each try with a divergence
 _LEAST_WEIGHT = 0.1  # a less likely model moves the average too little to be worth sampling
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp")
 
