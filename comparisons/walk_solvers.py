@@ -7,6 +7,7 @@ The suites are in the folder ``branching`` of the reference data, which RTBAYES_
 import argparse
 import time
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import pandas as pd
 import rtbayes as rb
 from comparisons import suites
 from comparisons.data import fetch
+from rtbayes.bayesian.inference.nuts import Checks
 
 _NO_DELAY = ("k0.1-onsets", "episim-sars")
 _READING: dict[str, dict[str, Any]] = {
@@ -31,6 +33,7 @@ def main() -> None:
         "--draws", type=int, default=rb.RandomWalk.draws, help="the least in each chain"
     )
     parser.add_argument("--series", type=int, default=2, help="of each suite")
+    parser.add_argument("--plain", action="store_true", help="check pm.sample(chains=4) instead")
     asked, folder = parser.parse_args(), suites.reference_folder()
     if folder is None:
         raise rb.InputError("This study needs the reference data. Set RTBAYES_DATA to its folder.")
@@ -38,13 +41,18 @@ def main() -> None:
     names = sorted(path.name.removesuffix(".truth.csv") for path in folder.glob("*.truth.csv"))
     for suite in asked.suites or [*names, "south-africa"]:
         for series, assumptions in _cases(folder, suite, asked.series):
-            row = {"series": f"{suite} {series.region}"} | both(series, assumptions, asked.draws)
+            found = (
+                plain(series, assumptions)
+                if asked.plain
+                else both(series, assumptions, asked.draws)
+            )
+            row = {"series": f"{suite} {series.region}"} | found
             shown = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
             print(*shown, sep=", ", flush=True)
             rows.append(row)
     table = pd.DataFrame(rows)
     print(f"\nNUTS passed its checks on {table.passed.sum()} of {len(table)}")
-    measures = table[["gap", "gap in sds", "width ratio", "CPU s"]]
+    measures = table.filter(["gap", "gap in sds", "width ratio", "CPU s", "ess_bulk"])
     print(measures.agg(["median", "min", "max"]).round(4).to_string())
 
 
@@ -61,6 +69,17 @@ def _cases(folder: Path, suite: str, count: int) -> Iterator[tuple[rb.CaseSeries
     options = {"counts": "new", "cases_column": "cases", **_READING.get(suite, {})}
     for series in list(rb.read_regions(folder / f"{suite}.csv", **options))[:count]:
         yield series, rb.Assumptions(weights("generation"), delay)
+
+
+def plain(series: rb.CaseSeries, assumptions: rb.Assumptions) -> dict[str, Any]:
+    """The same checks of what PyMC's own defaults make of the model."""
+    import pymc as pm
+
+    with rb.RandomWalk().model(series, assumptions):
+        trace = pm.sample(chains=4, random_seed=1, quiet=True)
+    divergences = int(trace["sample_stats"]["diverging"].sum())
+    checks = Checks.of(trace["posterior"]["rt"].to_numpy(), divergences)
+    return {"passed": checks.passed, **asdict(checks)}
 
 
 def both(series: rb.CaseSeries, assumptions: rb.Assumptions, draws: int) -> dict[str, Any]:

@@ -82,7 +82,7 @@ class Recursion(Op):
     """y[t] = start[t] + Σₖ weights[t, k] · y[t - 1 - k], for a vector or a matrix's columns.
 
     That solves a banded triangular system. ``backwards`` solves its transpose, which also gives
-    the gradient. PyTensor's ``scan`` does the same several times more slowly.
+    the gradient. It stands in for a ``scan``, whose overhead would be paid on every day.
     """
 
     __props__ = ("backwards",)

@@ -24,7 +24,7 @@ from rtbayes.core.arrays import Floats
 
 _RANK = 24  # of F. Each direction costs time, and 16 mix worse on high counts.
 _DIFFERENCE = 1e-7
-_KNEE = 0.45  # below this a logarithm gives way to a line, so that any growth has a coordinate
+_KNEE = 0.15  # below this a logarithm gives way to a line, so that any growth has a coordinate
 _LEAST_VARIATION = 0.01  # the generation interval's squared coefficient of variation
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbayes.bayesian.inference import laplace, nuts, to_estimate
 from rtbayes.bayesian.inference.nuts.sample import DRAWS, MOST_DRAWS
-from rtbayes.bayesian.model import IndexCases, Model, Offset
+from rtbayes.bayesian.model import IndexCases, Model, Offset, Stream
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.nowcast import with_completeness
 from rtbayes.bayesian.random_walk import outbreaks, parts
@@ -20,6 +20,7 @@ from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Family
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.triangle import Completeness
 
 _GIVE_A_FUNCTION = "Give ModelMethod a function of the series and assumptions that returns a Model."
 
@@ -79,10 +80,9 @@ class ModelMethod:
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
         model = self._model(series.without_negatives(), assumptions)
-        if not any(isinstance(effect, Offset) for effect in model.stream().effects):
-            late = parts.truncation(parts.completeness(series, assumptions))
-            model = model.with_first_stream(effects=[*model.stream().effects, *late])
-        posterior = laplace(model)
+        known: list[Completeness | None] = [parts.completeness(series, assumptions)]
+        known += [stream.series.completeness for stream in model.streams[1:]]
+        posterior = laplace(replace(model, streams=list(map(_truncated, model.streams, known))))
         if self.inference == "nuts":
             posterior = nuts(posterior, draws=self.draws, seed=seed)
         estimate = to_estimate(posterior, seed)
@@ -112,6 +112,13 @@ class ModelMethod:
             "not with those written in the model. To keep those, give ModelMethod a function."
         )
         return [Note("shared_assumptions", message)]
+
+
+def _truncated(stream: Stream, known: Completeness | None) -> Stream:
+    """With what its last reports are known to lack, unless it has an Offset of its own."""
+    if known is None or any(isinstance(effect, Offset) for effect in stream.effects):
+        return stream
+    return replace(stream, effects=[*stream.effects, *parts.truncation(known)])
 
 
 def _for_series(model: Model, series: CaseSeries, assumptions: Assumptions) -> Model:

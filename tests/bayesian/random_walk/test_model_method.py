@@ -8,6 +8,7 @@ import pytest
 import rtbayes as rb
 from rtbayes.bayesian import model as parts
 from rtbayes.bayesian.inference import laplace, to_estimate
+from rtbayes.core.triangle import Completeness
 from rtbayes.validation import summarise
 
 ASSUMPTIONS = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2")
@@ -117,6 +118,17 @@ def test_an_incomplete_end_is_no_fall(model):
     counts = np.random.default_rng(0).poisson(2000 * late.completeness(60))
     estimate = rb.ModelMethod(model).fit(rb.CaseSeries.from_counts(counts), late)
     assert estimate.latest().mean == pytest.approx(1, abs=0.04)
+
+
+def test_nor_is_that_of_a_second_stream():
+    counts = rb.CaseSeries.from_counts(np.full(60, 2000))
+    share = np.r_[np.ones(54), 0.9, 0.8, 0.6, 0.5, 0.3, 0.2]
+    known = Completeness(counts.dates, np.log(share), np.empty((60, 0)))
+    late = replace(counts.with_cases(2000 * share), completeness=known)
+    second = parts.Stream("beds", late, ASSUMPTIONS.delay, effects=[parts.Level()])
+    estimate = rb.ModelMethod(build(counts, ASSUMPTIONS, second)).fit(counts, ASSUMPTIONS)
+    assert estimate.diagnostics["beds_dispersion"] < 0.02
+    assert estimate.latest().mean == pytest.approx(1, abs=0.01)
 
 
 def test_a_series_that_the_likelihood_rules_out_is_declined_and_the_others_go_on(model):
