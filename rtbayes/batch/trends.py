@@ -5,7 +5,6 @@ counts are never used twice. The number of folds is fixed, which keeps the cost 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import batched
 
@@ -14,7 +13,6 @@ import numpy as np
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.runner import run
 from rtbayes.bayesian.random_walk import RandomWalk
-from rtbayes.bayesian.random_walk.pooling import departures
 from rtbayes.bayesian.random_walk.pooling.index import Index
 from rtbayes.bayesian.random_walk.pooling.learning import Fold, outline, trend_for
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
@@ -23,7 +21,6 @@ from rtbayes.core.regions import added_up
 from rtbayes.core.series import CaseSeries
 
 _FOLDS = 5
-_TRIALS = 4  # regions of each fold: twenty in all give the shares of departures to about ±0.1
 _SPARSE = 1.0  # cases a day, below which a region's chains break too often to fit it alone
 _SPARSE_TOGETHER = 20
 
@@ -50,15 +47,13 @@ def trends(
         return {}
     of_fold, counts, outlines = zip(*fitted, strict=True)
     index, folds = Index(outlines), {}
-    for fold, own in enumerate(members):
+    for fold in range(len(members)):
         if (others := np.array(of_fold) != fold).any():
             count = int(np.array(counts)[others].sum())
-            folds[fold] = Fold(index.of(others), count, index.spread, _trials(own))
+            folds[fold] = Fold(index.of(others), count, index.spread)
     learn, doing = partial(trend_for, estimator, assumptions), "Finding the shared trend"
     results = run(learn, list(folds.values()), cluster, doing=doing, resume=resume)
-    learnt = {f: r for f, r in zip(folds, results, strict=True) if not isinstance(r, Failure)}
-    shares = departures.shares([own for _, evidence in learnt.values() for own in evidence])
-    found = {fold: replace(trend, shares=shares) for fold, (trend, _) in learnt.items()}
+    found = {f: r for f, r in zip(folds, results, strict=True) if not isinstance(r, Failure)}
     return {series.region: trend for fold, trend in found.items() for series in members[fold]}
 
 
@@ -72,12 +67,4 @@ def _units(regions: Sequence[CaseSeries]) -> list[tuple[CaseSeries, int]]:
     return [
         *((series, 1) for series in regions if not _is_sparse(series)),
         *((added_up(some, some[0].region), len(some)) for some in sparse),
-    ]
-
-
-def _trials(regions: Sequence[CaseSeries]) -> list[CaseSeries]:
-    """Some that are not sparse, evenly spread from the largest on."""
-    usable = [series for series in regions if not _is_sparse(series)]
-    return [
-        usable[at] for at in sorted({n * len(usable) // _TRIALS for n in range(_TRIALS)}) if usable
     ]

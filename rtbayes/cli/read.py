@@ -26,12 +26,12 @@ def command(inputs: InputOptions) -> None:
 
 def _say_findings(regions: "list[CaseSeries]") -> None:
     """Each kind of Note once, with those of the renewal model's preprocessing."""
-    from rtbayes.core.counts.preprocessing import repair
+    from rtbayes.core.counts.screen import screen
 
     log = NoteLog(several_regions=len(regions) > 1)
     for series in regions:
         notes = series.notes
         with contextlib.suppress(InputError):  # too little is left to repair
-            notes = repair(series).notes
+            notes = screen(series).reports.notes
         log.add(series.region, notes)
     log.say()

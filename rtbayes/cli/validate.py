@@ -48,8 +48,8 @@ class EpidemicOptions:
         list[str] | None,
         _option(
             "NAME",
-            "clean, reported (the default), messy, weekly, few-cases, sir, wrong-generation, "
-            "testing, superspreading, or all. Repeatable.",
+            "clean, reported (the default), messy, weekly, few-cases, flat, fading, sir, "
+            "wrong-generation, testing, superspreading, or all. Repeatable.",
         ),
     ] = None
     shape: Annotated[

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.counts.findings import joined, note_of, obvious
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.anomaly import joined, note_of
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import listed, spell_all
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Estimate
@@ -36,9 +36,8 @@ def find_anomalies(
     if fit:
         found = fit.diagnostics["anomalies"]
     else:
-        found = [
-            each.to_dict(series) for each in joined(obvious(series, assumptions, repair(series)))
-        ]
+        plain = screen(series).anomalies(assumptions.completeness(series.days))
+        found = [each.to_dict(series) for each in joined(plain)]
     notes = [
         note_of(one) for one in found if one["kind"] in _KINDS and one["probability"] >= _LIKELY
     ]

@@ -17,7 +17,7 @@ from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.streams import with_streams_alone
 from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.counts.incomplete import flag_incomplete
+from rtbayes.core.counts.cautions import flag_incomplete
 from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Estimator

@@ -14,7 +14,6 @@ from rtbayes.core.arrays import Floats, as_floats
 from rtbayes.core.assumptions import Assumptions, Part
 from rtbayes.core.checks import check_choice, check_range
 from rtbayes.core.counts import cautions
-from rtbayes.core.counts.incomplete import incomplete_end
 from rtbayes.core.counts.prepared import Reports, batches
 from rtbayes.core.dates import listed
 from rtbayes.core.errors import Declined, InputError
@@ -94,7 +93,7 @@ class QuickMethod(ABC):
         series, mean, reach = reports.series, estimate.mean, self.reach(assumptions)
         notes = (
             *cautions.about_counts(reports, reach),
-            *incomplete_end(reports, reach),
+            *cautions.incomplete_end(reports, reach),
             *([] if self.one_curve else cautions.weekly_rhythm(series, reports.noise, mean)),
             *([] if self.uses_imports else cautions.imports_ignored(reports, mean)),
             *cautions.below_zero(series, mean),

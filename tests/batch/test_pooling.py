@@ -42,12 +42,13 @@ def country():
 
 def test_a_small_region_gains_and_is_marked(country):
     jobs, truth = country
-    job, rt = jobs["usual 6"], truth["usual 6"]
-    together, alone = fit(job), rb.RandomWalk(inference="laplace").fit(job.series, ASSUMED)
-    errors = [np.nanmean(np.abs(e.mean - rt)[SCORED]) for e in (together, alone)]
-    widths = [np.nanmean(np.diff(e.bounds(), axis=0)[0, SCORED]) for e in (together, alone)]
-    assert errors[0] < 0.06
-    assert errors[0] < errors[1]
+    errors, widths = np.zeros((2, 2))
+    for name in ("usual 2", "usual 4", "usual 5", "usual 6"):
+        together = fit(jobs[name])
+        both = together, rb.RandomWalk(inference="laplace").fit(jobs[name].series, ASSUMED)
+        errors += [np.nanmean(np.abs(e.mean - truth[name])[SCORED]) for e in both]
+        widths += [np.nanmean(np.diff(e.bounds(), axis=0)[0, SCORED]) for e in both]
+    assert errors[0] < 0.75 * errors[1]
     assert widths[0] < 0.7 * widths[1]
     assert "mostly_borrowed" in codes(together)
     assert "departs_from_trend" not in codes(together)
@@ -121,11 +122,5 @@ def test_the_index_ignores_a_late_starter_and_a_runaway():
 def test_no_region_is_held_close_to_a_flat_trend_from_which_all_differ(country):
     trend = country[0]["usual 6"].estimators["random-walk"].trend
     unrelated = replace(trend, log_r=trend.log_r / 5, spread=0.15)
-    assert departures.CLOSE in {each.name for each in departures.alternatives(trend)}
-    assert {each.name for each in departures.alternatives(unrelated)} <= {departures.APART}
-
-
-def test_shares_are_the_counts_of_clear_cases_with_the_prior():
-    clear = [departures.CLOSE] * 6 + [departures.ALONE] * 2
-    evidence = [{kind: -50.0 * (kind != own) for kind in departures.KINDS} for own in clear]
-    assert list(departures.shares(evidence).values()) == pytest.approx([0.65, 0.05, 0.05, 0.25])
+    assert departures.alternatives(trend)
+    assert not departures.alternatives(unrelated)

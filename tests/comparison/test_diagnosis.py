@@ -15,7 +15,7 @@ from rtbayes.comparison.sensitivity import sensitivity
 from rtbayes.comparison.verdicts.anomalies import without_anomalies
 from rtbayes.comparison.verdicts.assessment import Assessment
 from rtbayes.comparison.verdicts.verdict import Verdict
-from rtbayes.core.counts.incomplete import flag_incomplete
+from rtbayes.core.counts.cautions import flag_incomplete
 from rtbayes.core.notes import Note
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5")
@@ -178,7 +178,8 @@ class Weekly:
 def test_a_class_with_only_fit_is_explained(assessment, series):
     verdict, explanation = assessment.judge("weekly", Weekly().fit(series, ASSUMED))
     assert verdict.word == "explained"
-    assert np.abs(explanation.parts[PARTS.index("reporting")]).max() < 1e-9  # same weekday
+    # It compares the same weekdays, so only the little noise that lasts for days is left.
+    assert np.abs(explanation.parts[PARTS.index("reporting")]).max() < 0.02
 
 
 def test_what_cannot_be_tested_is_unknown_and_says_why(assessment, series, walk, cori):

@@ -5,46 +5,30 @@ doi:10.1080/01621459.1994.10476894).
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from rtbayes.bayesian.inference.anomalies.kinds import Anomaly, with_anomalies
-from rtbayes.bayesian.inference.anomalies.search import Hypothesis
+from rtbayes.bayesian.inference.anomalies import Fits, with_anomalies
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import Component, Posterior, cannot_fit, guarded
 from rtbayes.bayesian.model import Model
+from rtbayes.core.counts.anomaly import Anomaly
 
 _LEAST_WEIGHT = 0.02  # of a model that is kept: less would not reach into a 95% interval
-_MOST_MODELS = 6
-_MOST_SETS = 3  # of anomalies
-_WORTH_COMPLETING = 0.15  # the weight from which a model's whole lattice is explored
 
 
 @dataclass(frozen=True)
 class Alternative:
-    """Another model of the same reports.
+    """Another model of the same reports, with its prior ``odds`` against the first."""
 
-    Attributes:
-        odds: Its prior odds against the model that it is made from.
-        rival: Whether it may explain what would otherwise be taken for an anomaly, so that it is
-            weighed before they are looked for.
-    """
-
-    name: str
+    names: tuple[str, ...]
     odds: float
     change: Callable[[Model], Model]
-    rival: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    name: str
-    anomalies: frozenset[Anomaly]
-    solver: Solver
-    log_weight: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,90 +36,83 @@ class Averaged(Posterior):
     """A posterior over several models.
 
     Attributes:
-        alternatives: For each component, the name of its alternative, or "".
-        anomalies: For each component, those in its model.
-        log_odds: Of each anomaly, against the same model without it.
+        alternatives: For each component, the names of its alternative.
+        sets: For each component, the anomalies in its model.
+        anomalies: Each that was weighed, with its probability.
         unrepaired: log R by day with no anomaly allowed for.
     """
 
-    alternatives: Sequence[str]
-    anomalies: Sequence[frozenset[Anomaly]]
-    log_odds: Mapping[Anomaly, float]
+    alternatives: Sequence[tuple[str, ...]]
+    sets: Sequence[frozenset[Anomaly]]
+    anomalies: Sequence[Anomaly]
     unrepaired: np.ndarray
 
-    def probability(self, alternative: str) -> float:
+    def probability(self, name: str) -> float:
         named = zip(self.components, self.alternatives, strict=True)
-        return float(sum(component.weight for component, name in named if name == alternative))
+        return float(sum(component.weight for component, names in named if name in names))
 
 
 def averaged(
-    plain: Solver,
+    model: Model,
     alternatives: Sequence[Alternative],
-    search: Callable[[Solver, Callable[[Model], Model]], Sequence[Hypothesis]] | None,
+    search: Callable[[Solver], tuple[list[Anomaly], Fits]] | None,
 ) -> Averaged:
-    """``search`` gives the likely sets of anomalies, from a fit and the change that made it."""
-    model, plainly = plain.model, Alternative("", 1.0, lambda same: same)
-    starts = {plainly: plain}
-    for rival in (each for each in alternatives if each.rival):
-        if solver := _peak(rival.change(model)):
-            starts[rival] = solver
-    base = max(starts, key=lambda each: starts[each].log_evidence + math.log(each.odds))
-    sets = list(search(starts[base], base.change) if search else [Hypothesis(starts[base])])
-    sets = [
-        h
-        for h in sets[:_MOST_SETS]
-        if h.log_posterior > sets[0].log_posterior + math.log(_LEAST_WEIGHT)
+    """``search`` weighs the anomalies, from the fit of the likeliest alternative."""
+    starts: dict[Alternative, Solver | None] = {}
+    for each in (Alternative((), 1.0, lambda same: same), *alternatives):
+        starts[each] = guarded(Solver, each.change(model), next(reversed(starts.values()), None))
+    if not (plain := {each: start for each, start in starts.items() if start}):
+        raise cannot_fit(model)
+    odds = {each: fit.log_evidence + math.log(each.odds) for each, fit in plain.items()}
+    base = max(odds, key=odds.__getitem__)
+    # An anomaly can turn the odds between a smooth walk and a rough one, but hardly within either.
+    tails = {each: fit.model.transmission.walk.tails for each, fit in plain.items()}
+    best = {own: max(odds[each] for each in odds if tails[each] == own) for own in tails.values()}
+    plain = {e: plain[e] for e in plain if odds[e] - best[tails[e]] > math.log(_LEAST_WEIGHT)}
+    found, fits = search(plain[base]) if search else ([], {})
+
+    weighed = []
+    for chance, anomalies in sorted(_sets(found), key=lambda each: -each[0]):
+        own = fits.get(anomalies) if anomalies else plain[base]
+        with_them = partial(with_anomalies, anomalies=anomalies)
+        if not (own := own or guarded(Solver, with_them(plain[base].model), plain[base])):
+            continue
+        for each, without in list(plain.items()):
+            fit: Solver | None = own if each is base else without
+            if anomalies and each is not base:
+                fit = guarded(Solver, with_them(without.model), own)
+            log_prior = math.log(chance * each.odds) - own.log_evidence
+            if fit and fit.log_evidence - own.log_evidence > 3 * math.log(_LEAST_WEIGHT):
+                weighed.append((log_prior, fit, each, anomalies))
+            else:  # so far behind that it is not worth fitting with the less likely sets
+                del plain[each]
+    weighed = weighed or [(0.0, plain[base], base, frozenset())]
+
+    # The evidence at the mode is enough to see which models are worth completing.
+    chances = special.softmax([prior + fit.log_evidence for prior, fit, *_ in weighed])
+    kept = [
+        (prior + mixture.log_evidence, mixture, each.names, anomalies)
+        for (prior, fit, each, anomalies), chance in zip(weighed, chances, strict=True)
+        if chance >= _LEAST_WEIGHT and (mixture := guarded(fit.mixture))
     ]
+    # A model that the solver could not settle is left out, unless none was settled.
+    if not (kept := [one for one in kept if one[1].converged] or kept):
+        raise cannot_fit(model)
+    logs, mixtures, names, sets = zip(*sorted(kept, key=lambda one: -one[0]), strict=True)
+    weights = special.softmax(logs)
+    for index, anomaly in enumerate(found):
+        if 0 < sum(having := [anomaly in own for own in sets]) < len(sets):
+            found[index] = replace(anomaly, probability=float(weights @ having))
+    components = list(map(Component, weights.tolist(), mixtures))
+    return Averaged(components, names, sets, found, plain[base].at.log_r)
 
-    fitted = [
-        _Fitted(base.name, h.anomalies, h.solver, h.log_posterior + math.log(base.odds))
-        for h in sets
+
+def _sets(found: list[Anomaly]) -> Iterator[tuple[float, frozenset[Anomaly]]]:
+    """At most three nested sets with their chances, in which the latest two doubtful anomalies
+    have their own probabilities. The others have theirs as nearly as three sets allow.
+    """
+    doubts = [
+        a.probability for a in sorted(found) if abs(a.probability - 0.5) < 0.5 - _LEAST_WEIGHT
     ]
-    for other in (each for each in (plainly, *alternatives) if each is not base):
-        # What it gains with the likeliest anomalies shows where else it is worth fitting.
-        gain = starts[other].log_evidence - starts[base].log_evidence if other in starts else 0.0
-        for h in sets:
-            floor = max(each.log_weight for each in fitted) + math.log(_LEAST_WEIGHT)
-            hope = gain if h.anomalies <= sets[0].anomalies else max(gain, 0.0)
-            if h.log_posterior + hope + math.log(other.odds) < floor:
-                continue
-            if other in starts and not h.anomalies:
-                solver = starts[other]
-            else:
-                like = None if other.rival or base.rival else h.solver
-                solver = _peak(with_anomalies(other.change(model), h.anomalies), like)
-            change = solver.log_evidence - h.solver.log_evidence if solver else -math.inf
-            gain = change if h is sets[0] else gain
-            if solver:
-                log_weight = h.log_posterior + change + math.log(other.odds)
-                fitted.append(_Fitted(other.name, h.anomalies, solver, log_weight))
-    log_odds = {a: odds for h in reversed(sets) for a, odds in h.log_odds.items()}
-    return _posterior(fitted, log_odds, starts[base].at.log_r)
-
-
-def _peak(model: Model, like: Solver | None = None) -> Solver | None:
-    return guarded(lambda: Solver(model, like).peak())
-
-
-def _posterior(
-    fitted: list[_Fitted], log_odds: dict[Anomaly, float], unrepaired: np.ndarray
-) -> Averaged:
-    fitted = sorted(fitted, key=lambda each: -each.log_weight)[:_MOST_MODELS]
-    weights = special.softmax([each.log_weight for each in fitted])
-    kept = []
-    for each, weight in zip(fitted, weights, strict=True):
-        solve = each.solver.solve if weight >= _WORTH_COMPLETING else each.solver.mixture
-        if weight >= _LEAST_WEIGHT and (mixture := guarded(solve)):
-            kept.append((each, weight, mixture))
-    # A model that the solver could not settle is left out, unless it is the likeliest.
-    kept = [one for one in kept if one[2].converged or one is kept[0]]
-    if not kept:
-        raise cannot_fit(fitted[0].solver.model)
-    total = sum(weight for _, weight, _ in kept)
-    return Averaged(
-        [Component(float(weight / total), mixture) for _, weight, mixture in kept],
-        [each.name for each, _, _ in kept],
-        [each.anomalies for each, _, _ in kept],
-        log_odds,
-        unrepaired,
-    )
+    for low, high in pairwise(sorted({0, 1, *doubts[-2:]})):
+        yield high - low, frozenset(a for a in found if a.probability > (low + high) / 2)

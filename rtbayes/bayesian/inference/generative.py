@@ -21,12 +21,12 @@ from rtbayes.bayesian.model import Established, IndexCases, Model, Unknown
 from rtbayes.bayesian.model.backends import NUMPY, Vector
 from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
 from rtbayes.bayesian.model.duals import DUALS
-from rtbayes.bayesian.model.effects import Drift, Effect, Level, Offset, Regression
+from rtbayes.bayesian.model.effects import Drift, Effect, Fluctuation, Level, Offset, Regression
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
 
-_LINEAR = (Drift, Level, Offset, Regression)
+_LINEAR = (Drift, Fluctuation, Level, Offset, Regression)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,6 @@ class Generative:
             self.places[each.name], end = slice(end, end + each.size), end + each.size
         self.fixed_size = end - self.size
         self.coefficients = Normal(_joined(fixed, "sd"), _joined(fixed, "mean"))
-        self.innovation_means = np.r_[np.zeros(self.steps), _joined(self.scaled, "mean")]
         # Infections from a seed of one are profile · exp(growth · day) until day one.
         seeding, timeline = model.transmission.seeding, model.timeline
         self.established = not isinstance(seeding, IndexCases)
@@ -77,11 +76,14 @@ class Generative:
         if isinstance(seeding, IndexCases):
             self._profile = seeding.profile(timeline)
 
-    def innovation_sds(self, xp: Any, hypers: Mapping[str, Vector], walk_sds: Vector) -> Vector:
-        """The walk's own, and then the other unknowns'."""
-        one = hypers["step"] ** 0  # in the shape of a scale, for a random walk that has none
-        scales = ((each, hypers.get(f"{each.name}_scale", one)) for each in self.scaled)
-        return xp.concat([walk_sds, *(xp.data(_joined([u], "sd")) * by for u, by in scales)])
+    def innovation_moments(
+        self, xp: Any, hypers: Mapping[str, Vector], walk_sds: Vector
+    ) -> tuple[Vector, Vector]:
+        """The means and the sds of the walk's innovations, and then of the other unknowns'."""
+        zero = 0 * hypers["step"]  # in the shape of a scale, for what does not depend on one
+        others = (each.density.moments(hypers, xp) for each in self.scaled)
+        means, sds = zip((0 * walk_sds, walk_sds), *others, strict=True)
+        return xp.concat([each + zero for each in means]), xp.concat([each + zero for each in sds])
 
     def autoregression(self, xp: Any, momentum: Vector) -> tuple[Vector, Vector]:
         """The two factors of ``xp.recursion`` that turn innovations into values."""

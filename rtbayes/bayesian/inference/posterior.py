@@ -166,11 +166,11 @@ class Posterior:
         return f"Posterior of {', '.join(self.names)}, {self.dates[0]} to {self.dates[-1]}"
 
 
-def guarded[T](work: Callable[[], T]) -> T | None:
+def guarded[T](work: Callable[..., T], *arguments: object) -> T | None:
     """The result, or None if the counts swing further than the solver's arithmetic can follow."""
     try:
         with np.errstate(all="raise", under="ignore"):
-            return work()
+            return work(*arguments)
     except (np.linalg.LinAlgError, FloatingPointError):
         return None
 
@@ -185,6 +185,6 @@ def cannot_fit(model: Model) -> Declined:
 
 def laplace(model: Model) -> Posterior:
     """Fit a model by Laplace's approximation, in time linear in days."""
-    if (mixture := guarded(lambda: Solver(model, thorough=True).solve())) is None:
+    if (mixture := guarded(lambda: Solver(model).mixture())) is None:
         raise cannot_fit(model)
     return Posterior([Component(1.0, mixture)])

@@ -58,8 +58,10 @@ def draw_prior(model: Model, count: int, rng: np.random.Generator) -> tuple[Draw
     quantiles = (prior := WalkPrior(walk, steps)).momentum_quantiles(rng, (count,))
     hypers |= {"momentum": walk.momentum.quantile(quantiles), "step": prior.step(quantiles, rng)}
     columns = {name: values[:, None] for name, values in hypers.items()}
-    sds = generative.innovation_sds(NUMPY, columns, walk.innovation_scales(columns, steps))
-    innovations = generative.innovation_means + sds * rng.standard_normal(sds.shape)
+    means, sds = generative.innovation_moments(
+        NUMPY, columns, walk.innovation_scales(columns, steps)
+    )
+    innovations = means + sds * rng.standard_normal(sds.shape)
     innovations[:, :steps] = walk.draw_innovations(sds[:, :steps], rng)
     coefficients, start = (
         rng.normal(prior.mean, prior.sd, (count, np.size(prior.sd)))

@@ -143,10 +143,10 @@ class _Builder:
     def _scaled_values(self, hypers: dict[str, Tensor]) -> Tensor:
         """The walk's steps and the unknowns that have a scale, from their innovations."""
         xp, generative, whitening = self.xp, self.generative, self.whitening
-        sds = generative.innovation_sds(xp, hypers, self._walk_sds(hypers))
+        means, sds = generative.innovation_moments(xp, hypers, self._walk_sds(hypers))
         weights, factors = generative.autoregression(xp, hypers["momentum"])
         directions = Recursion(backwards=True)(xp.data(whitening.directions), weights * factors)
-        means, given = generative.innovation_means, (directions, xp.data(whitening.targets))
+        given = directions, xp.data(whitening.targets)
         innovations = self._normal("innovations", means, sds, GivenScales(), *given)
         return xp.recursion(innovations, weights, factors)
 

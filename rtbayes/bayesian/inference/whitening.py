@@ -22,7 +22,7 @@ from rtbayes.bayesian.inference.laplace.mixture import Mixture
 from rtbayes.bayesian.model.backends import NUMPY, Vector
 from rtbayes.core.arrays import Floats
 
-_RANK = 24  # of F. Each direction costs time, and 16 mix worse on high counts.
+_RANK = 32  # of F, for each stream. Each direction costs time, and fewer mix worse on high counts.
 _DIFFERENCE = 1e-7
 _KNEE = 0.15  # below this a logarithm gives way to a line, so that any growth has a coordinate
 _LEAST_VARIATION = 0.01  # the generation interval's squared coefficient of variation
@@ -79,9 +79,9 @@ class Whitening:
         self.first, quadratic = _last(1, *quadratic)
         self.coefficients, (curvature, pull) = _last(generative.fixed_size, *quadratic)
         step = np.full(generative.steps, mixture.hypers["step"])
-        typical = generative.innovation_sds(NUMPY, mixture.hypers, step)
+        typical = generative.innovation_moments(NUMPY, mixture.hypers, step)[1]
         squares, vectors = linalg.eigh(typical[:, None] * curvature * typical)
-        rank = min(_RANK + generative.size - generative.steps, len(squares))
+        rank = min(_RANK * len(model.streams), len(squares))
         roots, vectors = np.sqrt(squares[-rank:].clip(min=1e-12)), vectors[:, -rank:]
         self.directions = vectors * roots / typical[:, None]
         self.targets = vectors.T @ (typical * pull) / roots

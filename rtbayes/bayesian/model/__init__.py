@@ -1,9 +1,18 @@
 """The renewal model as parts: transmission, streams of reports, and effects on either."""
 
 from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
-from rtbayes.bayesian.model.effects import Drift, Effect, Level, Offset, Regression, Weekday
+from rtbayes.bayesian.model.effects import (
+    Drift,
+    Effect,
+    Fluctuation,
+    Level,
+    Offset,
+    Regression,
+    Weekday,
+)
 from rtbayes.bayesian.model.joint import Model
 from rtbayes.bayesian.model.likelihoods import (
+    HeavyTailed,
     Likelihood,
     LogNormalErrors,
     NegativeBinomial,
@@ -19,7 +28,9 @@ __all__ = [
     "Drift",
     "Effect",
     "Established",
+    "Fluctuation",
     "HalfNormal",
+    "HeavyTailed",
     "IndexCases",
     "Level",
     "Likelihood",

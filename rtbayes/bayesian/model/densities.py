@@ -62,17 +62,27 @@ class Normal:
     def hyperparameters(self) -> tuple[str, ...]:
         return (self.times,) if self.times else ()
 
-    def scale(self, hypers: Hypers) -> float | Floats:
-        return self.sd * hypers[self.times] if self.times else self.sd
+    def moments(self, hypers: Mapping[str, Vector], xp: Any = NUMPY) -> tuple[Vector, Vector]:
+        """The mean and the sd."""
+        return xp.data(self.mean), xp.data(self.sd) * (hypers[self.times] if self.times else 1)
 
     def logp(self, value: Floats, hypers: Hypers) -> Floats:
-        sd = self.scale(hypers)
-        return -(((value - self.mean) / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))
+        mean, sd = self.moments(hypers)
+        return -(((value - mean) / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))
 
     def slopes(self, value: Floats, hypers: Hypers) -> tuple[Floats, Floats]:
         """The slope and the curvature of ``logp``."""
-        precision = np.ones(len(value)) / self.scale(hypers) ** 2
-        return (self.mean - value) * precision, precision
+        mean, sd = self.moments(hypers)
+        precision = np.ones(len(value)) / sd**2
+        return (mean - value) * precision, precision
+
+
+class LogFactor(Normal):
+    """The logs of log-normal factors with a mean of 1, and ``sd`` as their own sd."""
+
+    def moments(self, hypers: Mapping[str, Vector], xp: Any = NUMPY) -> tuple[Vector, Vector]:
+        variance = xp.log1p(super().moments(hypers, xp)[1] ** 2)
+        return -variance / 2, variance**0.5
 
 
 @dataclass(frozen=True)
@@ -135,6 +145,11 @@ class Steps:
         """What ``leap`` makes of a normal innovation: its variance, and the log of its mass."""
         kept = 1 / (1 + variance / xp.data(self.leap**2.0))
         return variance * kept, xp.log(kept) / 2
+
+    @property
+    def stand_in(self) -> float:
+        """The precision of a normal about as wide as u: a fifth, at 2 degrees of freedom."""
+        return 1 / (1 + 8 / self.tails)
 
     @cached_property
     def as_normals(self) -> tuple[Floats, Floats]:

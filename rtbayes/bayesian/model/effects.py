@@ -106,6 +106,32 @@ class Drift:
         return before + u["drift"][..., after] * share
 
 
+@dataclass(frozen=True)
+class Fluctuation:
+    """Noise that lasts for days, and then passes: a busy week at the laboratories, say.
+
+    It is independent normals ``every`` so many days, and between them a weighted sum of the two
+    that has the same variance.
+    """
+
+    scale: Hyperprior = LogNormal(0.03, 1.1)  # noqa: RUF009 (frozen)
+    every: int = 4
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        days = np.arange(-self.every, len(dates), self.every).clip(min=0)
+        return [Unknown("fluctuation", Normal(1.0), len(days), days=days, scale=self.scale)]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        return between_knots(u["fluctuation"], self.every, len(dates))
+
+
+def between_knots(knots: Vector, every: int, days: int) -> Vector:
+    """Each day's mix of the knots on either side, with weights whose squares add up to 1."""
+    knot, past = np.divmod(np.arange(days), every)
+    angle = np.pi / 2 * past / every
+    return knots[..., knot] * np.cos(angle) + knots[..., knot + 1] * np.sin(angle)
+
+
 @dataclass(frozen=True, eq=False)
 class Offset:
     """A known effect on consecutive ``dates``, and none on other days: right truncation."""

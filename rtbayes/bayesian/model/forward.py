@@ -95,7 +95,8 @@ def carried_on(
         history[:, lead + day] = new
         cohort = new + imported
         if renewal.variation:
-            cohort = rng.gamma(cohort / renewal.variation, renewal.variation)
+            variance = hypers["offspring_scale"] ** 2
+            cohort = rng.gamma(cohort / variance, variance)
         infectious[:, lead + day] = cohort
     return Course(model, dates, log_r, history, unknowns)
 
@@ -117,12 +118,11 @@ def _longer(
     course: Course, hypers: Mapping[str, Floats], dates: Days, rng: np.random.Generator
 ) -> dict[str, Floats]:
     """The effects' unknowns that have more elements on ``dates``, with those from their prior."""
-    longer = {}
+    longer, columns = {}, {name: values[:, None] for name, values in hypers.items()}
     for unknown in course.model.effect_unknowns(dates):
-        known, prior = course.unknowns[unknown.name], unknown.density
+        known = course.unknowns[unknown.name]
         if more := unknown.size - known.shape[1]:
-            mean, sd = (np.broadcast_to(v, unknown.size)[-more:] for v in (prior.mean, prior.sd))
-            sd = sd * hypers[prior.times][:, None] if prior.times else sd
+            mean, sd = (v[..., -more:] for v in unknown.density.moments(columns))
             drawn = mean + sd * rng.standard_normal((len(known), more))
             if unknown.random_walk:
                 drawn = known[:, -1:] + drawn.cumsum(axis=1)

@@ -119,7 +119,7 @@ class Model:
     @cached_property
     def hyperparameters(self) -> list[Hyperparameter]:
         dispersions = [
-            Hyperparameter(name, stream.dispersion, stream is self.streams[0])
+            Hyperparameter(name, stream.dispersion)
             for stream, reports in zip(self.streams, self.likelihoods, strict=True)
             for name in reports.hyperparameters
         ]

@@ -63,6 +63,27 @@ class NegativeBinomial:
 
 
 @dataclass(frozen=True)
+class HeavyTailed(NegativeBinomial):
+    """Negative binomial counts, of which a ``share`` are outliers with ``more`` dispersion.
+
+    That is added in quadrature.
+    """
+
+    share: float = 0.01
+    more: float = 0.3
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        usual = super().logp(xp, reports, log_mean, dispersion)
+        odd = super().logp(xp, reports, log_mean, (dispersion**2 + self.more**2) ** 0.5)
+        log_odds = odd - usual + math.log(self.share / (1 - self.share))
+        return odd + math.log(self.share) + xp.softplus(-log_odds)
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        odd = rng.random(mean.shape) < self.share
+        return super().draw(mean, np.hypot(dispersion, self.more * odd), rng)
+
+
+@dataclass(frozen=True)
 class Poisson:
     """Counts whose variance is their mean. Real reports are nearly always noisier."""
 
@@ -122,9 +143,16 @@ class Reports:
         return self.likelihood.logp(NUMPY, self.observed, value, self.dispersions(hypers))
 
     def slopes(self, value: Floats, hypers: Mapping[str, Vector]) -> tuple[Floats, Floats]:
-        """The slope and the expected curvature of ``logp``, by central differences."""
+        """The slope and the expected curvature of ``logp``, by central differences.
+
+        For counts the curvature is the slope over the relative residual. That is the Fisher
+        information of a negative binomial, and gives an outlier less weight if tails are heavy.
+        """
         below, above = self.logp(np.add.outer([-_DIFFERENCE, _DIFFERENCE], value), hypers)
-        return (above - below) / (2 * _DIFFERENCE), self.information(value, hypers)
+        slope, gap = (above - below) / (2 * _DIFFERENCE), self.observed * np.exp(-value) - 1
+        usable = (abs(gap) > 1e-6) & (slope * gap > 0) & self.likelihood.counts
+        curvature = slope.copy() if usable.all() else self.information(value, hypers)
+        return slope, np.divide(slope, gap, out=curvature, where=usable)
 
     def information(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
         """The curvature at a report that equals its mean.

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Self
+
+import numpy as np
 
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import Hyperprior, Normal
@@ -42,9 +45,12 @@ class Unknown:
     def named(self, prefix: str) -> Self:
         return replace(self, name=prefix + self.name)
 
-    @property
+    @cached_property
     def density(self) -> Normal:
-        return replace(self.prior, times=f"{self.name}_scale") if self.scale else self.prior
+        """``prior``, element by element and with its scale."""
+        mean, sd = (np.zeros(self.size) + v for v in (self.prior.mean, self.prior.sd))
+        times = f"{self.name}_scale" if self.scale else None
+        return replace(self.prior, mean=mean, sd=sd, times=times)
 
     def term(self, xp: Backend, value: Vector) -> "Term":
         if self.random_walk and self.size > 1:
@@ -54,16 +60,10 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Hyperparameter:
-    """A scale or a correlation, given which the posterior is close to Gaussian.
-
-    Attributes:
-        integrated: Whether Laplace averages over it. Each one multiplies the cost, so the others
-            are set at their mode.
-    """
+    """A scale or a correlation, given which the posterior is close to Gaussian."""
 
     name: str
     prior: Hyperprior
-    integrated: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rtbayes.bayesian.model.backends import Backend, Vector
-from rtbayes.bayesian.model.densities import Normal, Steps
+from rtbayes.bayesian.model.densities import Arcsine, LogFactor, Steps
 from rtbayes.bayesian.model.effects import Effect
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.seeding import Established, IndexCases
@@ -25,15 +25,21 @@ class Renewal:
         I[t] = R[t] · Λ[t],    Λ[t] = Σₛ w[s] · exp(η[t-s]) · (I[t-s] + imported[t-s])
         log R[t] = a walk with these ``walk`` steps + the ``effects``
 
-    η is demographic stochasticity. A cohort of n infections infects more or fewer than R · n, by a
-    factor with mean 1 and variance (``luck`` + 1 / k) / n, as in the branching process of
+    η is demographic stochasticity. A cohort of N infections infects more or fewer than R · N, by a
+    factor with mean 1 and variance (``luck`` + 1 / k) / N, as in the branching process of
     Lloyd-Smith et al. (2005, doi:10.1038/nature04153). A cohort is the days of one generation
-    interval's sd, which Λ smooths over in any case, and n is read off the counts.
+    interval's sd, which Λ smooths over in any case.
+
+    Only its n reports are seen, which are an unknown share n / N of it. So the variance is c² / n,
+    where c is the hyperparameter ``offspring_scale``. Its prior favours both ends: that every
+    infection is reported, and that few are.
 
     Attributes:
         imported: Infections from elsewhere on each of the model's dates.
         luck: The variance of a day's infections over their mean: 1 is Poisson.
         offspring_dispersion: k, of the negative binomial number of people whom each case infects.
+            If it is not given, 1 / k is ``luck``: geometric offspring, as in the SIR model.
+        least_reported: The least share of infections that may be reported.
     """
 
     generation: Distribution | str | Lag
@@ -44,6 +50,7 @@ class Renewal:
     imported: Floats | None = None
     luck: float = 1.0
     offspring_dispersion: float | None = None
+    least_reported: float = 0.0
 
     @cached_property
     def interval(self) -> Lag:
@@ -51,13 +58,15 @@ class Renewal:
 
     @property
     def variation(self) -> float:
-        """n times the variance of the factor by which n infections beat R."""
-        return self.luck + (1 / self.offspring_dispersion if self.offspring_dispersion else 0)
+        """N times the variance of exp(η), for a cohort of N infections."""
+        return self.luck + (
+            1 / self.offspring_dispersion if self.offspring_dispersion else self.luck
+        )
 
     def hyperparameters(self) -> list[Hyperparameter]:
         return [
-            Hyperparameter("step", self.walk.step, integrated=True),
-            Hyperparameter("momentum", self.walk.momentum, integrated=True),
+            Hyperparameter("step", self.walk.step),
+            Hyperparameter("momentum", self.walk.momentum),
         ]
 
     def imports(self, timeline: Timeline) -> Floats:
@@ -80,9 +89,10 @@ class Renewal:
         sizes = np.bincount(cohort, np.r_[earlier, rough[1:]] + self.imports(timeline))
         if isinstance(self.seeding, IndexCases):
             sizes[0] = timeline.first_count
-        variance = np.log1p(self.variation / sizes.clip(min=1))
+        scale = Arcsine(self.variation**0.5, low=(self.least_reported * self.variation) ** 0.5)
+        prior = LogFactor(sizes.clip(min=1) ** -0.5)
         days = (np.searchsorted(cohort, np.arange(len(sizes))) - timeline.lead).clip(min=0)
-        return [Unknown("offspring", Normal(variance**0.5, -variance / 2), len(sizes), days=days)]
+        return [Unknown("offspring", prior, len(sizes), days=days, scale=scale)]
 
     def infectious(self, xp: Backend, history: Vector, u: Unknowns, timeline: Timeline) -> Vector:
         """What each day of a history passes on: exp(η) · (I + imported)."""

@@ -11,13 +11,12 @@ from rtbayes.bayesian.random_walk import cautions
 from rtbayes.bayesian.random_walk.alternatives import NAMES
 from rtbayes.bayesian.random_walk.companions.covariates import factors
 from rtbayes.bayesian.random_walk.companions.shares import shares
-from rtbayes.bayesian.random_walk.findings import findings
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS
-from rtbayes.bayesian.random_walk.pooling.departures import PARTING, POOLED
+from rtbayes.bayesian.random_walk.pooling.departures import POOLED
 from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.counts.anomaly import note_of
 from rtbayes.core.counts.cautions import whole_day_steps
-from rtbayes.core.counts.findings import note_of
 from rtbayes.core.dates import WEEKDAYS
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.series import CaseSeries
@@ -44,7 +43,7 @@ def assemble(
     )
     notes += cautions.jagged(rt, assumptions)
     notes += cautions.superspreading(fits) + whole_day_steps(rt.dates, rt.mean, assumptions)
-    anomalies = [finding.to_dict(series) for finding in findings(fitter, repaired, fits, rt)]
+    anomalies = [anomaly.to_dict(series) for anomaly in fitter.anomalies(fits, rt)]
     notes += map(note_of, anomalies)
     diagnostics = _diagnostics(fits, bands["reports"], fitter) | {"anomalies": anomalies}
     drifts, disagreements, steady = shares(fits, series, rng)
@@ -81,23 +80,15 @@ def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dic
     cases = np.concatenate([fit.series.cases for fit in fits])
     lower, upper = reports.uncertainty.interval(0.95)
     largest = max(fits, key=lambda fit: fit.series.cases.sum())
-    centre, breaks = largest.centre, {}
-    for unknown in largest.model.unknowns:
-        if unknown.name == "breaks":
-            breaks = dict(
-                zip(
-                    unknown.labels or (), np.exp(centre["breaks"][0]).round(4).tolist(), strict=True
-                )
-            )
+    centre, labels = largest.centre, {u.name: u.labels for u in largest.model.unknowns}
+    sizes = np.exp(centre["breaks"][0]).round(4).tolist() if "breaks" in labels else []
     hypers = {name: float(values[0]) for name, values in centre.hypers.items()}
-    extra = np.median(largest.model.stream().extra_dispersion)
-    hypers["dispersion"] = float(np.hypot(hypers["dispersion"], extra))  # that of a typical report
-    names = (*NAMES, *POOLED, PARTING) if fitter.trend else NAMES
+    names = (*NAMES, POOLED) if fitter.trend else NAMES
     return {
         "outbreaks": len(fits),
         **hypers,
         "weekday": dict(zip(WEEKDAYS, centre["weekday"][0].round(4).tolist(), strict=True)),
-        "breaks": breaks,
+        "breaks": dict(zip(labels.get("breaks") or (), sizes, strict=True)),
         "alternatives": {name: round(largest.probability(name), 3) for name in names},
         "predictive_coverage": float(np.mean((lower <= cases) & (cases <= upper))),
         "priors": fitter.priors.describe(),

@@ -7,7 +7,7 @@ import numpy as np
 from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.estimate import about
 from rtbayes.bayesian.random_walk.alternatives import HIGH_SUPERSPREADING, SUPERSPREADING
-from rtbayes.bayesian.random_walk.findings import reach
+from rtbayes.bayesian.random_walk.fitting import reach
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, as_days, spell
@@ -18,10 +18,8 @@ from rtbayes.core.wording import chance
 
 _SHARP_TURN = 0.05  # in the slope of log R
 _SUDDEN_RISE = 1.4  # a ratio of R
-_SUGGESTED = 0.3  # the probability of superspreading worth telling: well above its prior
 _CREDIBLE = 0.2  # the weight of an account of the last reports that cannot be dismissed
 _CLEAR_OF_ONE = 0.05  # in log R
-_ERRATIC = 2.0  # times the typical variance: the latest Rt is then revised about twice as far
 _LEAST_SILENCE = 14  # days
 
 
@@ -40,7 +38,8 @@ def jagged(rt: Band, assumptions: Assumptions) -> list[Note]:
 
 
 def superspreading(fits: Sequence[Averaged]) -> list[Note]:
-    if (probability := max(fit.probability(SUPERSPREADING) for fit in fits)) < _SUGGESTED:
+    """A Note if it is more likely than not."""
+    if (probability := max(fit.probability(SUPERSPREADING) for fit in fits)) < 0.5:
         return []
     message = (
         f"The counts wander as they would with superspreading (a chance of {chance(probability)} "
@@ -51,21 +50,19 @@ def superspreading(fits: Sequence[Averaged]) -> list[Note]:
 
 
 def erratic_end(estimate: Estimate, last: Averaged) -> list[Note]:
-    """A Note on the latest Rt if the last week's reports are much noisier than a typical one."""
-    latest, series, density = estimate.latest(), last.series, last.model.likelihoods[0]
-    if latest is None or np.datetime64(latest.date) not in last.dates:
-        return []
-    recent, usual = series.end > series.end[-1] - 7 * DAY, last.centre["dispersion"][0]
-    extra = np.broadcast_to(density.extra, len(series)) ** 2
-    without = (series.spans / (series.cases + 1))[recent].mean() + usual**2
-    if without + extra[recent].mean() < _ERRATIC * (without + np.median(extra)):
+    """A Note on the latest Rt if the last week's reports have twice the usual variance."""
+    latest, series = estimate.latest(), last.series
+    recent, extra = series.end > series.end[-1] - 7 * DAY, last.model.stream().extra_dispersion
+    usual = (series.spans / (series.cases + 1))[recent].mean() + last.centre["dispersion"][0] ** 2
+    if latest is None or np.mean(np.broadcast_to(extra, len(series))[recent] ** 2) < usual:
         return []
     message = (
         f"The reports since {spell(series.start[recent][0])} are more erratic than usual, so they "
         "count for less and the latest interval is wider. Expect it to be revised."
     )
-    onwards = estimate.dates[estimate.dates >= np.datetime64(latest.date)]
-    return [Note("erratic_end", message, onwards)]
+    return [
+        Note("erratic_end", message, estimate.dates[estimate.dates >= np.datetime64(latest.date)])
+    ]
 
 
 def no_recent_cases(
@@ -93,7 +90,7 @@ def ambiguous_end(estimate: Estimate, last: Averaged, assumptions: Assumptions) 
     if not (latest := estimate.latest()) or (day := np.datetime64(latest.date)) not in last.dates:
         return []
     accounts: dict[frozenset[str], list[tuple[float, float]]] = {}
-    for component, anomalies in zip(last.components, last.anomalies, strict=True):
+    for component, anomalies in zip(last.components, last.sets, strict=True):
         recent = frozenset(a.kind for a in anomalies if a.last > day - reach(assumptions))
         log_r = component.centre.course.log_r[0, np.searchsorted(last.dates, day)]
         accounts.setdefault(recent, []).append((component.weight, log_r))

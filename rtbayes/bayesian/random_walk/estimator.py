@@ -22,7 +22,7 @@ from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arguments import as_assumptions, as_series, checked_fit
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.checks import check_choice, check_range
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Estimate, Family
 from rtbayes.core.series import CaseSeries
@@ -167,7 +167,7 @@ class RandomWalk(Priors):
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
         series = preprocessed(series, repairing=self.repair)
-        repaired = repair(series) if self.repair else series.without_negatives()
+        repaired = screen(series).reports if self.repair else series.without_negatives()
         complete = parts.completeness(series, assumptions).on(repaired.dates)
         chains = outbreaks.split(repaired, assumptions, complete)
         if not chains:

@@ -1,17 +1,16 @@
 """Fitting one outbreak by Laplace, averaged over its alternatives and anomalies."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from rtbayes.bayesian.inference.anomalies import windows
-from rtbayes.bayesian.inference.anomalies.search import Hypothesis
+from rtbayes.bayesian.inference.anomalies import search
 from rtbayes.bayesian.inference.averaging import Averaged, averaged
 from rtbayes.bayesian.inference.laplace.solver import Solver
-from rtbayes.bayesian.inference.local_dispersion import extra_dispersion
-from rtbayes.bayesian.inference.posterior import cannot_fit, guarded
-from rtbayes.bayesian.model import IndexCases, Model
+from rtbayes.bayesian.inference.posterior import guarded
+from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.alternatives import alternatives
 from rtbayes.bayesian.random_walk.pooling import departures
@@ -19,9 +18,16 @@ from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.counts.findings import obvious
-from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.counts.anomaly import Anomaly, joined
+from rtbayes.core.counts.screen import screen
+from rtbayes.core.dates import DAY
+from rtbayes.core.estimate import Band
 from rtbayes.core.series import CaseSeries
+
+
+def reach(assumptions: Assumptions) -> np.timedelta64:
+    """For how long an anomaly bends Rt, before and after its own days."""
+    return round(assumptions.delay_mean + 1.5 * assumptions.generation_mean) * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,43 +41,50 @@ class Fitter:
     trend: Trend | None = None
 
     def model(self, reports: CaseSeries) -> Model:
-        return parts.build(reports, self.series, self.assumptions, self.priors)
-
-    def _plain(self, model: Model) -> Solver:
-        solver = Solver(model)
-        if self.repair:
-            solver.add_dispersion(extra_dispersion(solver))
-        return solver.peak()
+        return parts.build(reports, self.series, self.assumptions, self.priors, robust=self.repair)
 
     def fit(self, outbreak: CaseSeries) -> Averaged:
-        model = self.model(outbreak)
-        if not (plain := guarded(lambda: self._plain(model))):
-            raise cannot_fit(model)
-        noise = np.broadcast_to(plain.model.stream().extra_dispersion, len(outbreak))
+        model, series = self.model(outbreak), self.series
         # A nowcast has measured how complete the end is, and an earlier outbreak has no open end.
-        final = (
-            self.series.completeness is None and self.series.end[-1] - outbreak.end[-1] < 7 * DAY
-        )
-
-        faults = as_days([one.days[0] for one in obvious(self.series, self.assumptions, outbreak)])
-
-        def search(fit: Solver, change: Callable[[Model], Model]) -> list[Hypothesis]:
-            def build(piece: CaseSeries) -> Model:
-                extra = noise[np.searchsorted(outbreak.end, piece.end)]
-                changed = change(own := self.model(piece).with_first_stream(extra_dispersion=extra))
-                seeded = type(changed.transmission.seeding) is IndexCases
-                return own if seeded and piece.start[0] > outbreak.start[0] else changed
-
-            return windows.search(fit, build, faults, final=bool(final))
-
+        open_end = series.completeness is None and series.end[-1] - outbreak.end[-1] < 7 * DAY
         others = alternatives(model, self.priors)
         others += departures.alternatives(self.trend) if self.trend else []
-        return averaged(plain, others, search if self.repair else None)
+        weigh = partial(search, build=self.model, open_end=bool(open_end))
+        return averaged(model, others, weigh if self.repair else None)
 
-    def as_published(self, fit: Averaged) -> tuple[Days, Floats] | None:
-        """The dates and Rt of the same outbreak, with no preprocessing and no anomaly."""
+    def anomalies(self, fits: Sequence[Averaged], rt: Band) -> list[Anomaly]:
+        """The screen's and the fits', oldest first, with what allowing for each did to Rt.
+
+        One that is less likely than not is told of only if it is recent, and so widens the latest
+        interval.
+        """
+        if not self.repair:
+            return []
+        found = list(screen(self.series).anomalies(self.assumptions.completeness(self.series.days)))
+        change, margin = np.full(len(rt.dates), np.nan), reach(self.assumptions)
+        for fit in fits:
+            dates, log_r = fit.dates, fit.unrepaired
+            if any(fit.dates[0] <= one.first <= fit.dates[-1] + 7 * DAY for one in found):
+                dates, log_r = self._as_published(fit) or (dates, log_r)
+            days = np.searchsorted(rt.dates, dates)
+            change[days] = rt.mean[days] - np.exp(log_r.clip(max=10))
+        for anomaly in (one for fit in fits for one in fit.anomalies):
+            if anomaly.probability >= (0.2 if anomaly.last > rt.dates[-1] - margin else 0.5):
+                found.append(anomaly)
+
+        def with_effect(one: Anomaly) -> Anomaly:
+            near = change[(rt.dates >= one.first - margin) & (rt.dates <= one.last + margin)]
+            return replace(
+                one, rt_effect=max(near[np.isfinite(near)].tolist(), key=abs, default=None)
+            )
+
+        return list(map(with_effect, joined(found)))
+
+    def _as_published(self, fit: Averaged) -> tuple[Days, Floats] | None:
+        """The dates and log R of the same outbreak, with no screen and no anomaly."""
         series = self.series.without_negatives()
         last = series.end[-1] if series.end[-1] - fit.dates[-1] < 14 * DAY else fit.dates[-1]
         reports = series.keep((series.start >= fit.dates[0]) & (series.end <= last))
-        solver = guarded(lambda: Solver(self.model(reports)).peak())
-        return (reports.dates, np.exp(solver.at.log_r.clip(max=10))) if solver else None
+        model = parts.build(reports, self.series, self.assumptions, self.priors, robust=False)
+        solver = guarded(Solver, model)
+        return (reports.dates, solver.at.log_r) if solver else None

@@ -12,7 +12,7 @@ from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Band, Estimate
@@ -41,7 +41,7 @@ def recent_part(series: CaseSeries, assumptions: Assumptions) -> CaseSeries:
 def quick_fit(series: CaseSeries, assumptions: Assumptions, priors: Priors) -> Posterior:
     """One Laplace fit of the outbreak that is going on, with no search for anomalies."""
     series = preprocessed(series, repairing=True)
-    reports = repair(series)
+    reports = screen(series).reports
     complete = parts.completeness(series, assumptions).on(reports.dates)
     if not (chains := outbreaks.split(reports, assumptions, complete)):
         raise Declined(f"There are too few recent {series.quantity} or reports to fit it to.")

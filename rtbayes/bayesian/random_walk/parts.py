@@ -1,12 +1,16 @@
 """The one place where the estimator's settings meet the parts of the model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtbayes.bayesian.model import (
     Arcsine,
     Effect,
     Established,
+    Fluctuation,
     HalfNormal,
+    HeavyTailed,
     LogNormal,
     Model,
     Normal,
@@ -22,6 +26,7 @@ from rtbayes.bayesian.random_walk.companions import covariates, streams
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.observation import span_sums
 from rtbayes.core.series import CaseSeries
@@ -39,9 +44,17 @@ _DAYS_TO_CATCH_UP = 2
 
 
 def build(
-    outbreak: CaseSeries, whole: CaseSeries, assumptions: Assumptions, priors: Priors
+    outbreak: CaseSeries,
+    whole: CaseSeries,
+    assumptions: Assumptions,
+    priors: Priors,
+    *,
+    robust: bool = True,
 ) -> Model:
-    """The model of one outbreak's reports, which are part of the series ``whole``."""
+    """The model of one outbreak's reports, which are part of the series ``whole``.
+
+    If it is ``robust``, reports have heavy tails, and count for less in erratic spells.
+    """
     transmission = Renewal(
         Lag.of(assumptions.generation, first_day=1),
         walk=Steps(
@@ -66,12 +79,16 @@ def build(
         known, lag = other.series.completeness, Lag.of(other.delay, first_day=0)
         late = [] if known is None else truncation(known)
         counts.append(stream(other.name, other.series, lag, priors, late + own))
-    return Model(transmission, counts)
+    if not robust:
+        return Model(transmission, counts)
+    model = Model(transmission, [replace(each, likelihood=HeavyTailed()) for each in counts])
+    return model.with_more_dispersion(screen(whole).erratic(outbreak))
 
 
 def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:
     """A stream with its weekday pattern, breaks and holidays, and ``more`` effects."""
-    effects = [Weekday(priors.weekday if series.is_daily else _NO_PATTERN), *more]
+    pattern = Weekday(priors.weekday if series.is_daily else _NO_PATTERN)
+    effects: list[Effect] = [pattern, Fluctuation(), *more]
     breaks = as_days(series.breaks)
     if len(breaks := breaks[(breaks > series.start[0]) & (breaks <= series.end[-1])]):
         after, prior = (series.dates[:, None] >= breaks) * 1.0, Normal(priors.break_size)

@@ -3,15 +3,19 @@
 ``reach`` is always the pair (days before, days after) of the reports behind one day's value.
 """
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.baseline import Noise
 from rtbayes.core.counts.prepared import Reports
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import WEEKDAYS, as_days, spell, spell_all, weekday
 from rtbayes.core.distributions import Geometric
+from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import infectiousness
 from rtbayes.core.series import CaseSeries
@@ -42,7 +46,7 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
 def about_counts(reports: Reports, reach: Reach) -> list[Note]:
     """Reporting anomalies, cases with no source, fractions, and negative counts that are kept."""
     series = reports.series
-    notes = [] if _orderly(series, reports.noise) else _anomalies(series, reach)
+    notes = _anomalies(series, reach)
     notes += _no_source(reports, reach)
     if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
         message = (
@@ -62,21 +66,36 @@ def about_counts(reports: Reports, reach: Reach) -> list[Note]:
     return notes
 
 
-def _orderly(series: CaseSeries, noise: Noise) -> bool:
-    """Whether no report is odd enough to be worth the search for anomalies, which is slow."""
-    if len(series) < 8 * 7 or (series.cases <= 0).any():
-        return False
-    expected = noise.expected.clip(min=0.01)
-    logs = np.log(series.cases / expected)
-    spread = 1.5 * np.partition(np.abs(logs), len(logs) // 2)[len(logs) // 2]
-    # A lump draws the trend up towards itself, so it stands out less than a hole does.
-    far = (logs > max(0.4, 3 * spread)) | (logs < -max(0.6, 4 * spread))
-    return not (far & (np.abs(np.sqrt(series.cases) - np.sqrt(expected)) > 1.5)).any()
+def incomplete_end(reports: Reports, reach: Reach) -> list[Note]:
+    """A Note on the values that rest on last reports which fall away."""
+    series = reports.series
+    days = screen(series).falling_end(series.daily(reports.share * series.spans, fill=True))
+    return _too_low(series, days, reach) if len(days) else []
+
+
+def flag_incomplete(estimate: Estimate, series: CaseSeries, findings: Iterable[Note]) -> Estimate:
+    """Pass an incomplete end that the renewal model found on to another method's estimate."""
+    days = as_days([day for f in findings if f.code == "incomplete_end" for day in f.dates])
+    if not len(days) or any(note.code == "incomplete_end" for note in estimate.notes):
+        return estimate
+    reach = getattr(estimate.estimator, "reach", lambda _: (0, 0))(estimate.assumptions)
+    return replace(estimate, notes=(*estimate.notes, *_too_low(series, days, reach)))
+
+
+def _too_low(series: CaseSeries, incomplete: Days, reach: Reach) -> list[Note]:
+    return note_on(
+        series,
+        within_reach(np.isin(series.dates, incomplete), reach),
+        "incomplete_end",
+        f"The reports for {spell_all(incomplete)} fall away faster than an epidemic is likely to, "
+        "so they are probably incomplete and the values for {days} too low. Give their "
+        "completeness with --truncation, or cut them with --end.",
+    )
 
 
 def _anomalies(series: CaseSeries, reach: Reach) -> list[Note]:
     """False zeros and outliers, and which of this method's days rest on them."""
-    found = [note for note in repair(series).notes if note.code in _ANOMALIES]
+    found = [note for note in screen(series).reports.notes if note.code in _ANOMALIES]
     if not found:
         return []
 

@@ -17,10 +17,22 @@ _LONGEST_POOL = 31  # days
 _BRIEF = 14  # days
 _HABIT_ZEROS, _HABIT_REPORTS = 6, 56
 _FADE = 0.6  # a day: about the fastest that a real outbreak's reports die away
-_MORE_THAN_A_FEW = 20  # cases
+MANY = 20  # cases a day. Among fewer, zeros and clusters may well be chance.
 _LONG_SILENCE = 28  # days without a case, after which a small outbreak is taken to have ended
 _RAISED = 1.25
 _LONGEST_CATCH_UP = 7  # reports
+
+_MESSAGES = {
+    "closed_days": "The zeros on {} look like days without reporting, so the random walk pools "
+    "them with the next report, which leaves the total unchanged; a rise and fall around them in "
+    "another method is not transmission.",
+    "outage": "The zeros on {} lie between far larger counts and were never made up, so the random "
+    "walk treats them as not reported, which leaves the total unchanged; use --ignore to do the "
+    "same for the other methods.",
+    "not_yet_reported": "The closing zeros on {} follow far larger counts, so the random walk "
+    "treats them as not yet reported, which leaves the total unchanged; use --end to do the same "
+    "for the other methods.",
+}
 
 
 def without_false_zeros(series: CaseSeries) -> CaseSeries:
@@ -40,7 +52,7 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
         if_fading = _surprise(expected * _FADE ** np.arange(len(expected)))
         if b == len(series):
             unlikely = surprise > _SURPRISE_TO_POOL if b - a <= 2 else if_fading > _SURPRISE_TO_END
-            ended = series.spans[a:b].sum() >= _LONG_SILENCE and before < _MORE_THAN_A_FEW
+            ended = series.spans[a:b].sum() >= _LONG_SILENCE and before < MANY
             pending[a:b] = closed[a:b].all() or (unlikely and not ended)
         elif closed[a:b].all():
             pooled[a:b] = True
@@ -78,7 +90,7 @@ def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
     """
     last_week = slice(max(first_zero - 7, 0), first_zero)
     recent = series.cases[last_week] / series.spans[last_week]
-    if not earlier or (earlier < 3 and recent[-1] < _MORE_THAN_A_FEW):
+    if not earlier or (earlier < 3 and recent[-1] < MANY):
         return 0.0
     return float(min(3 * recent[-1], 2 * recent.mean()))
 
@@ -139,39 +151,10 @@ def _pool(series: CaseSeries, pooled: Bools, dropped: Bools) -> CaseSeries:
 
 def _zero_notes(series: CaseSeries, pooled: Bools, outage: Bools, pending: Bools) -> list[Note]:
     notes = []
-    if pooled.any():
-        days = series.dates_of(pooled)
-        notes.append(
-            Note(
-                "closed_days",
-                f"The zeros on {_name_days(days)} look like days without reporting, so the random "
-                "walk pools them with the next report, which leaves the total unchanged; a rise "
-                "and fall around them in another method is not transmission.",
-                days,
-            )
-        )
-    if outage.any():
-        days = series.dates_of(outage)
-        notes.append(
-            Note(
-                "outage",
-                f"The zeros on {spell_all(days)} lie between far larger counts and were never made "
-                "up, so the random walk treats them as not reported, which leaves the total "
-                "unchanged; use --ignore to do the same for the other methods.",
-                days,
-            )
-        )
-    if pending.any():
-        days = series.dates_of(pending)
-        notes.append(
-            Note(
-                "not_yet_reported",
-                f"The closing zeros on {spell_all(days)} follow far larger counts, so the random "
-                "walk treats them as not yet reported, which leaves the total unchanged; use --end "
-                "to do the same for the other methods.",
-                days,
-            )
-        )
+    for (code, message), zeros in zip(_MESSAGES.items(), (pooled, outage, pending), strict=True):
+        if len(days := series.dates_of(zeros)):
+            spelt = _name_days(days) if zeros is pooled else spell_all(days)
+            notes.append(Note(code, message.format(spelt), days))
     return notes
 
 

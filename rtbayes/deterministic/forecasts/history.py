@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from rtbayes.core.arrays import Days, Floats
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.observation import span_sums
 from rtbayes.core.series import CaseSeries
@@ -129,7 +129,9 @@ def _usable(series: CaseSeries) -> CaseSeries:
     """The reports without anomalies, and without last ones that have hardly begun."""
     begun = _completeness(series)[0] >= _LEAST_COMPLETE
     series = series.keep(begun) if begun.any() else series
-    return repair(series) if (series.cases > 0).any() else series.with_cases(0 * series.cases)
+    return (
+        screen(series).reports if (series.cases > 0).any() else series.with_cases(0 * series.cases)
+    )
 
 
 def _shortfall(

@@ -13,8 +13,7 @@ from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.checks import check_choice, check_range
 from rtbayes.core.counts.baseline import Noise
-from rtbayes.core.counts.cautions import note_on
-from rtbayes.core.counts.incomplete import incomplete_end
+from rtbayes.core.counts.cautions import incomplete_end, note_on
 from rtbayes.core.counts.prepared import Reports
 from rtbayes.core.dates import DAY, as_date, spell
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, Declined

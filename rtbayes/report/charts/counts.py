@@ -13,7 +13,7 @@ from rtbayes.comparison.situation import (
     period_of,
     weekly_totals,
 )
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.end_of_outbreak import DECLARED_AT, EndOfOutbreak
 from rtbayes.core.figures import band_line
 from rtbayes.core.notes import UNSETTLED
@@ -109,7 +109,7 @@ def fit_panels(result: RegionResult) -> list[Panel]:
     fit, colour, level = result.reference_estimate, _colour(result), result.level
     if not {"reports", "infections"} <= set(fit.bands):
         return []
-    predicted, repaired = fit.bands["reports"], repair(result.series)
+    predicted, repaired = fit.bands["reports"], screen(result.series).reports
     seen = repaired if np.isin(predicted.dates, repaired.end).all() else result.series
     values = (predicted.mean, *predicted.uncertainty.interval(level))
     _, reports, fitted = np.intersect1d(seen.end, predicted.dates, return_indices=True)

@@ -15,6 +15,7 @@ OWN_GROUND = (
     "This favours the renewal model by construction: the epidemics follow its equation, and "
     "are reported with its delay, weekday effect and negative binomial noise."
 )
+_FEW_REPORTED = "testing:day=0,factor=0.005"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,16 @@ SCENARIOS = {
     ),
     "weekly": Scenario("As reported, once a week.", OWN_GROUND, {"disruptions": "weekly"}),
     "few-cases": Scenario("As reported, with about 15 cases a day.", OWN_GROUND, {"cases": 15}),
+    "flat": Scenario(
+        "Rt stays at 1, and one infection in 200 is reported: about one a day.",
+        OWN_GROUND,
+        {"shape": 1.0, "disruptions": _FEW_REPORTED},
+    ),
+    "fading": Scenario(
+        "Rt stays at 0.9, and the reports fade from about twelve a day to one.",
+        OWN_GROUND,
+        {"shape": 0.9, "cases": 700, "disruptions": _FEW_REPORTED},
+    ),
     "sir": Scenario(
         "As reported, from an SIR epidemic that uses up susceptible people.",
         "The spread is the model of finite-difference, grid and the other SIR methods. The "

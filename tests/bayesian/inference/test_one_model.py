@@ -138,10 +138,11 @@ def test_pymc_has_the_log_density_of_laplaces_terms(fit):
     values = variables(draws, model, rng)
     for i, point in enumerate(draws.points):
         hypers = {name: own[i] for name, own in draws.hypers.items()}
-        # PyMC's free variable is the momentum's quantile, whose density is 1.
-        of_momentum = reference(model.transmission.walk.momentum).logpdf(hypers["momentum"])
+        # PyMC's free variable for an arcsine prior is its quantile, whose density is 1.
+        arcsines = [h for h in model.hyperparameters if isinstance(h.prior, parts.Arcsine)]
+        of_arcsines = sum(reference(h.prior).logpdf(hypers[h.name]) for h in arcsines)
         given = {rv.name: values[rv.name][i] for rv in built.free_RVs}
-        wanted = log_density(model, point, hypers, given["log_mixing"]) - of_momentum
+        wanted = log_density(model, point, hypers, given["log_mixing"]) - of_arcsines
         assert logp(given) == pytest.approx(wanted, abs=1e-6)
 
 

@@ -22,7 +22,7 @@ SCIPY = {
 
 
 @dataclass(frozen=True)
-class HeavyTailed:
+class StudentErrors:
     """A user's own: the log of a report is a Student-t with four degrees of freedom."""
 
     counts = False
@@ -60,6 +60,15 @@ def test_the_density_and_the_draws_are_scipys(likelihood, mean):
     assert drawn.mean() == pytest.approx(mean, rel=0.02)
 
 
+def test_heavy_tails_are_a_mixture_of_two_negative_binomials():
+    likelihood, counts = parts.HeavyTailed(share=0.1, more=0.4), np.arange(3000.0)
+    usual, odd = (stats.nbinom(d**-2, 1 / (1 + d**2 * 200)).pmf(counts) for d in (0.3, 0.5))
+    wanted = 0.9 * usual + 0.1 * odd
+    assert likelihood.logp(NUMPY, counts, np.log(200), 0.3) == pytest.approx(np.log(wanted))
+    drawn = likelihood.draw(np.full(200_000, 200.0), 0.3, np.random.default_rng(0))
+    assert np.mean(drawn >= 400) == pytest.approx(wanted[400:].sum(), rel=0.1)
+
+
 @pytest.mark.parametrize("likelihood", SCIPY, ids=repr)
 def test_the_slope_and_the_information_are_the_textbooks(likelihood):
     observed, means = np.array([1.0, 9, 2e9, 5]), np.array([1e-9, 12, 2.1e9, 4])
@@ -76,7 +85,7 @@ def test_the_slope_and_the_information_are_the_textbooks(likelihood):
     assert information == pytest.approx(wanted[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("likelihood", [*SCIPY, HeavyTailed()], ids=repr)
+@pytest.mark.parametrize("likelihood", [*SCIPY, parts.HeavyTailed(), StudentErrors()], ids=repr)
 def test_a_model_finds_rt_and_predicts_with_its_own_noise(likelihood, epidemic):
     means, rng = epidemic.series.cases / 2e4, np.random.default_rng(0)
     posterior = laplace(model_of(likelihood.draw(means, 0.15, rng), likelihood, luck=0))

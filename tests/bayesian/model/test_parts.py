@@ -144,6 +144,7 @@ def test_chance_in_transmission_reaches_the_forecast():
     series = rb.CaseSeries.from_counts(np.random.default_rng(0).poisson(15, 60))
 
     def spread(**chance):
+        chance |= {"least_reported": 1}
         posterior = laplace(Model(Renewal(GENERATION, **chance), [Stream("cases", series)]))
         week = posterior.predict(None, [("2020-03-08", "2020-03-14")])
         return np.ptp(np.quantile(week, [0.1, 0.9]))

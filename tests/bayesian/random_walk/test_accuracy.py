@@ -57,3 +57,15 @@ def test_laplace_converges_on_each_published_series(data, number):
         options["sum_over"] = "Province/State"
     series = rb.read(data / "files" / known["file"], **options)
     assert WALK.fit(series, rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=4,sd=2")).converged
+
+
+def test_an_agent_based_model_is_recovered(data):
+    scores = suites.score(suites.reference("towns", data), WALK)
+    assert scores["error"] <= 0.048
+    assert scores["coverage"] >= 0.90
+
+
+def test_rt_from_tests_agrees_with_the_infection_survey(data):
+    scores = suites.against_the_survey(data, WALK)
+    assert scores["error"] <= 0.064
+    assert scores["agree"] >= 0.78

@@ -87,8 +87,12 @@ def test_the_tree_has_the_estimates_own_rt_and_likelihood(epidemic, quick):
     assert draws["dispersion"].std() > 0.1 * draws["dispersion"].mean()
     extra = np.array([c.model.stream().extra_dispersion for c in quick.fitted[0].components])
     extra = extra[tree["sample_stats"]["model"].to_numpy()]
-    size = 1 / (draws["dispersion"].to_numpy()[..., None] ** 2 + extra**2 + 1e-6)
-    wanted = stats.nbinom.logpmf(counts, size, size / (size + draws["expected"].to_numpy()))
+    variance = draws["dispersion"].to_numpy()[..., None] ** 2 + extra**2 + 1e-6
+    usual, odd = (
+        stats.nbinom.pmf(counts, 1 / own, 1 / (1 + own * draws["expected"].to_numpy()))
+        for own in (variance, variance + 0.3**2)
+    )
+    wanted = np.log(0.99 * usual + 0.01 * odd)
     np.testing.assert_allclose(tree["log_likelihood"]["reports"], wanted, atol=1e-6)
     lower, upper = tree["posterior_predictive"]["reports"].quantile([0.25, 0.75], ["chain", "draw"])
     assert 0.35 < np.mean((lower <= counts) & (counts <= upper)) < 0.75

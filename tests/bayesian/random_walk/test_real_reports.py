@@ -259,7 +259,7 @@ def test_priors_can_be_changed_and_are_shown(level):
 
 def test_a_solver_that_has_not_converged_says_so(monkeypatch):
     solver = importlib.import_module("rtbayes.bayesian.inference.laplace.solver")
-    monkeypatch.setattr(solver, "_LINEAR_ENOUGH", 0)
+    monkeypatch.setattr(solver, "_TOLERANCE", 0)
     estimate = fit([100] * 30)
     assert not estimate.converged
     assert estimate.flagged("not_converged").all()

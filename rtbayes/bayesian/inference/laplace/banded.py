@@ -57,11 +57,6 @@ class Layout:
         )
         return first, np.where(empty, -1, last)
 
-    def packed(self, values: Floats) -> Floats:
-        packed = np.zeros(self.length)
-        packed[self.position] = values
-        return packed
-
     def rows(self, jacobian: Jacobian, like: Jacobian | None = None) -> "Rows":
         """A Jacobian by blocks. Those with the same ``like``, which covers them, share slots."""
         block, slots, height = self._slots(jacobian if like is None else like)

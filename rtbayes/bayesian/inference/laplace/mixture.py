@@ -1,7 +1,5 @@
-"""What the solver returns: a mixture of Gaussians, one for each cell of the lattice."""
+"""What the solver returns: a mixture of Gaussians, one for each value of the hyperparameters."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,35 +10,27 @@ from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised
 from rtbayes.bayesian.model.densities import Hypers
 from rtbayes.core.arrays import Floats, Ints
 
-_DRAWS_A_NODE = 64
-
 
 @dataclass(frozen=True)
 class Node:
-    """One cell: its hyperparameters, its log posterior, and the Gaussian given them."""
+    """Hyperparameters, their log posterior, and the Gaussian given them."""
 
     hypers: Hypers
     sites: Floats
     log_posterior: float
     offset: Floats
     log_r_variance: Floats
-    mismatch: float
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """One model's posterior, as weighted nodes around one linearisation, the likeliest first.
-
-    Attributes:
-        dispersions: If the nodes all have one dispersion, the probability of each that it may be.
-    """
+    """One model's posterior, as weighted nodes around one linearisation, the mode first."""
 
     at: Linearised
     nodes: list[Node]
     weights: Floats
     log_evidence: float
     converged: bool
-    dispersions: Mapping[float, float]
 
     @cached_property
     def point(self) -> Floats:
@@ -66,9 +56,7 @@ class Mixture:
         return self.at.log_r + shifts.T, np.sqrt(variances.clip(min=1e-16))
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
-        # Each node costs a factorisation, so a few draws come from a few nodes.
-        batches = math.ceil(count / _DRAWS_A_NODE)
-        shares, points = allotted(allotted(self.weights, batches) / batches, count), []
+        shares, points = allotted(self.weights, count), []
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
                 normals = rng.standard_normal((len(node.offset), share))
@@ -77,9 +65,6 @@ class Mixture:
         hypers = {
             n: np.repeat([node.hypers[n] for node in self.nodes], shares) for n in self.hypers
         }
-        if self.dispersions:
-            values, chances = zip(*self.dispersions.items(), strict=True)
-            hypers["dispersion"] = rng.choice(values, count, p=chances)
         return Draws(self.at.model, np.concatenate(points), hypers).take(rng.permutation(count))
 
 

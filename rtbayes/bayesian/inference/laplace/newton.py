@@ -79,6 +79,15 @@ class LinearTerm:
             self._expansions[key] = value, *self.density.slopes(self.value, hypers)
         return self._expansions[key]
 
+    def change(self, gaussian: Gaussian, other: Hypers) -> tuple[float, Floats, Floats]:
+        """See ``Linearised.change``. The last is the weight of each element."""
+        shift, variance = self.rows @ gaussian.offset, gaussian.factor.variances(self.rows)
+        both = zip(self.expansion(gaussian.hypers), self.expansion(other), strict=True)
+        values, slopes, weights = map(np.array, both)
+        expected = values + slopes @ shift - weights @ (shift**2 + variance) / 2
+        residuals = (slopes - weights * shift) / np.sqrt(weights)
+        return expected[1] - expected[0], residuals[1] - residuals[0], weights[0]
+
     def quadratic(self, hypers: Hypers) -> _Quadratic:
         value, slope, curvature = self.expansion(hypers)
         return _Quadratic(value, self.rows.transposed_times(slope), self.rows.gram(curvature))
@@ -108,26 +117,22 @@ class Linearised:
         self._steps = steps.value, layout.rows(steps.jacobian, like=both)
         self._earlier = earlier.value, layout.rows(earlier.jacobian, like=both)
         self._innovations: dict[float, tuple[Floats, Rows]] = {}
-        self._quadratics: dict[tuple[int | None, tuple[float, ...]], _Quadratic] = {}
+        self._rest: tuple[Any, Any] = None, None
 
     @cached_property
     def log_r_rows(self) -> Rows:
         return self.layout.rows(self._log_r_jacobian)
 
-    def with_more_dispersion(self, extra: Floats) -> "Linearised":
-        """That of ``Model.with_more_dispersion``, whose Jacobians are the same."""
-        new = copy.copy(self)
-        new.model, new._quadratics = self.model.with_more_dispersion(extra), {}
-        new.terms = [replace(self.terms[0], density=new.model.likelihoods[0]), *self.terms[1:]]
-        new.reports = new.terms[: len(self.reports)]
+    def with_reports(self, hypers: Hypers, slopes: Floats, weights: Floats) -> "Linearised":
+        """The same, with another quadratic for the first stream's log likelihood."""
+        new, first = copy.copy(self), replace(self.terms[0])
+        first._expansions[first.key(hypers)] = 0.0, slopes, weights
+        new.terms, new._rest = [first, *self.terms[1:]], (None, None)
         return new
 
     def moved(self, offset: Floats) -> Floats:
         """The point, or points ``[draw, unknown]``, that ``offset[unknown, draw]`` leads to."""
         return self.point + self.knots.point(offset[self.layout.position].T)
-
-    def offset_to(self, point: Floats) -> Floats:
-        return self.layout.packed((point - self.point)[self.knots.kept])
 
     def innovations(self, hypers: Hypers) -> tuple[Floats, Rows]:
         momentum = self.knots.of_a_step(hypers)["momentum"]
@@ -135,20 +140,17 @@ class Linearised:
             (steps, by_step), (earlier, by_earlier) = self._steps, self._earlier
             blocks = by_step.blocks - momentum * by_earlier.blocks
             rows = Rows(blocks, by_step.slots, by_step.border - momentum * by_earlier.border)
-            self._innovations[momentum] = steps - momentum * earlier, rows
+            self._innovations = {momentum: (steps - momentum * earlier, rows)}
         return self._innovations[momentum]
 
     def _all_but_the_walk(self, hypers: Hypers) -> _Quadratic:
-        keys = [term.key(hypers) for term in self.terms]
-        if (whole := (None, sum(keys, ()))) not in self._quadratics:
-            layout = self.layout
-            total = _Quadratic(0.0, np.zeros(layout.length), layout.padding())
-            for key in enumerate(keys):
-                if key not in self._quadratics:
-                    self._quadratics[key] = self.terms[key[0]].quadratic(hypers)
-                total += self._quadratics[key]
-            self._quadratics[whole] = total
-        return self._quadratics[whole]
+        if (key := [term.key(hypers) for term in self.terms]) != self._rest[0]:
+            parts = (term.quadratic(hypers) for term in self.terms)
+            self._rest = (
+                key,
+                sum(parts, _Quadratic(0, np.zeros(self.layout.length), self.layout.padding())),
+            )
+        return self._rest[1]
 
     def solve(self, hypers: Hypers, sites: Floats) -> Gaussian:
         rest = self._all_but_the_walk(hypers)
@@ -172,15 +174,52 @@ class Linearised:
         return total
 
     def update(self, gaussian: Gaussian) -> Update:
-        """One step of expectation propagation for the walk's innovations."""
+        """One step of expectation propagation for the walk's innovations. Normal ones need none."""
         steps, scales = self.model.transmission.walk, self.knots.scales(gaussian.hypers)
-        if math.isinf(steps.tails) and abs(gaussian.sites * scales**2 - 1).max() < 1e-5:
+        if math.isinf(steps.tails):
             return Update(gaussian.sites, -float(np.log(scales * math.sqrt(2 * math.pi)).sum()), 0)
-        innovations, rows = self.innovations(gaussian.hypers)
-        variances = np.maximum(gaussian.factor.variances(rows), 1e-14)
-        return update(
-            gaussian.sites, innovations + rows @ gaussian.offset, variances, scales, steps
-        )
+        return update(gaussian.sites, *self._moments(gaussian, gaussian.hypers), scales, steps)
+
+    def _moments(self, gaussian: Gaussian, hypers: Hypers) -> tuple[Floats, Floats]:
+        """The means and variances of the innovations, were the momentum that of ``hypers``."""
+        innovations, rows = self.innovations(hypers)
+        return innovations + rows @ gaussian.offset, gaussian.factor.variances(rows).clip(min=1e-14)
+
+    def change(
+        self, gaussian: Gaussian, update: Update, name: str, value: float
+    ) -> tuple[float, Rows, Floats, Floats]:
+        """What a slightly different hyperparameter would do, with the posterior held as it is.
+
+        Returns:
+            The gain in the expected log density; the rows of the term that it is in; the change in
+            that term's standardised residuals; and the pull of that change on the unknowns.
+        """
+        hypers, other = gaussian.hypers, {**gaussian.hypers, name: value}
+        if term := next((t for t in self.terms if name in t.density.hyperparameters), None):
+            rows, (gain, change, weights) = term.rows, term.change(gaussian, other)
+        else:
+            rows, weights = self.innovations(hypers)[1], gaussian.sites
+            gain, change = self._change_of_the_walk(gaussian, update, other)
+        return gain, rows, change, rows.transposed_times(np.sqrt(weights) * change)
+
+    def _change_of_the_walk(
+        self, gaussian: Gaussian, update: Update, other: Hypers
+    ) -> tuple[float, Floats]:
+        hypers, sites = gaussian.hypers, gaussian.sites
+        stretch = np.log(self.knots.scales(other) / self.knots.scales(hypers))
+        if update.slopes is None:  # a normal walk
+            mean, variance = self._moments(gaussian, hypers)
+            moved, spread = self._moments(gaussian, other)
+            squares = (mean**2 + variance) * (1 + 2 * stretch) - moved**2 - spread
+            gain = float(sites @ squares / 2 - stretch.sum())
+            return gain, (mean * (1 + stretch) - moved) * np.sqrt(sites)
+        # A Student-t has ν / (ν + 3) of a normal's information on its scale. The sites say too
+        # little of its momentum, which is left as it is.
+        stretch *= other["momentum"] == hypers["momentum"]
+        innovations, rows = self.innovations(hypers)
+        weights = sites / (1 + 3 / self.model.transmission.walk.tails)
+        change = (innovations + rows @ gaussian.offset) * stretch * np.sqrt(weights)
+        return float(update.slopes @ stretch), change
 
 
 def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:

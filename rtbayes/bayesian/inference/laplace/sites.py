@@ -22,11 +22,14 @@ class Update:
         wanted: The precision that each site should have, were the others to stay.
         correction: What turns the log evidence under the sites into that under the Student-t.
         mismatch: The largest change, in logs, that this would make to a posterior mean square.
+            One site in 200 is let off, or a long series would never settle.
+        slopes: Of the log evidence, in the log of each innovation's scale.
     """
 
     wanted: Floats
     correction: float
     mismatch: float
+    slopes: Floats | None = None
 
 
 def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: Steps) -> Update:
@@ -44,12 +47,14 @@ def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: 
     peak = logs.max(axis=0)
     weights = np.exp(logs - peak) * np.sqrt(shrunk)
     total = weights.sum(axis=0)
-    square = (weights * within * (1 + shift_squared * within)).sum(axis=0) / total
+    squares = weights * within * (1 + shift_squared * within) / total
+    square = squares.sum(axis=0)
 
     under_sites = 0.5 * (np.log(2 * np.pi / both) + shift_squared / both)
     matching = (1 + np.sqrt(1 + 4 * shift_squared * square)) / (2 * square)
     return Update(
         wanted=np.maximum(matching - cavity, 0.1 / square),
         correction=float((peak + np.log(total) - under_sites).sum()),
-        mismatch=float(np.abs(np.log(square / (mean**2 + 1 / both))).max()),
+        mismatch=float(np.sort(abs(np.log(square / (mean**2 + 1 / both))))[-1 - len(sites) // 200]),
+        slopes=(squares / variances).sum(axis=0) / scale**2 - 1,
     )

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from scipy import signal
 
-from rtbayes.bayesian.inference.anomalies.kinds import factors_of
+from rtbayes.bayesian.inference.anomalies import sized
 from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.model import Drift, Level, Regression, Stream
@@ -83,8 +85,8 @@ def _lasting(fit: Averaged, position: int, draws: Draws) -> Floats:
         if marked or isinstance(effect, Level | Drift):
             logs += effect(NUMPY, unknowns, model.dates)
     if position == 0:
-        found = fit.anomalies[[component.model for component in fit.components].index(model)]
-        for column, anomaly in enumerate(factors_of(found)):
+        found = fit.sets[[component.model for component in fit.components].index(model)]
+        for column, anomaly in enumerate(sized(found)):
             if anomaly.lasting:
                 logs += unknowns["anomalies"][:, [column]] * anomaly.shape(model.dates)
     return logs
@@ -105,18 +107,10 @@ def _changes(dates: Days, logs: Floats) -> Iterator[tuple[np.datetime64, np.date
 
 def _swings(values: Floats) -> list[tuple[int, int]]:
     """Stretches between turning points, where a turn that is not worth telling is no turn."""
-    swings: list[tuple[int, int]] = []
-    low = high = direction = 0
-    for day, value in enumerate(values):
-        low, high = (day if value < values[low] else low), (day if value > values[high] else high)
-        if day in (low, high) and values[high] - values[low] >= _WORTH_TELLING:
-            towards = 1 if day == high else -1
-            start = swings.pop()[0] if towards == direction else min(low, high)
-            swings.append((start, day))
-            direction, low, high = towards, day, day
-        elif direction and direction * (value - values[swings[-1][1]]) > 0:
-            swings[-1], low, high = (swings[-1][0], day), day, day
-    return swings
+    padded = (np.pad(sign * values, 1, constant_values=-np.inf) for sign in (1, -1))
+    turns = [signal.find_peaks(each, prominence=_WORTH_TELLING)[0] - 1 for each in padded]
+    pairs = pairwise(np.union1d(*turns).tolist())
+    return [(a, b) for a, b in pairs if abs(values[b] - values[a]) >= _WORTH_TELLING]
 
 
 def _disagreement(

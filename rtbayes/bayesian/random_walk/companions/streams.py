@@ -8,7 +8,7 @@ import numpy as np
 from rtbayes.bayesian.model import Drift, Effect, HalfNormal, Level
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.companions import OtherCount
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
@@ -27,7 +27,7 @@ def preprocessed(series: CaseSeries, *, repairing: bool) -> CaseSeries:
     for other in series.streams:
         own = other.series
         if (own.cases > 0).any():
-            own = repair(own) if repairing else own.without_negatives()
+            own = screen(own).reports if repairing else own.without_negatives()
         streams.append(replace(other, series=own))
         said = [note.message for note in own.notes if note not in other.series.notes]
         if own.end[-1] > series.end[-1]:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, special
 
-from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.estimate import about
-from rtbayes.bayesian.random_walk.pooling.departures import APART, CLOSE, NEAR, PARTING
+from rtbayes.bayesian.random_walk.pooling.departures import POOLED
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
@@ -53,7 +52,7 @@ def with_trend(
     lent = unfitted & trend.covers(dates) & few
     following = np.zeros(len(dates), bool)
     for fit in estimate.fitted or ():
-        following[np.isin(dates, fit.dates)] = _follows(fit) > 0.5
+        following[np.isin(dates, fit.dates)] = fit.probability(POOLED) > 0.5
     notes = [_how_far(estimate, trend), *_departures(estimate, log_r, sd, trend.covers(dates))]
     notes += about(
         "mostly_borrowed",
@@ -67,7 +66,7 @@ def with_trend(
     assert isinstance(typical.uncertainty, Quantiles)
     table = np.where(lent, typical.uncertainty.values, own.values)
     shared = _lognormal(dates, np.where(trend.covers(dates), log_r, np.nan), sd, PROBABILITIES)
-    pooling = {"regions": trend.regions, "spread": trend.spread, "shares": dict(trend.shares)}
+    pooling = {"regions": trend.regions, "spread": trend.spread}
     return replace(
         estimate,
         mean=np.where(lent, typical.mean, estimate.mean),
@@ -76,11 +75,6 @@ def with_trend(
         bands={**estimate.bands, "shared_trend": shared},
         diagnostics={**estimate.diagnostics, "pooling": pooling},
     )
-
-
-def _follows(fit: Averaged) -> float:
-    """The probability that the region has stayed near the trend, at least until lately."""
-    return sum(map(fit.probability, (CLOSE, NEAR, PARTING)))
 
 
 def _few(series: CaseSeries, assumptions: Assumptions) -> Bools:
@@ -123,13 +117,9 @@ def _how_far(estimate: Estimate, trend: Trend) -> Note:
         )
         return Note("pooled", message)
     largest = max(estimate.fitted, key=lambda fit: fit.series.cases.sum())
-    if estimate.fitted[-1].probability(PARTING) > 0.5:
-        return Note("pooled", f"Rt followed {others}, but seems to have left it in the last weeks.")
-    follows = _follows(largest)
-    if follows > 0.5:
-        return Note("pooled", f"Rt follows {others} (a chance of {chance(follows)}).")
-    if follows + largest.probability(APART) > 0.5:
-        return Note("pooled", f"Rt shares changes with {others}, and has changes of its own.")
+    if (follows := largest.probability(POOLED)) > 0.5:
+        message = f"Rt is {others}, plus changes of its own (a chance of {chance(follows)})."
+        return Note("pooled", message)
     return Note("pooled", f"The counts fit better without {others}, so Rt is mostly its own.")
 
 

@@ -1,16 +1,14 @@
 """The trend that other regions share, and the parts by which it enters a region's model."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from rtbayes.bayesian.model import IndexCases, Normal, Unknown
 from rtbayes.bayesian.model.backends import Backend, Vector
+from rtbayes.bayesian.model.effects import between_knots
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.terms import Unknowns
 from rtbayes.bayesian.model.timeline import Timeline
@@ -33,7 +31,6 @@ class Trend:
         generation_mean: That which it was estimated with; likewise ``delay_mean``.
         regions: How many regions it is from.
         spread: The sd of a region's log R about it, on a typical day.
-        shares: For each kind of departure, the share of regions that have it.
     """
 
     dates: Days
@@ -44,7 +41,6 @@ class Trend:
     delay_mean: float
     regions: int
     spread: float
-    shares: Mapping[str, float]
 
     def under(self, assumptions: Assumptions) -> Self:
         """What the same counts imply with another generation interval or delay, to first order."""
@@ -90,26 +86,12 @@ class Shared:
         return [Unknown("trend_error", Normal(1.0), len(knots), days=days)]
 
     def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
-        if (key := (dates[0], len(dates))) not in self._made:
-            mean = self.trend.on(dates, self.trend.log_r - self.trend.explained)
-            self._made[key] = mean, self._design(dates)
-        mean, design = self._made[key]
-        return xp.apply(design, u["trend_error"]) + mean
-
-    def _design(self, dates: Days) -> sparse.csr_array:
-        knot, past = np.divmod(np.arange(len(dates)), self._spacing)
-        angle = math.pi / 2 * past / self._spacing  # so that the squares of two weights add up to 1
-        weights = self.trend.sd_on(dates)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-        columns, starts = np.column_stack([knot, knot + 1]), 2 * np.arange(len(dates) + 1)
-        return sparse.csr_array((weights.ravel(), columns.ravel(), starts))
+        error = between_knots(u["trend_error"], self._spacing, len(dates)) * self.trend.sd_on(dates)
+        return error + self.trend.on(dates, self.trend.log_r - self.trend.explained)
 
     @cached_property
     def _spacing(self) -> int:
         return max(round(2 * self.trend.generation_mean), 7)
-
-    @cached_property
-    def _made(self) -> dict[tuple[np.datetime64, int], tuple[Floats, sparse.csr_array]]:
-        return {}
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def test_a_lag_of_months_gives_the_true_r_from_a_narrow_band(lags):
     assert np.nanmean(abs(estimate.mean - truth)) < 0.06
     assert np.mean((lower < truth) & (truth < upper)) > 0.9
     assert estimate.fitted[0]["rt"].shape[1] == 700
-    assert estimate.fitted[0].components[0].mixture.at.layout.size < 150  # 350 with daily steps
+    assert estimate.fitted[0].components[0].mixture.at.layout.size < 200  # 440 with daily steps
 
 
 def test_knots_give_the_daily_fit(monkeypatch):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
-from rtbayes.core.counts.preprocessing import repair
+from rtbayes.core.counts.screen import screen
 
 MONDAY = dt.date(2021, 1, 4)
 
 
 def repaired(counts, **options):
-    series = repair(rb.CaseSeries.from_counts(counts, MONDAY, **options))
+    series = screen(rb.CaseSeries.from_counts(counts, MONDAY, **options)).reports
     return series, {n.code: [(day - MONDAY).days for day in n.dates] for n in series.notes}
 
 
@@ -58,10 +58,9 @@ def test_occasional_reports_padded_with_zeros_are_all_pooled(every):
     ("tail", "expected"),
     [
         ([600] * 3 + [100] * 10, {"backlog": [40, 41, 42]}),
-        ([30, 20, 260], {"backlog": [42], "low_report": [40, 41]}),
         ([300, 300], {}),
     ],
-    ids=["three days of backlog", "a late batch", "a step that the last report bears out"],
+    ids=["three days of backlog", "a step that the last report bears out"],
 )
 def test_neighbouring_odd_reports_are_judged_together(tail, expected):
     assert repaired([100] * 40 + tail)[1] == expected
@@ -118,5 +117,24 @@ def test_a_sharp_peak_in_weekly_reports_is_no_backlog():
 def test_well_behaved_reports_rarely_lose_one(cases):
     assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2")
     epidemics = rb.simulate("mixed", assumptions, replicates=100, seed=7, cases=cases, noise=0.2)
-    kept = [repair(e.series).cases.sum() == e.series.cases.sum() for e in epidemics]
+    kept = [screen(e.series).reports.cases.sum() == e.series.cases.sum() for e in epidemics]
     assert np.mean(kept) >= 0.97
+
+
+def test_a_spell_of_noise_is_measured_and_calm_reports_get_none():
+    rng, noise = np.random.default_rng(0), np.r_[[0.05] * 60, [0.25] * 20, [0.05] * 40]
+    found = screen(rb.CaseSeries.from_counts(5000 * np.exp(noise * rng.standard_normal(120))))
+    extra = found.erratic(found.pooled)
+    assert extra[64:76].mean() == pytest.approx(0.25, rel=0.35)
+    assert not np.r_[extra[:45], extra[95:]].any()
+
+
+def test_a_report_on_an_unusual_day_counts_for_less():
+    counts = [300, 100, 100, 100, 100, 0, 0] * 8 + [0, 400, 100, 100, 100]
+    found = screen(rb.CaseSeries.from_counts(counts, MONDAY))
+    assert found.reports.spans[found.erratic(found.reports) > 0].tolist() == [4]
+
+
+def test_a_late_batch_and_the_low_reports_before_it_all_count_for_little():
+    found = screen(rb.CaseSeries.from_counts([100] * 40 + [30, 20, 260]))
+    assert found.erratic(found.pooled)[-3:].min() > 0.3

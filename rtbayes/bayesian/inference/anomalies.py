@@ -1,0 +1,238 @@
+"""Reporting anomalies as parts of the model, and the search for them.
+
+A step in the reports and a leap in R can explain the same counts, and one Gaussian cannot hold
+both. So a scan of one fit proposes the likeliest anomaly, and a refit with it gives its probability
+by the two fits' evidence. If that is over a half it is kept, and the search goes on.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from rtbayes.bayesian.inference.laplace.solver import Solver
+from rtbayes.bayesian.inference.posterior import guarded
+from rtbayes.bayesian.model import Model, Normal, Regression, Weekday
+from rtbayes.bayesian.model.terms import EVERY_DAY
+from rtbayes.core.arrays import Bools, Days, Floats, Ints
+from rtbayes.core.counts.anomaly import SIZES, Anomaly, Kind, incomplete_ends, log_bayes_factor
+from rtbayes.core.dates import DAY, as_days, weekday
+from rtbayes.core.series import CaseSeries
+
+_DAILY_RATES = {
+    "backlog": 1 / 200,
+    "dip": 1 / 150,
+    "level_shift": 1 / 700,
+    "weekday_change": 1 / 500,
+}
+"""The prior chance that one starts on a given day: a few short ones a year, fewer that last."""
+
+_TYPICAL_DIP, _LONGEST_DIP = 8, 21  # days: their lengths are geometric, up to a long Christmas
+_NEAR = 3  # days or reports: edges that are this close are the same edge
+_LEAST_EARLIER = 30  # cases before a shift in level: a leap from fewer is an outbreak's start
+_LEAST_FACTOR = 1.25  # anything smaller hardly moves Rt, and nobody would call it a fault
+_WORTH_A_REFIT = -3.0  # log odds in the scan: a chance of 5%, which would reach into an interval
+_MOST_REFITS = 6  # of a stretch, which bounds the cost on reports that are odd throughout
+_STRETCH, _OVERLAP = 110, 25  # reports. The overlap on each side sees the longest dip end.
+_MOST_LASTING = 30  # changes, the latest first: each is a column of the solver's border
+
+type Fits = dict[frozenset[Anomaly], Solver | None]
+
+
+class Candidates(NamedTuple):
+    """The anomalies of one kind that could be added, with their priors and log Bayes factors."""
+
+    kind: Kind
+    first: Days
+    last: Days
+    prior: np.ndarray
+    log_factor: Floats
+    span: int = 1
+
+    def near(self, first: np.datetime64, last: np.datetime64) -> Bools:
+        return np.maximum(abs(self.first - first), abs(self.last - last)) <= _NEAR * DAY
+
+
+def sized(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
+    """Those that have a factor, in the order of the unknown ``anomalies``."""
+    return sorted(anomaly for anomaly in anomalies if anomaly.kind in SIZES)
+
+
+def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
+    """The model with these in its first stream."""
+    if not (anomalies := sorted(anomalies)):
+        return model
+    changes = tuple(a.first for a in anomalies if a.kind == "weekday_change")
+    effects = [
+        replace(effect, changes=changes) if isinstance(effect, Weekday) else effect
+        for effect in model.stream().effects
+    ]
+    if own := sized(anomalies):
+        dates = np.arange(model.dates[0], model.dates[-1] + _LONGEST_DIP * DAY)
+        design = sparse.hstack([sparse.csc_array(a.shape(dates)[:, None]) for a in own], "csr")
+        mean, sd = np.array([SIZES[anomaly.kind] for anomaly in own]).T
+        days = np.searchsorted(model.dates, [anomaly.first for anomaly in own])
+        days[[anomaly.lasting for anomaly in own]] = EVERY_DAY
+        labels = [f"{anomaly.kind} from {anomaly.first}" for anomaly in own]
+        effects.append(
+            Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days)
+        )
+    return model.with_first_stream(effects=effects)
+
+
+def search(
+    plain: Solver, build: Callable[[CaseSeries], Model], *, open_end: bool
+) -> tuple[list[Anomaly], Fits]:
+    """Each anomaly that was weighed, with its probability, and the fits that are of use again.
+
+    A long series is searched a stretch at a time, which keeps the cost linear in days.
+
+    Args:
+        build: Makes the model of some of the reports.
+        open_end: Whether the last reports may be incomplete.
+    """
+    series = plain.model.stream().series
+    if len(series) <= _STRETCH + 3 * _OVERLAP:
+        return _search(plain, open_end)
+    found, report = [], np.arange(len(series))
+    for core in np.array_split(report, math.ceil(len(series) / _STRETCH)):
+        piece = series.keep((report >= core[0] - _OVERLAP) & (report <= core[-1] + _OVERLAP))
+        if fit := guarded(Solver, build(piece)):
+            own = _search(fit, open_end and core[-1] == report[-1])[0]
+            found += [a for a in own if series.start[core[0]] <= a.first <= series.end[core[-1]]]
+    too_many = sorted(a for a in found if a.lasting and a.probability > 0.5)[:-_MOST_LASTING]
+    return [anomaly for anomaly in found if anomaly not in too_many], {frozenset(): plain}
+
+
+def _search(plain: Solver, open_end: bool) -> tuple[list[Anomaly], Fits]:
+    """It ends when two proposals have been less likely than not."""
+    best, kept, found = plain, frozenset[Anomaly](), list[Anomaly]()
+    fits: Fits = {kept: plain}
+    candidates = list(scan(best, open_end))
+    while len(found) < min(_MOST_REFITS, len(kept) + 2) and (new := _likeliest(candidates, found)):
+        (anomaly, log_odds), more, factor = new, kept | {new[0]}, None
+        fit = fits[more] = guarded(Solver, with_anomalies(plain.model, more), best)
+        if fit and anomaly.kind in SIZES:
+            factor = math.exp(fit.model.named(fit.point)["anomalies"][sized(more).index(anomaly)])
+        # It has to be large enough, and in its kind's own direction.
+        size, way = math.log(factor or 1), np.sign(SIZES.get(anomaly.kind, [0])[0])
+        slight = factor and (size * way if way else abs(size)) < math.log(_LEAST_FACTOR)
+        log_odds += fit.log_evidence - best.log_evidence if fit and not slight else -math.inf
+        found.append(replace(anomaly, factor=factor, probability=float(special.expit(log_odds))))
+        if fit and log_odds > 0:
+            best, kept, candidates = fit, more, list(scan(fit, open_end))
+    return found, fits
+
+
+def _likeliest(candidates: list[Candidates], tried: list[Anomaly]) -> tuple[Anomaly, float] | None:
+    """Of those that are not on much the same dates as one that was tried, with its log prior odds.
+
+    These take in the same anomaly on nearby dates, as far as it fits there as well.
+    """
+    best, least = None, _WORTH_A_REFIT
+    for own in (each for each in candidates if len(each.first)):
+        log_odds = np.log(own.prior) + own.log_factor
+        for one in tried:
+            log_odds[
+                own.near(one.first, one.last) | (own.kind == one.kind == "incomplete_end")
+            ] = -np.inf
+        at = log_odds.argmax()
+        if (total := np.logaddexp.reduce(log_odds[own.near(own.first[at], own.last[at])])) > least:
+            anomaly = Anomaly(own.first[at], own.last[at], own.kind, own.span)
+            best, least = (anomaly, float(total - own.log_factor[at])), total
+    return best
+
+
+def residual_precision(fit: Solver) -> tuple[Floats, Floats]:
+    """Pr and P, where the log reports' residuals r are normal with the precision P.
+
+    That is in the linearised model, with all its unknowns integrated out. As fitted, the walk has
+    bent to follow any anomaly and the reports' heavy tails have excused it. So here the walk's
+    innovations have one variance, and the reports their full weight.
+    """
+    at, hypers = fit.at, fit.hypers(fit.scores)
+    term, density = at.reports[0], fit.model.likelihoods[0]
+    weights = density.information(term.value, hypers)
+    weighted = np.sqrt(weights) * density.residuals(term.value, hypers)
+    sites = fit.model.transmission.walk.stand_in / at.knots.scales(hypers) ** 2
+    gaussian = at.with_reports(hypers, weighted, weights).solve(hypers, sites)
+    absorbed = gaussian.factor.forward_solve(term.rows.transposed_times(np.diag(weights)))
+    return weighted - weights * (term.rows @ gaussian.offset), np.diag(
+        weights
+    ) - absorbed.T @ absorbed
+
+
+def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
+    """The odds of every anomaly at every date, with no refit.
+
+    An anomaly adds a pattern u to the log reports. Its Bayes factor depends only on uᵀPr and uᵀPu,
+    and for a stretch of reports both are differences of running sums.
+    """
+    model, series = fit.model, fit.model.stream().series
+    count, (score, precision) = len(series), residual_precision(fit)
+    sums, squares = np.pad(score.cumsum(), (1, 0)), np.pad(precision.cumsum(0).cumsum(1), (1, 0))
+
+    def stretches(kind: Kind, first: Ints, stop: Ints | int) -> Floats:
+        information = squares[stop, stop] - 2 * squares[first, stop] + squares[first, first]
+        return log_bayes_factor(kind, sums[stop] - sums[first], information)
+
+    def by_report(daily: Floats) -> Floats:
+        return (model.spans[0] @ daily.T).T / series.spans
+
+    # The screen has judged the zeros after the last case to be real.
+    starts = np.arange(_NEAR + 1, np.flatnonzero(series.cases[:-1]).max(initial=0) + 1)
+    first = starts.repeat(_LONGEST_DIP)
+    stop = np.minimum(first + 1 + np.arange(len(first)) % _LONGEST_DIP, count + 1)
+    first, stop = first[stop <= count], stop[stop <= count]
+    days, stays = series.last[stop - 1] - series.first[first] + 1, 1 - 1 / _TYPICAL_DIP
+    prior = _DAILY_RATES["dip"] * series.spans[first] * stays ** (days - series.spans[first])
+    prior *= np.where(stop == count, 1, 1 - stays ** series.spans[stop - 1])
+    last = series.end[stop - 1] + _TYPICAL_DIP // 2 * DAY * (stop == count)
+    # A shorter one is left to the heavy tails, and it takes a few days to show that one has ended.
+    kept = (days >= _NEAR) & (days <= _LONGEST_DIP) & (abs(last - series.end[-1]) > _NEAR * DAY)
+    first, stop = first[kept], stop[kept]
+    yield Candidates(
+        "dip", series.start[first], last[kept], prior[kept], stretches("dip", first, stop)
+    )
+
+    first = np.arange(1, count)
+    prior, factors = (
+        _DAILY_RATES["backlog"] * series.spans[1:],
+        stretches("backlog", first, first + 1),
+    )
+    yield Candidates("backlog", series.start[1:], series.end[1:], prior, factors)
+
+    marked = np.searchsorted(series.end, as_days(series.breaks))
+    first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]
+    first = first[series.cases.cumsum()[first - 1] >= _LEAST_EARLIER]
+    day, prior = series.start[first], _DAILY_RATES["level_shift"] * series.spans[first]
+    yield Candidates("level_shift", day, day, prior, stretches("level_shift", first, count))
+
+    if open_end and count > 2 * _NEAR:
+        ends = incomplete_ends(series)
+        patterns = by_report(np.array([end.shape(model.dates) for end in ends]))
+        information = np.vecdot(patterns @ precision, patterns)
+        factors = log_bayes_factor("incomplete_end", patterns @ score, information)
+        (day, last), prior = (
+            as_days([(e.first, e.last) for e in ends]).T,
+            np.array([*ends.values()]),
+        )
+        yield Candidates("incomplete_end", day, last, prior, factors, int(series.spans[-1]))
+
+    pattern = next((e for e in model.stream().effects if isinstance(e, Weekday)), None)
+    if pattern and series.is_daily:
+        # Seven factors on the reports before a day. Two odd weeks are more likely Christmas.
+        edges, sd = as_days([series.start[0], *pattern.changes, series.end[-1]]), pattern.change_sd
+        first = np.flatnonzero((abs(series.start[:, None] - edges) > 16 * DAY).all(axis=1))
+        design = by_report(np.eye(7)[:, weekday(model.dates)]).T - 1 / 7
+        slopes = (score[:, None] * design).cumsum(axis=0)[first - 1]
+        halved = np.tril(precision, -1) + np.diag(precision.diagonal() / 2)
+        lower = (design[:, :, None] * (halved @ design)[:, None, :]).cumsum(axis=0)[first - 1]
+        information = lower + lower.mT + np.eye(7) / sd**2
+        fits = np.vecdot(slopes, np.linalg.solve(information, slopes[..., None])[..., 0])
+        factors = (fits - np.linalg.slogdet(information * sd**2)[1]) / 2
+        day, prior = series.start[first], np.full(len(first), _DAILY_RATES["weekday_change"])
+        yield Candidates("weekday_change", day, day, prior, factors)

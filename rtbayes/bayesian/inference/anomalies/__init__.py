@@ -1,1 +1,0 @@
-"""Reporting anomalies: what kinds there are, where they may be, and how probable each is."""

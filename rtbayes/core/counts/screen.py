@@ -1,0 +1,199 @@
+"""The one look at a series's counts that needs no model of the epidemic.
+
+It tells the reporting calendar from the epidemic: closed days, outages, stray reports and an end
+that falls away. Every method, forecast and page reads its result.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage, special
+
+from rtbayes.core.arrays import Bools, Days, Floats, true_runs
+from rtbayes.core.counts.anomaly import Anomaly, Kind, incomplete_ends, log_bayes_factor
+from rtbayes.core.counts.zeros import MANY, without_false_zeros
+from rtbayes.core.dates import DAY, as_days, spell_all, weekday
+from rtbayes.core.notes import Note
+from rtbayes.core.observation import span_sums
+from rtbayes.core.series import CaseSeries
+
+_STRAY_SDS = 5.5  # so that under 3 in 100 well-behaved series lose a report
+_STRAY_RATIO = 1.5  # the renewal model's heavy tails take care of less
+_TURN = 0.02  # the sd of the change in the daily growth rate from one report to the next
+_SPELL = 4  # reports: the sd of a window over an erratic spell, which lasts a week or two
+_OFF_SCHEDULE = 0.5  # the coefficient of variation of a report on an unusual day
+
+
+@lru_cache(maxsize=8)
+def screen(series: CaseSeries) -> "Screen":
+    """Whoever asks about the same series again gets the same result."""
+    cases = replace(series.without_negatives(), recovered=None, deaths=None)
+    return Screen(series, without_false_zeros(cases))
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """``series`` as it was published, and ``pooled`` with its false zeros pooled or left out."""
+
+    series: CaseSeries
+    pooled: CaseSeries
+
+    @cached_property
+    def reports(self) -> CaseSeries:
+        """What the renewal model fits: ``pooled`` without its stray reports, with Notes."""
+        series, notes = self.pooled, []
+        for code, stray, looks in (
+            ("backlog", self._strays > 1, "far above those nearby, like a backlog"),
+            ("low_report", self._strays < 1, "far below those nearby, like a holiday"),
+        ):
+            if len(days := series.end[stray]):
+                message = (
+                    f"The report{'s' * (len(days) > 1)} of {spell_all(days)} "
+                    f"{'are' if len(days) > 1 else 'is'} {looks}, so the random walk leaves out "
+                    f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases; use "
+                    "--ignore to do the same for the other methods."
+                )
+                notes.append(Note(code, message, days))
+        return series.keep(self._strays == 1).noting(*notes) if notes else series
+
+    def anomalies(self, complete: Floats) -> Iterator[Anomaly]:
+        """What ``reports`` has dealt with. A closure that comes every week is no anomaly.
+
+        ``complete`` is the share of each day's cases that is expected to be in.
+        """
+        series, pooled, factors = self.series, self.pooled, self._strays
+        for first, stop in (*true_runs(factors > 1), *true_runs(factors < 1)):
+            factor = factors[first:stop].mean()
+            yield _over(pooled, first, stop, "backlog" if factor > 1 else "dip", factor)
+        closed, outage, pending = map(self._noted, ("closed_days", "outage", "not_yet_reported"))
+        zeros = series.end[closed | pending]
+        repeats = sum(np.isin(series.end + 7 * weeks * DAY, zeros) for weeks in (-2, -1, 1, 2))
+        irregular = np.less(repeats, 2)
+        for first, stop in true_runs(outage):
+            yield _over(series, first, stop, "dip", 0.0)
+        for first, stop in true_runs(closed[:-1]):
+            days = series.last[stop] - series.first[first] + 1
+            if irregular[first:stop].any() and series.cases[stop] >= MANY * days:
+                yield _over(series, first, stop + 1, "backlog", None)
+        unexplained = pending & irregular & (complete[series.last] > 0.5)
+        if (unexplained.any() and series.completeness is None) or pending.sum() >= 7:
+            yield _over(series, int(pending.argmax()), len(series), "incomplete_end", 0.0)
+
+    def falling_end(self, complete: Floats) -> Days:
+        """The days of the last reports, if they are more likely incomplete than not.
+
+        The last three weeks' logs are taken to be a smooth trend, an integrated random walk, plus
+        noise. Growth that merely slows is no shortfall, and a nowcast has measured any.
+        """
+        series, (level, _, noise) = self.reports, self._levels
+        if len(series) < 6 or series.completeness is not None:
+            return as_days([])
+        kept, start = self._strays == 1, (series.start[0] - self.series.start[0]) // DAY
+        share = span_sums(complete[start:], series.first, series.last) / series.spans
+        logs, days = (level[kept] - np.log(share.clip(min=1e-3)))[-21:], series.last[-21:]
+        days = days - days[0]
+        low, high = np.minimum.outer(days, days), np.maximum.outer(days, days)
+        turns = _TURN**2 / series.spans[-21:].mean() * low**2 * (3 * high - low) / 6
+        due = np.exp(np.median(logs[-7:])) * (series.spans * share)[-21:]
+        covariance = 100 + low * high + turns + np.diag(np.maximum(noise[-1] ** 2, 1 / due))
+        ends = incomplete_ends(series)
+        shapes = np.array([end.shape(series.end[-21:]) for end in ends])
+        weighted = np.linalg.solve(covariance, shapes.T).T
+        slope, information = weighted @ (logs - logs.mean()), np.vecdot(weighted, shapes)
+        log_odds = np.log([*ends.values()]) + log_bayes_factor("incomplete_end", slope, information)
+        short = shapes[log_odds.argmax()] > 0
+        before = np.median(logs[~short][-3 if series.is_daily else -1 :])
+        likely = special.logsumexp(log_odds) > 0 and logs[-1] < before - noise[-1]
+        return series.dates[series.first[-short.sum()] :] if likely else as_days([])
+
+    def erratic(self, reports: CaseSeries) -> Floats:
+        """For some of ``reports``, each one's dispersion beyond what the usual noise explains.
+
+        Odd reports come in spells: around holidays, or while a publisher changes its days.
+        """
+        series, variance = self.pooled, self._spells[0].copy()
+        # A report that covers other weekdays than in the two weeks before may hold other days.
+        spans = dict(zip(series.last.tolist(), series.spans.tolist(), strict=True))
+        odd = np.array(
+            [n not in map(spans.get, (d - 7, d - 14)) and d > 14 for d, n in spans.items()]
+        )
+        variance += _OFF_SCHEDULE**2 * odd * (odd.mean() < 1 / 4)
+        return np.sqrt(variance * series.spans)[np.searchsorted(series.end, reports.end)]
+
+    def _noted(self, code: str) -> Bools:
+        days = [day for note in self.pooled.notes if note.code == code for day in note.dates]
+        return np.isin(self.series.end, as_days(days))
+
+    @cached_property
+    def _levels(self) -> tuple[Floats, Floats, Floats]:
+        """Each report's log count a day without its weekday's effect, their trend, and its noise.
+
+        The trend is a running median, which follows steady growth and steps but no short run.
+        """
+        series = self.pooled
+        level, reach = np.log((series.cases + 0.5) / series.spans), 3 if series.is_daily else 1
+        if len(series) < 8:
+            return level, level, np.full(len(series), 0.1)
+        residual = level - _running_median(level, 3)
+        for day in range(7):
+            same = weekday(series.end) == day
+            if 3 <= same.sum() <= len(level) / 2:
+                level[same] -= _running_median(residual[same], 2)
+        trend = _running_median(level, reach)
+        for side in (slice(None), slice(None, None, -1)):
+            own, smooth = level[side], trend[side]
+            for at in range(1, reach):
+                smooth[at] = np.median(own[: 2 * at + 1])
+            line = 3 * smooth[1] - 2 * smooth[2]  # Tukey's rule for the end point
+            smooth[0] = np.median([own[0], smooth[1], line])
+        # Noise is measured near each report, on second differences, which cancel any steady growth.
+        bends = np.pad(np.abs(np.diff(level, 2)), 1, "edge") / np.sqrt(6) / special.ndtri(0.75)
+        return level, trend, np.maximum(_running_median(bends, 20), np.median(bends))
+
+    @cached_property
+    def _spells(self) -> Floats:
+        """The variance of the log reports beyond the usual: near each, and without its own part.
+
+        A running median takes up about half of the variance. One report counts for so little that
+        it is no spell by itself.
+        """
+        series, (level, trend, noise) = self.pooled, self._levels
+        usual = np.maximum(noise**2, 1 / (np.exp(trend) * series.spans))
+        excess = 2 * np.minimum((level - trend) ** 2, _STRAY_SDS**2 * usual) - 6 * usual
+        near = ndimage.gaussian_filter1d(excess, _SPELL)
+        others = near - excess / (_SPELL * np.sqrt(2 * np.pi))
+        return np.array([near, others]).clip(min=0) * series.is_daily
+
+    @cached_property
+    def _strays(self) -> Floats:
+        """Each stray report over what its neighbours suggest, and 1 for the others."""
+        series, (level, trend, noise) = self.pooled, self._levels
+        gap, noise = level - trend, np.sqrt(noise**2 + self._spells[1])
+        # On the square-root scale, small counts are as good as normal.
+        poisson = 2 * np.sqrt(series.cases + 0.5) * np.abs(1 - np.exp(-gap / 2))
+        # The further apart reports are, the higher a real peak can stand above its neighbours.
+        least = np.log(_STRAY_RATIO) * (1 if series.is_daily else 3)
+        stray = (abs(gap) > np.maximum(least, _STRAY_SDS * noise)) & (poisson > _STRAY_SDS)
+        # A low start is the introduction, a low end is incomplete or real, and a high last week
+        # is more likely a surge than a backlog.
+        report = np.arange(len(series))
+        inside = (report >= 3) & (report < len(series) - 3) & (series.cases > 0)
+        lump = (series.cases >= MANY) & ((report < len(series) - 1) | (series.spans < 7))
+        stray &= np.where(gap < 0, inside, lump)
+        stray &= ~np.isin(report, np.searchsorted(series.end, as_days(series.breaks)))
+        return np.exp(gap * stray)
+
+
+def _over(series: CaseSeries, first: int, stop: int, kind: Kind, factor: float | None) -> Anomaly:
+    return Anomaly(series.start[first], series.end[stop - 1], kind, factor=factor)
+
+
+def _running_median(values: Floats, reach: int) -> Floats:
+    """The median of the nearest ``2 * reach + 1`` values."""
+    width = min(2 * reach + 1, len(values))
+    ordered = np.sort(sliding_window_view(values, width))
+    medians = (ordered[:, width // 2] + ordered[:, (width - 1) // 2]) / 2
+    return medians[(np.arange(len(values)) - width // 2).clip(0, len(medians) - 1)]
