@@ -5,20 +5,22 @@ within its posterior is uniform. Keeping only usable series does not disturb tha
 choice depends on the reports alone.
 
 The draws follow the documented priors with code of their own: either kind of walk, superspreading
-or not, and chance in each day's transmission. In one row every series also has an anomaly,
-which is more often than the fit expects.
+or not, chance in each day's transmission, and noise that lasts for days. In one row the series also
+have outliers and anomalies at their prior rates, and the anomalies' probabilities are checked too.
 """
 
 import argparse
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import rtbayes as rb
 from comparisons.reproduction import save
 from rtbayes.core.arrays import Floats
-from rtbayes.core.dates import weekday
+from rtbayes.core.dates import DAY, weekday
 from rtbayes.core.observation import delayed, draw_reports
 from rtbayes.core.renewal import growth_to_r
 from rtbayes.plotting.palette import MUTED, RULE
@@ -35,7 +37,7 @@ _BINS = 10
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--laplace", type=int, default=300, help="simulations")
-    parser.add_argument("--anomalies", type=int, default=300, help="simulations")
+    parser.add_argument("--anomalies", type=int, default=1000, help="simulations")
     parser.add_argument("--nuts", type=int, default=100, help="simulations")
     counts = {name: count for name, count in vars(parser.parse_args()).items() if count}
     figure = new_figure(10, 2.7 * len(counts))
@@ -44,8 +46,11 @@ def main() -> None:
         faulty = name == "anomalies"
         solver = "nuts" if name == "nuts" else "laplace"
         walk = rb.RandomWalk(inference=solver, repair=faulty, draws=300)  # type: ignore[arg-type]
-        drawn = zip(range(count), _from_the_prior(faulty, np.random.default_rng(1)), strict=False)
-        ranks = np.array([walk.fit(s, _ASSUMPTIONS, seed=n).cdf(r) for n, (s, r) in drawn])
+        drawn = list(islice(_from_the_prior(faulty, np.random.default_rng(1)), count))
+        fits = [walk.fit(series, _ASSUMPTIONS, seed=n) for n, (series, *_) in enumerate(drawn)]
+        ranks = np.array([fit.cdf(r) for fit, (_, r, _) in zip(fits, drawn, strict=True)])
+        if faulty:
+            _show_probabilities(fits, [starts for *_, starts in drawn])
         held = np.mean(np.abs(ranks[np.isfinite(ranks)] - 0.5) < 0.475)
         print(f"{name}: {count} simulations; 95% intervals hold the truth on {held:.1%} of days")
         for day, axes in zip(_SHOWN, row, strict=True):
@@ -59,27 +64,44 @@ def main() -> None:
     save(figure, "calibration")
 
 
+def _show_probabilities(fits: list[rb.Estimate], planted: list[list[int]]) -> None:
+    """An anomaly is a fault if one was planted within three days of its start."""
+    rows = [
+        (one.probability, bool((abs(_DATES[starts] - one.first) <= 3 * DAY).any()))
+        for estimate, starts in zip(fits, planted, strict=True)
+        for fit in estimate.fitted or ()
+        for one in fit.anomalies
+    ]
+    table = pd.DataFrame(rows, columns=["probability", "fault"])
+    bins = table.groupby(pd.cut(table.probability, [0.02, 0.2, 0.5, 0.9, 1]))
+    print(bins.mean().assign(anomalies=bins.size()).round(2).to_string())
+
+
 def _from_the_prior(
     faulty: bool, rng: np.random.Generator
-) -> Iterator[tuple[rb.CaseSeries, Floats]]:
+) -> Iterator[tuple[rb.CaseSeries, Floats, list[int]]]:
     generation, delay = _ASSUMPTIONS.generation_weights, _ASSUMPTIONS.delay_weights
     while True:
-        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 1.2, 0.4]) / 2.6)
+        kind = rng.choice(["sudden", "smooth", "superspreading"])
         growth = rng.normal(0, _PRIORS.first_r / _ASSUMPTIONS.generation_mean)
         steps = _sudden_steps(rng) if kind == "sudden" else _smooth_steps(rng)
         r = growth_to_r(growth, generation) * np.exp(np.cumsum(np.r_[0, steps]).clip(-20, 20))
         # The fit's prior on the seed is so wide that any wide distribution stands in for it.
         infections = list(np.exp(rng.normal(5, 3) + growth * np.arange(1 - len(generation), 1)))
-        infectious, variation = list(infections), 11 if kind == "superspreading" else 1
+        least, most = (0.8 * 11, 11) if kind == "superspreading" else (0, 2)
+        variation = (least**0.5 + (most**0.5 - least**0.5) * rng.beta(0.5, 0.5)) ** 2
+        infectious = list(infections)
         for today in r:
             infections.append(
                 min(today * generation[1:] @ infectious[: -len(generation) : -1], 1e15)
             )
             infectious.append(rng.gamma(infections[-1] / variation, variation))
-        expected = delayed(infections, delay)[-_DAYS:] * _share_reported(faulty, rng)
-        counts = draw_reports(expected, abs(rng.normal(0, _PRIORS.dispersion)), rng)
+        share, starts = _share_reported(faulty, rng)
+        outliers = faulty & (rng.random(_DAYS) < 0.01)
+        dispersion = np.hypot(rng.normal(0, _PRIORS.dispersion), 0.3 * outliers)
+        counts = draw_reports(delayed(infections, delay)[-_DAYS:] * share, dispersion, rng)
         if counts[0] > 0 and counts[-7:].any() and 200 < counts.sum() < 1e8:
-            yield rb.CaseSeries.from_counts(counts, _DATES[0]), r
+            yield rb.CaseSeries.from_counts(counts, _DATES[0]), r, starts
 
 
 def _sudden_steps(rng: np.random.Generator) -> Floats:
@@ -95,7 +117,7 @@ def _sudden_steps(rng: np.random.Generator) -> Floats:
 
 
 def _smooth_steps(rng: np.random.Generator) -> Floats:
-    rho, alpha = 0.98 + 0.019 * rng.beta(0.5, 0.5), 0.95
+    rho, alpha = 0.96 + 0.039 * rng.beta(0.5, 0.5), 0.95
     steps = rng.normal(size=_DAYS - 1)
     steps[1] = rho * steps[0] + np.sqrt(1 - rho**2) * steps[1]
     for day in range(2, len(steps)):
@@ -107,20 +129,25 @@ def _smooth_steps(rng: np.random.Generator) -> Floats:
     return steps
 
 
-def _share_reported(faulty: bool, rng: np.random.Generator) -> Floats:
+def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, list[int]]:
+    """Each day's factor, and the days on which anomalies start."""
     logs, day = rng.normal(0, _PRIORS.weekday, (1, 7)).repeat(_DAYS, axis=0), np.arange(_DAYS)
-    first, faults = rng.integers(14, _DAYS), np.zeros(_DAYS)
-    match rng.integers(5) if faulty else None:
-        case 0:
-            faults[first] = rng.normal(0.8, 0.6)
-        case 1:
-            faults[first : first + min(rng.geometric(1 / 8), 21)] = rng.normal(-0.8, 0.5)
-        case 2:
-            faults[first:] = rng.normal(0, 0.7)
-        case 3:
-            length = rng.choice([1, 2, 3])
-            faults[-length:] = rng.normal(-1, 0.8) * (np.arange(1, length + 1) / length) ** 2
-        case 4:
-            logs[first:] += rng.normal(0, 0.35, 7)
+    knots, angle = rng.normal(0, rng.lognormal(np.log(0.03), 1.1), _DAYS), day % 4 * np.pi / 8
+    faults = knots[day // 4] * np.cos(angle) + knots[day // 4 + 1] * np.sin(angle)
+    backlogs, dips, shifts, changes = (
+        np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist()
+        for days in (200, 150, 700, 500)
+    )
+    ends = [_DAYS - int(rng.integers(1, 4))] if faulty and rng.random() < 0.1 else []
+    faults[backlogs] += rng.normal(0.8, 0.6, len(backlogs))
+    for first in dips:
+        faults[first : first + min(rng.geometric(1 / 8), 21)] += rng.normal(-0.8, 0.5)
+    for first in shifts:
+        faults[first:] += rng.normal(0, 0.7)
+    for first in changes:
+        logs[first:] += rng.normal(0, 0.35, 7)
+    for first in ends:
+        faults[first:] += rng.normal(-1, 0.8) * ((day[first:] - first + 1) / (_DAYS - first)) ** 2
     patterns = np.exp(logs) / np.exp(logs).mean(axis=1, keepdims=True)
-    return patterns[day, weekday(_DATES)] * np.exp(faults)
+    share = patterns[day, weekday(_DATES)] * np.exp(faults)
+    return share, backlogs + dips + shifts + changes + ends

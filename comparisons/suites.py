@@ -21,9 +21,9 @@ SIMULATED = tuple(_FRESH)
 BRANCHING = (
     *("base", "fall-10", "rise-7", "christmas-past", "christmas-just-over", "christmas-now"),
     *("testing-step-recent", "weekday-change", "k0.1-low", "k0.1-onsets"),
-    *("measles", "ebola", "episim-sars"),
+    *("measles", "ebola", "episim-sars", "swings", "unsteady"),
 )
-_SEEN_AT_ONCE = ("clean", "gostic", "k0.1-onsets", "episim-sars")
+_SEEN_AT_ONCE = ("clean", "gostic", "k0.1-onsets", "episim-sars", "swings")
 _SCORED = slice(14, -9)  # day 15 to the tenth day before the end
 _LAST = slice(-14, None)
 
@@ -45,8 +45,8 @@ def reference_folder() -> Path | None:
 
 
 def reference(suite: str, folder: Path) -> list[Case]:
-    """One of ``SIMULATED``, ``gostic`` or ``BRANCHING``, from the folder of reference data."""
-    folder /= "branching" if suite in BRANCHING else "truth"
+    """One of ``SIMULATED``, ``gostic``, ``towns`` or ``BRANCHING``, from the reference data."""
+    folder /= "branching" if suite in BRANCHING else "towns" if suite == "towns" else "truth"
 
     def weights(kind: str) -> str:
         own = folder / f"{suite}.{kind}.csv"
@@ -98,6 +98,24 @@ def score(cases: list[Case], method: rb.Estimator) -> dict[str, float]:
         "interval score": scoringrules.interval_score(true, lower, upper, 0.05).mean(),
         "last 14 days": ((last[2] <= last[0]) & (last[0] <= last[3])).mean(),
     }
+
+
+def against_the_survey(folder: Path, method: rb.Estimator) -> dict[str, float]:
+    """Rt from England's positive tests, against that from its infection survey.
+
+    The two agree on a day if they differ by less than 1.96 of their combined sds.
+    """
+    series = rb.read(folder / "survey/counts.csv", cases_column="cases", counts="new")
+    assumptions = rb.Assumptions("gamma:mean=3.64,sd=3.08", "gamma:mean=7,sd=3.5")
+    estimate, survey = (
+        method.fit(series, assumptions, seed=0),
+        pd.read_csv(folder / "survey/rt.csv"),
+    )
+    dates = survey.date.to_numpy().astype("datetime64[D]")
+    mean, lower, upper = (estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds()))
+    gap = abs(mean - survey.survey_mean)
+    agree = gap < np.hypot((upper - lower) / 2, 1.96 * survey.survey_sd)
+    return {"error": gap.mean(), "agree": agree.mean()}
 
 
 def in_real_time(cases: list[Case], method: rb.Estimator) -> tuple[float, int]:

@@ -14,6 +14,7 @@ from comparisons import suites
 from rtbayes.bayesian.inference import laplace
 from rtbayes.bayesian.model import Model, Renewal, Stream
 from rtbayes.core.threads import one_thread
+from rtbayes.validation.simulation.scenarios import simulate_scenario
 
 _WALK = rb.RandomWalk(inference="laplace")
 _SEED = 2027  # the priors were chosen on other seeds
@@ -21,7 +22,8 @@ _FAULTS = ("dip:day=-21,length=14,factor=0.5", "backlog:day=40")
 
 
 def main() -> None:
-    parts = {"known": _known, "fresh": _fresh, "hindsight": _hindsight, "cost": _cost}
+    parts = {"known": _known, "fresh": _fresh, "few": _few, "survey": _survey}
+    parts |= {"hindsight": _hindsight, "cost": _cost}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
     with one_thread():
@@ -33,7 +35,8 @@ def _data() -> Path:
     if not (folder := suites.reference_folder()):
         raise rb.InputError(
             "This needs the simulated suites and the European COVID-19 Forecast Hub's archived "
-            "case counts. Set RTBAYES_DATA to the folder with truth/, branching/ and hubs/."
+            "case counts. Set RTBAYES_DATA to the folder with truth/, branching/, towns/, survey/ "
+            "and hubs/."
         )
     return folder
 
@@ -44,7 +47,7 @@ def _show(name: str, cases: list[suites.Case], method: rb.Estimator = _WALK) -> 
 
 
 def _known() -> None:
-    for suite in (*suites.SIMULATED, "gostic", *suites.BRANCHING):
+    for suite in (*suites.SIMULATED, "gostic", *suites.BRANCHING, "towns"):
         cases = suites.reference(suite, _data())
         _show(suite, cases)
         if suite == "reported":
@@ -57,6 +60,27 @@ def _known() -> None:
 def _fresh() -> None:
     for suite in suites.SIMULATED:
         _show(f"fresh {suite}", suites.fresh(suite, 2, _SEED))
+
+
+def _few() -> None:
+    """The latest Rt, where a few reports of many infections are flat or fading."""
+    assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
+    for name in ("flat", "fading"):
+        epidemics = simulate_scenario(name, assumptions, replicates=40, seed=_SEED)
+        true = epidemics[0].true_rt[-1]
+        latest = [_WALK.fit(e.series, assumptions, seed=0).latest() for e in epidemics]
+        rows = [(one.mean, one.lower < true < one.upper, one.p_above_1) for one in latest if one]
+        mean, held, rising = np.array(rows).T
+        print(f"{name}: {len(rows)} of 40 answered, Rt {true:.2f}, median {np.median(mean):.2f},")
+        print(
+            f"  held {held.mean():.0%}, a chance of growth over 75% in {np.mean(rising > 0.75):.0%}"
+        )
+
+
+def _survey() -> None:
+    for method in (_WALK, rb.Growth()):
+        scores = suites.against_the_survey(_data(), method)
+        print(f"{method.name:32}", *(f"{key} {value:.3f}" for key, value in scores.items()))
 
 
 def _hindsight() -> None:

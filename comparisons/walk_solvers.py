@@ -19,7 +19,7 @@ from comparisons import suites
 from comparisons.data import fetch
 from rtbayes.bayesian.inference.nuts import Checks
 
-_NO_DELAY = ("k0.1-onsets", "episim-sars")
+_NO_DELAY = ("k0.1-onsets", "episim-sars", "swings")
 _READING: dict[str, dict[str, Any]] = {
     "streams": {"streams": {"admissions": "gamma:mean=10,sd=4"}},
     "lockdown": {"covariates": ["lockdown"]},
