@@ -20,8 +20,7 @@ import rtbayes as rb
 from comparisons import fresh, suites
 from rtbayes.bayesian import model
 from rtbayes.bayesian.inference import anomalies
-from rtbayes.bayesian.inference.laplace.solver import Solver
-from rtbayes.bayesian.random_walk import alternatives, fitting, parts
+from rtbayes.bayesian.random_walk import fitting, parts
 from rtbayes.core.counts import screen
 from rtbayes.core.threads import one_thread
 
@@ -57,12 +56,9 @@ def switches() -> dict[str, AbstractContextManager[Any]]:
         "Stray reports": patch.object(screen, "_STRAY_RATIO", np.inf),
         "False zeros": patch.object(screen, "without_false_zeros", lambda series: series),
         "Smooth walk": _alternative("smooth"),
-        "Its late changes": patch.object(alternatives, "_MOST_LATE_DAYS", 0),
         "Superspreading": _alternative("superspreading"),
         "Index cases": _alternative("index_cases"),
         "Index cases, smooth": _alternative("index_cases", "smooth"),
-        "Search for the momentum": patch.object(Solver, "_with_best_momentum", lambda _, own: own),
-        "Backlogs": _anomaly("backlog"),
         "Dips": _anomaly("dip"),
         "Level shifts": _anomaly("level_shift"),
         "Incomplete ends": _anomaly("incomplete_end"),

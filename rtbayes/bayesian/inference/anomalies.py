@@ -23,7 +23,6 @@ from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.series import CaseSeries
 
 _DAILY_RATES = {
-    "backlog": 1 / 200,
     "dip": 1 / 150,
     "level_shift": 1 / 700,
     "weekday_change": 1 / 500,
@@ -153,16 +152,15 @@ def residual_precision(fit: Solver) -> tuple[Floats, Floats]:
     bent to follow any anomaly and the reports' heavy tails have excused it. So here the walk's
     innovations have one variance, and the reports their full weight.
     """
-    at, hypers = fit.at, fit.hypers(fit.scores)
-    term, density = at.reports[0], fit.model.likelihoods[0]
-    weights = density.information(term.value, hypers)
-    weighted = np.sqrt(weights) * density.residuals(term.value, hypers)
+    at, hypers, density = fit.at, fit.hypers(fit.scores), fit.model.likelihoods[0]
+    own, term = next(iter(at.terms.items()))
+    weights = density.information(term.value.value, hypers)
+    weighted = np.sqrt(weights) * density.residuals(term.value.value, hypers)
     sites = fit.model.transmission.walk.stand_in / at.knots.scales(hypers) ** 2
-    gaussian = at.with_reports(hypers, weighted, weights).solve(hypers, sites)
-    absorbed = gaussian.factor.forward_solve(term.rows.transposed_times(np.diag(weights)))
-    return weighted - weights * (term.rows @ gaussian.offset), np.diag(
-        weights
-    ) - absorbed.T @ absorbed
+    gaussian = at.solve(hypers, sites, np.array([0 * weights, weighted, weights]))
+    by_report = np.eye(len(gaussian.values), len(weights), -own.start) * weights
+    absorbed = gaussian.factor.forward_solve(gaussian.rows.transposed_times(by_report))
+    return weighted - weights * gaussian.shift[own], np.diag(weights) - absorbed.T @ absorbed
 
 
 def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
@@ -197,13 +195,6 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     yield Candidates(
         "dip", series.start[first], last[kept], prior[kept], stretches("dip", first, stop)
     )
-
-    first = np.arange(1, count)
-    prior, factors = (
-        _DAILY_RATES["backlog"] * series.spans[1:],
-        stretches("backlog", first, first + 1),
-    )
-    yield Candidates("backlog", series.start[1:], series.end[1:], prior, factors)
 
     marked = np.searchsorted(series.end, as_days(series.breaks))
     first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]

@@ -103,7 +103,7 @@ class Whitening:
         moved = np.hstack([term.value for term in terms])
         rows = (moved[:size] - moved[size:-1]).T / (2 * _DIFFERENCE)
         hypers = self._mixture.hypers
-        slope, curvature = np.hstack([t.density.slopes(t.value[-1], hypers) for t in terms])
+        _, slope, curvature = np.hstack([t.density.expansion(t.value[-1], hypers) for t in terms])
         precision = rows.T @ (curvature[:, None] * rows)
         return precision, rows.T @ slope + precision @ centre
 
@@ -122,6 +122,9 @@ def _last(
 
 def _information(mixture: Mixture) -> Floats:
     """How much the reports say about each day's log infections."""
-    at = mixture.at
-    by_unknown = sum(t.rows.transposed_times(t.expansion(mixture.hypers)[2]) for t in at.reports)
-    return (at.moved(np.asarray(by_unknown)) - at.point)[1 : len(at.model.dates) + 1].clip(min=0)
+    at, gaussian = mixture.at, mixture.gaussian(mixture.nodes[0])
+    weights = np.zeros(len(gaussian.values))
+    for own in list(at.terms)[: len(at.model.streams)]:
+        weights[own] = gaussian.expansion[2, own]
+    by_unknown = at.moved(gaussian.rows.transposed_times(weights)) - at.point
+    return by_unknown[1 : len(at.model.dates) + 1].clip(min=0)

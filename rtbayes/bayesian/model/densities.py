@@ -70,11 +70,11 @@ class Normal:
         mean, sd = self.moments(hypers)
         return -(((value - mean) / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))
 
-    def slopes(self, value: Floats, hypers: Hypers) -> tuple[Floats, Floats]:
-        """The slope and the curvature of ``logp``."""
+    def expansion(self, value: Floats, hypers: Hypers) -> Floats:
+        """``logp``, its slope and its curvature."""
         mean, sd = self.moments(hypers)
         precision = np.ones(len(value)) / sd**2
-        return (mean - value) * precision, precision
+        return np.array([self.logp(value, hypers), (mean - value) * precision, precision])
 
 
 class LogFactor(Normal):

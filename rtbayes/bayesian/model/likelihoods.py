@@ -142,17 +142,17 @@ class Reports:
     def logp(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
         return self.likelihood.logp(NUMPY, self.observed, value, self.dispersions(hypers))
 
-    def slopes(self, value: Floats, hypers: Mapping[str, Vector]) -> tuple[Floats, Floats]:
-        """The slope and the expected curvature of ``logp``, by central differences.
+    def expansion(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
+        """``logp``, its slope and its expected curvature, by central differences.
 
         For counts the curvature is the slope over the relative residual. That is the Fisher
         information of a negative binomial, and gives an outlier less weight if tails are heavy.
         """
-        below, above = self.logp(np.add.outer([-_DIFFERENCE, _DIFFERENCE], value), hypers)
+        below, at, above = self.logp(np.add.outer([-_DIFFERENCE, 0, _DIFFERENCE], value), hypers)
         slope, gap = (above - below) / (2 * _DIFFERENCE), self.observed * np.exp(-value) - 1
         usable = (abs(gap) > 1e-6) & (slope * gap > 0) & self.likelihood.counts
         curvature = slope.copy() if usable.all() else self.information(value, hypers)
-        return slope, np.divide(slope, gap, out=curvature, where=usable)
+        return np.array([at, slope, np.divide(slope, gap, out=curvature, where=usable)])
 
     def information(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
         """The curvature at a report that equals its mean.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbayes.bayesian.inference.averaging import Alternative
 from rtbayes.bayesian.inference.laplace.knots import days_between_knots
-from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Normal, Regression, Steps
+from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Steps
 from rtbayes.bayesian.random_walk.priors import Priors
 
 NAMES = SMOOTH, SUPERSPREADING, INDEX_CASES = "smooth", "superspreading", "index_cases"
@@ -16,30 +16,20 @@ NAMES = SMOOTH, SUPERSPREADING, INDEX_CASES = "smooth", "superspreading", "index
 HIGH_SUPERSPREADING = 0.1
 """The k that is tried if none is given: about the lowest published, as for SARS and COVID-19."""
 
-_WAVES = Arcsine(0.999, low=0.96)  # the changes' correlation: waves of three weeks to five months
+_WAVES = Arcsine(0.999, low=0.98)  # the changes' correlation: waves of one to five months
 _OUTBREAK_WAVES = Arcsine(0.999, low=0.9)  # or of two weeks, as clusters come and go
 _FEW_CASES = 100  # a day. Above this, k = 0.1 moves a week's infections by about a tenth
 _FEW_AT_FIRST = 20  # a day in the first week, for the series to begin with its index cases
 _RESPONSE = 7  # times the usual step: a new outbreak meets control, and its R changes faster
-_LATE_STEP = 12  # times the usual step: a normal that reaches about as far as the Student-t walk
-_MOST_LATE_DAYS, _LARGEST_LATE_STEP = 10, 0.2  # more would add up to more than a lockdown
 _LEAST_DAYS = 21  # for the shape of the walk to show
 
 
 def smooth(priors: Priors, model: Model, waves: Arcsine = _WAVES) -> Model:
-    """R moves in waves. However smooth it has been, a sudden change on the last days would not
-    have shown in the reports yet, so those days get steps of their own.
-    """
-    renewal, dates = model.transmission, model.dates
+    """R moves in waves."""
     # Without rare large changes to carry R, the typical change has to be larger.
-    step = LogNormal(2 * renewal.walk.step.median, 0.7 * priors.step_spread)
+    step = LogNormal(2 * model.transmission.walk.step.median, 0.7 * priors.step_spread)
     walk = Steps(step, waves, math.inf, leap=100, stationary=True, smoothness=0.95)
-    effects, delay = list(renewal.effects), min(stream.lag.mean for stream in model.streams)
-    if count := min(round(delay), len(dates) // 2, _MOST_LATE_DAYS):
-        days, design = np.arange(len(dates))[-count:], np.tri(count + 1, count, -1)
-        prior = Normal(min(_LATE_STEP * priors.step, _LARGEST_LATE_STEP))
-        effects.append(Regression("late_changes", dates[-count - 1 :], design, prior, days=days))
-    return model.with_transmission(walk=walk, effects=effects)
+    return model.with_transmission(walk=walk)
 
 
 def _clustered(priors: Priors, model: Model) -> Model:
@@ -65,7 +55,7 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
         found.append(Alternative((SMOOTH,), 1, partial(smooth, priors)))
         if priors.luck and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
             name = SMOOTH if priors.offspring_dispersion else SUPERSPREADING
-            found.append(Alternative((name,), 1, partial(_clustered, priors)))
+            found.append(Alternative((name,), 0.7, partial(_clustered, priors)))
     if model.timeline.first_rate < _FEW_AT_FIRST and series.cases[0] > 0:
         seeded = partial(_from_index_cases, priors)
         found.append(Alternative((INDEX_CASES,), 0.8, seeded))

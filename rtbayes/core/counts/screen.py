@@ -24,6 +24,7 @@ _STRAY_SDS = 5.5  # so that under 3 in 100 well-behaved series lose a report
 _STRAY_RATIO = 1.5  # the renewal model's heavy tails take care of less
 _TURN = 0.02  # the sd of the change in the daily growth rate from one report to the next
 _SPELL = 4  # reports: the sd of a window over an erratic spell, which lasts a week or two
+_ERRATIC = 2.5  # times the usual variance, which chance seldom reaches over a spell
 _OFF_SCHEDULE = 0.5  # the coefficient of variation of a report on an unusual day
 
 
@@ -157,12 +158,11 @@ class Screen:
     def _spells(self) -> Floats:
         """The variance of the log reports beyond the usual: near each, and without its own part.
 
-        A running median takes up about half of the variance. One report counts for so little that
-        it is no spell by itself.
+        One report counts for so little that it is no spell by itself.
         """
         series, (level, trend, noise) = self.pooled, self._levels
         usual = np.maximum(noise**2, 1 / (np.exp(trend) * series.spans))
-        excess = 2 * np.minimum((level - trend) ** 2, _STRAY_SDS**2 * usual) - 6 * usual
+        excess = np.minimum((level - trend) ** 2, _STRAY_SDS**2 * usual) - _ERRATIC * usual
         near = ndimage.gaussian_filter1d(excess, _SPELL)
         others = near - excess / (_SPELL * np.sqrt(2 * np.pi))
         return np.array([near, others]).clip(min=0) * series.is_daily

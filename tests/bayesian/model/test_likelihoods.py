@@ -73,7 +73,7 @@ def test_heavy_tails_are_a_mixture_of_two_negative_binomials():
 def test_the_slope_and_the_information_are_the_textbooks(likelihood):
     observed, means = np.array([1.0, 9, 2e9, 5]), np.array([1e-9, 12, 2.1e9, 4])
     reports = Reports(likelihood, observed, np.array([1, 1, 1, 7]), ("d",) * likelihood.dispersed)
-    slope, information = reports.slopes(np.log(means), {"d": 0.3})
+    _, slope, information = reports.expansion(np.log(means), {"d": 0.3})
     squares = (0.3**2 + LEAST_DISPERSION**2) / reports.spans * likelihood.dispersed
     if likelihood.counts:  # McCullagh and Nelder's, from the variance
         variances = means + squares * means**2

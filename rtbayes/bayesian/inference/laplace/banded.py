@@ -8,12 +8,11 @@ bidiagonal or tridiagonal.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from rtbayes.bayesian.model.duals import Jacobian
+from rtbayes.bayesian.model.duals import Dual, Jacobian
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.errors import InputError
 
@@ -44,7 +43,7 @@ class Layout:
         others = len(days) - len(banded)
         self.position[days < 0] = self.band + 1 + np.arange(others)
         self.length = self.band + 1 + others
-        self._padding = np.arange(len(banded), self.band)
+        self._padding = np.divmod(np.arange(len(banded), self.band), self.size)
 
     @staticmethod
     def _extent(jacobian: Jacobian, columns: Ints) -> tuple[Ints, Ints]:
@@ -57,21 +56,24 @@ class Layout:
         )
         return first, np.where(empty, -1, last)
 
-    def rows(self, jacobian: Jacobian, like: Jacobian | None = None) -> "Rows":
-        """A Jacobian by blocks. Those with the same ``like``, which covers them, share slots."""
-        block, slots, height = self._slots(jacobian if like is None else like)
-        row, columns = jacobian.rows, self.position[jacobian.indices]
-        width, others = 2 * self.size, self.length - self.band
-        # The blocks and then the border are laid end to end. Zeros may lie outside the band.
-        in_blocks, given = self.count * height * width, jacobian.data != 0
-        places = np.where(
-            columns < self.band,
-            slots[row] * width + columns - (block[row] - 1) * self.size,
-            in_blocks + row * others + columns - self.band,
-        )
-        both = np.bincount(places[given], jacobian.data[given], in_blocks + len(slots) * others)
-        blocks, border = np.split(both, [in_blocks])
-        return Rows(blocks.reshape(self.count, height, -1), slots, border.reshape(-1, others))
+    def rows(self, *vectors: Dual) -> list["Rows"]:
+        """Their Jacobians by blocks, in the same slots."""
+        block, slots, height = self._slots(sum(vectors[1:], vectors[0]).jacobian)
+        width, others, found = 2 * self.size, self.length - self.band, []
+        in_blocks = self.count * height * width
+        for jacobian in (vector.jacobian for vector in vectors):
+            # The blocks and then the border are laid end to end. Zeros may lie outside the band.
+            given = jacobian.data != 0
+            row, columns = jacobian.rows[given], self.position[jacobian.indices[given]]
+            places = np.where(
+                columns < self.band,
+                slots[row] * width + columns - (block[row] - 1) * self.size,
+                in_blocks + row * others + columns - self.band,
+            )
+            both = np.bincount(places, jacobian.data[given], in_blocks + len(slots) * others)
+            blocks, border = both[:in_blocks].reshape(-1, height, width), both[in_blocks:]
+            found.append(Rows(blocks, slots, border.reshape(-1, others)))
+        return found
 
     def _slots(self, jacobian: Jacobian) -> tuple[Ints, Ints, int]:
         """Each row's block and slot, and the most rows in a block."""
@@ -82,14 +84,11 @@ class Layout:
         within[np.argsort(block, kind="stable")] = row - (sizes.cumsum() - sizes).repeat(sizes)
         return block, block * sizes.max() + within, int(sizes.max())
 
-    def padding(self) -> "Precision":
-        """A unit precision for the padding, which nothing else touches."""
-        blocks = np.zeros((self.count, self.size, 2 * self.size))
-        block, own = np.divmod(self._padding, self.size)
-        blocks[block, own, self.size + own] = 1
-        border = np.zeros((self.length, self.length - self.band))
-        border[self.band, 0] = 1
-        return Precision(blocks, border)
+    def padded(self, precision: "Precision") -> "Precision":
+        """With a unit precision for the padding, which nothing else touches."""
+        block, own = self._padding
+        precision.blocks[block, own, self.size + own] = precision.border[self.band, 0] = 1
+        return precision
 
 
 @dataclass(frozen=True)
@@ -107,10 +106,6 @@ class Rows:
     slots: Ints
     border: Floats
 
-    @cached_property
-    def _has_border(self) -> bool:
-        return bool(self.border.any())
-
     def _slotted(self, values: Floats) -> Floats:
         count, height, _ = self.blocks.shape
         slotted = np.zeros((count * height, *values.shape[1:]))
@@ -124,7 +119,7 @@ class Rows:
         product = self.blocks[:, :, size:] @ days
         product[1:] += self.blocks[1:, :, :size] @ days[:-1]
         banded = product.reshape(-1, *unknowns.shape[1:])[self.slots]
-        return banded + self.border @ unknowns[count * size :] if self._has_border else banded
+        return banded + self.border @ unknowns[count * size :]
 
     def transposed_times(self, values: Floats) -> Floats:
         """The transpose's product with ``values[row]`` or ``values[row, column]``."""
@@ -140,10 +135,6 @@ class Rows:
         weighted = (self.blocks * self._slotted(weights)).mT
         blocks = weighted[:, size:] @ self.blocks
         blocks[:-1, :, size:] += weighted[1:, :size] @ self.blocks[1:, :, :size]
-        if not self._has_border:
-            return Precision(
-                blocks, np.zeros((len(blocks) * size + self.border.shape[1], self.border.shape[1]))
-            )
         return Precision(blocks, self.transposed_times(weights[:, None] * self.border))
 
 
@@ -153,9 +144,6 @@ class Precision:
 
     blocks: Floats
     border: Floats
-
-    def __add__(self, other: Self) -> "Precision":
-        return Precision(self.blocks + other.blocks, self.border + other.border)
 
 
 def _inverse_root(matrix: Floats) -> Floats:

@@ -1,21 +1,20 @@
 """The Gaussian approximation given the hyperparameters, and Newton's steps to its centre."""
 
-import copy
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
-from rtbayes.bayesian.inference.laplace.banded import Factor, Layout, Precision, Rows
+from rtbayes.bayesian.inference.laplace.banded import Factor, Layout, Rows
 from rtbayes.bayesian.inference.laplace.knots import Knots
 from rtbayes.bayesian.inference.laplace.sites import Update, update
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.backends import NUMPY
-from rtbayes.bayesian.model.densities import Hypers, Normal
+from rtbayes.bayesian.model.densities import Hypers
 from rtbayes.bayesian.model.duals import DUALS
-from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.bayesian.model.terms import Term, Unknowns
 from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import InputError
@@ -29,72 +28,45 @@ class Gaussian:
     """The posterior given hyperparameters and sites, ``offset`` from the point of linearisation.
 
     Attributes:
+        values: The walk's innovations at that point, and then the vector of every other term.
+        rows: Their Jacobian.
+        expansion: For each value, its log density there, and the slope and curvature of that.
         offset: In the order of the linearisation's layout.
-        height: The log density at that point.
-        gain: How much higher it is at the mean.
+        gain: How much higher the log density is at the mean.
     """
 
     hypers: Hypers
     sites: Floats
+    values: Floats
+    rows: Rows
+    expansion: Floats
     offset: Floats
     factor: Factor
     log_evidence: float
-    height: float
     gain: float
 
+    @cached_property
+    def shift(self) -> Floats:
+        """The posterior mean of the values, less what they are at the point."""
+        return self.rows @ self.offset
 
-@dataclass(frozen=True)
-class _Quadratic:
-    """A log density to second order: its value, gradient and negative Hessian."""
+    @cached_property
+    def variance(self) -> Floats:
+        return self.factor.variances(self.rows).clip(min=1e-14)
 
-    value: float
-    gradient: Floats
-    precision: Precision
-
-    def __add__(self, other: "_Quadratic") -> "_Quadratic":
-        return _Quadratic(
-            self.value + other.value,
-            self.gradient + other.gradient,
-            self.precision + other.precision,
-        )
-
-
-@dataclass(frozen=True)
-class LinearTerm:
-    """A term's vector at the point of linearisation, and its Jacobian there."""
-
-    value: Floats
-    rows: Rows
-    density: Normal | Reports
-    _expansions: dict[tuple[float, ...], Any] = field(default_factory=dict, init=False)
-
-    def key(self, hypers: Hypers) -> tuple[float, ...]:
-        """Those of the hyperparameters that it depends on."""
-        return tuple(hypers[name] for name in self.density.hyperparameters)
-
-    def expansion(self, hypers: Hypers) -> tuple[float, Floats, Floats]:
-        """The log density, and its slope and expected curvature in each element."""
-        if (key := self.key(hypers)) not in self._expansions:
-            value = float(self.density.logp(self.value, hypers).sum())
-            self._expansions[key] = value, *self.density.slopes(self.value, hypers)
-        return self._expansions[key]
-
-    def change(self, gaussian: Gaussian, other: Hypers) -> tuple[float, Floats, Floats]:
-        """See ``Linearised.change``. The last is the weight of each element."""
-        shift, variance = self.rows @ gaussian.offset, gaussian.factor.variances(self.rows)
-        both = zip(self.expansion(gaussian.hypers), self.expansion(other), strict=True)
-        values, slopes, weights = map(np.array, both)
-        expected = values + slopes @ shift - weights @ (shift**2 + variance) / 2
-        residuals = (slopes - weights * shift) / np.sqrt(weights)
-        return expected[1] - expected[0], residuals[1] - residuals[0], weights[0]
-
-    def quadratic(self, hypers: Hypers) -> _Quadratic:
-        value, slope, curvature = self.expansion(hypers)
-        return _Quadratic(value, self.rows.transposed_times(slope), self.rows.gram(curvature))
+    @property
+    def innovations(self) -> tuple[Floats, Floats]:
+        """Their means and variances."""
+        count = len(self.sites)
+        return self.values[:count] + self.shift[:count], self.variance[:count]
 
 
 class Linearised:
-    """The model with every term's vector taken as linear around ``point``."""
+    """The model with every term's vector taken as linear around ``point``.
+
+    Attributes:
+        terms: Each term, by where its values lie among those of a Gaussian.
+    """
 
     def __init__(self, model: Model, point: Floats, knots: Knots | None = None) -> None:
         self.model, self.knots = model, knots or Knots(model)
@@ -103,74 +75,61 @@ class Linearised:
             state = model.state(DUALS, self.knots.variables(point))
         except (TypeError, AttributeError) as error:
             raise _cannot_differentiate(model, point) from error
-        self.log_r, self._log_r_jacobian = state.log_r.value, state.log_r.jacobian
+        self.log_r, self._log_r = state.log_r.value, state.log_r
         steps, earlier = self.knots.innovations(DUALS, state.walk)
-        terms = _with_fixed_priors_joined(state.terms)
-        both = steps.jacobian + earlier.jacobian
-        jacobians = {"the walk": both} | {term.name: term.value.jacobian for term in terms}
-        self.layout = layout = Layout(model.days_of_unknowns[self.knots.kept], jacobians)
-        self.terms = [
-            LinearTerm(t.value.value, layout.rows(t.value.jacobian), t.density) for t in terms
-        ]
-        self.reports = self.terms[: len(model.streams)]
+        jacobians = {term.name: term.value.jacobian for term in state.terms}
+        jacobians["the walk"] = steps.jacobian + earlier.jacobian
+        self.layout = Layout(model.days_of_unknowns[self.knots.kept], jacobians)
+        ends = np.cumsum([len(steps.value), *(len(term.value.value) for term in state.terms)])
+        self.terms = dict(zip(starmap(slice, pairwise(ends)), state.terms, strict=True))
         # The innovations are steps - momentum · earlier, so the two must share their slots.
-        self._steps = steps.value, layout.rows(steps.jacobian, like=both)
-        self._earlier = earlier.value, layout.rows(earlier.jacobian, like=both)
-        self._innovations: dict[float, tuple[Floats, Rows]] = {}
-        self._rest: tuple[Any, Any] = None, None
+        others = DUALS.concat([term.value for term in state.terms])
+        both = DUALS.concat([steps, others]), DUALS.concat([earlier, 0.0 * others])
+        self._values, self._rows = [one.value for one in both], self.layout.rows(*both)
+        self._expansions: dict[tuple[Any, ...], Floats] = {}
 
     @cached_property
     def log_r_rows(self) -> Rows:
-        return self.layout.rows(self._log_r_jacobian)
-
-    def with_reports(self, hypers: Hypers, slopes: Floats, weights: Floats) -> "Linearised":
-        """The same, with another quadratic for the first stream's log likelihood."""
-        new, first = copy.copy(self), replace(self.terms[0])
-        first._expansions[first.key(hypers)] = 0.0, slopes, weights
-        new.terms, new._rest = [first, *self.terms[1:]], (None, None)
-        return new
+        return self.layout.rows(self._log_r)[0]
 
     def moved(self, offset: Floats) -> Floats:
         """The point, or points ``[draw, unknown]``, that ``offset[unknown, draw]`` leads to."""
         return self.point + self.knots.point(offset[self.layout.position].T)
 
-    def innovations(self, hypers: Hypers) -> tuple[Floats, Rows]:
-        momentum = self.knots.of_a_step(hypers)["momentum"]
-        if momentum not in self._innovations:
-            (steps, by_step), (earlier, by_earlier) = self._steps, self._earlier
-            blocks = by_step.blocks - momentum * by_earlier.blocks
-            rows = Rows(blocks, by_step.slots, by_step.border - momentum * by_earlier.border)
-            self._innovations = {momentum: (steps - momentum * earlier, rows)}
-        return self._innovations[momentum]
+    def _with_momentum(self, hypers: Hypers) -> tuple[Floats, Rows]:
+        momentum, (now, before) = self.knots.of_a_step(hypers)["momentum"], self._rows
+        rows = Rows(
+            now.blocks - momentum * before.blocks, now.slots, now.border - momentum * before.border
+        )
+        return self._values[0] - momentum * self._values[1], rows
 
-    def _all_but_the_walk(self, hypers: Hypers) -> _Quadratic:
-        if (key := [term.key(hypers) for term in self.terms]) != self._rest[0]:
-            parts = (term.quadratic(hypers) for term in self.terms)
-            self._rest = (
-                key,
-                sum(parts, _Quadratic(0, np.zeros(self.layout.length), self.layout.padding())),
-            )
-        return self._rest[1]
+    def _expansion(self, term: Term, hypers: Hypers) -> Floats:
+        key = term.name, *(hypers[name] for name in term.density.hyperparameters)
+        if key not in self._expansions:
+            self._expansions[key] = term.density.expansion(term.value.value, hypers)
+        return self._expansions[key]
 
-    def solve(self, hypers: Hypers, sites: Floats) -> Gaussian:
-        rest = self._all_but_the_walk(hypers)
-        innovations, rows = self.innovations(hypers)
-        factor = Factor(rest.precision + rows.gram(sites))
-        gradient = rest.gradient - rows.transposed_times(sites * innovations)
+    def solve(self, hypers: Hypers, sites: Floats, first: Floats | None = None) -> Gaussian:
+        """``first`` is another expansion for the first stream's log likelihood."""
+        values, rows = self._with_momentum(hypers)
+        steps, own = values[: len(sites)], [self._expansion(t, hypers) for t in self.terms.values()]
+        walk = -sites * steps**2 / 2, -sites * steps, sites
+        expansion = np.hstack([walk, own[0] if first is None else first, *own[1:]])
+        factor = Factor(self.layout.padded(rows.gram(expansion[2])))
+        gradient = rows.transposed_times(expansion[1])
         offset = factor.solve(gradient)
         gain = float(gradient @ offset) / 2
         volume = len(self.knots.kept) * math.log(2 * math.pi) - factor.log_determinant
-        height = rest.value - float(sites @ innovations**2) / 2
-        return Gaussian(hypers, sites, offset, factor, height + gain + volume / 2, height, gain)
+        evidence = float(expansion[0].sum()) + gain + volume / 2
+        return Gaussian(hypers, sites, values, rows, expansion, offset, factor, evidence, gain)
 
     def overshoot(self, gaussian: Gaussian) -> float:
         """By how much the quadratic stand-in overstates the likelihood at the Gaussian's mean."""
         total = 0.0
-        for term in self.reports:
-            before, slope, curvature = term.expansion(gaussian.hypers)
-            change = term.rows @ gaussian.offset
-            after = term.density.logp(term.value + change, gaussian.hypers).sum()
-            total += float(change @ (slope - curvature * change / 2) - (after - before))
+        for own, term in list(self.terms.items())[: len(self.model.streams)]:
+            (before, slope, curvature), shift = gaussian.expansion[:, own], gaussian.shift[own]
+            after = term.density.logp(gaussian.values[own] + shift, gaussian.hypers)
+            total += float(shift @ (slope - curvature * shift / 2) - (after - before).sum())
         return total
 
     def update(self, gaussian: Gaussian) -> Update:
@@ -178,61 +137,46 @@ class Linearised:
         steps, scales = self.model.transmission.walk, self.knots.scales(gaussian.hypers)
         if math.isinf(steps.tails):
             return Update(gaussian.sites, -float(np.log(scales * math.sqrt(2 * math.pi)).sum()), 0)
-        return update(gaussian.sites, *self._moments(gaussian, gaussian.hypers), scales, steps)
-
-    def _moments(self, gaussian: Gaussian, hypers: Hypers) -> tuple[Floats, Floats]:
-        """The means and variances of the innovations, were the momentum that of ``hypers``."""
-        innovations, rows = self.innovations(hypers)
-        return innovations + rows @ gaussian.offset, gaussian.factor.variances(rows).clip(min=1e-14)
+        return update(gaussian.sites, *gaussian.innovations, scales, steps)
 
     def change(
         self, gaussian: Gaussian, update: Update, name: str, value: float
-    ) -> tuple[float, Rows, Floats, Floats]:
+    ) -> tuple[float, Floats]:
         """What a slightly different hyperparameter would do, with the posterior held as it is.
 
         Returns:
-            The gain in the expected log density; the rows of the term that it is in; the change in
-            that term's standardised residuals; and the pull of that change on the unknowns.
+            The gain in the expected log density, and the change in each standardised residual.
         """
-        hypers, other = gaussian.hypers, {**gaussian.hypers, name: value}
-        if term := next((t for t in self.terms if name in t.density.hyperparameters), None):
-            rows, (gain, change, weights) = term.rows, term.change(gaussian, other)
-        else:
-            rows, weights = self.innovations(hypers)[1], gaussian.sites
-            gain, change = self._change_of_the_walk(gaussian, update, other)
-        return gain, rows, change, rows.transposed_times(np.sqrt(weights) * change)
+        other, change = {**gaussian.hypers, name: value}, np.zeros(len(gaussian.values))
+        for own, term in self.terms.items():
+            if name in term.density.hyperparameters:
+                both = np.stack([gaussian.expansion[:, own], self._expansion(term, other)], axis=1)
+                (logs, slopes, weights), shift = both, gaussian.shift[own]
+                squares = shift**2 + gaussian.variance[own]
+                expected = logs.sum(axis=1) + slopes @ shift - weights @ squares / 2
+                change[own] = np.diff((slopes - weights * shift) / np.sqrt(weights), axis=0)
+                return expected[1] - expected[0], change
+        gain, change[: len(gaussian.sites)] = self._change_of_the_walk(gaussian, update, other)
+        return gain, change
 
     def _change_of_the_walk(
         self, gaussian: Gaussian, update: Update, other: Hypers
     ) -> tuple[float, Floats]:
-        hypers, sites = gaussian.hypers, gaussian.sites
+        hypers, sites, (mean, variance) = gaussian.hypers, gaussian.sites, gaussian.innovations
         stretch = np.log(self.knots.scales(other) / self.knots.scales(hypers))
+        same = other["momentum"] == hypers["momentum"]
         if update.slopes is None:  # a normal walk
-            mean, variance = self._moments(gaussian, hypers)
-            moved, spread = self._moments(gaussian, other)
+            moved, spread = mean, variance
+            if not same:
+                values, rows = self._with_momentum(other)
+                moved, spread = replace(gaussian, values=values, rows=rows).innovations
             squares = (mean**2 + variance) * (1 + 2 * stretch) - moved**2 - spread
             gain = float(sites @ squares / 2 - stretch.sum())
             return gain, (mean * (1 + stretch) - moved) * np.sqrt(sites)
         # A Student-t has ν / (ν + 3) of a normal's information on its scale. The sites say too
         # little of its momentum, which is left as it is.
-        stretch *= other["momentum"] == hypers["momentum"]
-        innovations, rows = self.innovations(hypers)
         weights = sites / (1 + 3 / self.model.transmission.walk.tails)
-        change = (innovations + rows @ gaussian.offset) * stretch * np.sqrt(weights)
-        return float(update.slopes @ stretch), change
-
-
-def _with_fixed_priors_joined(terms: list[Term]) -> list[Term]:
-    """The normal terms that have no hyperparameter as one, which is cheaper."""
-    fixed = [t for t in terms if isinstance(t.density, Normal) and not t.density.times]
-    sd, mean = (
-        np.concatenate(
-            [np.broadcast_to(getattr(t.density, name), len(t.value.value)) for t in fixed]
-        )
-        for name in ("sd", "mean")
-    )
-    joined = Term("the priors", DUALS.concat([t.value for t in fixed]), Normal(sd, mean))
-    return [*(t for t in terms if t not in fixed), joined]
+        return float(update.slopes @ stretch) * same, mean * stretch * np.sqrt(weights) * same
 
 
 def _cannot_differentiate(model: Model, point: Floats) -> InputError:
@@ -272,7 +216,7 @@ def climb(
         length = min(1.0, _LONGEST_STEP / np.abs(gaussian.offset).max())
         while True:
             point = at.moved(length * gaussian.offset)
-            rise = _objective(at, point, hypers, sites) - gaussian.height
+            rise = _objective(at, point, hypers, sites) - gaussian.expansion[0].sum()
             if rise > _SUFFICIENT_RISE * length * gaussian.gain:
                 break
             length /= 2

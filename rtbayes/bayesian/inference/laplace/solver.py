@@ -7,8 +7,6 @@ doi:10.1111/j.1467-9868.2008.00700.x), the mode and a factorial design around it
 Gaussian approximation. Nothing here is random.
 """
 
-import math
-
 import numpy as np
 from scipy import linalg, special
 
@@ -53,8 +51,6 @@ class Solver:
         self.sites = walk.stand_in / knots.scales(hypers) ** 2
         # The first hyperparameters are a guess, so a rough first climb will do.
         self.at, gaussian = climb(Linearised(model, point, knots), hypers, self.sites, 10)
-        if math.isfinite(walk.tails) and not (like and like.model.transmission.walk == walk):
-            gaussian = self._with_best_momentum(self._to_the_mode(gaussian)[0])
         enough = 3 * _TOLERANCE * max(knots.steps / 200, 1)  # left to gain by linearising again
         for _ in range(_MOST_ROUNDS // 2):
             gaussian, update = self._to_the_mode(gaussian)
@@ -74,24 +70,13 @@ class Solver:
         count = len(self.scores)
         signs = linalg.hadamard(2 ** count.bit_length())[:, 1 : count + 1]
         design = np.vstack([np.zeros(count), _RADIUS * signs])
-        # These shares give a normal's own variance. Each is then weighed by how the posterior
-        # differs from that normal.
+        # With these shares, the points have a standard normal's variance on each axis.
         shares = np.r_[_RADIUS**2 - 1, np.full(len(signs), 1 / len(signs))] / _RADIUS**2
         root = np.linalg.cholesky(np.linalg.inv(self.information))
         nodes = [self._node(self.scores + root @ point) for point in design]
         logs = np.log(shares) + [n.log_posterior for n in nodes] + np.vecdot(design, design) / 2
         evidence = float(special.logsumexp(logs) + np.log(root.diagonal()).sum())
         return Mixture(self.at, nodes, special.softmax(logs), evidence, self.converged)
-
-    def _with_best_momentum(self, gaussian: Gaussian) -> Gaussian:
-        """Under a Student-t its slope is not known well enough, so one sd either way is tried."""
-        axis = np.array([name == "momentum" for name in gaussian.hypers])
-        nodes = {side: self._node(self.scores + side * axis) for side in (-1, 1)}
-        side = max(nodes, key=lambda side: nodes[side].log_posterior)
-        if nodes[side].log_posterior < self._height:
-            return gaussian
-        self.scores, self.sites = self.scores + side * axis, nodes[side].sites
-        return self.at.solve(nodes[side].hypers, self.sites)
 
     def _to_the_mode(self, gaussian: Gaussian) -> tuple[Gaussian, Update]:
         """Move the hyperparameters and the sites together, with the linearisation as it is."""
@@ -122,14 +107,12 @@ class Solver:
         that the unknowns can take up.
         """
         hypers, nudged = gaussian.hypers, self.hypers(self.scores + _DIFFERENCE)
-        gains, terms, changes, pulls = zip(
-            *(self.at.change(gaussian, update, name, nudged[name]) for name in hypers), strict=True
-        )
-        pairs = list(zip(terms, changes, strict=True))
-        squares = [[a @ b if one is other else 0 for one, a in pairs] for other, b in pairs]
-        taken = gaussian.factor.forward_solve(np.column_stack(pulls))
+        each = [self.at.change(gaussian, update, name, nudged[name]) for name in hypers]
+        gains, changes = map(np.array, zip(*each, strict=True))
+        pulls = gaussian.rows.transposed_times((np.sqrt(gaussian.expansion[2]) * changes).T)
+        squares, taken = changes @ changes.T, gaussian.factor.forward_solve(pulls)
         information = 2 * (squares - taken.T @ taken) / _DIFFERENCE**2 + np.eye(len(hypers))
-        return np.array(gains) / _DIFFERENCE - self.scores, information
+        return gains / _DIFFERENCE - self.scores, information
 
     def _rescaled(self, sites: Floats, old: Hypers, new: Hypers) -> Floats:
         return sites * (self.at.knots.scales(old) / self.at.knots.scales(new)) ** 2
