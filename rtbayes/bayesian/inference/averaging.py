@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
-import numpy as np
 from scipy import special
 
 from rtbayes.bayesian.inference.anomalies import Fits, with_anomalies
@@ -39,13 +38,11 @@ class Averaged(Posterior):
         alternatives: For each component, the names of its alternative.
         sets: For each component, the anomalies in its model.
         anomalies: Each that was weighed, with its probability.
-        unrepaired: log R by day with no anomaly allowed for.
     """
 
     alternatives: Sequence[tuple[str, ...]]
     sets: Sequence[frozenset[Anomaly]]
     anomalies: Sequence[Anomaly]
-    unrepaired: np.ndarray
 
     def probability(self, name: str) -> float:
         named = zip(self.components, self.alternatives, strict=True)
@@ -104,7 +101,7 @@ def averaged(
         if 0 < sum(having := [anomaly in own for own in sets]) < len(sets):
             found[index] = replace(anomaly, probability=float(weights @ having))
     components = list(map(Component, weights.tolist(), mixtures))
-    return Averaged(components, names, sets, found, plain[base].at.log_r)
+    return Averaged(components, names, sets, found)
 
 
 def _sets(found: list[Anomaly]) -> Iterator[tuple[float, frozenset[Anomaly]]]:

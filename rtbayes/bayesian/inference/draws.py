@@ -8,14 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from rtbayes.bayesian.model import Model, Weekday
-from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.backends import LARGEST_LOG, NUMPY
 from rtbayes.bayesian.model.forward import Course, carried_on
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.bayesian.model.streams import span_matrix
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.errors import InputError, suggest
-
-_LARGEST_LOG = 200  # on a day with no information, a draw could overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +43,9 @@ class Draws:
     @cached_property
     def course(self) -> Course:
         model, u = self.model, self.model.named(self.points)
-        u[LOG_INFECTIONS] = u[LOG_INFECTIONS].clip(-_LARGEST_LOG, _LARGEST_LOG)
+        u[LOG_INFECTIONS] = u[LOG_INFECTIONS].clip(-LARGEST_LOG, LARGEST_LOG)
         with np.errstate(over="ignore"):
-            history = model.history(NUMPY, u).clip(*np.exp([-_LARGEST_LOG, _LARGEST_LOG]))
+            history = model.history(NUMPY, u).clip(*np.exp([-LARGEST_LOG, LARGEST_LOG]))
         return Course(model, model.dates, model.log_r(NUMPY, u, history), history, u)
 
     @property

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from rtbayes.bayesian.inference.nuts import Checks, checks_of
 from rtbayes.bayesian.inference.nuts.checks import CHAINS
-from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.posterior import FEW_DRAWS, Posterior
 from rtbayes.bayesian.inference.summary import rt_band
 from rtbayes.bayesian.inference.tree import compact, to_arviz
 from rtbayes.bayesian.model import Model, Offset
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
 _GRACE = 4  # days past the mean delay: the latest Rt is no older, whatever the weekday
-_DRAWS = 400  # for infections and the predictive check; Rt's own distribution needs none
 _VAGUE = 0.4  # a posterior sd of log R at which the 95% interval spans a factor of five
 _BLANK = 0.8  # the same, by a factor of over twenty
 _PLAINLY = 0.75  # the chance of being below 1 at which a vague R still says something
@@ -90,7 +89,7 @@ def summarise(
     # As cases die out, log R grows vague although R is plainly small.
     shrinking = rt.uncertainty.quantile(_PLAINLY) < 1
     blank |= spread >= np.where(shrinking, 2 * _BLANK, _BLANK)
-    draws = fit.draw(_DRAWS, rng)
+    draws = fit.draw(FEW_DRAWS, rng)
     infections = Band.from_samples(rt.dates, np.where(blank, np.nan, draws["infections"]))
     rt = Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty)
     reports = Band.from_samples(fit.series.end, draws.gather(lambda part: part.replicates(rng)))

@@ -16,7 +16,8 @@ from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.series import CaseSeries
 
-_USUAL_DRAWS = 1000
+USUAL_DRAWS = 2000  # for whatever is quoted: 50 lie beyond each end of a 95% interval
+FEW_DRAWS = 400  # for bands that are only drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ class Posterior:
 
     @cached_property
     def _usual(self) -> Sample:
-        return self.draw(_USUAL_DRAWS, np.random.default_rng(0))
+        return self.draw(USUAL_DRAWS, np.random.default_rng(0))
 
     def __getitem__(self, name: str) -> Floats:
         return self._usual[name]

@@ -7,7 +7,7 @@ from scipy import special
 
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.posterior import Component, Posterior
-from rtbayes.bayesian.model.backends import NUMPY
+from rtbayes.bayesian.model.backends import LARGEST_LOG, NUMPY
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
@@ -65,10 +65,17 @@ def rt_band(
     )
     scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
     logs = np.array([np.interp(_SCORES, z, x) for z, x in zip(scores.T, probes.T, strict=True)])
-    quantiles = Quantiles(special.ndtr(_SCORES), np.exp(logs.clip(-200, 200)).T)
+    quantiles = Quantiles(special.ndtr(_SCORES), np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG)).T)
     # On a vague day, one unlikely and very wide normal could otherwise decide the mean.
-    parts = np.minimum(np.exp((means + sds**2 / 2).clip(max=200)), quantiles.values[-1])
+    parts = np.minimum(np.exp((means + sds**2 / 2).clip(max=LARGEST_LOG)), quantiles.values[-1])
     return Band(posterior.dates, weights @ parts, quantiles), spread
+
+
+def stretches(assumptions: Assumptions, count: int, rng: np.random.Generator) -> Floats:
+    """Draws of the factor on log R, which is nearly proportional to the mean generation time."""
+    shares, versions = zip(*assumptions.variants(), strict=True)
+    means = [version.generation_mean / assumptions.generation_mean for version in versions]
+    return rng.choice(means, count, p=shares)
 
 
 def _normals(component: Component, versions: _Versions) -> Iterator[tuple[Floats, Floats, Floats]]:

@@ -10,7 +10,7 @@ from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.laplace.mixture import allotted
 from rtbayes.bayesian.inference.nuts.checks import CHAINS
 from rtbayes.bayesian.inference.nuts.sample import Chains
-from rtbayes.bayesian.inference.posterior import Component, Posterior
+from rtbayes.bayesian.inference.posterior import FEW_DRAWS, USUAL_DRAWS, Component, Posterior
 from rtbayes.bayesian.inference.prior import draw_prior
 from rtbayes.bayesian.inference.variables import dimensions, variable_name, variables
 from rtbayes.bayesian.model import Model
@@ -20,9 +20,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 type Arrays = Mapping[str, np.ndarray]
-
-_LAPLACE_DRAWS = 500  # in each of the chains that ArviZ expects, though they are independent
-_PRIOR_DRAWS = 1000
 
 
 @one_thread()
@@ -35,7 +32,7 @@ def to_arviz(posterior: Posterior, seed: int | None = 0) -> "xr.DataTree":
 
     model, components, rng = posterior.model, posterior.components, np.random.default_rng(seed)
     sampled = [len(c.sampled) / CHAINS / c.weight for c in components if c.sampled is not None]
-    length = int(min(sampled, default=_LAPLACE_DRAWS))
+    length = int(min(sampled, default=USUAL_DRAWS // CHAINS))
     shares = allotted(np.array([component.weight for component in components]), length)
     owners = rng.permuted(np.tile(np.arange(len(shares)).repeat(shares), (CHAINS, 1)), axis=1)
     parts = [_part(c, int(n), model, rng) for c, n in zip(components, shares, strict=True) if n]
@@ -43,7 +40,7 @@ def to_arviz(posterior: Posterior, seed: int | None = 0) -> "xr.DataTree":
     if len(components) > 1:
         groups["sample_stats"]["model"] = owners
 
-    prior, log_r = draw_prior(model, _PRIOR_DRAWS, rng)
+    prior, log_r = draw_prior(model, FEW_DRAWS, rng)
     for group, arrays in {
         "prior": variables(prior, model, rng) | {"rt": np.exp(log_r.clip(max=700))},
         "prior_predictive": _replicates(prior, rng),

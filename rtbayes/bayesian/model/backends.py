@@ -17,7 +17,7 @@ from rtbayes.core.arrays import Days, Floats, Ints
 type Vector = Any
 type Matrix = Floats | sparse.csr_array
 
-_LARGEST = 1e80  # far beyond any count, and far from overflow
+LARGEST_LOG = 200  # far beyond any count or R, and far from overflow
 
 
 class Backend(Protocol):
@@ -60,9 +60,10 @@ class Values:
         """y[t] = start[t] + Σₖ weights[t, k] · factors[t, k] · y[t - 1 - k], short of overflow."""
         lags, factors = weights.shape[1], factors * np.ones((len(weights), 1))
         y = np.concatenate([np.zeros((*start.shape[:-1], lags)), start], axis=-1)
+        most = np.exp(LARGEST_LOG)
         for t, row in enumerate(weights):
             carried = (row * factors[..., t, :] * y[..., t : t + lags][..., ::-1]).sum(axis=-1)
-            y[..., t + lags] = (y[..., t + lags] + carried).clip(-_LARGEST, _LARGEST)
+            y[..., t + lags] = (y[..., t + lags] + carried).clip(-most, most)
         return y[..., lags:]
 
 

@@ -197,18 +197,12 @@ class Model:
 
     def start(self) -> Floats:
         """A point from which to look for the mode."""
-        x = self.transmission.seeding.start(self.timeline, self.transmission.interval)
         means = (np.broadcast_to(u.prior.mean, u.size) for u in self.unknowns)
-        return np.concatenate([x, *means])
+        return np.concatenate([self.timeline.rough, *means])
 
     def with_first_stream(self, **changes: object) -> "Model":
         first, *others = self.streams
         return replace(self, streams=[replace(first, **changes), *others])  # type: ignore[arg-type]
-
-    def with_more_dispersion(self, extra: Floats) -> "Model":
-        """With ``extra`` for each report of the first stream, added in quadrature."""
-        own = self.streams[0].extra_dispersion
-        return self.with_first_stream(extra_dispersion=np.hypot(own, extra))
 
     def with_transmission(self, **changes: object) -> "Model":
         return replace(self, transmission=replace(self.transmission, **changes))  # type: ignore[arg-type]

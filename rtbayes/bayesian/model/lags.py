@@ -1,5 +1,7 @@
 """Generation intervals and delays as sparse matrices, which lets them change over time."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -10,8 +12,6 @@ from rtbayes.core.distributions import Distribution, moments, trimmed
 
 TAIL = 1e-4
 """The share of a generation interval or delay that is cut off, to keep the band narrow."""
-
-_MATRICES_KEPT = 4  # the models that are tried on one series share their dates
 
 
 class Lag:
@@ -27,11 +27,6 @@ class Lag:
         self.changes = as_days(distribution.changes if distribution else [])
         self.latest: Floats = self.table[-1]
         self.mean, self.sd = moments(self.latest)
-        stated = distribution and distribution.periods[-1]
-        whole = moments(stated.weights(first_day))[0] if stated else 0.0
-        self.stated_mean = float(getattr(stated, "mean", whole))
-        """The mean as it was given, with the tail that the weights lack."""
-        self._matrices: dict[tuple[np.datetime64, int, int], sparse.csr_array] = {}
 
     @classmethod
     def of(cls, given: "Lag | Distribution | str | None", first_day: int) -> "Lag":
@@ -46,15 +41,15 @@ class Lag:
 
     def matrix(self, dates: Days, lead: int) -> sparse.csr_array:
         """``[t, s]``: the weight from day s to day t. Columns start ``lead`` days before rows."""
-        key = (dates[0], len(dates), lead)
-        if key not in self._matrices:
-            if len(self._matrices) >= _MATRICES_KEPT:
-                self._matrices.clear()
-            lags = np.arange(self.length)[::-1]
-            source = lead + np.arange(len(dates))[:, None] - lags
-            weights = self.on(dates[0] + DAY * np.arange(-lead, len(dates)))[source, lags]
-            starts = self.length * np.arange(len(dates) + 1)
-            entries = weights.ravel(), source.ravel(), starts
-            self._matrices[key] = sparse.csr_array(entries, (len(dates), lead + len(dates)))
-            self._matrices[key].eliminate_zeros()
-        return self._matrices[key]
+        return _matrix(self, dates[0], len(dates), lead)
+
+
+@lru_cache(maxsize=8)  # the models that are tried on one series share their dates
+def _matrix(lag: Lag, first: np.datetime64, days: int, lead: int) -> sparse.csr_array:
+    lags = np.arange(lag.length)[::-1]
+    source = lead + np.arange(days)[:, None] - lags
+    weights = lag.on(first + DAY * np.arange(-lead, days))[source, lags]
+    entries = weights.ravel(), source.ravel(), lag.length * np.arange(days + 1)
+    matrix = sparse.csr_array(entries, (days, lead + days))
+    matrix.eliminate_zeros()
+    return matrix

@@ -18,7 +18,7 @@ from rtbayes.core.observation import draw_reports
 LEAST_DISPERSION = 1e-3
 """Added in quadrature to the dispersion: no report is taken to be exact to better than 0.1%."""
 
-_DIFFERENCE = 1e-4  # in a log mean: the fourth root of the precision of a float balances its errors
+DIFFERENCE = 1e-4  # for slopes: the fourth root of the precision of a float balances its errors
 
 
 @runtime_checkable
@@ -148,8 +148,8 @@ class Reports:
         For counts the curvature is the slope over the relative residual. That is the Fisher
         information of a negative binomial, and gives an outlier less weight if tails are heavy.
         """
-        below, at, above = self.logp(np.add.outer([-_DIFFERENCE, 0, _DIFFERENCE], value), hypers)
-        slope, gap = (above - below) / (2 * _DIFFERENCE), self.observed * np.exp(-value) - 1
+        below, at, above = self.logp(np.add.outer([-DIFFERENCE, 0, DIFFERENCE], value), hypers)
+        slope, gap = (above - below) / (2 * DIFFERENCE), self.observed * np.exp(-value) - 1
         usable = (abs(gap) > 1e-6) & (slope * gap > 0) & self.likelihood.counts
         curvature = slope.copy() if usable.all() else self.information(value, hypers)
         return np.array([at, slope, np.divide(slope, gap, out=curvature, where=usable)])
@@ -161,9 +161,9 @@ class Reports:
         report itself, it is positive with heavy tails too.
         """
         dispersions = self.dispersions(hypers)
-        around = value + _DIFFERENCE * np.reshape([-1, 0, 1], (3, *[1] * dispersions.ndim))
+        around = value + DIFFERENCE * np.reshape([-1, 0, 1], (3, *[1] * dispersions.ndim))
         below, at, above = self.likelihood.logp(NUMPY, np.exp(value), around, dispersions)
-        return ((2 * at - below - above) / _DIFFERENCE**2).clip(min=np.finfo(float).tiny)
+        return ((2 * at - below - above) / DIFFERENCE**2).clip(min=np.finfo(float).tiny)
 
     def residuals(self, value: Floats, hypers: Mapping[str, Vector]) -> Floats:
         """Deviance residuals, which are close to standard normal although reports are skewed."""

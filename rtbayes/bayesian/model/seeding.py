@@ -17,7 +17,6 @@ from rtbayes.bayesian.model.timeline import Timeline
 from rtbayes.core.arrays import Floats
 
 _UNSEEN_SHARE = 0.01  # of index cases, spread over earlier days so that R is defined on day one
-_HIGH_FIRST_R = 3.0  # only where the search for the mode starts
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,11 @@ class Established:
 
     def prior(self, timeline: Timeline, generation: Lag) -> Normal:
         """Of the seed and the growth rate."""
-        sds = np.array([self.seed_sd, self.first_r / generation.stated_mean])
+        sds = np.array([self.seed_sd, self.first_r / generation.mean])
         return Normal(sds, np.array([math.log(timeline.first_rate), 0]))
 
     def term(self, xp: Backend, x: Vector, log_r: Vector, prior: Normal) -> Term:
         return Term("seed", xp.apply(np.array([[1.0, 0], [-1, 1]]), x[..., :2]), prior)
-
-    def start(self, timeline: Timeline, generation: Lag) -> Floats:
-        return timeline.rough
 
 
 @dataclass(frozen=True)
@@ -87,14 +83,3 @@ class IndexCases:
 
     def term(self, xp: Backend, x: Vector, log_r: Vector, prior: Normal) -> Term:
         return Term("seed", xp.concat([x[..., :1], log_r[..., :1]]), prior)
-
-    def start(self, timeline: Timeline, generation: Lag) -> Floats:
-        """The rough course, but no more in the first generation than the index cases can cause."""
-        seed, lead = max(timeline.first_count, 1), timeline.lead
-        history, x = seed * self.profile(timeline), np.r_[math.log(seed), timeline.rough[1:]]
-        oldest_first = generation.latest[:0:-1]
-        for day in range(min(math.ceil(generation.mean), timeline.days)):
-            most = _HIGH_FIRST_R * history[: lead + day][-len(oldest_first) :] @ oldest_first
-            x[day + 1] = min(x[day + 1], math.log(most))
-            history[lead + day] += math.exp(x[day + 1])
-        return x

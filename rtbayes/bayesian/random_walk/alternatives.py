@@ -10,6 +10,7 @@ from rtbayes.bayesian.inference.averaging import Alternative
 from rtbayes.bayesian.inference.laplace.knots import days_between_knots
 from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Steps
 from rtbayes.bayesian.random_walk.priors import Priors
+from rtbayes.core.counts.zeros import MANY
 
 NAMES = SMOOTH, SUPERSPREADING, INDEX_CASES = "smooth", "superspreading", "index_cases"
 
@@ -19,7 +20,6 @@ HIGH_SUPERSPREADING = 0.1
 _WAVES = Arcsine(0.999, low=0.98)  # the changes' correlation: waves of one to five months
 _OUTBREAK_WAVES = Arcsine(0.999, low=0.9)  # or of two weeks, as clusters come and go
 _FEW_CASES = 100  # a day. Above this, k = 0.1 moves a week's infections by about a tenth
-_FEW_AT_FIRST = 20  # a day in the first week, for the series to begin with its index cases
 _RESPONSE = 7  # times the usual step: a new outbreak meets control, and its R changes faster
 _LEAST_DAYS = 21  # for the shape of the walk to show
 
@@ -56,7 +56,7 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
         if priors.luck and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
             name = SMOOTH if priors.offspring_dispersion else SUPERSPREADING
             found.append(Alternative((name,), 0.7, partial(_clustered, priors)))
-    if model.timeline.first_rate < _FEW_AT_FIRST and series.cases[0] > 0:
+    if model.timeline.first_rate < MANY and series.cases[0] > 0:
         seeded = partial(_from_index_cases, priors)
         found.append(Alternative((INDEX_CASES,), 0.8, seeded))
         if waves:

@@ -16,7 +16,6 @@ from rtbayes.bayesian.random_walk.alternatives import alternatives
 from rtbayes.bayesian.random_walk.pooling import departures
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.anomaly import Anomaly, joined
 from rtbayes.core.counts.screen import screen
@@ -62,15 +61,14 @@ class Fitter:
             return []
         found = list(screen(self.series).anomalies(self.assumptions.completeness(self.series.days)))
         change, margin = np.full(len(rt.dates), np.nan), reach(self.assumptions)
-        for fit in fits:
-            dates, log_r = fit.dates, fit.unrepaired
-            if any(fit.dates[0] <= one.first <= fit.dates[-1] + 7 * DAY for one in found):
-                dates, log_r = self._as_published(fit) or (dates, log_r)
-            days = np.searchsorted(rt.dates, dates)
-            change[days] = rt.mean[days] - np.exp(log_r.clip(max=10))
         for anomaly in (one for fit in fits for one in fit.anomalies):
             if anomaly.probability >= (0.2 if anomaly.last > rt.dates[-1] - margin else 0.5):
                 found.append(anomaly)
+        for fit in fits:
+            near = any(fit.dates[0] <= one.first <= fit.dates[-1] + 7 * DAY for one in found)
+            if near and (published := guarded(Solver, self._as_published(fit))):
+                days = np.searchsorted(rt.dates, published.model.dates)
+                change[days] = rt.mean[days] - np.exp(published.at.log_r.clip(max=10))
 
         def with_effect(one: Anomaly) -> Anomaly:
             near = change[(rt.dates >= one.first - margin) & (rt.dates <= one.last + margin)]
@@ -80,11 +78,9 @@ class Fitter:
 
         return list(map(with_effect, joined(found)))
 
-    def _as_published(self, fit: Averaged) -> tuple[Days, Floats] | None:
-        """The dates and log R of the same outbreak, with no screen and no anomaly."""
+    def _as_published(self, fit: Averaged) -> Model:
+        """The model of the same outbreak, with no screen and no anomaly."""
         series = self.series.without_negatives()
         last = series.end[-1] if series.end[-1] - fit.dates[-1] < 14 * DAY else fit.dates[-1]
         reports = series.keep((series.start >= fit.dates[0]) & (series.end <= last))
-        model = parts.build(reports, self.series, self.assumptions, self.priors, robust=False)
-        solver = guarded(Solver, model)
-        return (reports.dates, solver.at.log_r) if solver else None
+        return parts.build(reports, self.series, self.assumptions, self.priors, robust=False)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.inference.posterior import Posterior, laplace
+from rtbayes.bayesian.inference.posterior import USUAL_DRAWS, Posterior, laplace
+from rtbayes.bayesian.inference.summary import stretches
 from rtbayes.bayesian.random_walk import outbreaks, parts
 from rtbayes.bayesian.random_walk.companions.streams import preprocessed
 from rtbayes.bayesian.random_walk.priors import Priors
@@ -21,7 +22,6 @@ from rtbayes.core.observation import draw_reports
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import last_day
 
-_DRAWS = 2000
 _FADE_GENERATIONS = 2.0  # in which log R falls to 1/e of itself: growth and decline do not last
 _CEILING = 30.0  # times the highest daily count so far. Behaviour changes long before that.
 _DAYS_FITTED, _GENERATIONS_FITTED, _REPORTS_FITTED = 49, 10, 9  # at least, for a forecast
@@ -87,11 +87,8 @@ def with_forecast(
         reports = draws.new_reports(course.expected()[:, wanted], rng)
         return np.stack([course.log_r[:, wanted], reports], axis=1)
 
-    log_r, reports = posterior.draw(_DRAWS, rng).gather(ahead).swapaxes(0, 1)
-    # log R is close to proportional to the generation interval, so each draw keeps its version's.
-    shares, versions = zip(*assumptions.variants(), strict=True)
-    means = rng.choice([version.generation_mean for version in versions], (_DRAWS, 1), p=shares)
-    rt = Band.from_samples(dates, np.exp(log_r * means / assumptions.generation_mean))
+    log_r, reports = posterior.draw(USUAL_DRAWS, rng).gather(ahead).swapaxes(0, 1)
+    rt = Band.from_samples(dates, np.exp(log_r * stretches(assumptions, len(log_r), rng)[:, None]))
     bands = {"forecast_rt": rt, "forecast_reports": Band.from_samples(dates, reports)}
     return replace(estimate, bands={**estimate.bands, **bands})
 
@@ -122,5 +119,5 @@ def _sporadic(series: CaseSeries, dates: Days, rng: np.random.Generator) -> Band
     """Counts at a steady rate, which has Jeffreys's posterior from the last two weeks."""
     recent = series.end > series.end[-1] - _SPORADIC_DAYS * DAY
     cases, days = series.cases[recent].clip(min=0).sum(), series.spans[recent].sum()
-    rates = rng.gamma(cases + 0.5, 1 / days, (_DRAWS, 1))
+    rates = rng.gamma(cases + 0.5, 1 / days, (USUAL_DRAWS, 1))
     return Band.from_samples(dates, draw_reports(np.tile(rates, len(dates)), 1.0, rng))

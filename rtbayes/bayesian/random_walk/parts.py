@@ -34,7 +34,6 @@ from rtbayes.core.triangle import Completeness
 
 _NO_PATTERN = 1e-3  # the weekdays' prior sd where reports span several days and cannot show one
 _LEAST_SHARE = 1e-100  # stands in for a completeness of zero, which has no log
-_DAYS_AHEAD = 120  # that holidays are marked for, to cover any forecast
 
 # On a holiday reports are typically a half lower, and a little higher the day after. How much
 # differs from one holiday to the next, so those reports count for less.
@@ -82,7 +81,8 @@ def build(
     if not robust:
         return Model(transmission, counts)
     model = Model(transmission, [replace(each, likelihood=HeavyTailed()) for each in counts])
-    return model.with_more_dispersion(screen(whole).erratic(outbreak))
+    erratic = np.hypot(counts[0].extra_dispersion, screen(whole).erratic(outbreak))
+    return model.with_first_stream(extra_dispersion=erratic)
 
 
 def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:
@@ -97,7 +97,7 @@ def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list
         )
     holidays, erratic = as_days(series.holidays), np.zeros(len(series))
     if np.isin(holidays, series.dates).any():
-        dates = series.start[0] + DAY * np.arange(series.days + _DAYS_AHEAD)
+        dates = series.start[0] + DAY * np.arange(series.days + covariates.DAYS_AHEAD)
         on = np.isin(dates, holidays)
         design = np.column_stack([on, np.isin(dates, holidays + DAY) & ~on]) * 1.0
         labels = ["holiday", "day after"]

@@ -32,7 +32,7 @@ class Priors:
     step_spread: float = 1.0
     tails: float = 2.0
     leap: float = 1.0
-    momentum: float = 0.9
+    momentum: float = 0.3
     dispersion: float = 0.4
     weekday: float = 0.4
     first_r: float = 0.7

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbayes.core.arrays import Bools
+from rtbayes.core.arrays import Bools, true_runs
 from rtbayes.core.dates import WEEKDAYS, listed, spell_all, weekday
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
@@ -19,8 +19,6 @@ _HABIT_ZEROS, _HABIT_REPORTS = 6, 56
 _FADE = 0.6  # a day: about the fastest that a real outbreak's reports die away
 MANY = 20  # cases a day. Among fewer, zeros and clusters may well be chance.
 _LONG_SILENCE = 28  # days without a case, after which a small outbreak is taken to have ended
-_RAISED = 1.25
-_LONGEST_CATCH_UP = 7  # reports
 
 _MESSAGES = {
     "closed_days": "The zeros on {} look like days without reporting, so the random walk pools "
@@ -40,9 +38,9 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     if zero.all() or not zero.any():
         return series
     closed = _closed_weekdays(series)
-    pooled, outage, pending, catching_up = np.zeros((4, len(series)), dtype=bool)
+    pooled, outage, pending = np.zeros((3, len(series)), dtype=bool)
     positive = np.flatnonzero(~zero)
-    runs = np.flatnonzero(np.diff(np.r_[False, zero, False])).reshape(-1, 2)
+    runs = true_runs(zero)
     for a, b in runs:
         at = np.searchsorted(positive, a)
         before = _rate(series, positive[max(at - 4, 0) : at])
@@ -59,10 +57,8 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
         elif surprise > _SURPRISE_TO_POOL:
             days = series.last[b] - series.first[a] + 1
             brief = days <= _BRIEF
-            spread_over = _catching_up(series, a, b, before) if brief else 0
-            catching_up[b : b + max(spread_over - 1, 0)] = True
             usual = min(before, after) * np.sqrt(days * series.spans[b])
-            caught_up = spread_over or (series.cases[b] > usual and days <= _LONGEST_POOL)
+            caught_up = series.cases[b] > usual and days <= _LONGEST_POOL
             # A source that often holds its reports back for a few days has done so again.
             habit = brief and (pooled & ~closed)[:a][-_HABIT_REPORTS:].sum() >= _HABIT_ZEROS
             if (surprise if brief else if_fading) > _SURPRISE_TO_DROP and not (caught_up or habit):
@@ -80,7 +76,7 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     ):
         pooled[: runs[0, 1]] |= pooled[runs[1, 0]]
     notes = _zero_notes(series, pooled, outage, pending)
-    return _pool(series, pooled | catching_up, outage | pending).noting(*notes)
+    return _pool(series, pooled, outage | pending).noting(*notes)
 
 
 def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
@@ -93,17 +89,6 @@ def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
     if not earlier or (earlier < 3 and recent[-1] < MANY):
         return 0.0
     return float(min(3 * recent[-1], 2 * recent.mean()))
-
-
-def _catching_up(series: CaseSeries, first_zero: int, stop: int, rate: float) -> int:
-    """How many raised reports after some zeros make up for them between them, or 0."""
-    following = slice(stop, stop + _LONGEST_CATCH_UP + 1)
-    cases, due = series.cases[following], rate * series.spans[following]
-    count = int(np.argmin(np.r_[cases > _RAISED * due, False]))
-    if not 0 < count <= _LONGEST_CATCH_UP or cases[count - 1] > _RAISED * cases[0]:
-        return 0  # counts that stay up, or go on rising, are the epidemic's
-    made_up = (cases - due)[:count].sum() / (rate * series.spans[first_zero:stop].sum())
-    return count if 0.6 < made_up < 1.5 else 0
 
 
 def _rate(series: CaseSeries, reports: np.ndarray) -> float:
@@ -129,8 +114,7 @@ def _closed_weekdays(series: CaseSeries) -> Bools:
     surprise = _NOISE_SIZE * np.log1p(due / _NOISE_SIZE) * seen
     closed = np.zeros((weeks, 7), dtype=bool)
     for day in range(7):
-        empty = np.r_[False, counts[:, day] == 0, False]
-        for a, b in np.flatnonzero(np.diff(empty)).reshape(-1, 2):
+        for a, b in true_runs(counts[:, day] == 0):
             evidence = surprise[a:b, day]
             closed[a:b, day] = (evidence > 0.5).sum() >= 3 and evidence.sum() > _SURPRISE_TO_DROP
     closed &= counts.any(axis=1, keepdims=True) | (seen.sum(axis=1, keepdims=True) < 7)

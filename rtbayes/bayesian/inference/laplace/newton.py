@@ -123,15 +123,6 @@ class Linearised:
         evidence = float(expansion[0].sum()) + gain + volume / 2
         return Gaussian(hypers, sites, values, rows, expansion, offset, factor, evidence, gain)
 
-    def overshoot(self, gaussian: Gaussian) -> float:
-        """By how much the quadratic stand-in overstates the likelihood at the Gaussian's mean."""
-        total = 0.0
-        for own, term in list(self.terms.items())[: len(self.model.streams)]:
-            (before, slope, curvature), shift = gaussian.expansion[:, own], gaussian.shift[own]
-            after = term.density.logp(gaussian.values[own] + shift, gaussian.hypers)
-            total += float(shift @ (slope - curvature * shift / 2) - (after - before).sum())
-        return total
-
     def update(self, gaussian: Gaussian) -> Update:
         """One step of expectation propagation for the walk's innovations. Normal ones need none."""
         steps, scales = self.model.transmission.walk, self.knots.scales(gaussian.hypers)

@@ -16,12 +16,12 @@ from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised, clim
 from rtbayes.bayesian.inference.laplace.sites import Update
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.densities import Hypers
+from rtbayes.bayesian.model.likelihoods import DIFFERENCE
 from rtbayes.core.arrays import Floats
 
 _TOLERANCE = 0.5  # in log density, or in the log of a variance: less hardly moves R
 _MOST_ROUNDS = 20  # of each iteration. Two to eight are usual.
 _RADIUS = 1.1  # of the design, in sds on each axis, as in INLA
-_DIFFERENCE = 1e-4  # in a score, for slopes
 
 
 class Solver:
@@ -106,20 +106,19 @@ class Solver:
         twice the sum of squares of the changes in the standardised residuals, less the part of them
         that the unknowns can take up.
         """
-        hypers, nudged = gaussian.hypers, self.hypers(self.scores + _DIFFERENCE)
+        hypers, nudged = gaussian.hypers, self.hypers(self.scores + DIFFERENCE)
         each = [self.at.change(gaussian, update, name, nudged[name]) for name in hypers]
         gains, changes = map(np.array, zip(*each, strict=True))
         pulls = gaussian.rows.transposed_times((np.sqrt(gaussian.expansion[2]) * changes).T)
         squares, taken = changes @ changes.T, gaussian.factor.forward_solve(pulls)
-        information = 2 * (squares - taken.T @ taken) / _DIFFERENCE**2 + np.eye(len(hypers))
-        return gains / _DIFFERENCE - self.scores, information
+        information = 2 * (squares - taken.T @ taken) / DIFFERENCE**2 + np.eye(len(hypers))
+        return gains / DIFFERENCE - self.scores, information
 
     def _rescaled(self, sites: Floats, old: Hypers, new: Hypers) -> Floats:
         return sites * (self.at.knots.scales(old) / self.at.knots.scales(new)) ** 2
 
     def _log_posterior(self, scores: Floats, gaussian: Gaussian, update: Update) -> float:
-        evidence = gaussian.log_evidence + update.correction - self.at.overshoot(gaussian)
-        return evidence - float(scores @ scores) / 2
+        return gaussian.log_evidence + update.correction - float(scores @ scores) / 2
 
     def _node(self, scores: Floats) -> Node:
         hypers, damper = self.hypers(scores), _Damper()

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbayes.bayesian.inference.posterior import Posterior
+from rtbayes.bayesian.inference.posterior import USUAL_DRAWS, Posterior
+from rtbayes.bayesian.inference.summary import stretches
 from rtbayes.bayesian.model import Effect, Normal, Regression
+from rtbayes.bayesian.model.backends import LARGEST_LOG
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.companions import Covariate
@@ -22,8 +24,7 @@ _SIZE = 0.7
 """The prior sd of the change in log R over a covariate's whole range, whatever its unit: it may
 well halve or double Rt."""
 
-_DRAWS = 2000
-_DAYS_AHEAD = 120  # that known future values are used for, to cover any forecast
+DAYS_AHEAD = 120  # for which known covariates and holidays are used, to cover any forecast
 _ENTANGLED = 0.8  # the posterior correlation from which two effects cannot be told apart
 
 
@@ -31,7 +32,7 @@ def regression(covariates: Sequence[Covariate], dates: Days) -> list[Effect]:
     """The effect of those that vary on these dates."""
     if not (varying := [each for each in covariates if np.ptp(each.on(dates))]):
         return []
-    days = np.arange(dates[0], dates[-1] + _DAYS_AHEAD * DAY)
+    days = np.arange(dates[0], dates[-1] + DAYS_AHEAD * DAY)
     design = np.column_stack([each.on(days) for each in varying])
     prior = Normal(_SIZE / np.ptp(design[: len(dates)], axis=0))
     labels = [each.name for each in varying]
@@ -47,18 +48,15 @@ def factors(
     """Each covariate's factor on Rt for one unit, as the band ``effect:NAME``, and in words."""
     if not series.covariates:
         return {}, []
-    drawn = _coefficients(fits, rng)
-    # log R is close to proportional to the generation interval, so any doubt in that carries over.
-    shares, versions = zip(*assumptions.variants(), strict=True)
-    means = rng.choice([version.generation_mean for version in versions], _DRAWS, p=shares)
+    drawn, stretch = _coefficients(fits, rng), stretches(assumptions, USUAL_DRAWS, rng)
     bands, notes = {}, []
     for covariate in series.covariates:
         if (name := covariate.name) not in drawn:
             message = f"'{name}' does not vary while there are cases to fit, so it has no factor."
             notes.append(Note("covariate_unused", message))
             continue
-        logs = drawn[name] * means / assumptions.generation_mean
-        factor = np.exp(logs.clip(-200, 200))[:, None]
+        logs = drawn[name] * stretch
+        factor = np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG))[:, None]
         bands[f"effect:{name}"] = Band.from_samples(series.dates[-1:], factor)
         notes.append(_association(name, covariate.on(series.dates), logs))
     return bands, notes + _entangled(drawn)
@@ -70,7 +68,7 @@ def _coefficients(fits: Sequence[Posterior], rng: np.random.Generator) -> dict[s
     for fit in fits:
         for unknown in fit.model.unknowns:
             if unknown.name == COVARIATES:
-                columns = fit.draw(_DRAWS, rng)[COVARIATES].T
+                columns = fit.draw(USUAL_DRAWS, rng)[COVARIATES].T
                 for name, column in zip(unknown.labels or (), columns, strict=True):
                     each.setdefault(name, []).append(column)
     return {n: np.average(own, axis=0, weights=1 / np.var(own, axis=1)) for n, own in each.items()}

@@ -10,6 +10,7 @@ from scipy import signal
 from rtbayes.bayesian.inference.anomalies import sized
 from rtbayes.bayesian.inference.averaging import Averaged
 from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.posterior import FEW_DRAWS
 from rtbayes.bayesian.model import Drift, Level, Regression, Stream
 from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.random_walk.companions.streams import steady_among
@@ -19,7 +20,6 @@ from rtbayes.core.estimate import Band
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
-_DRAWS = 400
 _WORTH_TELLING = np.log(1.5)  # a smaller change in a month moves Rt by under 7%
 _SURELY_MORE_THAN = np.log(1.2)  # with 97.5% probability, as the largest of many changes is picked
 _FRINGE = 0.1  # the share of a change at each end that is left outside its dates
@@ -63,7 +63,7 @@ def _log_shares(
     names = [first, *(stream.name for stream in fit.model.streams[1:])]
     if steady not in names:
         return
-    sample, anchor = fit.draw(_DRAWS, rng), names.index(steady)
+    sample, anchor = fit.draw(FEW_DRAWS, rng), names.index(steady)
     logs = [sample.gather(partial(_lasting, fit, position)) for position in range(len(names))]
     for name, stream, own in zip(names, fit.model.streams, logs, strict=True):
         both = _covers(stream, fit.dates) & _covers(fit.model.streams[anchor], fit.dates)

@@ -7,14 +7,12 @@ import numpy as np
 
 from rtbayes.bayesian.model import Drift, Effect, HalfNormal, Level
 from rtbayes.bayesian.model.lags import Lag
+from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_REPORTS
 from rtbayes.core.companions import OtherCount
 from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
-
-_LEAST_REPORTS = 3  # one sets the stream's level, so fewer say nothing about a trend
-_LEAST_COUNT = 5
 
 _DRIFT = Drift(HalfNormal(0.15))
 """The scale of a share's weekly change is learnt. Its prior is highest at none, and reaches the
@@ -48,7 +46,7 @@ def within(outbreak: CaseSeries, whole: CaseSeries, delay: Lag) -> Iterator[Othe
         inside = (own.start >= outbreak.start[0] + later * DAY) & (own.end <= outbreak.end[-1])
         if own.completeness is not None:
             inside &= own.completeness.on(own.start) > 1e-6
-        if inside.sum() >= _LEAST_REPORTS and own.cases[inside].sum() >= _LEAST_COUNT:
+        if inside.sum() >= LEAST_REPORTS and own.cases[inside].sum() >= LEAST_CASES:
             yield replace(other, series=own.keep(inside))
 
 

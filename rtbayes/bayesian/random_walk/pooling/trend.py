@@ -113,6 +113,3 @@ class InStep(IndexCases):
     def prior(self, timeline: Timeline, generation: Lag) -> Normal:
         means = np.log([timeline.first_rate, self.typical_r])
         return Normal(np.array([self.seed_sd, self.first_r]), means)
-
-    def start(self, timeline: Timeline, generation: Lag) -> Floats:
-        return timeline.rough
