@@ -23,7 +23,7 @@ from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import write_spec
-from rtbayes.core.status import Status, status_of
+from rtbayes.core.status import NO_DOUBT, Status, status_of
 from rtbayes.core.uncertainty import Quantiles, Uncertainty
 from rtbayes.core.wording import between
 
@@ -120,21 +120,15 @@ class Latest:
     p_above_1: float | None
     flag: str
     status: Status = "ok"
-    reason: str = "Nothing in the latest reports puts this number in doubt."
+    reason: str = NO_DOUBT
 
     def __str__(self) -> str:
         """'Rt 1.12 (95%: 1.01 to 1.24) on 30 May 2020', with the reason for any caution."""
-        bounds = (
-            ""
-            if self.lower is None
-            else f" ({100 * self.level:g}%: {between(self.lower, self.upper)})"
-        )
-        warning = (
-            ""
-            if self.status == "ok"
-            else f". {self.status.replace('_', ' ').capitalize()}: {self.reason}"
-        )
-        return f"Rt {self.mean:.2f}{bounds} on {spell(self.date)}{warning}"
+        text = f"Rt {self.mean:.2f}"
+        if self.lower is not None:
+            text += f" ({100 * self.level:g}%: {between(self.lower, self.upper)})"
+        warning = f". {self.status.replace('_', ' ').capitalize()}: {self.reason}"
+        return f"{text} on {spell(self.date)}{warning * (self.status != 'ok')}"
 
     @property
     def doubts(self) -> list[str]:

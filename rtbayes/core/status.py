@@ -13,6 +13,8 @@ type Status = Literal["ok", "caution", "do_not_quote"]
 OUT_OF_DATE = 14
 """Days, beyond the mean delay to report, after which an Rt no longer describes the present."""
 
+NO_DOUBT = "Nothing in the latest reports puts this number in doubt."
+
 _USUAL_INTERVAL = 5.0  # days, if the estimate does not know its assumptions
 
 # Codes on the latest day, each with its reason, the gravest first.
@@ -83,8 +85,4 @@ def status_of(
             return "caution", f"{_ANOMALIES[note.code].format(days)}, which adds doubt."
     reasons = [reason for code, reason in _CAUTION.items() if code in flags]
     reasons += [reason for code, reason in _ON_THE_WHOLE.items() if code in codes]
-    return (
-        ("caution", reasons[0])
-        if reasons
-        else ("ok", "Nothing in the latest reports puts this number in doubt.")
-    )
+    return ("caution", reasons[0]) if reasons else ("ok", NO_DOUBT)

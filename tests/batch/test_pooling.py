@@ -9,7 +9,6 @@ import rtbayes as rb
 from comparisons import outbreak_counts as simulated
 from comparisons.outbreak_counts import ASSUMED
 from rtbayes.batch.pooling import WHOLE, pooled
-from rtbayes.bayesian.random_walk.pooling import departures
 from rtbayes.bayesian.random_walk.pooling.index import Index, Outline
 from rtbayes.comparison.plan import make_plan
 from rtbayes.comparison.settings import Settings
@@ -122,5 +121,5 @@ def test_the_index_ignores_a_late_starter_and_a_runaway():
 def test_no_region_is_held_close_to_a_flat_trend_from_which_all_differ(country):
     trend = country[0]["usual 6"].estimators["random-walk"].trend
     unrelated = replace(trend, log_r=trend.log_r / 5, spread=0.15)
-    assert departures.alternatives(trend)
-    assert not departures.alternatives(unrelated)
+    assert trend.alternatives()
+    assert not unrelated.alternatives()

@@ -37,6 +37,4 @@ def give_pytensor_a_cache() -> None:
 def _can_write(folder: Path) -> bool:
     with contextlib.suppress(OSError):
         folder.mkdir(exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            return True
-    return False
+    return folder.is_dir() and os.access(folder, os.W_OK)

@@ -13,8 +13,14 @@ from rtbayes.bayesian.model.densities import Normal
 from rtbayes.bayesian.model.effects import Effect, total
 from rtbayes.bayesian.model.likelihoods import Reports
 from rtbayes.bayesian.model.streams import Stream, span_matrix
-from rtbayes.bayesian.model.terms import EVERY_DAY, Hyperparameter, Term, Unknown, Unknowns
-from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.bayesian.model.terms import (
+    EVERY_DAY,
+    Hyperparameter,
+    Term,
+    Timeline,
+    Unknown,
+    Unknowns,
+)
 from rtbayes.bayesian.model.transmission import Renewal
 from rtbayes.core.arrays import Days, Floats, Ints
 from rtbayes.core.dates import DAY

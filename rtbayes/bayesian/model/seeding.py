@@ -12,8 +12,7 @@ import numpy as np
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import Normal
 from rtbayes.bayesian.model.lags import Lag
-from rtbayes.bayesian.model.terms import Term
-from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.bayesian.model.terms import Term, Timeline
 from rtbayes.core.arrays import Floats
 
 _UNSEEN_SHARE = 0.01  # of index cases, spread over earlier days so that R is defined on day one

@@ -1,4 +1,4 @@
-"""All that a solver knows of a model: its unknowns, its hyperparameters and its terms."""
+"""All that a solver knows of a model: its days, unknowns, hyperparameters and terms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import Hyperprior, Normal
 from rtbayes.bayesian.model.likelihoods import Reports
-from rtbayes.core.arrays import Ints
+from rtbayes.core.arrays import Days, Floats, Ints
 
 type Unknowns = Mapping[str, Vector]
 """Each unknown's vector, by name."""
@@ -73,3 +73,27 @@ class Term:
     name: str
     value: Vector
     density: Normal | Reports
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """What the parts of one model share.
+
+    Attributes:
+        dates: The days on which R is estimated.
+        lead: The number of earlier days whose infections still matter. A "history" is a vector
+            of infections on those days and then on ``dates``.
+        rough: Log infections as smoothed counts suggest, on the day before ``dates`` and on each.
+        first_rate: The count a day in the first week.
+        first_count: The count of the first report.
+    """
+
+    dates: Days
+    lead: int
+    rough: Floats
+    first_rate: float
+    first_count: float
+
+    @property
+    def days(self) -> int:
+        return len(self.dates)

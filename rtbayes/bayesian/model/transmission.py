@@ -11,8 +11,7 @@ from rtbayes.bayesian.model.densities import Arcsine, LogFactor, Steps
 from rtbayes.bayesian.model.effects import Effect
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.seeding import Established, IndexCases
-from rtbayes.bayesian.model.terms import Hyperparameter, Unknown, Unknowns
-from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.bayesian.model.terms import Hyperparameter, Timeline, Unknown, Unknowns
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.distributions import Distribution
 

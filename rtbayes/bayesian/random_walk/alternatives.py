@@ -20,7 +20,7 @@ HIGH_SUPERSPREADING = 0.1
 _WAVES = Arcsine(0.999, low=0.98)  # the changes' correlation: waves of one to five months
 _OUTBREAK_WAVES = Arcsine(0.999, low=0.9)  # or of two weeks, as clusters come and go
 _FEW_CASES = 100  # a day. Above this, k = 0.1 moves a week's infections by about a tenth
-_RESPONSE = 7  # times the usual step: a new outbreak meets control, and its R changes faster
+_RESPONSE = 10  # times the usual step: a new outbreak meets control, and its R changes faster
 _LEAST_DAYS = 21  # for the shape of the walk to show
 
 

@@ -13,7 +13,7 @@ from rtbayes.bayesian.random_walk.companions.covariates import factors
 from rtbayes.bayesian.random_walk.companions.shares import shares
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS
-from rtbayes.bayesian.random_walk.pooling.departures import POOLED
+from rtbayes.bayesian.random_walk.pooling.trend import POOLED
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.counts.anomaly import note_of
 from rtbayes.core.counts.cautions import whole_day_steps

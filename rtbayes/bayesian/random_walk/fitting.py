@@ -13,7 +13,6 @@ from rtbayes.bayesian.inference.posterior import guarded
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.alternatives import alternatives
-from rtbayes.bayesian.random_walk.pooling import departures
 from rtbayes.bayesian.random_walk.pooling.trend import Trend
 from rtbayes.bayesian.random_walk.priors import Priors
 from rtbayes.core.assumptions import Assumptions
@@ -47,7 +46,7 @@ class Fitter:
         # A nowcast has measured how complete the end is, and an earlier outbreak has no open end.
         open_end = series.completeness is None and series.end[-1] - outbreak.end[-1] < 7 * DAY
         others = alternatives(model, self.priors)
-        others += departures.alternatives(self.trend) if self.trend else []
+        others += self.trend.alternatives() if self.trend else []
         weigh = partial(search, build=self.model, open_end=bool(open_end))
         return averaged(model, others, weigh if self.repair else None)
 

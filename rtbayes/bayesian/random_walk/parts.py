@@ -21,6 +21,7 @@ from rtbayes.bayesian.model import (
     Stream,
     Weekday,
 )
+from rtbayes.bayesian.model.backends import LARGEST_LOG
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.random_walk.companions import covariates, streams
 from rtbayes.bayesian.random_walk.priors import Priors
@@ -33,7 +34,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.triangle import Completeness
 
 _NO_PATTERN = 1e-3  # the weekdays' prior sd where reports span several days and cannot show one
-_LEAST_SHARE = 1e-100  # stands in for a completeness of zero, which has no log
+_LEAST_SHARE = np.exp(-LARGEST_LOG)  # stands in for a completeness of zero, which has no log
 
 # On a holiday reports are typically a half lower, and a little higher the day after. How much
 # differs from one holiday to the next, so those reports count for less.

@@ -67,9 +67,10 @@ def about_counts(reports: Reports, reach: Reach) -> list[Note]:
 
 
 def incomplete_end(reports: Reports, reach: Reach) -> list[Note]:
-    """A Note on the values that rest on last reports which fall away."""
-    series = reports.series
-    days = screen(series).falling_end(series.daily(reports.share * series.spans, fill=True))
+    """A Note on the values that rest on last reports which fall away, or are false zeros."""
+    series, found = reports.series, screen(reports.series)
+    falling = found.falling_end(series.daily(reports.share * series.spans, fill=True))
+    days = np.union1d(falling, series.dates_of(found.noted("not_yet_reported")))
     return _too_low(series, days, reach) if len(days) else []
 
 
@@ -96,30 +97,13 @@ def _too_low(series: CaseSeries, incomplete: Days, reach: Reach) -> list[Note]:
 def _anomalies(series: CaseSeries, reach: Reach) -> list[Note]:
     """False zeros and outliers, and which of this method's days rest on them."""
     found = [note for note in screen(series).reports.notes if note.code in _ANOMALIES]
-    if not found:
-        return []
-
-    def resting_on(*codes: str) -> Bools:
-        days = [day for note in found if note.code in codes for day in note.dates]
-        return within_reach(np.isin(series.dates, as_days(days)), reach)
-
-    return [
-        *found,
-        *note_on(
-            series,
-            resting_on(*_ANOMALIES),
-            "reporting_artefact",
-            "This method takes the reports as they stand, so on {days} it can show a gap or a lump "
-            "in reporting as if it were a change in transmission.",
-        ),
-        *note_on(
-            series,
-            resting_on("not_yet_reported"),
-            "incomplete_end",
-            "The values for {days} rest on zeros that are probably reports still to come, and are "
-            "too low if so.",
-        ),
-    ]
+    days = as_days([day for note in found for day in note.dates])
+    message = (
+        "This method takes the reports as they stand, so on {days} it can show a gap or a lump "
+        "in reporting as if it were a change in transmission."
+    )
+    resting = within_reach(np.isin(series.dates, days), reach)
+    return found + note_on(series, resting, "reporting_artefact", message)
 
 
 def _no_source(reports: Reports, reach: Reach) -> list[Note]:

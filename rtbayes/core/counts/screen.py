@@ -69,7 +69,7 @@ class Screen:
         for first, stop in (*true_runs(factors > 1), *true_runs(factors < 1)):
             factor = factors[first:stop].mean()
             yield _over(pooled, first, stop, "backlog" if factor > 1 else "dip", factor)
-        closed, outage, pending = map(self._noted, ("closed_days", "outage", "not_yet_reported"))
+        closed, outage, pending = map(self.noted, ("closed_days", "outage", "not_yet_reported"))
         zeros = series.end[closed | pending]
         repeats = sum(np.isin(series.end + 7 * weeks * DAY, zeros) for weeks in (-2, -1, 1, 2))
         irregular = np.less(repeats, 2)
@@ -124,7 +124,8 @@ class Screen:
         variance += _OFF_SCHEDULE**2 * odd * (odd.mean() < 1 / 4)
         return np.sqrt(variance * series.spans)[np.searchsorted(series.end, reports.end)]
 
-    def _noted(self, code: str) -> Bools:
+    def noted(self, code: str) -> Bools:
+        """Which of the published reports are false zeros of that kind."""
         days = [day for note in self.pooled.notes if note.code == code for day in note.dates]
         return np.isin(self.series.end, as_days(days))
 

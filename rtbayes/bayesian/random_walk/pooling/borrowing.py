@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from rtbayes.bayesian.inference.estimate import about
-from rtbayes.bayesian.random_walk.pooling.departures import POOLED
-from rtbayes.bayesian.random_walk.pooling.trend import Trend
+from rtbayes.bayesian.random_walk.pooling.trend import POOLED, Trend
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, spell_all

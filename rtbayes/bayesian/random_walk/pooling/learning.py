@@ -79,10 +79,6 @@ def _log_r(fit: Posterior) -> tuple[Floats, Floats]:
 
 
 def _explained(fit: Posterior) -> Floats:
-    """The posterior mean of the covariates' effect on log R."""
-    explained = np.zeros(len(fit.dates))
-    for component in fit.components:
-        model, unknowns = component.model, component.centre.course.unknowns
-        if (effect := total(NUMPY, model.transmission.effects, unknowns, fit.dates)) is not None:
-            explained += component.weight * effect[0]
-    return explained
+    """The covariates' effect on log R in the likeliest model, at its posterior mean."""
+    effect = total(NUMPY, fit.model.transmission.effects, fit.centre.course.unknowns, fit.dates)
+    return np.zeros(len(fit.dates)) if effect is None else effect[0]

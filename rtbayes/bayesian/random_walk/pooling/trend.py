@@ -1,23 +1,32 @@
 """The trend that other regions share, and the parts by which it enters a region's model."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from rtbayes.bayesian.model import IndexCases, Normal, Unknown
+from rtbayes.bayesian.inference.averaging import Alternative
+from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Normal, Unknown
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.effects import between_knots
 from rtbayes.bayesian.model.lags import Lag
-from rtbayes.bayesian.model.terms import Unknowns
-from rtbayes.bayesian.model.timeline import Timeline
+from rtbayes.bayesian.model.terms import Timeline, Unknowns
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
+from rtbayes.core.renewal import r_to_growth
 
 _DAILY_CHANGE = 0.04  # the sd of log R's random walk away from the days on which it is known
 _MOST_SD = 0.7
+
+
+POOLED = "follows_trend"
+
+_ODDS = 30.0  # against the few models without the trend: about nine regions in ten follow it
+_ALIKE = 0.08  # an sd of log R between regions that is small whatever the trend does
+_SEASON = 180  # days, in which a region's difference in log R wanders by the regions' spread
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +77,29 @@ class Trend:
         near = self.dates[[after, (after - 1).clip(min=0)]]
         distance = np.abs(near - dates).min(axis=0).astype(int)
         return np.hypot(self.on(dates, self.sd), _DAILY_CHANGE * distance**0.5).clip(max=_MOST_SD)
+
+    def alternatives(self) -> list[Alternative]:
+        """None unless regions differ little, or at least by less than the trend itself moves.
+
+        Unrelated epidemics average out to a flat trend. A small region's counts cannot reject that,
+        so its own evidence would hold it to a course that no region follows.
+        """
+        movement = float(np.cov(self.log_r, aweights=self.sd**-2, ddof=0)) ** 0.5
+        shared = self.spread < max(movement, _ALIKE)
+        return [Alternative((POOLED,), _ODDS, self._in)] * shared
+
+    def _in(self, model: Model) -> Model:
+        """The departure is a Student-t walk, so it is nearly level but may change at any time."""
+        renewal = model.transmission
+        step = LogNormal(self.spread / math.sqrt(_SEASON), renewal.walk.step.spread)
+        # The first week's Rt gives the growth before day one, as that of day one itself is vague.
+        first_r = np.exp([np.median(self.on(model.dates[:7], self.log_r))])
+        growth = float(r_to_growth(first_r, renewal.interval.on(model.dates[:1])[0])[0])
+        return model.with_transmission(
+            effects=[*renewal.effects, Shared(self)],
+            walk=replace(renewal.walk, step=step, momentum=Arcsine(0.0)),
+            seeding=InStep(model.stream().lag, self.spread, growth=growth),
+        )
 
 
 @dataclass(frozen=True, eq=False)
