@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage, signal
 
-from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.observation import span_sums
@@ -26,9 +26,8 @@ _BREAK_VARIANCE = 1.0  # of the log change in ascertainment at a marked date
 _HOLIDAY_NOISE = 0.5
 _LEAST_COMPLETE = 0.1  # a report with less of its cases in says nothing yet
 _LEAST_DAYS = 3  # of a week, to know its total from
-# A fall to two thirds within a week is often real, so it is followed, with a caution and wider
-# intervals. A fall to a third seldom is.
-_SHARP_FALL, _IMPOSSIBLE_FALL = np.log(1.5), np.log(3)
+# A smaller fall within a week is often real, so it is followed, with a caution and wider intervals.
+_IMPOSSIBLE_FALL = np.log(3)
 _SURPRISING = 4.0  # standard deviations from the trend
 
 
@@ -90,7 +89,8 @@ class History:
         )
         doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
         smoothed = filtered(doubt)
-        short = _shortfall(middle, counts, exposure, doubt, smoothed)
+        falling = screen(kept).falling_end(np.ones(kept.days)) if kept.cases.any() else []
+        short = _shortfall(np.isin(kept.end, falling), middle, counts / exposure, smoothed)
         wild = (kept.end == kept.end[-1]) & (abs(smoothed.surprise[-1]) > _SURPRISING)
         if short[-1] > _IMPOSSIBLE_FALL:
             wild = short > 0
@@ -134,26 +134,12 @@ def _usable(series: CaseSeries) -> CaseSeries:
     )
 
 
-def _shortfall(
-    days: Floats, counts: Floats, exposure: Floats, noise: Floats, smoothed: Smoothed
-) -> Floats:
-    """By how much the log of each last report falls short, where the end is low, and else 0.
-
-    That is the longest run within the last week that stays below the level before it, or below
-    its decline, and ends far below, as when the end is incomplete or a holiday.
-    """
-    short = np.zeros(len(counts))
-    for first in np.flatnonzero(days[1:] > days[-1] - 7) + 1:
-        elapsed = days[first:] - days[first - 1]
-        before = smoothed.level[max(first - 2, 0) : first].min()  # so not after a spike
-        level = before + min(smoothed.slope[first - 1], 0) * elapsed
-        due = exposure[first:] * np.exp(level)
-        below = np.log(due / counts[first:])
-        sd = np.sqrt(noise[-1] ** 2 + CLUSTERING / due[-1] + (_SLOPE_SD * elapsed[-1]) ** 2)
-        if (below > 0).all() and below[-1] > max(_SHARP_FALL, 3 * sd):
-            short[first:] = below
-            break
-    return short
+def _shortfall(falling: Bools, days: Floats, rates: Floats, smoothed: Smoothed) -> Floats:
+    """By how much the log of each ``falling`` report is below the level or decline before them."""
+    first = int(falling.argmax())
+    before = smoothed.level[max(first - 2, 0) : max(first, 1)].min()  # so not after a spike
+    level = before + min(smoothed.slope[first - 1], 0) * (days - days[first - 1])
+    return (level - np.log(rates)).clip(min=0) * falling
 
 
 def _doubtful(series: CaseSeries, trusted: Days) -> Days:
