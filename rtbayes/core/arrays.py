@@ -11,6 +11,8 @@ type Bools = NDArray[np.bool_]
 type Days = NDArray[np.datetime64]
 """Calendar days, as ``datetime64[D]``."""
 
+VALUES_AT_ONCE = 250_000  # in a batch of work: 2 MB, which stays in the processor's cache
+
 
 def as_floats(values: ArrayLike) -> Floats:
     """A new array of the values, with NaN for any that are masked."""

@@ -76,9 +76,8 @@ def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
         days = np.searchsorted(model.dates, [anomaly.first for anomaly in own])
         days[[anomaly.lasting for anomaly in own]] = EVERY_DAY
         labels = [f"{anomaly.kind} from {anomaly.first}" for anomaly in own]
-        effects.append(
-            Regression("anomalies", dates, design, Normal(sd, mean), labels=labels, days=days)
-        )
+        prior = Normal(sd, mean)
+        effects.append(Regression("anomalies", dates, design, prior, labels=labels, days=days))
     return model.with_first_stream(effects=effects)
 
 
@@ -135,9 +134,8 @@ def _likeliest(candidates: list[Candidates], tried: list[Anomaly]) -> tuple[Anom
     for own in (each for each in candidates if len(each.first)):
         log_odds = np.log(own.prior) + own.log_factor
         for one in tried:
-            log_odds[
-                own.near(one.first, one.last) | (own.kind == one.kind == "incomplete_end")
-            ] = -np.inf
+            same_end = own.kind == one.kind == "incomplete_end"
+            log_odds[own.near(one.first, one.last) | same_end] = -np.inf
         at = log_odds.argmax()
         if (total := np.logaddexp.reduce(log_odds[own.near(own.first[at], own.last[at])])) > least:
             anomaly = Anomaly(own.first[at], own.last[at], own.kind, own.span)
@@ -192,9 +190,8 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     # A shorter one is left to the heavy tails, and it takes a few days to show that one has ended.
     kept = (days >= _NEAR) & (days <= _LONGEST_DIP) & (abs(last - series.end[-1]) > _NEAR * DAY)
     first, stop = first[kept], stop[kept]
-    yield Candidates(
-        "dip", series.start[first], last[kept], prior[kept], stretches("dip", first, stop)
-    )
+    factors = stretches("dip", first, stop)
+    yield Candidates("dip", series.start[first], last[kept], prior[kept], factors)
 
     marked = np.searchsorted(series.end, as_days(series.breaks))
     first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]
@@ -207,10 +204,8 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
         patterns = by_report(np.array([end.shape(model.dates) for end in ends]))
         information = np.vecdot(patterns @ precision, patterns)
         factors = log_bayes_factor("incomplete_end", patterns @ score, information)
-        (day, last), prior = (
-            as_days([(e.first, e.last) for e in ends]).T,
-            np.array([*ends.values()]),
-        )
+        day, last = as_days([(end.first, end.last) for end in ends]).T
+        prior = np.array([*ends.values()])
         yield Candidates("incomplete_end", day, last, prior, factors, int(series.spans[-1]))
 
     pattern = next((e for e in model.stream().effects if isinstance(e, Weekday)), None)

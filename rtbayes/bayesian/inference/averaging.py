@@ -108,8 +108,7 @@ def _sets(found: list[Anomaly]) -> Iterator[tuple[float, frozenset[Anomaly]]]:
     """At most three nested sets with their chances, in which the latest two doubtful anomalies
     have their own probabilities. The others have theirs as nearly as three sets allow.
     """
-    doubts = [
-        a.probability for a in sorted(found) if abs(a.probability - 0.5) < 0.5 - _LEAST_WEIGHT
-    ]
+    chances = (anomaly.probability for anomaly in sorted(found))
+    doubts = [chance for chance in chances if _LEAST_WEIGHT < chance < 1 - _LEAST_WEIGHT]
     for low, high in pairwise(sorted({0, 1, *doubts[-2:]})):
         yield high - low, frozenset(a for a in found if a.probability > (low + high) / 2)

@@ -107,9 +107,8 @@ def _support(model: Model, assumptions: Assumptions, end: np.datetime64) -> tupl
     informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
     day = np.arange(days)
     after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
-    distance = np.minimum(
-        np.abs(informed[after] - day), np.abs(day - informed[(after - 1).clip(0)])
-    )
+    before = (after - 1).clip(min=0)
+    distance = np.minimum(abs(informed[after] - day), abs(day - informed[before]))
     reach = max(assumptions.generation_mean, 3)
     pending = int((end - model.dates[-1]).astype(int))
     newest = days - 1 + (pending if pending < 7 else 0) - int(assumptions.delay_mean + _GRACE)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.inference.laplace.mixture import Mixture, allotted
-from rtbayes.bayesian.inference.laplace.solver import Solver
+from rtbayes.bayesian.inference.laplace.solver import Mixture, Solver, allotted
 from rtbayes.bayesian.model import Model
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.dates import as_days

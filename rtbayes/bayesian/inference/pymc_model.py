@@ -16,7 +16,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable as Tensor
 
 from rtbayes.bayesian.inference.generative import Generative
-from rtbayes.bayesian.inference.laplace.mixture import Mixture
+from rtbayes.bayesian.inference.laplace.solver import Mixture
 from rtbayes.bayesian.inference.prior import WalkPrior
 from rtbayes.bayesian.inference.tensors import Recursion, Tensors
 from rtbayes.bayesian.inference.transforms import Bent, Correlated, GivenScales, Shifted

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.inference.laplace.mixture import allotted
+from rtbayes.bayesian.inference.laplace.solver import allotted
 from rtbayes.bayesian.inference.nuts.checks import CHAINS
 from rtbayes.bayesian.inference.nuts.sample import Chains
 from rtbayes.bayesian.inference.posterior import FEW_DRAWS, USUAL_DRAWS, Component, Posterior

@@ -18,12 +18,12 @@ import numpy as np
 from scipy import linalg
 
 from rtbayes.bayesian.inference.generative import Epidemic, Generative
-from rtbayes.bayesian.inference.laplace.mixture import Mixture
+from rtbayes.bayesian.inference.laplace.solver import Mixture
 from rtbayes.bayesian.model.backends import NUMPY, Vector
+from rtbayes.bayesian.model.likelihoods import DIFFERENCE
 from rtbayes.core.arrays import Floats
 
 _RANK = 32  # of F, for each stream. Each direction costs time, and fewer mix worse on high counts.
-_DIFFERENCE = 1e-7
 _KNEE = 0.15  # below this a logarithm gives way to a line, so that any growth has a coordinate
 _LEAST_VARIATION = 0.01  # the generation interval's squared coefficient of variation
 
@@ -94,14 +94,14 @@ class Whitening:
     def _quadratic(self, centre: Floats) -> tuple[Floats, Floats]:
         """The precision and shift of all the terms but the innovations' priors."""
         generative, model, size = self._generative, self._generative.model, len(centre)
-        around = centre + _DIFFERENCE * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
+        around = centre + DIFFERENCE * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
         values, first, level = np.hsplit(around, [size - 2, size - 1])
         epidemic = generative.epidemic(NUMPY, values, self.growth(first))
         points = generative.points(values, epidemic, level - self.mean_log(NUMPY, epidemic))
         scaled = {unknown.name for unknown in generative.scaled}
         terms = [t for t in model.state(NUMPY, model.named(points)).terms if t.name not in scaled]
         moved = np.hstack([term.value for term in terms])
-        rows = (moved[:size] - moved[size:-1]).T / (2 * _DIFFERENCE)
+        rows = (moved[:size] - moved[size:-1]).T / (2 * DIFFERENCE)
         hypers = self._mixture.hypers
         _, slope, curvature = np.hstack([t.density.expansion(t.value[-1], hypers) for t in terms])
         precision = rows.T @ (curvature[:, None] * rows)

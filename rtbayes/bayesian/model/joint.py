@@ -88,9 +88,7 @@ class Model:
         series, delay = self.streams[0].series, self.streams[0].lag
         lead = max(self.transmission.interval.length, *(s.lag.length for s in self.streams))
         counts = ndimage.gaussian_filter1d(series.daily(fill=True), 2, mode="nearest")
-        one = (
-            min(series.cases.max(), 1) or 1
-        )  # a case, or less where the unit makes all values small
+        one = min(series.cases.max(), 1) or 1  # a case, or less if the unit makes all values small
         smooth = ndimage.gaussian_filter1d(np.log(counts + 0.1 * one), 2, mode="nearest")
         reported = (series.dates - self.dates[0]).astype(int)
         rough = np.interp(np.arange(-1, len(self.dates)) + delay.mean, reported, smooth)

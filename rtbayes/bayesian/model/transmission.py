@@ -58,15 +58,11 @@ class Renewal:
     @property
     def variation(self) -> float:
         """N times the variance of exp(η), for a cohort of N infections."""
-        return self.luck + (
-            1 / self.offspring_dispersion if self.offspring_dispersion else self.luck
-        )
+        k = self.offspring_dispersion
+        return self.luck + (1 / k if k else self.luck)
 
     def hyperparameters(self) -> list[Hyperparameter]:
-        return [
-            Hyperparameter("step", self.walk.step),
-            Hyperparameter("momentum", self.walk.momentum),
-        ]
+        return [Hyperparameter(name, getattr(self.walk, name)) for name in ("step", "momentum")]
 
     def imports(self, timeline: Timeline) -> Floats:
         """Imported infections on each day of a history."""

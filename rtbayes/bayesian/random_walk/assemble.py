@@ -10,7 +10,7 @@ from rtbayes.bayesian.inference.estimate import about, little_known, summarise
 from rtbayes.bayesian.random_walk import cautions
 from rtbayes.bayesian.random_walk.alternatives import NAMES
 from rtbayes.bayesian.random_walk.companions.covariates import factors
-from rtbayes.bayesian.random_walk.companions.shares import shares
+from rtbayes.bayesian.random_walk.companions.streams import shares
 from rtbayes.bayesian.random_walk.fitting import Fitter
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS
 from rtbayes.bayesian.random_walk.pooling.trend import POOLED

@@ -60,9 +60,8 @@ def erratic_end(estimate: Estimate, last: Averaged) -> list[Note]:
         f"The reports since {spell(series.start[recent][0])} are more erratic than usual, so they "
         "count for less and the latest interval is wider. Expect it to be revised."
     )
-    return [
-        Note("erratic_end", message, estimate.dates[estimate.dates >= np.datetime64(latest.date)])
-    ]
+    onwards = estimate.dates[estimate.dates >= np.datetime64(latest.date)]
+    return [Note("erratic_end", message, onwards)]
 
 
 def no_recent_cases(
@@ -113,9 +112,8 @@ def on_the_latest(estimate: Estimate, repaired: CaseSeries, last: Averaged) -> l
     day = np.datetime64(latest.date)
     onwards = estimate.dates[estimate.dates >= day]
     since = (repaired.start > last.series.end[-1]) & (repaired.cases > 0)
-    if (cases := repaired.cases[since].sum()) >= LEAST_CASES and (
-        estimate.dates[-1] - repaired.end[since][-1] < 14 * DAY
-    ):
+    cases = repaired.cases[since].sum()
+    if cases >= LEAST_CASES and estimate.dates[-1] - repaired.end[since][-1] < 14 * DAY:
         message = (
             f"The latest Rt is that of an outbreak that has ended. The {cases:,.0f} cases since "
             f"{spell(repaired.start[since][0])} are in no chain long enough to fit, so it says "

@@ -71,9 +71,8 @@ class Fitter:
 
         def with_effect(one: Anomaly) -> Anomaly:
             near = change[(rt.dates >= one.first - margin) & (rt.dates <= one.last + margin)]
-            return replace(
-                one, rt_effect=max(near[np.isfinite(near)].tolist(), key=abs, default=None)
-            )
+            largest = max(near[np.isfinite(near)].tolist(), key=abs, default=None)
+            return replace(one, rt_effect=largest)
 
         return list(map(with_effect, joined(found)))
 

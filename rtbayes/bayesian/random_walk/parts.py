@@ -104,9 +104,8 @@ def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list
         labels = ["holiday", "day after"]
         effects.append(Regression("holidays", dates, design, _HOLIDAY, hold=False, labels=labels))
         near = np.isin(series.dates, holidays + DAY * np.arange(_DAYS_TO_CATCH_UP + 1)[:, None])
-        erratic = _HOLIDAY_DISPERSION * np.sqrt(
-            span_sums(near, series.first, series.last) / series.spans
-        )
+        share = span_sums(near, series.first, series.last) / series.spans
+        erratic = _HOLIDAY_DISPERSION * np.sqrt(share)
     noise = HalfNormal(priors.dispersion)
     return Stream(name, series, delay, effects=effects, dispersion=noise, extra_dispersion=erratic)
 

@@ -125,9 +125,8 @@ class Anomaly:
 def note_of(told: dict[str, Any]) -> Note:
     """The Note for an anomaly's ``to_dict``."""
     days = np.arange(np.datetime64(told["start"]), np.datetime64(told["end"]) + DAY)
-    return Note(
-        told["kind"], " ".join(filter(None, map(told.get, ("seen", "done", "option")))), days
-    )
+    message = " ".join(told[part] for part in ("seen", "done", "option") if told[part])
+    return Note(told["kind"], message, days)
 
 
 def _multiple(factor: float) -> str:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbayes.core.arrays import Bools, Floats, Ints
+from rtbayes.core.arrays import VALUES_AT_ONCE, Bools, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.counts.baseline import Noise
 from rtbayes.core.dates import DAY, as_days, spell_all
@@ -19,7 +19,6 @@ from rtbayes.core.renewal import growth_to_r, lagged_sum
 from rtbayes.core.series import CaseSeries
 
 _LEAST_COMPLETE = 0.1
-_VALUES_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,5 +141,5 @@ def to_r(formula: str, rate: Floats, assumptions: Assumptions) -> Floats:
 
 def batches(rows: Ints, days: int) -> list[Ints]:
     """``rows`` in groups small enough that memory stays modest on the longest series."""
-    size = max(_VALUES_AT_ONCE // days, 25)
+    size = max(VALUES_AT_ONCE // days, 25)
     return [rows[first : first + size] for first in range(0, len(rows), size)]

@@ -13,12 +13,14 @@ _SURPRISE_TO_POOL = 6.0
 _SURPRISE_TO_END = 8.0
 _SURPRISE_TO_DROP = 11.0
 _NOISE_SIZE = 5.0  # a negative binomial wider than most real reports
-_LONGEST_POOL = 31  # days
-_BRIEF = 14  # days
-_HABIT_ZEROS, _HABIT_REPORTS = 6, 56
+_LONGEST_POOL = 31  # days: no publisher reports less often than monthly
+_BRIEF = 14  # days: a closure, where a longer run of zeros may be an outbreak fading
+_HABIT_ZEROS, _HABIT_REPORTS = 6, 56  # two or three late batches in eight weeks
 _FADE = 0.6  # a day: about the fastest that a real outbreak's reports die away
 MANY = 20  # cases a day. Among fewer, zeros and clusters may well be chance.
 _LONG_SILENCE = 28  # days without a case, after which a small outbreak is taken to have ended
+_RAISED = 1.25  # times its due, for a report to be catching up: more than the usual noise
+_LONGEST_CATCH_UP = 7  # reports: a closure is made up within the week
 
 _MESSAGES = {
     "closed_days": "The zeros on {} look like days without reporting, so the random walk pools "
@@ -38,7 +40,7 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     if zero.all() or not zero.any():
         return series
     closed = _closed_weekdays(series)
-    pooled, outage, pending = np.zeros((3, len(series)), dtype=bool)
+    pooled, outage, pending, catching_up = np.zeros((4, len(series)), dtype=bool)
     positive = np.flatnonzero(~zero)
     runs = true_runs(zero)
     for a, b in runs:
@@ -57,8 +59,10 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
         elif surprise > _SURPRISE_TO_POOL:
             days = series.last[b] - series.first[a] + 1
             brief = days <= _BRIEF
+            spread_over = _catching_up(series, a, b, before) if brief else 0
+            catching_up[b : b + max(spread_over - 1, 0)] = True
             usual = min(before, after) * np.sqrt(days * series.spans[b])
-            caught_up = series.cases[b] > usual and days <= _LONGEST_POOL
+            caught_up = spread_over or (series.cases[b] > usual and days <= _LONGEST_POOL)
             # A source that often holds its reports back for a few days has done so again.
             habit = brief and (pooled & ~closed)[:a][-_HABIT_REPORTS:].sum() >= _HABIT_ZEROS
             if (surprise if brief else if_fading) > _SURPRISE_TO_DROP and not (caught_up or habit):
@@ -68,15 +72,11 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
         else:
             pooled[a:b] = closed[a:b]
     # Opening zeros that keep the rhythm of the next ones belong to the first report.
-    if (
-        zero[0]
-        and len(runs) > 1
-        and np.ptp(np.diff(runs[:2])) == 0
-        and runs[0, 1] + 1 == runs[1, 0]
-    ):
+    in_step = len(runs) > 1 and np.ptp(np.diff(runs[:2])) == 0 and runs[0, 1] + 1 == runs[1, 0]
+    if zero[0] and in_step:
         pooled[: runs[0, 1]] |= pooled[runs[1, 0]]
     notes = _zero_notes(series, pooled, outage, pending)
-    return _pool(series, pooled, outage | pending).noting(*notes)
+    return _pool(series, pooled | catching_up, outage | pending).noting(*notes)
 
 
 def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
@@ -89,6 +89,17 @@ def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
     if not earlier or (earlier < 3 and recent[-1] < MANY):
         return 0.0
     return float(min(3 * recent[-1], 2 * recent.mean()))
+
+
+def _catching_up(series: CaseSeries, first_zero: int, stop: int, rate: float) -> int:
+    """How many raised reports after some zeros make up for them between them, or 0."""
+    following = slice(stop, stop + _LONGEST_CATCH_UP + 1)
+    cases, due = series.cases[following], rate * series.spans[following]
+    count = int(np.argmin(np.r_[cases > _RAISED * due, False]))
+    if not 0 < count <= _LONGEST_CATCH_UP or cases[count - 1] > _RAISED * cases[0]:
+        return 0  # counts that stay up, or go on rising, are the epidemic's
+    made_up = (cases - due)[:count].sum() / (rate * series.spans[first_zero:stop].sum())
+    return count if 0.6 < made_up < 1.5 else 0
 
 
 def _rate(series: CaseSeries, reports: np.ndarray) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.arrays import VALUES_AT_ONCE, Floats, Ints
 from rtbayes.core.delays.estimate import DelayEstimate
 from rtbayes.core.delays.families import HIGHEST, LOWEST, integrated_cdf
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS
@@ -27,7 +27,6 @@ _FINEST = 1 / 96  # days: times are rounded to a quarter of an hour, and no wind
 _MOST_TIMES = 1500  # distinct times at which G is evaluated; beyond that, rounding is coarser
 _MOST_CELLS = 20_000
 _LEAST_PROBABILITY = 1e-9  # of a pair far in the tail, below which differences of G are rounding
-_BLOCK = 1_000_000  # numbers held at once
 _STEP = 1e-3  # of the finite differences for the curvature
 _LEAST_CURVATURE = 0.25
 
@@ -107,7 +106,7 @@ class Likelihood:
         flat = theta.reshape(-1, 2)
         values = np.full(len(flat), -np.inf)
         inside = np.flatnonzero(((flat >= LOWEST) & (flat <= HIGHEST)).all(axis=1))
-        rows = max(_BLOCK // (len(self._cells) + len(self._cuts)), 1)
+        rows = max(VALUES_AT_ONCE // (len(self._cells) + len(self._cuts)), 1)
         for first in range(0, len(inside), rows):
             block = inside[first : first + rows]
             values[block] = self._evaluate(integrated_cdf(family, flat[block], self._times))

@@ -8,7 +8,7 @@ import pytest
 import rtbayes as rb
 from comparisons import outbreak_counts as simulated
 from comparisons.outbreak_counts import ASSUMED
-from rtbayes.bayesian.random_walk.companions.shares import _swings
+from rtbayes.bayesian.random_walk.companions.streams import _swings
 from rtbayes.comparison.streams import with_streams_alone
 
 WALK = rb.RandomWalk(inference="laplace")

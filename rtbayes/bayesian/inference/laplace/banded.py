@@ -170,11 +170,8 @@ class Factor:
             self._inverse[k] = _inverse_root(own)
         self._border = self._forward_days(precision.border[: self._days])
         self._corner = _inverse_root(precision.border[self._days :] - self._border.T @ self._border)
-        diagonals = (
-            np.log(self._inverse.diagonal(axis1=1, axis2=2)),
-            np.log(self._corner.diagonal()),
-        )
-        self.log_determinant = -2 * float(diagonals[0].sum() + diagonals[1].sum())
+        diagonal = np.append(self._inverse.diagonal(axis1=1, axis2=2), self._corner.diagonal())
+        self.log_determinant = -2 * float(np.log(diagonal).sum())
 
     def _forward_days(self, values: Floats) -> Floats:
         solved = values.reshape(*self._inverse.shape[:2], -1).copy()

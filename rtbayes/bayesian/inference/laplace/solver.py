@@ -7,21 +7,86 @@ doi:10.1111/j.1467-9868.2008.00700.x), the mode and a factorial design around it
 Gaussian approximation. Nothing here is random.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg, special
 
+from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.laplace.knots import Knots
-from rtbayes.bayesian.inference.laplace.mixture import Mixture, Node
 from rtbayes.bayesian.inference.laplace.newton import Gaussian, Linearised, climb
 from rtbayes.bayesian.inference.laplace.sites import Update
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.densities import Hypers
 from rtbayes.bayesian.model.likelihoods import DIFFERENCE
-from rtbayes.core.arrays import Floats
+from rtbayes.core.arrays import Floats, Ints
 
 _TOLERANCE = 0.5  # in log density, or in the log of a variance: less hardly moves R
 _MOST_ROUNDS = 20  # of each iteration. Two to eight are usual.
 _RADIUS = 1.1  # of the design, in sds on each axis, as in INLA
+
+
+@dataclass(frozen=True)
+class Node:
+    """Hyperparameters, their log posterior, and the Gaussian given them."""
+
+    hypers: Hypers
+    sites: Floats
+    log_posterior: float
+    offset: Floats
+    log_r_variance: Floats
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """One model's posterior, as weighted nodes around one linearisation, the mode first."""
+
+    at: Linearised
+    nodes: list[Node]
+    weights: Floats
+    log_evidence: float
+    converged: bool
+
+    @cached_property
+    def point(self) -> Floats:
+        """The posterior mean of the unknowns."""
+        return self.at.moved(self.weights @ [node.offset for node in self.nodes])
+
+    @cached_property
+    def hypers(self) -> dict[str, float]:
+        """The posterior means of the hyperparameters."""
+        return {
+            name: float(self.weights @ [node.hypers[name] for node in self.nodes])
+            for name in self.nodes[0].hypers
+        }
+
+    def gaussian(self, node: Node) -> Gaussian:
+        """A node's Gaussian in full, which is too large to keep for every node."""
+        return self.at.solve(node.hypers, node.sites)
+
+    def log_r(self) -> tuple[Floats, Floats]:
+        """The mean and sd of log R, ``[node, day]``."""
+        shifts = self.at.log_r_rows @ np.column_stack([node.offset for node in self.nodes])
+        variances = np.array([node.log_r_variance for node in self.nodes])
+        return self.at.log_r + shifts.T, np.sqrt(variances.clip(min=1e-16))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        shares, points = allotted(self.weights, count), []
+        for node, share in zip(self.nodes, shares, strict=True):
+            if share:
+                normals = rng.standard_normal((len(node.offset), share))
+                noise = self.gaussian(node).factor.back_solve(normals)
+                points.append(self.at.moved(node.offset[:, None] + noise))
+        hypers = {
+            n: np.repeat([node.hypers[n] for node in self.nodes], shares) for n in self.hypers
+        }
+        return Draws(self.at.model, np.concatenate(points), hypers).take(rng.permutation(count))
+
+
+def allotted(weights: Floats, count: int) -> Ints:
+    """Whole numbers in proportion to the weights, which add up to ``count``."""
+    return np.diff(np.round(np.cumsum(weights) * count), prepend=0).astype(int)
 
 
 class Solver:
@@ -85,16 +150,13 @@ class Solver:
             update = self.at.update(gaussian)
             gradient, self.information = self._scoring(gaussian, update)
             step = of_scores(np.linalg.solve(self.information, gradient))
-            if (
-                max(2 * float(step @ self.information @ step), update.mismatch) < _TOLERANCE
-                or not left
-            ):
+            distance = 2 * float(step @ self.information @ step)
+            if max(distance, update.mismatch) < _TOLERANCE or not left:
                 break
             self.scores = (self.scores + step).clip(-7, 7)
             hypers = self.hypers(self.scores)
-            self.sites = self._rescaled(
-                of_sites.towards(self.sites, update), gaussian.hypers, hypers
-            )
+            sites = of_sites.towards(self.sites, update)
+            self.sites = self._rescaled(sites, gaussian.hypers, hypers)
             gaussian = self.at.solve(hypers, self.sites)
         self._height = self._log_posterior(self.scores, gaussian, update)
         return gaussian, update

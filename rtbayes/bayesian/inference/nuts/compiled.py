@@ -17,7 +17,7 @@ from pytensor.graph.basic import equal_computations
 
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.generative import Generative
-from rtbayes.bayesian.inference.laplace.mixture import Mixture
+from rtbayes.bayesian.inference.laplace.solver import Mixture
 from rtbayes.bayesian.inference.pymc_model import build
 from rtbayes.bayesian.inference.variables import first_name
 from rtbayes.core.arrays import Floats

@@ -1,22 +1,38 @@
-"""Other counts of the same infections, made ready to be streams of the model."""
+"""Other counts of the same infections, as streams of the model, and how their shares moved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from scipy import signal
 
-from rtbayes.bayesian.model import Drift, Effect, HalfNormal, Level
+from rtbayes.bayesian.inference.anomalies import sized
+from rtbayes.bayesian.inference.averaging import Averaged
+from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.posterior import FEW_DRAWS
+from rtbayes.bayesian.model import Drift, Effect, HalfNormal, Level, Regression, Stream
+from rtbayes.bayesian.model.backends import NUMPY
 from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.random_walk.outbreaks import LEAST_CASES, LEAST_REPORTS
+from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.companions import OtherCount
 from rtbayes.core.counts.screen import screen
 from rtbayes.core.dates import DAY, spell
+from rtbayes.core.estimate import Band
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 
 _DRIFT = Drift(HalfNormal(0.15))
 """The scale of a share's weekly change is learnt. Its prior is highest at none, and reaches the
 0.2 or so that a fourfold change within one month of a season takes."""
+
+
+_WORTH_TELLING = np.log(1.5)  # a smaller change in a month moves Rt by under 7%
+_SURELY_MORE_THAN = np.log(1.2)  # with 97.5% probability, as the largest of many changes is picked
+_FRINGE = 0.1  # the share of a change at each end that is left outside its dates
+_MOST_TOLD = 3
 
 
 def preprocessed(series: CaseSeries, *, repairing: bool) -> CaseSeries:
@@ -54,9 +70,7 @@ def shares(outbreak: CaseSeries, others: list[OtherCount], whole: CaseSeries) ->
     """The effects on each stream's share of infections, the outbreak's own reports first."""
     names = [whole.quantity, *(other.name for other in others)]
     steady = steady_among(names, whole)
-    effects: list[list[Effect]] = [[]]
-    for other in others:
-        effects.append([_level(outbreak, other.series)])
+    effects: list[list[Effect]] = [[], *([_level(outbreak, other.series)] for other in others)]
     for name, own in zip(names, effects, strict=True):
         if name != steady:
             own.append(_DRIFT)
@@ -72,3 +86,116 @@ def _level(first: CaseSeries, other: CaseSeries) -> Level:
     """A vague prior, centred on the ratio of the two counts so that the solver starts near it."""
     rates = [(series.cases.sum() + 1) / series.spans.sum() for series in (first, other)]
     return Level(float(np.log(rates[1] / rates[0])))
+
+
+def shares(
+    fits: Sequence[Averaged], series: CaseSeries, rng: np.random.Generator
+) -> tuple[dict[str, Band], list[Note], str | None]:
+    """The bands ``share:NAME``, Notes on where they moved, and the name of the steady stream.
+
+    A share is a stream's reports for each report of the steady one, from the same infections.
+    """
+    if not series.streams:
+        return {}, [], None
+    used = {stream.name for fit in fits for stream in fit.model.streams[1:]}
+    names = [series.quantity, *(other.name for other in series.streams if other.name in used)]
+    steady = steady_among(names, series)
+    notes = [
+        Note("stream_unused", f"'{other.name}' has too few reports during the outbreak to be used.")
+        for other in series.streams
+        if other.name not in used
+    ]
+    pieces: dict[str, list[tuple[Days, Floats]]] = {}
+    for fit in fits:
+        for name, dates, logs in _log_shares(fit, series.quantity, steady, rng):
+            pieces.setdefault(name, []).append((dates, logs))
+    bands = {}
+    for name, own in pieces.items():
+        days, draws = zip(*own, strict=True)
+        bands[f"share:{name}"] = Band.from_samples(np.concatenate(days), np.exp(np.hstack(draws)))
+        changes = [change for dates, logs in own for change in _changes(dates, logs)]
+        notes += _disagreement(name, steady, changes)
+    return bands, notes, steady if used else None
+
+
+def _log_shares(
+    fit: Averaged, first: str, steady: str, rng: np.random.Generator
+) -> Iterator[tuple[str, Days, Floats]]:
+    """Each stream's name, the days that it shares with the steady one, and draws on them."""
+    names = [first, *(stream.name for stream in fit.model.streams[1:])]
+    if steady not in names:
+        return
+    sample, anchor = fit.draw(FEW_DRAWS, rng), names.index(steady)
+    logs = [sample.gather(partial(_lasting, fit, position)) for position in range(len(names))]
+    for name, stream, own in zip(names, fit.model.streams, logs, strict=True):
+        both = _covers(stream, fit.dates) & _covers(fit.model.streams[anchor], fit.dates)
+        if name != steady and both.any():
+            yield name, fit.dates[both], (own - logs[anchor])[:, both]
+
+
+def _covers(stream: Stream, dates: Days) -> np.ndarray:
+    return (dates >= stream.series.start[0]) & (dates <= stream.series.end[-1])
+
+
+def _lasting(fit: Averaged, position: int, draws: Draws) -> Floats:
+    """The log of a stream's share, without weekdays, holidays and passing anomalies."""
+    model = draws.model
+    stream, logs = model.streams[position], np.zeros((len(draws), len(model.dates)))
+    unknowns = model.own(stream, model.named(draws.points))
+    for effect in stream.effects:
+        marked = isinstance(effect, Regression) and effect.name == "breaks"
+        if marked or isinstance(effect, Level | Drift):
+            logs += effect(NUMPY, unknowns, model.dates)
+    if position == 0:
+        found = fit.sets[[component.model for component in fit.components].index(model)]
+        for column, anomaly in enumerate(sized(found)):
+            if anomaly.lasting:
+                logs += unknowns["anomalies"][:, [column]] * anomaly.shape(model.dates)
+    return logs
+
+
+def _changes(dates: Days, logs: Floats) -> Iterator[tuple[np.datetime64, np.datetime64, Floats]]:
+    """Each clear rise or fall: its first and last day, and draws of its size."""
+    mean = logs.mean(axis=0)
+    for start, end in _swings(mean):
+        done = (mean[start : end + 1] - mean[start]) / (mean[end] - mean[start])
+        last = start + int(np.argmax(done >= 1 - _FRINGE))
+        first = start + int(np.flatnonzero(done[: last - start] <= _FRINGE)[-1])
+        # Between the averages on either side, as the highest and lowest days would overstate it.
+        size = logs[:, last : end + 1].mean(axis=1) - logs[:, start : first + 1].mean(axis=1)
+        if np.quantile(size * np.sign(size.mean()), 0.025) > _SURELY_MORE_THAN:
+            yield dates[first], dates[last], size
+
+
+def _swings(values: Floats) -> list[tuple[int, int]]:
+    """Stretches between turning points, where a turn that is not worth telling is no turn."""
+    padded = (np.pad(sign * values, 1, constant_values=-np.inf) for sign in (1, -1))
+    turns = [signal.find_peaks(each, prominence=_WORTH_TELLING)[0] - 1 for each in padded]
+    pairs = pairwise(np.union1d(*turns).tolist())
+    return [(a, b) for a, b in pairs if abs(values[b] - values[a]) >= _WORTH_TELLING]
+
+
+def _disagreement(
+    name: str, steady: str, changes: list[tuple[np.datetime64, np.datetime64, Floats]]
+) -> list[Note]:
+    """One Note, with the largest few changes in order of date."""
+    if not changes:
+        return []
+    largest = sorted(changes, key=lambda change: -abs(change[2].mean()))[:_MOST_TOLD]
+    told = []
+    for first, last, size in sorted(largest, key=lambda change: change[0]):
+        rose = size.mean() > 0
+        low, middle, high = np.exp(np.quantile(size if rose else -size, [0.025, 0.5, 0.975]))
+        told.append(
+            f"{'rose' if rose else 'fell'} {middle:.1f}-fold (95%: {low:.1f} to {high:.1f}) from "
+            f"{spell(first)} to {spell(last)}"
+        )
+    more = f", with {len(changes) - len(told)} smaller changes" * (len(changes) > len(told))
+    message = (
+        f"Relative to {steady}, {name} {', and '.join(told)}{more}. Rt takes this for a change in "
+        f"the share of infections counted as {name}, as when testing changes. A change in "
+        "severity, in who is infected or in a delay would look the same, and the counts cannot "
+        f"tell these apart; if it is {name} that kept their share, use --steady."
+    )
+    days = [day for first, last, _ in changes for day in np.arange(first, last + DAY)]
+    return [Note("streams_disagree", message, np.array(days))]
