@@ -72,7 +72,7 @@ def build(
     incomplete = truncation(completeness(whole, assumptions))
     delay = Lag.of(assumptions.delay, first_day=0)
     others = list(streams.within(outbreak, whole, delay))
-    share, *shares = streams.shares(outbreak, others, whole)
+    share, *shares = streams.drifts(outbreak, others, whole)
     name = whole.quantity if any(other.name == "reports" for other in others) else "reports"
     counts = [stream(name, outbreak, delay, priors, incomplete + share)]
     for other, own in zip(others, shares, strict=True):

@@ -89,7 +89,7 @@ class History:
         )
         doubt = np.sqrt(noise**2 + (_HOLIDAY_NOISE * holiday) ** 2 + unsure**2)
         smoothed = filtered(doubt)
-        falling = screen(kept).falling_end(np.ones(kept.days)) if kept.cases.any() else []
+        falling = screen(kept).falling_end(np.ones(kept.days))
         short = _shortfall(np.isin(kept.end, falling), middle, counts / exposure, smoothed)
         wild = (kept.end == kept.end[-1]) & (abs(smoothed.surprise[-1]) > _SURPRISING)
         if short[-1] > _IMPOSSIBLE_FALL:

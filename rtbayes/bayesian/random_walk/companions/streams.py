@@ -66,15 +66,13 @@ def within(outbreak: CaseSeries, whole: CaseSeries, delay: Lag) -> Iterator[Othe
             yield replace(other, series=own.keep(inside))
 
 
-def shares(outbreak: CaseSeries, others: list[OtherCount], whole: CaseSeries) -> list[list[Effect]]:
+def drifts(outbreak: CaseSeries, others: list[OtherCount], whole: CaseSeries) -> list[list[Effect]]:
     """The effects on each stream's share of infections, the outbreak's own reports first."""
     names = [whole.quantity, *(other.name for other in others)]
     steady = steady_among(names, whole)
-    effects: list[list[Effect]] = [[], *([_level(outbreak, other.series)] for other in others)]
-    for name, own in zip(names, effects, strict=True):
-        if name != steady:
-            own.append(_DRIFT)
-    return effects
+    levels: list[list[Effect]] = [[_level(outbreak, other.series)] for other in others]
+    pairs = zip(names, [[], *levels], strict=True)
+    return [level if name == steady else [*level, _DRIFT] for name, level in pairs]
 
 
 def steady_among(names: list[str], whole: CaseSeries) -> str:
