@@ -2,6 +2,8 @@
 
 The epidemics are newly simulated, from a seed that no setting was chosen on. A ratio is the 95%
 interval score without the part over that with it, from day 15 to the last day that has a value.
+With ``RTBAYES_DATA``, the latest Rt of real series is also scored, against the whole model's fit
+of four weeks later.
 """
 
 import argparse
@@ -21,7 +23,7 @@ from comparisons import fresh, suites
 from rtbayes.bayesian import model
 from rtbayes.bayesian.inference import anomalies
 from rtbayes.bayesian.random_walk import fitting, parts
-from rtbayes.core.counts import screen
+from rtbayes.core.counts import screen, zeros
 from rtbayes.core.threads import one_thread
 
 _WALK = rb.RandomWalk(inference="laplace")
@@ -55,6 +57,8 @@ def switches() -> dict[str, AbstractContextManager[Any]]:
         "Reports on unusual days": patch.object(screen, "_OFF_SCHEDULE", 0),
         "Stray reports": patch.object(screen, "_STRAY_RATIO", np.inf),
         "False zeros": patch.object(screen, "without_false_zeros", lambda series: series),
+        "Late batches of zeros": patch.object(zeros, "_HABIT_ZEROS", np.inf),
+        "A catch-up over days": patch.object(zeros, "_catching_up", lambda *_: 0),
         "Smooth walk": _alternative("smooth"),
         "Superspreading": _alternative("superspreading"),
         "Index cases": _alternative("index_cases"),
@@ -75,12 +79,27 @@ def main() -> None:
     kinds = {kind.__name__: fresh.cases(kind, asked.count, asked.seed) for kind in fresh.KINDS}
     kinds["messy"] = suites.fresh("messy", 1, asked.seed)
     whole = _scores(kinds, nullcontext())
-    print(whole.round(3).to_string(), "\n\n| Without | Mean ratio | Highest ratio | In |")
+    print(whole.round(3).to_string(), "\n\n| Without | Mean | Highest | In | Real series |")
+    real = _real_ratio()
     for name, switch in switches().items():
         if name in (asked.names or [name]):
             ratios = _scores(kinds, switch) / whole
             cells = name, f"{ratios.mean():.2f}", f"{ratios.max():.2f}", f"`{ratios.idxmax()}`"
-            print("|", " | ".join(cells), "|", flush=True)
+            print("|", " | ".join([*cells, real(switch)]), "|", flush=True)
+
+
+def _real_ratio() -> Callable[[AbstractContextManager[Any]], str]:
+    if not (folder := suites.reference_folder()):
+        return lambda _: "–"
+    fit = one_thread()(partial(suites.snapshots, folder, _WALK, weeks_apart=4))
+    later = fit()
+    usual = suites.in_hindsight(later, later)["interval score"]
+
+    def ratio(switch: AbstractContextManager[Any]) -> str:
+        with switch:
+            return f"{suites.in_hindsight(fit(), later)['interval score'] / usual:.2f}"
+
+    return ratio
 
 
 def _scores(kinds: dict[str, list[suites.Case]], switch: AbstractContextManager[Any]) -> pd.Series:

@@ -82,7 +82,7 @@ def _from_the_prior(
 ) -> Iterator[tuple[rb.CaseSeries, Floats, list[int]]]:
     generation, delay = _ASSUMPTIONS.generation_weights, _ASSUMPTIONS.delay_weights
     while True:
-        kind = rng.choice(["sudden", "smooth", "superspreading"])
+        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 1, 0.7]) / 2.7)
         growth = rng.normal(0, _PRIORS.first_r / _ASSUMPTIONS.generation_mean)
         steps = _sudden_steps(rng) if kind == "sudden" else _smooth_steps(rng)
         r = growth_to_r(growth, generation) * np.exp(np.cumsum(np.r_[0, steps]).clip(-20, 20))
@@ -117,16 +117,13 @@ def _sudden_steps(rng: np.random.Generator) -> Floats:
 
 
 def _smooth_steps(rng: np.random.Generator) -> Floats:
-    rho, alpha = 0.96 + 0.039 * rng.beta(0.5, 0.5), 0.95
+    rho, alpha = 0.98 + 0.019 * rng.beta(0.5, 0.5), 0.95
     steps = rng.normal(size=_DAYS - 1)
     steps[1] = rho * steps[0] + np.sqrt(1 - rho**2) * steps[1]
     for day in range(2, len(steps)):
         steps[day] *= np.sqrt((1 - rho**2) * (1 - alpha**2))
         steps[day] += rho * (1 + alpha) * steps[day - 1] - alpha * steps[day - 2]
-    steps *= 2 * _PRIORS.step * np.exp(0.7 * rng.normal())
-    late = round(_ASSUMPTIONS.delay_mean)
-    steps[-late:] += rng.normal(0, 12 * _PRIORS.step, late)
-    return steps
+    return steps * 2 * _PRIORS.step * np.exp(0.7 * rng.normal())
 
 
 def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, list[int]]:
@@ -134,12 +131,10 @@ def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, lis
     logs, day = rng.normal(0, _PRIORS.weekday, (1, 7)).repeat(_DAYS, axis=0), np.arange(_DAYS)
     knots, angle = rng.normal(0, rng.lognormal(np.log(0.03), 1.1), _DAYS), day % 4 * np.pi / 8
     faults = knots[day // 4] * np.cos(angle) + knots[day // 4 + 1] * np.sin(angle)
-    backlogs, dips, shifts, changes = (
-        np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist()
-        for days in (200, 150, 700, 500)
+    dips, shifts, changes = (
+        np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist() for days in (150, 700, 500)
     )
     ends = [_DAYS - int(rng.integers(1, 4))] if faulty and rng.random() < 0.1 else []
-    faults[backlogs] += rng.normal(0.8, 0.6, len(backlogs))
     for first in dips:
         faults[first : first + min(rng.geometric(1 / 8), 21)] += rng.normal(-0.8, 0.5)
     for first in shifts:
@@ -150,4 +145,4 @@ def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, lis
         faults[first:] += rng.normal(-1, 0.8) * ((day[first:] - first + 1) / (_DAYS - first)) ** 2
     patterns = np.exp(logs) / np.exp(logs).mean(axis=1, keepdims=True)
     share = patterns[day, weekday(_DATES)] * np.exp(faults)
-    return share, backlogs + dips + shifts + changes + ends
+    return share, dips + shifts + changes + ends

@@ -128,3 +128,37 @@ def in_real_time(cases: list[Case], method: rb.Estimator) -> tuple[float, int]:
             held.append(latest.lower <= case.true_rt[str(latest.date)] <= latest.upper)
             ages.append((end.item() - latest.date).days)
     return float(np.mean(held)), max(ages)
+
+
+type Snapshots = dict[tuple[str, pd.Timestamp], rb.Estimate]
+
+
+def snapshots(folder: Path, method: rb.Estimator, weeks_apart: int = 1) -> Snapshots:
+    """Fits of European countries' last 16 weeks of COVID-19 cases, as they stood on each date."""
+    assumptions, fits = rb.Assumptions("gamma:mean=3.6,sd=3.1", "gamma:mean=8,sd=4"), {}
+    for region, counts in pd.read_csv(folder / "hubs/forecast/cases.csv.gz").groupby("region"):
+        country, as_of = str(region).split()
+        if (day := pd.Timestamp(as_of)).toordinal() // 7 % weeks_apart == 0:
+            series = rb.read(counts[["date", "new_cases"]].tail(112))
+            fits[country, day] = replace(method.fit(series, assumptions, seed=1), fitted=None)
+    return fits
+
+
+def in_hindsight(fits: Snapshots, later: Snapshots) -> pd.Series:
+    """Each latest Rt, against the same day's in the fit of four weeks ``later``."""
+    rows = []
+    for (country, day), fit in fits.items():
+        if (latest := fit.latest()) and (then := later.get((country, day + pd.Timedelta(weeks=4)))):
+            value = then.on(np.array([latest.date], "datetime64[D]"))[0]
+            rows.append(
+                {
+                    "held": latest.lower <= value <= latest.upper,
+                    "revision": abs(latest.mean - value),
+                    "interval score": scoringrules.interval_score(
+                        value, latest.lower, latest.upper, 0.05
+                    ),
+                    "over 12 days old": (day.date() - latest.date).days > 12,
+                    "do_not_quote": latest.status == "do_not_quote",
+                }
+            )
+    return pd.DataFrame(rows).astype(float).mean()

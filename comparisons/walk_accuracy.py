@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import scoringrules
 
 import rtbayes as rb
 from comparisons import suites
@@ -84,30 +82,8 @@ def _survey() -> None:
 
 
 def _hindsight() -> None:
-    """Each country's latest Rt as the data stood, against the same day's four weeks later."""
-    assumptions = rb.Assumptions("gamma:mean=3.6,sd=3.1", delay="gamma:mean=8,sd=4")
-    fits, rows = {}, []
-    for region, counts in pd.read_csv(_data() / "hubs/forecast/cases.csv.gz").groupby("region"):
-        country, as_of = str(region).split()
-        estimate = _WALK.fit(rb.read(counts[["date", "new_cases"]].tail(112)), assumptions, seed=1)
-        means = pd.Series(estimate.mean, estimate.dates)
-        fits[country, pd.Timestamp(as_of)] = estimate.latest(), means
-    for (country, day), (latest, _) in fits.items():
-        if latest and (later := fits.get((country, day + pd.Timedelta(weeks=4)))):
-            then, age = later[1][str(latest.date)], (day.date() - latest.date).days
-            rows.append(
-                {
-                    "held": latest.lower <= then <= latest.upper,
-                    "revision": abs(latest.mean - then),
-                    "interval score": scoringrules.interval_score(
-                        then, latest.lower, latest.upper, 0.05
-                    ),
-                    "age": age,
-                    "over 12 days old": age > 12,
-                    "do_not_quote": latest.status == "do_not_quote",
-                }
-            )
-    print(pd.DataFrame(rows).astype(float).mean().round(3).to_string())
+    fits = suites.snapshots(_data(), _WALK)
+    print(suites.in_hindsight(fits, fits).round(3).to_string())
 
 
 def _cost() -> None:

@@ -48,8 +48,7 @@ class RandomWalk(Priors):
         I[t] = R[t] · Σₖ w[k] · (I[t-k] + imported[t-k])
         report ~ NegativeBinomial(Σ over its days of weekday[t] · Σₖ p[k] · I[t-k], dispersion)
 
-    The step scale σ and the momentum ρ are learnt, so the same model follows sudden changes
-    (ρ near 0) and smooth trends (ρ near 1). It is averaged by evidence with a smoother walk, with
+    This walk follows sudden changes. It is averaged by evidence with a smooth walk, with
     superspreading and with a start from index cases, and over the likely reporting anomalies. The
     priors are settings too: see :class:`Priors`.
 
