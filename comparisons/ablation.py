@@ -63,6 +63,7 @@ def switches() -> dict[str, AbstractContextManager[Any]]:
         "Superspreading": _alternative("superspreading"),
         "Index cases": _alternative("index_cases"),
         "Index cases, smooth": _alternative("index_cases", "smooth"),
+        "Backlogs": _anomaly("backlog"),
         "Dips": _anomaly("dip"),
         "Level shifts": _anomaly("level_shift"),
         "Incomplete ends": _anomaly("incomplete_end"),

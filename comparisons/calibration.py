@@ -131,10 +131,12 @@ def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, lis
     logs, day = rng.normal(0, _PRIORS.weekday, (1, 7)).repeat(_DAYS, axis=0), np.arange(_DAYS)
     knots, angle = rng.normal(0, rng.lognormal(np.log(0.03), 1.1), _DAYS), day % 4 * np.pi / 8
     faults = knots[day // 4] * np.cos(angle) + knots[day // 4 + 1] * np.sin(angle)
-    dips, shifts, changes = (
-        np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist() for days in (150, 700, 500)
+    backlogs, dips, shifts, changes = (
+        np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist()
+        for days in (200, 150, 700, 500)
     )
     ends = [_DAYS - int(rng.integers(1, 4))] if faulty and rng.random() < 0.1 else []
+    faults[backlogs] += rng.normal(0.8, 0.6, len(backlogs))
     for first in dips:
         faults[first : first + min(rng.geometric(1 / 8), 21)] += rng.normal(-0.8, 0.5)
     for first in shifts:
@@ -145,4 +147,4 @@ def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, lis
         faults[first:] += rng.normal(-1, 0.8) * ((day[first:] - first + 1) / (_DAYS - first)) ** 2
     patterns = np.exp(logs) / np.exp(logs).mean(axis=1, keepdims=True)
     share = patterns[day, weekday(_DATES)] * np.exp(faults)
-    return share, dips + shifts + changes + ends
+    return share, backlogs + dips + shifts + changes + ends

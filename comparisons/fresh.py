@@ -127,6 +127,11 @@ def dip(rng: Rng) -> Case:
     return Epidemic(_wave(rng), 500).case(rng, share, 0.03)
 
 
+def weekly_backlog(rng: Rng) -> Case:
+    share = _factor(140, 7 * int(rng.integers(4, 20)), 7, rng.uniform(1.6, 3))
+    return Epidemic(_wave(rng, 140), 3000).case(rng, share, 0.05).in_weeks()
+
+
 def testing_step(rng: Rng) -> Case:
     share = _factor(110, _one_of(rng, 55, 98), 110, _one_of(rng, 0.5, 2))
     return Epidemic(_wave(rng), 900).case(rng, share, 0.03)
@@ -211,6 +216,7 @@ KINDS: tuple[Callable[[Rng], Case], ...] = (
     *(wave, lockdown, town, late_change, weekly, few_reports),
     *(dip, testing_step, weekday_change, incomplete_end, unsteady, erratic),
     *(superspreading, superspreading_onsets, slow_outbreak, small_outbreak, swings),
+    weekly_backlog,
 )
 
 

@@ -23,6 +23,7 @@ from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.series import CaseSeries
 
 _DAILY_RATES = {
+    "backlog": 1 / 200,
     "dip": 1 / 150,
     "level_shift": 1 / 700,
     "weekday_change": 1 / 500,
@@ -192,6 +193,10 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     first, stop = first[kept], stop[kept]
     factors = stretches("dip", first, stop)
     yield Candidates("dip", series.start[first], last[kept], prior[kept], factors)
+
+    first, prior = np.arange(1, count), _DAILY_RATES["backlog"] * series.spans[1:]
+    factors = stretches("backlog", first, first + 1)
+    yield Candidates("backlog", series.start[1:], series.end[1:], prior, factors)
 
     marked = np.searchsorted(series.end, as_days(series.breaks))
     first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
 from scipy import special
 
 from rtbayes.bayesian.inference.anomalies import Fits, with_anomalies
@@ -38,11 +39,13 @@ class Averaged(Posterior):
         alternatives: For each component, the names of its alternative.
         sets: For each component, the anomalies in its model.
         anomalies: Each that was weighed, with its probability.
+        unrepaired: log R by day with no anomaly allowed for.
     """
 
     alternatives: Sequence[tuple[str, ...]]
     sets: Sequence[frozenset[Anomaly]]
     anomalies: Sequence[Anomaly]
+    unrepaired: np.ndarray
 
     def probability(self, name: str) -> float:
         named = zip(self.components, self.alternatives, strict=True)
@@ -101,7 +104,7 @@ def averaged(
         if 0 < sum(having := [anomaly in own for own in sets]) < len(sets):
             found[index] = replace(anomaly, probability=float(weights @ having))
     components = list(map(Component, weights.tolist(), mixtures))
-    return Averaged(components, names, sets, found)
+    return Averaged(components, names, sets, found, plain[base].at.log_r)
 
 
 def _sets(found: list[Anomaly]) -> Iterator[tuple[float, frozenset[Anomaly]]]:

@@ -109,9 +109,8 @@ class Draws:
     def until(self, last: np.datetime64, rng: np.random.Generator, **options: Any) -> Course:
         """The course up to a day, which may be past the model's last. See ``carried_on``."""
         days = int((last - self.model.dates[-1]).astype(int))
-        return (
-            carried_on(self.course, self.hypers, days, rng, **options) if days > 0 else self.course
-        )
+        course = self.course
+        return carried_on(course, self.hypers, days, rng, **options) if days > 0 else course
 
     def predict(
         self, stream: str | None, start: Days, end: Days, rng: np.random.Generator, **options: Any

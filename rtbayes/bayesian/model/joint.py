@@ -136,9 +136,8 @@ class Model:
         found = []
         for s in self.streams:
             names = (f"{self.prefix(s)}dispersion",) if s.likelihood.dispersed else ()
-            found.append(
-                Reports(s.likelihood, s.series.cases, s.series.spans, names, s.extra_dispersion)
-            )
+            reports = s.series.cases, s.series.spans
+            found.append(Reports(s.likelihood, *reports, names, s.extra_dispersion))
         return found
 
     @cached_property

@@ -60,14 +60,16 @@ class Fitter:
             return []
         found = list(screen(self.series).anomalies(self.assumptions.completeness(self.series.days)))
         change, margin = np.full(len(rt.dates), np.nan), reach(self.assumptions)
+        for fit in fits:
+            dates, log_r = fit.dates, fit.unrepaired
+            screened = any(fit.dates[0] <= one.first <= fit.dates[-1] + 7 * DAY for one in found)
+            if screened and (published := guarded(Solver, self._as_published(fit))):
+                dates, log_r = published.model.dates, published.at.log_r
+            days = np.searchsorted(rt.dates, dates)
+            change[days] = rt.mean[days] - np.exp(log_r.clip(max=10))
         for anomaly in (one for fit in fits for one in fit.anomalies):
             if anomaly.probability >= (0.2 if anomaly.last > rt.dates[-1] - margin else 0.5):
                 found.append(anomaly)
-        for fit in fits:
-            near = any(fit.dates[0] <= one.first <= fit.dates[-1] + 7 * DAY for one in found)
-            if near and (published := guarded(Solver, self._as_published(fit))):
-                days = np.searchsorted(rt.dates, published.model.dates)
-                change[days] = rt.mean[days] - np.exp(published.at.log_r.clip(max=10))
 
         def with_effect(one: Anomaly) -> Anomaly:
             near = change[(rt.dates >= one.first - margin) & (rt.dates <= one.last + margin)]

@@ -15,6 +15,7 @@ from rtbayes.core.wording import chance
 type Kind = Literal["backlog", "dip", "level_shift", "incomplete_end", "weekday_change"]
 
 SIZES: dict[Kind, tuple[float, float]] = {
+    "backlog": (0.8, 0.6),
     "dip": (-0.8, 0.5),
     "level_shift": (0.0, 0.7),
     "incomplete_end": (-1.0, 0.8),

@@ -118,9 +118,8 @@ class Screen:
         series, variance = self.pooled, self._spells[0].copy()
         # A report that covers other weekdays than in the two weeks before may hold other days.
         spans = dict(zip(series.last.tolist(), series.spans.tolist(), strict=True))
-        odd = np.array(
-            [n not in map(spans.get, (d - 7, d - 14)) and d > 14 for d, n in spans.items()]
-        )
+        odd = np.array([n not in map(spans.get, (d - 7, d - 14)) for d, n in spans.items()])
+        odd &= series.last > 14
         variance += _OFF_SCHEDULE**2 * odd * (odd.mean() < 1 / 4)
         return np.sqrt(variance * series.spans)[np.searchsorted(series.end, reports.end)]
 
