@@ -82,7 +82,7 @@ def _from_the_prior(
 ) -> Iterator[tuple[rb.CaseSeries, Floats, list[int]]]:
     generation, delay = _ASSUMPTIONS.generation_weights, _ASSUMPTIONS.delay_weights
     while True:
-        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 1, 0.7]) / 2.7)
+        kind = rng.choice(["sudden", "smooth", "superspreading"], p=np.array([1, 2, 1.5]) / 4.5)
         growth = rng.normal(0, _PRIORS.first_r / _ASSUMPTIONS.generation_mean)
         steps = _sudden_steps(rng) if kind == "sudden" else _smooth_steps(rng)
         r = growth_to_r(growth, generation) * np.exp(np.cumsum(np.r_[0, steps]).clip(-20, 20))

@@ -60,9 +60,9 @@ def test_calls_keep_their_meaning():
         path: breaches(then, snapshot.parameters(pkgutil.resolve_name(path)))
         for path, then in RELEASED["calls"].items()
     }
-    # NUTS starts from fewer draws, and goes on until its checks pass: see docs/upgrading.md.
+    # Each of these defaults has its step in docs/upgrading.md.
     changed = {path: names for path, names in found.items() if names}
-    assert changed == {"rtbayes:RandomWalk": ["draws"]}
+    assert changed == {"rtbayes:RandomWalk": ["tails", "momentum", "draws"]}
 
 
 def test_classes_keep_their_documented_members():

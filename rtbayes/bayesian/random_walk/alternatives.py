@@ -52,13 +52,13 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
     series, found = model.stream().series, []
     # An epidemic so slow that it needs no daily steps has no waves of a month.
     if waves := priors.momentum and series.days >= _LEAST_DAYS and days_between_knots(model) == 1:
-        found.append(Alternative((SMOOTH,), 1, partial(smooth, priors)))
+        found.append(Alternative((SMOOTH,), 2, partial(smooth, priors)))
         if priors.luck and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
             name = SMOOTH if priors.offspring_dispersion else SUPERSPREADING
-            found.append(Alternative((name,), 0.7, partial(_clustered, priors)))
+            found.append(Alternative((name,), 1.5, partial(_clustered, priors)))
     if model.timeline.first_rate < MANY and series.cases[0] > 0:
         seeded = partial(_from_index_cases, priors)
-        found.append(Alternative((INDEX_CASES,), 0.8, seeded))
+        found.append(Alternative((INDEX_CASES,), 1, seeded))
         if waves:
-            found.append(Alternative((INDEX_CASES, SMOOTH), 1.6, partial(seeded, waves=True)))
+            found.append(Alternative((INDEX_CASES, SMOOTH), 3, partial(seeded, waves=True)))
     return found

@@ -30,9 +30,9 @@ class Priors:
 
     step: float = 0.01
     step_spread: float = 1.0
-    tails: float = 2.0
+    tails: float = 1.5
     leap: float = 1.0
-    momentum: float = 0.3
+    momentum: float = 0.6
     dispersion: float = 0.4
     weekday: float = 0.4
     first_r: float = 0.7

@@ -9,7 +9,7 @@ from rtbayes.bayesian.inference.laplace.banded import Factor, Layout
 from rtbayes.bayesian.inference.laplace.sites import update
 from rtbayes.bayesian.model import Steps
 from rtbayes.bayesian.model.backends import NUMPY
-from rtbayes.bayesian.model.duals import Jacobian
+from rtbayes.bayesian.model.duals import Dual, Jacobian
 
 
 def jacobian(dense):
@@ -25,8 +25,8 @@ def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns()
     matrix = np.vstack([rng.normal(size=touched.shape) * touched, np.eye(len(days))])
     weights = rng.random(len(matrix)) + 0.5
     layout = Layout(days, {"rows": jacobian(matrix)})
-    rows = layout.rows(jacobian(matrix))
-    factor = Factor(rows.gram(weights) + layout.padding())
+    (rows,) = layout.rows(Dual(weights, jacobian(matrix)))
+    factor = Factor(layout.padded(rows.gram(weights)))
     precision = matrix.T @ (weights[:, None] * matrix)
     covariance, own = np.linalg.inv(precision), np.ix_(layout.position, layout.position)
     assert layout.count > 2

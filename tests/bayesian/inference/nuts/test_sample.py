@@ -224,7 +224,8 @@ def in_a_new_process(code, **environment):
 
 @pytest.mark.slow
 def test_tomorrows_run_finds_the_compiled_code_on_disk():
-    function_of(plain(42))
+    series = rb.CaseSeries.from_counts(range(50, 50 + 42))
+    function_of(rb.RandomWalk(inference="laplace").fit(series, "gamma:mean=5,sd=2").fitted[0].model)
     code = """
 import rtbayes as rb
 from rtbayes.bayesian.inference.nuts.compiled import Compiled
