@@ -19,7 +19,7 @@ from rtbayes.bayesian.inference.posterior import Component, Posterior, cannot_fi
 from rtbayes.bayesian.model import Model
 from rtbayes.core.counts.anomaly import Anomaly
 
-_LEAST_WEIGHT = 0.02  # of a model that is kept: less would not reach into a 95% interval
+_LEAST_WEIGHT = 0.05  # of a model that is kept, as Madigan and Raftery have it
 
 
 @dataclass(frozen=True)
