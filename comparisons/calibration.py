@@ -136,7 +136,8 @@ def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, lis
         for days in (200, 150, 700, 500)
     )
     ends = [_DAYS - int(rng.integers(1, 4))] if faulty and rng.random() < 0.1 else []
-    faults[backlogs] += rng.normal(0.8, 0.6, len(backlogs))
+    for first in backlogs:
+        faults[first : first + min(rng.geometric(1 / 2), 3)] += rng.normal(0.8, 0.6)
     for first in dips:
         faults[first : first + min(rng.geometric(1 / 8), 21)] += rng.normal(-0.8, 0.5)
     for first in shifts:

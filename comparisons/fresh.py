@@ -132,6 +132,13 @@ def weekly_backlog(rng: Rng) -> Case:
     return Epidemic(_wave(rng, 140), 3000).case(rng, share, 0.05).in_weeks()
 
 
+def catch_up(rng: Rng) -> Case:
+    """A week's dip, which the next three days make up for."""
+    first = _one_of(rng, 60, 96)
+    share = _factor(110, first, 7, 0.5) * _factor(110, first + 7, 3, 2.2)
+    return Epidemic(_wave(rng), 2000).case(rng, share, 0.05)
+
+
 def testing_step(rng: Rng) -> Case:
     share = _factor(110, _one_of(rng, 55, 98), 110, _one_of(rng, 0.5, 2))
     return Epidemic(_wave(rng), 900).case(rng, share, 0.03)
@@ -216,7 +223,7 @@ KINDS: tuple[Callable[[Rng], Case], ...] = (
     *(wave, lockdown, town, late_change, weekly, few_reports),
     *(dip, testing_step, weekday_change, incomplete_end, unsteady, erratic),
     *(superspreading, superspreading_onsets, slow_outbreak, small_outbreak, swings),
-    weekly_backlog,
+    *(weekly_backlog, catch_up),
 )
 
 

@@ -194,9 +194,12 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     factors = stretches("dip", first, stop)
     yield Candidates("dip", series.start[first], last[kept], prior[kept], factors)
 
-    first, prior = np.arange(1, count), _DAILY_RATES["backlog"] * series.spans[1:]
-    factors = stretches("backlog", first, first + 1)
-    yield Candidates("backlog", series.start[1:], series.end[1:], prior, factors)
+    # A backlog takes a day or a few to clear, each further one half as likely.
+    brief = series.last - series.first[:, None] < np.maximum(series.spans, _NEAR)[:, None]
+    first, last = np.nonzero(np.triu(brief) & (series.first[:, None] > 0))
+    prior = _DAILY_RATES["backlog"] * series.spans[first] / 2 ** (last - first + series.is_daily)
+    factors = stretches("backlog", first, last + 1)
+    yield Candidates("backlog", series.start[first], series.end[last], prior, factors)
 
     marked = np.searchsorted(series.end, as_days(series.breaks))
     first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]

@@ -105,12 +105,13 @@ def test_the_last_weekly_reports_may_be_incomplete(complete):
     assert estimate.latest().lower < 1 < estimate.latest().upper
 
 
-def test_a_smooth_past_does_not_rule_out_a_change_that_has_yet_to_show():
+def test_a_smooth_past_says_less_of_the_days_that_have_yet_to_show():
     series = rb.simulate("waves", DELAYED, days=90, cases=2000, noise=0.05, seed=1)[0].series
     estimate = WALK.fit(series, DELAYED, seed=0)
-    lower, upper = estimate.bounds()
+    width = np.diff(estimate.bounds(), axis=0)[0]
     assert estimate.diagnostics["alternatives"]["smooth"] > 0.8
-    assert upper[-2] / estimate.mean[-2] > 1.4 > 1.15 > upper[-10] / lower[-10]
+    assert width[-2] > 2 * width[-10]
+    assert estimate.flagged("mostly_prior")[-2]
 
 
 def test_superspreading_is_covered_when_k_is_given_and_noticed_when_it_is_not():
