@@ -129,8 +129,8 @@ def _smooth_steps(rng: np.random.Generator) -> Floats:
 def _share_reported(faulty: bool, rng: np.random.Generator) -> tuple[Floats, list[int]]:
     """Each day's factor, and the days on which anomalies start."""
     logs, day = rng.normal(0, _PRIORS.weekday, (1, 7)).repeat(_DAYS, axis=0), np.arange(_DAYS)
-    knots, angle = rng.normal(0, rng.lognormal(np.log(0.03), 1.1), _DAYS), day % 4 * np.pi / 8
-    faults = knots[day // 4] * np.cos(angle) + knots[day // 4 + 1] * np.sin(angle)
+    knots, angle = rng.normal(0, rng.lognormal(np.log(0.03), 1.1), _DAYS), day % 5 * np.pi / 10
+    faults = knots[day // 5] * np.cos(angle) + knots[day // 5 + 1] * np.sin(angle)
     backlogs, dips, shifts, changes = (
         np.flatnonzero(faulty & (rng.random(_DAYS) < 1 / days)).tolist()
         for days in (200, 150, 700, 500)

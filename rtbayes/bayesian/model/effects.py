@@ -115,7 +115,7 @@ class Fluctuation:
     """
 
     scale: Hyperprior = LogNormal(0.03, 1.1)  # noqa: RUF009 (frozen)
-    every: int = 4
+    every: int = 5
 
     def unknowns(self, dates: Days) -> list[Unknown]:
         days = np.arange(-self.every, len(dates), self.every).clip(min=0)
