@@ -10,7 +10,7 @@ from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.wording import chance
 
-DECLARED_AT = 0.95
+DECLARED_AT = 0.95  # the usual level of confidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from rtbayes.core.flags import for_caller
 
-MAX_FILE_BYTES = 1_000_000_000
-MAX_SERIES_DAYS = 20_000
-MAX_DISTRIBUTION_DAYS = 365
-MAX_COUNT = 1e12
+MAX_FILE_BYTES = 1_000_000_000  # what a laptop's memory can hold as a table
+MAX_SERIES_DAYS = 20_000  # 55 years: more is a mistyped date
+MAX_DISTRIBUTION_DAYS = 365  # the cost of a fit grows with its square
+MAX_COUNT = 1e12  # a hundred times the world's population
 
 
 class InputError(ValueError):

@@ -17,7 +17,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import Totals
 from rtbayes.core.triangle import Completeness
 
-DRAWS = 1000
+DRAWS = 1000  # ten lie beyond the hubs' outermost quantiles
 _CODES = ("nowcast", "not_nowcast", "short_triangle")
 _NOTABLE = 0.05
 """Days whose counts are expected to change by more than this share are flagged."""

@@ -11,7 +11,7 @@ from rtbayes.core.observation import span_sums
 from rtbayes.core.renewal import growth_to_r, infectiousness
 from rtbayes.core.series import CaseSeries
 
-_ROUNDS = 10
+_ROUNDS = 10  # EpiEstim's default
 _RATES = np.linspace(-0.5, 0.5, 401)
 
 

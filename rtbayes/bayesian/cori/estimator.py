@@ -21,7 +21,7 @@ from rtbayes.core.uncertainty import GammaDays, Uncertainty
 
 # Infectiousness in a window, in cases. With less than the first there is no estimate.
 _LEAST_SOURCES = 0.5
-_FEW_SOURCES = 2.0
+_FEW_SOURCES = 2.0  # with less, the value is mostly the prior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,13 +14,13 @@ from scipy import fft, special
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.renewal import lagged_sum
 
-STEP = 0.01
+STEP = 0.01  # of R, as in Systrom's notebook
 R = np.arange(1201) / 100
 SIGMAS = np.arange(1, 21) / 20
 
 # A share below exp(-_DEAD) is dropped. The product of two that are kept is still a normal float.
 _DEAD = 345.0
-_SURPRISE = 230.0
+_SURPRISE = 230.0  # in logs: a count this unlikely needs the dropped shares, and is redone in logs
 
 
 def informative(counts: Floats) -> Bools:

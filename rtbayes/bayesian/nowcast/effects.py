@@ -13,7 +13,7 @@ from rtbayes.bayesian.nowcast.fit import Effect
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.development import Development
 
-_DELAY_KNOTS = 5
+_DELAY_KNOTS = 5  # over log delay: enough for short and long delays to drift apart
 _DELAY_MEMORY = 1.5
 """On the scale of log delay: what slows the reports of one delay also slows those near it."""
 _WEEKDAY_GAP, _WEEKDAY_MEMORY = 28, 500

@@ -30,8 +30,8 @@ from rtbayes.core.series import CaseSeries
 if TYPE_CHECKING:
     import pymc as pm
 
-_AUTO_NUTS_DAYS = 250
-_MOST_FORECAST_DAYS = 90
+_AUTO_NUTS_DAYS = 250  # a longer series takes NUTS minutes
+_MOST_FORECAST_DAYS = 90  # by then a forecast holds nothing of the data
 
 
 class _TooFewCases(Declined):

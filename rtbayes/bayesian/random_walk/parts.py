@@ -39,8 +39,8 @@ _LEAST_SHARE = np.exp(-LARGEST_LOG)  # stands in for a completeness of zero, whi
 # On a holiday reports are typically a half lower, and a little higher the day after. How much
 # differs from one holiday to the next, so those reports count for less.
 _HOLIDAY = Normal(np.array([0.7, 0.4]), np.array([-0.5, 0.0]))
-_HOLIDAY_DISPERSION = 0.35
-_DAYS_TO_CATCH_UP = 2
+_HOLIDAY_DISPERSION = 0.35  # half of the prior sd of their common effect
+_DAYS_TO_CATCH_UP = 2  # after a holiday, on which reports are erratic too
 
 
 def build(

@@ -18,7 +18,7 @@ from rtbayes.core.observation import span_sums
 from rtbayes.core.renewal import growth_to_r, lagged_sum
 from rtbayes.core.series import CaseSeries
 
-_LEAST_COMPLETE = 0.1
+_LEAST_COMPLETE = 0.1  # a report with less of its cases in says nothing yet
 
 
 @dataclass(frozen=True, eq=False)

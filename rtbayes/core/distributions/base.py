@@ -11,8 +11,8 @@ from rtbayes.core.arrays import Floats
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError
 
 MOST_VARIANTS = 27  # nine means by three standard deviations
-_NEGLIGIBLE_TAIL = 1e-8
-_TAIL_ALLOWED_PAST_LIMIT = 1e-3
+_NEGLIGIBLE_TAIL = 1e-8  # too little to move a mean
+_TAIL_ALLOWED_PAST_LIMIT = 1e-3  # a log-normal has some weight at any length
 
 type Variants = list[tuple[float, Distribution]]
 

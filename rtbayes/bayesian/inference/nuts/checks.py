@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats
 
-CHAINS = 4
+CHAINS = 4  # this and the next two are from Vehtari et al. (2021), doi:10.1214/20-BA1221
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 """A hundred effective draws in each chain, below which R-hat and ESS are themselves unreliable."""
