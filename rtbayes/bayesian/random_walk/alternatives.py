@@ -54,8 +54,9 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
     if waves := priors.momentum and series.days >= _LEAST_DAYS and days_between_knots(model) == 1:
         found.append(Alternative((SMOOTH,), 2, partial(smooth, priors)))
         if priors.luck and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
-            name = SMOOTH if priors.offspring_dispersion else SUPERSPREADING
-            found.append(Alternative((name,), 1.5, partial(_clustered, priors)))
+            # Whoever gives k expects its effect to show in the counts.
+            name, odds = (SMOOTH, 15) if priors.offspring_dispersion else (SUPERSPREADING, 1.5)
+            found.append(Alternative((name,), odds, partial(_clustered, priors)))
     if model.timeline.first_rate < MANY and series.cases[0] > 0:
         seeded = partial(_from_index_cases, priors)
         found.append(Alternative((INDEX_CASES,), 1, seeded))
