@@ -60,7 +60,7 @@ def main() -> None:
             axes.axhspan(*stats.binom.interval(0.95, len(known), 1 / _BINS), color=RULE)
             axes.stairs(tally, edges, color=MUTED, linewidth=2, baseline=None, zorder=3)
             tidy(axes, f"{name}, R on day {day}", x="rank of the truth", y="simulations")
-            axes.set_ylim(0, 2.2 * len(known) / _BINS)
+            axes.set_ylim(0, max(2.2 * len(known) / _BINS, 1.1 * tally.max()))
     save(figure, "calibration")
 
 

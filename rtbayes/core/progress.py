@@ -62,6 +62,6 @@ def step(description: str, total: int | None = None) -> Iterator[Callable[[int],
         return
     task = display.add_task(description, total=total)
     try:
-        yield lambda done: display.update(task, completed=done)
+        yield lambda done: display.update(task, completed=min(done, total or done))
     finally:
         display.remove_task(task)
