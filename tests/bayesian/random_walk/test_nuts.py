@@ -11,7 +11,7 @@ from scipy import stats
 
 import rtbayes as rb
 from rtbayes.bayesian.inference import estimate as estimates
-from rtbayes.bayesian.inference.nuts import Checks
+from rtbayes.bayesian.inference.nuts import Checks, nuts
 from rtbayes.bayesian.random_walk import estimator
 
 MURRELLS = rb.Assumptions("sir:mean=7", "murrell")
@@ -113,7 +113,7 @@ def test_the_pymc_model_has_its_free_variables_in_the_tree(epidemic, quick):
 
 @pytest.mark.slow
 def test_a_plain_pm_sample_passes_the_checks_with_a_term_of_ones_own():
-    """The answer is the estimator's own draws, weighted by that term. The manual has this model."""
+    """The answer is draws of the model without it, weighted by it. The manual has this model."""
     series = rb.read(rb.example("cases"), region="North")
     assumptions = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2")
     with LAPLACE.model(series, assumptions) as model:
@@ -123,7 +123,7 @@ def test_a_plain_pm_sample_passes_the_checks_with_a_term_of_ones_own():
     assert Checks.of(rt, int(trace["sample_stats"]["diverging"].sum())).passed
 
     likeliest = LAPLACE.fit(series, assumptions).fitted[0].components[0]
-    before = likeliest.draw(20_000, np.random.default_rng(0))["rt"]
+    before = nuts(likeliest.model, draws=1000, seed=0).components[0].sampled["rt"]
     after = np.average(before, axis=0, weights=stats.norm.pdf(0.9, before[:, 60], 0.03))
     sd = before.std(axis=0)
     assert abs(after - before.mean(axis=0))[60] > 0.6 * sd[60]

@@ -52,7 +52,8 @@ def test_fast_swings_in_a_small_outbreak_are_followed():
 
 def test_an_erratic_end_is_flagged_and_the_latest_rt_holds_the_truth():
     rng, noise = np.random.default_rng(0), np.r_[[0.05] * 60, [0.35] * 10]
-    counts = rng.poisson(2000 * np.exp(noise * rng.standard_normal((6, 70))))
+    counts = rng.poisson(2000 * np.exp(noise * rng.standard_normal((40, 70))))
     latest = [WALK.fit(rb.CaseSeries.from_counts(own), DELAYED, seed=0).latest() for own in counts]
-    assert all(one.lower < 1 < one.upper for one in latest)
-    assert all("erratic_end" in one.flag and one.status == "caution" for one in latest)
+    # Right 95% intervals hold it in fewer than 35 of 40 series once in 70 tries.
+    assert sum(one.lower < 1 < one.upper for one in latest) >= 35
+    assert sum("erratic_end" in one.flag and one.status == "caution" for one in latest) >= 35
