@@ -56,4 +56,4 @@ def test_an_erratic_end_is_flagged_and_the_latest_rt_holds_the_truth():
     latest = [WALK.fit(rb.CaseSeries.from_counts(own), DELAYED, seed=0).latest() for own in counts]
     # Right 95% intervals hold it in fewer than 35 of 40 series once in 70 tries.
     assert sum(one.lower < 1 < one.upper for one in latest) >= 35
-    assert sum("erratic_end" in one.flag and one.status == "caution" for one in latest) >= 35
+    assert all("erratic_end" in one.flag and one.status == "caution" for one in latest)
