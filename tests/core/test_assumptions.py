@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.assumptions import parse_distribution
 from rtbayes.core.distributions import moments
+from rtbayes.core.lags import Lag
 from rtbayes.core.parsing import Changing
 
 DATES = np.arange("2021-12-13", "2021-12-17", dtype="datetime64[D]")

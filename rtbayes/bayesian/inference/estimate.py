@@ -6,30 +6,26 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.posterior import FEW_DRAWS, USUAL_DRAWS, Component, Posterior
 from rtbayes.bayesian.inference.sampling import CHAINS, Checks, checks_of
 from rtbayes.bayesian.inference.tree import of_outbreaks
-from rtbayes.bayesian.model import Drift, Model, Offset, Regression
+from rtbayes.bayesian.model import Drift, Offset, Regression
 from rtbayes.bayesian.model.backends import LARGEST_LOG, NUMPY
 from rtbayes.bayesian.model.effects import total
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import Band, Deferred, Estimate
+from rtbayes.core.lags import Lag
 from rtbayes.core.notes import Note, about
-from rtbayes.core.status import PROBABLY
 from rtbayes.core.threads import one_thread
 from rtbayes.core.uncertainty import Quantiles
+from rtbayes.screening.outbreaks import on_the_uninformed, uninformed
 
-WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
-_GRACE = 4  # days past the mean delay: the latest Rt is no older, whatever the weekday
-_VAGUE = 0.4  # a posterior sd of log R at which the 95% interval spans a factor of five
-_NO_INFORMATION = 0.8  # the same, by a factor of over twenty
 _SCORES = np.sort(
     np.r_[np.linspace(-3.75, 3.75, 16), special.ndtri([0.025, 0.05, 0.5, 0.95, 0.975])]
 )
@@ -97,19 +93,7 @@ def estimate_of(
         *(_bands(fit, assumptions, dates[-1], rng) for fit in fits), strict=True
     )
     rt, fitted = _joined(rts, dates), _joined(rts)
-    notes = about(
-        "mostly_prior",
-        (
-            "On {days} too few infections have been reported for the data to say much, so Rt "
-            "there is mostly the prior carrying on.",
-            "Quote the latest day without this flag.",
-        ),
-        fitted.dates[np.concatenate(weak) & np.isfinite(fitted.mean)],
-    ) + about(
-        "no_information",
-        "No Rt is given for {days}, because the reports say next to nothing about those days.",
-        fitted.dates[np.isnan(fitted.mean)],
-    )
+    notes = on_the_uninformed(fitted.dates, fitted.mean, np.concatenate(weak), "prior")
     seed = int(np.random.default_rng(seed).integers(2**63))  # the same draws in any process
     tree, stored = partial(of_outbreaks, fits, seed), USUAL_DRAWS if fits[-1].sampled else FEW_DRAWS
     return Estimate(
@@ -155,17 +139,11 @@ def informed_rt(
     fit: Posterior, assumptions: Assumptions, end: np.datetime64, rng: np.random.Generator
 ) -> tuple[Band, Bools]:
     """Rt, with no mean where the data say nothing, and the days on which it is mostly the prior."""
-    rt, spread = rt_band(fit, assumptions, rng)
-    # A day or two can be vague on rich data, if a sudden change may have come before or after it.
-    spread = ndimage.grey_opening(
-        np.nan_to_num(spread, nan=2 * _NO_INFORMATION), size=7, mode="nearest"
-    )
-    weak, blank = _support(fit.model, assumptions, end)
-    # As cases die out, log R grows vague although R is plainly small.
-    shrinking = rt.uncertainty.quantile(PROBABLY) < 1
-    blank |= spread >= np.where(shrinking, 2 * _NO_INFORMATION, _NO_INFORMATION)
-    rt = Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty)
-    return rt, weak | ((spread > _VAGUE) & ~shrinking)
+    (rt, spread), model = rt_band(fit, assumptions, rng), fit.model
+    known = (effect for effect in model.stream().effects if isinstance(effect, Offset))
+    complete, reported = np.exp(total(NUMPY, known, {}, model.dates)), model.spans[0].sum(axis=0)
+    weak, blank = uninformed(rt, spread, reported, complete, assumptions, end)
+    return Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty), weak
 
 
 def _at_current_share(draws: Draws) -> Floats:
@@ -176,29 +154,6 @@ def _at_current_share(draws: Draws) -> Floats:
         later = dates + DAY * (366 * isinstance(effect, Regression))  # when any dip has passed
         share = share + effect(NUMPY, u, later)[:, -1:]
     return draws["infections"] * np.exp(share.clip(max=LARGEST_LOG))
-
-
-def _support(model: Model, assumptions: Assumptions, end: np.datetime64) -> tuple[Bools, Bools]:
-    """The days on which R is mostly prior, and those of them on which it is nothing else."""
-    delay, days = assumptions.delay_weights, len(model.dates)
-    known = (effect for effect in model.stream().effects if isinstance(effect, Offset))
-    completeness = np.exp(total(NUMPY, known, {}, model.dates))
-    reported = model.spans[0].sum(axis=0) * completeness.clip(max=1)
-    seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
-    # Across a short gap, the levels on either side still say what R must have been within it.
-    informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
-    day = np.arange(days)
-    after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
-    before = (after - 1).clip(min=0)
-    distance = np.minimum(abs(informed[after] - day), abs(day - informed[before]))
-    reach = max(assumptions.generation_mean, 3)
-    pending = int((end - model.dates[-1]).astype(int))
-    newest = days - 1 + (pending if pending < 7 else 0) - int(assumptions.delay_mean + _GRACE)
-    last_informed = max(informed[-1], newest)
-    if completeness[-1] < WELL_INFORMED:
-        last_informed = informed[-1]
-    weak = np.where(day > informed[-1], day > last_informed, distance > reach / 2)
-    return weak, (seen < 1e-3) & ((distance > reach) | (day > informed[-1]))
 
 
 def convergence(fits: Sequence[Posterior]) -> tuple[dict[str, Any], list[Note]]:

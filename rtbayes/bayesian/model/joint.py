@@ -11,13 +11,13 @@ from scipy import ndimage, sparse
 from rtbayes.bayesian.model.backends import NUMPY, Backend, Vector
 from rtbayes.bayesian.model.densities import HalfNormal, Hyperprior, Normal, Part
 from rtbayes.bayesian.model.effects import EVERY_DAY, Effect, Unknown, Unknowns, Weekday, total
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.likelihoods import Likelihood, NegativeBinomial, ReportDensity, Term
 from rtbayes.bayesian.model.transmission import Renewal, Timeline
 from rtbayes.core.arrays import Days, Floats, Ints
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_matrix
 from rtbayes.core.series import CaseSeries
 

@@ -14,10 +14,10 @@ import numpy as np
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import Arcsine, LogFactor, Normal, Part, Steps
 from rtbayes.bayesian.model.effects import Effect, Unknown, Unknowns
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.likelihoods import Term
 from rtbayes.core.arrays import Days, Floats, Ints
 from rtbayes.core.distributions import Distribution
+from rtbayes.core.lags import Lag
 
 _UNSEEN_SHARE = 0.01  # of index cases, spread over earlier days so that R is defined on day one
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtbayes.bayesian.inference import nuts, to_pymc
 from rtbayes.bayesian.inference.averaging import EVERY_STREAM, Averaged, averaged, search
-from rtbayes.bayesian.inference.estimate import WELL_INFORMED, convergence, estimate_of
+from rtbayes.bayesian.inference.estimate import convergence, estimate_of
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import guarded
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
@@ -17,7 +17,6 @@ from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.companions import factors, preprocessed, shares
 from rtbayes.bayesian.random_walk.forecast import with_forecast
-from rtbayes.bayesian.random_walk.parts import LEAST_CASES, LEAST_DAYS, LEAST_REPORTS
 from rtbayes.bayesian.random_walk.pooling import POOLED, Trend, empty_estimate, with_trend
 from rtbayes.bayesian.random_walk.priors import (
     HIGH_SUPERSPREADING,
@@ -31,12 +30,13 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, WEEKDAYS, spell
 from rtbayes.core.errors import Declined, check_choice, check_range
 from rtbayes.core.estimate import Band, Estimate, Family
-from rtbayes.core.notes import Note, about
+from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.wording import capital, chance
+from rtbayes.core.wording import chance
 from rtbayes.nowcasting.drifting_delay import with_completeness
 from rtbayes.screening.anomaly import Anomaly, joined, note_of
 from rtbayes.screening.cautions import made_by, whole_day_steps
+from rtbayes.screening.outbreaks import completeness, outside, require_days, split, too_few_cases
 from rtbayes.screening.screen import screen
 
 if TYPE_CHECKING:
@@ -246,30 +246,20 @@ class RandomWalk(Priors):
         self, series: CaseSeries, assumptions: Assumptions, seed: int | None
     ) -> tuple[Fitter, CaseSeries, list[CaseSeries]]:
         """What fits the series; the series after preprocessing; and each of its outbreaks."""
-        series.require(self.name, days=LEAST_DAYS)
-        if assumptions.delay_weights[: series.days].sum() < WELL_INFORMED:
-            raise Declined(
-                f"The delay, of {assumptions.delay_mean:.3g} days on average, is so long that few "
-                f"infections of these {series.days} days can have been reported. Check --delay, "
-                "or give a longer series."
-            )
+        require_days(series, assumptions, self.name)
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
         series = preprocessed(series, repairing=self.repair)
         repaired = screen(series).reports if self.repair else series.without_negatives()
-        complete = parts.completeness(series, assumptions).on(repaired.dates)
-        outbreaks = parts.split(repaired, assumptions, complete)
+        complete = completeness(series, assumptions).on(repaired.dates)
+        outbreaks = split(repaired, assumptions, complete)
         if not outbreaks:
             raise self._too_few_cases(series)
         trend = self.trend and self.trend.under(assumptions)
         return Fitter(series, assumptions, self, self.repair, trend), repaired, outbreaks
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
-        return _TooFewCases(
-            f"{capital(series.name)} has too few cases for {self.name}, which needs a chain of at "
-            f"least {LEAST_CASES} cases over {LEAST_DAYS} days and "
-            f"{LEAST_REPORTS} reports. Give a longer series, or use --pool."
-        )
+        return _TooFewCases(f"{too_few_cases(series, self.name)}, or use --pool.")
 
 
 def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dict[str, Any]:
@@ -295,12 +285,7 @@ def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dic
 def _on_the_fits(estimate: Estimate, end: np.datetime64, assumed: Assumptions) -> Iterator[Note]:
     """Notes on days up to ``end`` in no outbreak, on an Rt that zigzags, and on superspreading."""
     dates, fits = estimate.dates, estimate.fitted
-    yield from about(
-        "no_outbreak",
-        "No Rt is given for {days}, which no chain of reported transmission covers that has "
-        f"at least {LEAST_CASES} cases, {LEAST_DAYS} days and {LEAST_REPORTS} reports.",
-        np.setdiff1d(dates[dates <= end], np.concatenate([fit.dates for fit in fits])),
-    )
+    yield from outside(dates[dates <= end], np.concatenate([fit.dates for fit in fits]))
     if np.mean(np.abs(np.diff(np.log(estimate.mean), 2)) > _SHARP_TURN) >= 0.2:
         message = (
             "Rt zigzags from day to day more than transmission can, so the walk is following "

@@ -9,19 +9,20 @@ import numpy as np
 from rtbayes.bayesian.inference import laplace, nuts, to_estimate
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
 from rtbayes.bayesian.model import IndexCases, Model, Offset, Stream
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.estimator import RandomWalk
 from rtbayes.core.arguments import checked_fit
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import Declined, InputError, check_choice, check_range
 from rtbayes.core.estimate import Estimate, Family
+from rtbayes.core.lags import Lag
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.triangle import Completeness
 from rtbayes.core.wording import capital
 from rtbayes.nowcasting.drifting_delay import with_completeness
 from rtbayes.screening.cautions import made_by
+from rtbayes.screening.outbreaks import LEAST_DAYS, completeness, imported_infections
 
 _GIVE_A_FUNCTION = "Give ModelMethod a function of the series and assumptions that returns a Model."
 
@@ -91,7 +92,7 @@ class ModelMethod:
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:
         """Fit the model to ``series`` under ``assumptions``. ``seed`` fixes the posterior draws."""
-        series.require(self.name, days=parts.LEAST_DAYS)
+        series.require(self.name, days=LEAST_DAYS)
         if not (series.cases > 0).any():
             raise Declined(
                 f"{capital(series.name)} has no {series.quantity} for {self.name} to fit."
@@ -99,7 +100,7 @@ class ModelMethod:
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
         model = self._model(series.without_negatives(), assumptions)
-        known: list[Completeness | None] = [parts.completeness(series, assumptions)]
+        known: list[Completeness | None] = [completeness(series, assumptions)]
         known += [stream.series.completeness for stream in model.streams[1:]]
         posterior = laplace(replace(model, streams=list(map(_truncated, model.streams, known))))
         if self.inference == "nuts":
@@ -160,6 +161,6 @@ def _for_series(model: Model, series: CaseSeries, assumptions: Assumptions) -> M
             streams.append(replace(other, series=own.keep(inside)))
     if isinstance(seeding := model.transmission.seeding, IndexCases):
         seeding = replace(seeding, delay=delay)
-    imported = parts.imported_infections(series, round(assumptions.delay_mean))
+    imported = imported_infections(series, round(assumptions.delay_mean))
     renewal = replace(model.transmission, generation=assumptions.generation, imported=imported)
     return Model(replace(renewal, seeding=seeding), streams)

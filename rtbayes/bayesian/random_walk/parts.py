@@ -1,4 +1,4 @@
-"""From a series and the estimator's settings to its outbreaks, and to the model of each."""
+"""From an outbreak and the estimator's settings to its model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,54 +24,24 @@ from rtbayes.bayesian.model import (
     Stream,
     Weekday,
 )
-from rtbayes.bayesian.model.backends import LARGEST_LOG
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.random_walk.priors import Priors
-from rtbayes.core.arrays import Days, Floats
-from rtbayes.core.assumptions import Assumptions, days_to
+from rtbayes.core.arrays import Days
+from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries, Covariate, OtherCount
 from rtbayes.core.triangle import Completeness
+from rtbayes.screening.outbreaks import (
+    LEAST_CASES,
+    LEAST_REPORTS,
+    LEAST_SHARE,
+    completeness,
+    imported_infections,
+)
 from rtbayes.screening.screen import screen
 
-# With less than this, the posterior of R is its prior.
-LEAST_DAYS = 10
-LEAST_REPORTS = 4
-LEAST_CASES = 10
-
-_LONGEST_SPAN = 366  # days in one report: a longer one is a total to date
-_LONGEST_SILENCE = 90  # unreported days that one walk still bridges
-
-
-def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) -> list[CaseSeries]:
-    """Each chain of transmission with enough cases to fit, from its first case to its extinction.
-
-    With nobody infectious there is no R to estimate, and the next case is a new introduction.
-    """
-    generation, delay = assumptions.generation_weights, assumptions.delay_weights
-    extinct = assumptions.extinction
-    usable = (series.spans <= _LONGEST_SPAN) & (completeness[series.first] > 1e-6)
-    imported = 0 if series.imported is None else series.imported
-    positive = np.flatnonzero(usable & ((series.cases > 0) | (imported > 0)))
-    if not len(positive):
-        return []
-    empty_days = np.diff(np.cumsum(series.spans * usable)[positive]) - series.spans[positive[1:]]
-    silent_days = series.first[positive[1:]] - series.last[positive[:-1]]
-    ended = (empty_days > extinct) | (silent_days > max(_LONGEST_SILENCE, extinct))
-    outbreaks = []
-    for reports in np.split(positive, np.flatnonzero(ended) + 1):
-        over = series.last[reports[-1]] + days_to(0.95, generation) + days_to(0.5, delay)
-        within = usable & (series.first >= series.first[reports[0]]) & (series.first <= over)
-        days = series.last[within][-1] - series.first[within][0] + 1
-        long_enough = days >= LEAST_DAYS and within.sum() >= LEAST_REPORTS
-        if long_enough and series.cases[within].sum() >= LEAST_CASES:
-            outbreaks.append(series.keep(within))
-    return outbreaks
-
-
 _NO_PATTERN = 1e-3  # the weekdays' prior sd where reports span several days and cannot show one
-_LEAST_SHARE = np.exp(-LARGEST_LOG)  # stands in for a completeness of zero, which has no log
 
 # On a holiday reports are typically a half lower, and a little higher the day after. How much
 # differs from one holiday to the next, so those reports count for less.
@@ -160,38 +130,15 @@ def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list
     return Stream(name, series, delay, effects=effects, dispersion=noise, extra_dispersion=erratic)
 
 
-def completeness(series: CaseSeries, assumptions: Assumptions) -> Completeness:
-    """By the truncation if one is given, with any doubt in it, or else by the series's nowcast."""
-    if assumptions.truncation is None and series.completeness is not None:
-        return series.completeness
-
-    def log_share(version: Assumptions) -> Floats:
-        return np.log(version.completeness(series.days).clip(min=_LEAST_SHARE))
-
-    versions = np.array([log_share(each) for _, each in assumptions.variants("truncation", most=9)])
-    loadings = versions.std(axis=0)[:, None] if len(versions) > 1 else np.empty((series.days, 0))
-    return Completeness(series.dates, log_share(assumptions), loadings.clip(max=2))
-
-
 def truncation(known: Completeness) -> list[Effect]:
     """The effects by which the last reports fall short."""
     dates = np.arange(known.dates[0], known.dates[-1] + DAY)
     effects: list[Effect] = []
     if known.log_share.any():
-        effects.append(Offset(dates, np.log(known.on(dates).clip(min=_LEAST_SHARE))))
+        effects.append(Offset(dates, np.log(known.on(dates).clip(min=LEAST_SHARE))))
     if known.loadings.any():
         effects.append(Regression("completeness", dates, known.loadings_on(dates), hold=False))
     return effects
-
-
-def imported_infections(series: CaseSeries, delay: int) -> Floats | None:
-    """Imported cases by day of infection: their reports, moved back by the mean delay."""
-    if series.imported is None:
-        return None
-    daily = series.daily(series.imported.clip(min=0), fill=True)
-    moved = np.r_[daily, np.full(delay, daily[-7:].mean())][delay:]
-    moved[0] += daily[:delay].sum()
-    return moved
 
 
 def within(outbreak: CaseSeries, whole: CaseSeries, delay: Lag) -> Iterator[OtherCount]:

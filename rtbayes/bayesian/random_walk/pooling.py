@@ -14,25 +14,24 @@ import numpy as np
 from scipy import ndimage, special
 
 from rtbayes.bayesian.inference.averaging import Alternative
-from rtbayes.bayesian.inference.estimate import WELL_INFORMED
 from rtbayes.bayesian.inference.posterior import Posterior, laplace
 from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Normal, Unknown
 from rtbayes.bayesian.model.backends import NUMPY, Backend, Vector
 from rtbayes.bayesian.model.effects import Unknowns, between_knots, total
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.bayesian.model.transmission import Timeline
-from rtbayes.bayesian.random_walk import parts
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, spell_all
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Band, Estimate
+from rtbayes.core.lags import Lag
 from rtbayes.core.notes import Note, about
 from rtbayes.core.regions import in_common_reports, mean_covariates
 from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.uncertainty import PROBABILITIES, Quantiles
 from rtbayes.core.wording import chance, counted, number
+from rtbayes.screening.outbreaks import WELL_INFORMED, completeness
 
 if TYPE_CHECKING:
     from rtbayes.bayesian.random_walk.estimator import RandomWalk
@@ -450,7 +449,7 @@ def outline(estimator: "RandomWalk", assumptions: Assumptions, series: CaseSerie
     """A region's fit, with no alternatives and no search for anomalies."""
     fitter, _, outbreaks = estimator.prepared(series, assumptions, 0)
     log_r, sd, due, ratio = np.full((4, series.days), np.nan)
-    complete = parts.completeness(fitter.series, assumptions)
+    complete = completeness(fitter.series, assumptions)
     for outbreak in outbreaks:
         fit = laplace(model := fitter.model(outbreak))
         days = np.searchsorted(series.dates, model.dates)

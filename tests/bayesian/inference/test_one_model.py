@@ -15,7 +15,7 @@ from rtbayes.bayesian import model as parts
 from rtbayes.bayesian.inference import laplace, nuts, to_arviz, to_pymc
 from rtbayes.bayesian.inference.generative import draw_prior, variables
 from rtbayes.bayesian.model.backends import NUMPY
-from rtbayes.bayesian.model.lags import Lag
+from rtbayes.core.lags import Lag
 
 DAYS = 36
 UNCOMPILED = {"mode": "FAST_COMPILE"}

@@ -23,8 +23,8 @@ from rtbayes.bayesian.model import (
     Weekday,
 )
 from rtbayes.bayesian.model.backends import DUALS, NUMPY
-from rtbayes.bayesian.model.lags import Lag
 from rtbayes.core.dates import DAY, weekday
+from rtbayes.core.lags import Lag
 
 GENERATION, DELAY = "gamma:mean=4,sd=2", "gamma:mean=3,sd=2"
 
