@@ -72,6 +72,10 @@ class Fitter:
         model, latest = self.model(outbreak), self.series.end[-1] - outbreak.end[-1] < 7 * DAY
         others = alternatives(model, self.priors)
         others += self.trend.alternatives() if self.trend else []
+        # Under a prior that rules out the reports' own noise, that noise would pass for anomalies.
+        if self.repair and self.priors.dispersion < Priors.dispersion:
+            usual = replace(self, priors=replace(self.priors, dispersion=Priors.dispersion))
+            return averaged(model, others, lambda _: (list(usual.fit(outbreak).anomalies), {}))
         weigh = partial(search, build=self.model, open_end=latest and not self.assumptions.final)
         return averaged(model, others, weigh if self.repair else None)
 

@@ -140,7 +140,10 @@ def test_earlier_outbreaks_are_further_groups():
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
-@pytest.mark.parametrize(("size", "dispersion"), [(200, 0.25), (2000, 0.15), (300, 0.5)])
+@pytest.mark.parametrize(
+    ("size", "dispersion"),
+    [(200, 0.25), (2000, 0.15), (30, 0.5), (200, np.repeat([0.08, 0.5, 0.08], [30, 14, 26]))],
+)
 def test_loo_prefers_the_default_to_poisson_on_overdispersed_counts(size, dispersion):
     due, k = size * np.exp(np.sin(np.arange(70) / 14) / 2), dispersion**-2
     counts = stats.nbinom.rvs(k, k / (k + due), random_state=1)
