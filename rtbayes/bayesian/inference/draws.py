@@ -12,8 +12,10 @@ from rtbayes.bayesian.model.backends import LARGEST_LOG, NUMPY
 from rtbayes.bayesian.model.effects import Unknowns, total
 from rtbayes.bayesian.model.joint import LOG_INFECTIONS
 from rtbayes.core.arrays import Days, Floats
+from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import MAX_COUNT, InputError, suggest
+from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_matrix
 
 _LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
@@ -246,3 +248,62 @@ class Draws:
         wanted = course.dates >= start.min()
         daily = self.new_reports(course.expected(stream)[:, wanted], rng, stream)
         return NUMPY.apply(span_matrix(start, end, course.dates[wanted]), daily)
+
+
+# Doubt in the generation interval and the delay, which is carried through a fit and not learnt.
+
+
+_DELAY_VERSIONS = 5
+_INTERVAL_VERSIONS = 7  # for each of those; with a certain delay, all are used
+
+
+class Versions:
+    """The versions of uncertain assumptions, each after its probability.
+
+    Attributes:
+        intervals: None stands for the one that was fitted.
+        delays: As the days by which each is longer.
+    """
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        delays = assumptions.variants("delay", most=_DELAY_VERSIONS)
+        self.delays = [(p, each.delay_mean - assumptions.delay_mean) for p, each in delays]
+        few = {"most": _INTERVAL_VERSIONS} if len(delays) > 1 else {}
+        self.intervals = [
+            (p, None if each is assumptions else Lag.of(each.generation, first_day=1))
+            for p, each in assumptions.variants("generation", **few)
+        ]
+
+
+def drawn_log_r(draws: Draws, versions: Versions, rng: np.random.Generator) -> Floats:
+    """Each draw's log R, under a version of the assumptions drawn for it."""
+    log_r = draws.course.log_r.copy()
+    chosen = rng.choice(len(versions.intervals), len(draws), p=[p for p, _ in versions.intervals])
+    for index in np.unique(chosen):
+        if interval := versions.intervals[index][1]:
+            log_r[chosen == index] = log_r_under(draws.take(chosen == index), interval)
+    chosen = rng.choice(len(versions.delays), len(draws), p=[p for p, _ in versions.delays])
+    for index, (_, days) in enumerate(versions.delays):
+        log_r[chosen == index] = moved(log_r[chosen == index], days)
+    return log_r
+
+
+def log_r_under(draws: Draws, other: Lag) -> Floats:
+    """What the same infections imply under another generation interval."""
+    model, course = draws.model, draws.course
+    renewal, timeline = model.transmission, model.timeline
+    infectious = renewal.infectious(NUMPY, course.history, course.unknowns, timeline)
+    more = max(other.length - timeline.lead, 0)
+    padded = np.pad(infectious, ((0, 0), (more, 0)), mode="edge")
+    before = NUMPY.apply(renewal.interval.matrix(model.dates, timeline.lead), infectious)
+    after = NUMPY.apply(other.matrix(model.dates, timeline.lead + more), padded)
+    return course.log_r + np.log(before / after)
+
+
+def moved(values: Floats, days: float) -> Floats:
+    """``values[..., t + days]``: with a longer delay, the same changes in R came earlier."""
+    if not days:
+        return values
+    position = (np.arange(values.shape[-1]) + days).clip(0, values.shape[-1] - 1)
+    before, after = values[..., position.astype(int)], values[..., np.ceil(position).astype(int)]
+    return before + position % 1 * (after - before)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.draws import Draws, Versions, drawn_log_r
 from rtbayes.bayesian.inference.generative import dimensions, draw_prior, variable_name, variables
 from rtbayes.bayesian.inference.laplace.solver import allotted
 from rtbayes.bayesian.inference.posterior import FEW_DRAWS, USUAL_DRAWS, Component, Posterior
@@ -136,8 +136,9 @@ def _part(
         draws: Draws = chains.take(rows)
     else:
         draws = component.draw(CHAINS * length, rng)
+    log_r = drawn_log_r(draws, Versions(model.assumptions), rng)
     return {
-        "posterior": variables(draws, model, rng),
+        "posterior": variables(draws, model, rng) | {"rt": np.exp(log_r)},
         "posterior_predictive": _replicates(draws, rng),
         "log_likelihood": {variable_name(s): draws.log_likelihood(s.name) for s in model.streams},
         "sample_stats": statistics,

@@ -14,6 +14,7 @@ from rtbayes.bayesian.model.effects import EVERY_DAY, Effect, Unknown, Unknowns,
 from rtbayes.bayesian.model.likelihoods import Likelihood, NegativeBinomial, ReportDensity, Term
 from rtbayes.bayesian.model.transmission import Renewal, Timeline
 from rtbayes.core.arrays import Days, Floats, Ints
+from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, suggest
@@ -168,6 +169,13 @@ class Model:
         early = series.first < 7
         rate = (series.cases[early].sum() + one) / series.spans[early].sum()
         return Timeline(self.dates, lead, initial, float(rate), float(series.cases[0]))
+
+    @cached_property
+    def assumptions(self) -> Assumptions:
+        """The generation interval and the first stream's delay, with any doubt in them."""
+        generation = self.transmission.interval.distribution
+        assert generation is not None
+        return Assumptions(generation, self.stream().lag.distribution)
 
     def stream(self, name: str | None = None) -> Stream:
         """The stream of that name, or the first."""

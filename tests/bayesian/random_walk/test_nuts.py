@@ -154,3 +154,10 @@ def test_loo_prefers_the_default_to_poisson_on_overdispersed_counts(size, disper
     )
     # No report is predicted better than by the truth, as it would be if it set its own noise.
     assert poisson < usual < stats.nbinom.logpmf(counts, k, k / (k + due)).sum()
+
+
+def test_the_trees_rt_includes_doubt_in_the_generation_interval():
+    series = rb.CaseSeries.from_counts(np.round(1000 * np.exp(0.1 * np.arange(40))))
+    tree = LAPLACE.fit(series, "gamma:mean=5,sd=2,mean_sd=1", seed=0).posterior
+    # R = (1 + r · sd² / mean)^(mean² / sd²), whose log grows by nearly r with each day of the mean.
+    assert np.log(tree["posterior"]["rt"][..., 20]).std() == pytest.approx(0.1, rel=0.2)
