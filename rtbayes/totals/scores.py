@@ -20,7 +20,6 @@ BASELINE = "flat"
 _SHOWN = {"median": 0.5, "lower_50": 0.25, "upper_50": 0.75, "lower_95": 0.025, "upper_95": 0.975}
 COLUMNS = ("region", "as_of", "start", "end", "method", "horizon", "observed", *_SHOWN, "wis")
 _STILL_TO_COME = 0.01  # the share by which a finished count may be expected to change
-_NEARLY_COMPLETE = 0.7  # a count with less of its cases in is too uncertain to score against
 
 
 def weighted_interval_score(quantiles: Floats, observed: Floats, levels: Sequence[float]) -> Floats:
@@ -135,16 +134,6 @@ def finished(
         if final.any():
             found[series.region] = counts.keep(final)
     return found
-
-
-def settled(series: CaseSeries, assumptions: Assumptions | None) -> CaseSeries:
-    """The counts to score against: scaled up where nearly complete, and left out where not."""
-    counts = completed(series, assumptions)
-    if counts.completeness is None:
-        return series
-    share = counts.completeness.on(counts.end)
-    known = share >= min(_NEARLY_COMPLETE, share.max())
-    return counts.with_cases((counts.cases / share).round()).keep(known)
 
 
 def final_reports(series: CaseSeries, max_delay: int, *, capped: bool) -> CaseSeries | None:

@@ -19,7 +19,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted, percent
 from rtbayes.nowcasting.nowcast import released_on
 from rtbayes.totals.methods import forecasters
-from rtbayes.totals.scores import BASELINE, scored, settled, summarised
+from rtbayes.totals.scores import BASELINE, finished, scored, summarised
 from rtbayes.totals.task import LONGEST_HORIZON, Task, Windows
 
 _PAST_FORECASTS = 8
@@ -101,7 +101,7 @@ def forecast_tables(
     past = [old.totals(label, method) for old in earlier for label, method in quick.items()]
     return ForecastTables(
         pd.concat([part.to_frame() for part in totals], ignore_index=True),
-        scored(past, {series.region: settled(task.corrected, assumptions)}),
+        scored(past, finished([task.corrected], assumptions)),
         tuple(notes),
     )
 

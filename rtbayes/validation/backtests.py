@@ -393,7 +393,7 @@ class Backtest:
 
     def of_forecasts(self, job: Forecasts) -> tuple[dict[str, pd.DataFrame], list[Note]]:
         """The tables of forecasts, and the Notes on options that a method never used."""
-        latest = {s.region: scoring.settled(s, job.assumptions) for s in self.latest}
+        latest = scoring.finished(self.latest, job.assumptions)
         if job.assumptions and not self.releases.has_report_dates:
             # A series that is only cut short has no incomplete end for a truncation to make up.
             job = replace(job, assumptions=replace(job.assumptions, truncation=None))

@@ -184,6 +184,12 @@ def test_a_comparisons_record_is_of_forecasts_made_without_later_counts():
     assert "better than" in tables.record()
 
 
+def test_the_record_has_only_totals_that_were_observed():
+    assumed = replace(ASSUMED, truncation="complete:0=0.8,1=0.9")
+    series = rb.CaseSeries.from_counts([100] * 48 + [99, 88])
+    assert set(forecast_tables(series, assumed, None, horizon=7, seed=0).past.observed) == {700}
+
+
 def test_the_record_does_not_score_an_incomplete_week():
     assumed = replace(ASSUMED, truncation="complete:0=0.3,1=0.6")
     series = rb.CaseSeries.from_counts([100] * 48 + [60, 30])
