@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rtbayes.outbreak.delay import Delays
 
 _MOST_REGIONS_IN_WORDS = 5
+_SIGNATURE = "rtbayes delay"  # in a figure's metadata: no other file is replaced
 
 
 _events, _input, _model, _output = map(options_under, ("Events", "Input", "Model", "Output"))
@@ -104,17 +105,13 @@ def command(
         raise InputError(
             f"A figure cannot be saved as {figure}. End its name in .png, .svg or .pdf."
         )
-    # A figure that was not asked for by name replaces only that of the fit that is replaced.
-    beside = out.with_suffix(".png") if out and out.name and not figure else None
-    if (
-        out
-        and beside
-        and beside.is_file()
-        and not (out.exists() and b"Matplotlib" in beside.read_bytes())
-    ):
+    # Earlier versions did not sign the figure beside a fit.
+    signature = "Matplotlib" if out and out.exists() and not figure else _SIGNATURE
+    figure = figure or (out.with_suffix(".png") if out and out.name else None)
+    if figure and figure.is_file() and signature.encode() not in figure.read_bytes():
         raise InputError(
-            f"The fit's figure would replace '{beside}'. Move it away, give --out another name, "
-            "or name the figure with --figure."
+            f"'{figure}' is not from {_SIGNATURE}, and the fit's figure would replace it. Move it "
+            "away, or give --figure another name."
         )
     with progress_bars():
         delays = rb.delay(**dataclasses.asdict(options))
@@ -124,7 +121,7 @@ def command(
         delays.save(out)
         use = "--generation" if options.infector else "--delay"
         say(f"Saved {out}" + (f", a SPEC for {use}." if len(delays.fits) == 1 else "."))
-    if figure := figure or beside:
+    if figure:
         _save_figure(delays, figure)
     exit_if_any(delays.failed)
 
@@ -145,7 +142,7 @@ def _save_figure(delays: "Delays", path: Path) -> None:
     from rtbayes.plotting.style import save_figure
 
     try:
-        save_figure(delays.plot(), path.with_suffix(""), (path.suffix[1:],))
+        save_figure(delays.plot(), path.with_suffix(""), (path.suffix[1:],), _SIGNATURE)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
     say(f"Saved {path}.")

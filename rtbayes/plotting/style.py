@@ -89,13 +89,13 @@ def date_axis(axes: Axes) -> None:
 
 
 def save_figure(
-    figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "svg")
+    figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "svg"), creator: str = "rtbayes"
 ) -> list[Path]:
     """Write ``stem.png`` and ``stem.svg``, the same bytes each time, and return their paths."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     paths = [stem.with_name(f"{stem.name}.{kind}") for kind in formats]
     with _SAVING, mpl.rc_context({"svg.hashsalt": "rtbayes", "svg.fonttype": "none"}):
         for path in paths:
-            undated = {"Date": None} if path.suffix == ".svg" else None
-            figure.savefig(path, dpi=130, metadata=undated)
+            undated = {"Date": None} if path.suffix == ".svg" else {}
+            figure.savefig(path, dpi=130, metadata={"Creator": creator, **undated})
     return paths

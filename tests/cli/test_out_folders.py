@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import rtbayes as rb
 from rtbayes.batch.cluster import Cluster
@@ -95,6 +96,11 @@ def test_a_delay_fit_replaces_only_an_earlier_fit_and_its_figure(cli):
     assert [cli(*command.split(), "--out", "c.json").code for _ in range(2)] == [0, 0]
     Path("c.png").write_text("mine")
     assert cli(*command.split(), "--out", "c.json").code == 2
+    for name in "d.png", "d.svg", "d.pdf":
+        assert [cli(*command.split(), "--figure", name).code for _ in range(2)] == [0, 0]
+        Figure().savefig(name)
+        mine = Path(name).read_bytes()
+        assert (cli(*command.split(), "--figure", name).code, Path(name).read_bytes()) == (2, mine)
 
 
 def test_no_folder_of_an_input_reaches_the_report(cli, tmp_path):
