@@ -14,7 +14,6 @@ from rtbayes.cli.options import (
     WorkerOptions,
     options_under,
 )
-from rtbayes.cli.terminal import say
 from rtbayes.cli.totals import MaxDelay
 from rtbayes.core.errors import InputError
 
@@ -66,8 +65,7 @@ def command(
     On a file with report dates, leave out --generation to score only the nowcast.
     """
     from rtbayes.batch.totals import Forecasts
-    from rtbayes.report.validation import backtest_figures, backtest_tables, problems_in_words
-    from rtbayes.storage.folder import check_folder
+    from rtbayes.report.validation import problems_in_words
     from rtbayes.totals.methods import FORECASTERS, forecasters
     from rtbayes.totals.scores import BASELINE
     from rtbayes.totals.task import Windows
@@ -81,7 +79,7 @@ def command(
         name, files = "backtest --horizon", ("forecast_scores forecast_summary", "forecast_scores")
     elif renewal.pool:
         raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
-    check_folder(asked.out, name, *files, inputs.files)
+    terminal.check_scores_folder(asked.out, name, *files, inputs.files)
     cluster, releases, days = (
         where.cluster(),
         inputs.releases(),
@@ -97,10 +95,10 @@ def command(
     if asked.horizon is None:
         refits = _refits(reading.regions, inputs, assumed, chosen, renewal, asked)
         with terminal.progress_bars():
-            tables, problems = backtest.of_refits(refits)
+            results, problems = backtest.of_refits(refits)
         remarks = problems_in_words(problems, "refits")
         remarks += [_ON_RELEASES if refits.nowcasters else _ONLY_CUT]
-        if not refits.nowcasters and tables["revisions"].real_time.any():
+        if "real_time" in results and results.real_time.any():
             remarks += [
                 "A real-time method never revises a value, which does not make that value right."
             ]
@@ -111,15 +109,13 @@ def command(
         job = Forecasts(methods, assumptions, windows, pool=renewal.pool, seed=chosen.seed)
         terminal.say_unused([job.uses], inputs, assumed, renewal)
         with terminal.progress_bars():
-            tables, notes = backtest.of_forecasts(job)
+            results, notes = backtest.of_forecasts(job)
         terminal.say_notes(notes)
-        remarks = [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
+        remarks = ["WIS is the weighted interval score of log(1 + total). Lower is better."]
+        remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
         if assumptions is None and not chosen.method:
             remarks += ["Give --generation to score the renewal model and the ensemble too."]
-    for shown in backtest_tables(tables):
-        terminal.console().print("", shown, "", sep="")
-    say("\n".join(remarks))
-    terminal.deliver(asked.out, name, tables, lambda: backtest_figures(tables))
+    terminal.deliver_scores(asked.out, results, remarks)
     terminal.exit_if_any(backtest.failed)
 
 

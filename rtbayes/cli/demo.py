@@ -65,7 +65,7 @@ def _against_truth(result: "RegionResult", epidemic: "Epidemic") -> list["Render
     rows = table("method", "days", "mean error", f"{100 * result.level:g}% interval holds it")
     for label, estimate in result.estimates.items():
         scored = Scored.of(estimate, epidemic, np.isfinite(truth), result.level)
-        days, scores = np.isfinite(scored.errors(0)).sum(), scored.accuracy(0, result.level)
+        days, scores = np.isfinite(scored.errors(0)).sum(), scored.row(0, result.level)
         held = percent(scores["coverage"]) + " of days" * bool(np.isfinite(scores["coverage"]))
         rows.add_row(text(label), str(days), number(scores["mae"], 3), held)
     caveat = (

@@ -16,8 +16,10 @@ from rtbayes.core.wording import printable, write_csv
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from rtbayes.validation import Results
+
 SUSPECT, SOME_FAILED = 3, 4
-_FAILURES_SHOWN = 5
+_REGIONS_SHOWN = 5
 _TOLD_APART = 2
 """Up to this many regions with one kind of Note each get their own lines."""
 
@@ -113,9 +115,9 @@ def say_notes_of(regions: list["rb.CaseSeries"]) -> None:
 
 def exit_if_any(failed: Mapping[str, str]) -> None:
     """List the failed regions, and exit with their code."""
-    for region, cause in islice(failed.items(), _FAILURES_SHOWN):
+    for region, cause in islice(failed.items(), _REGIONS_SHOWN):
         say(f"failed: {region}: {cause}")
-    if rest := list(failed)[_FAILURES_SHOWN:]:
+    if rest := list(failed)[_REGIONS_SHOWN:]:
         say(f"failed: {len(rest):,} more, whose causes --region NAME shows: {', '.join(rest)}")
     if failed:
         raise typer.Exit(SOME_FAILED)
@@ -135,3 +137,33 @@ def deliver(
         write_csv(next(iter(tables.values())) if printed is None else printed, sys.stdout)
     else:
         say(write_results(out, command, tables, figures()))
+
+
+def check_scores_folder(
+    out: Path | None, command: str, tables: str, figures: str, inputs: Iterable[str | None]
+) -> None:
+    """Before a long run, check for each file that ``Results.save`` may write."""
+    from rtbayes.storage.folder import check_folder
+
+    names = [n + kind for n in [*tables.split(), "differences"] for kind in ("", ".md", ".tex")]
+    check_folder(out, command, " ".join([*names, "conclusions.txt"]), figures, inputs)
+
+
+def deliver_scores(out: Path | None, results: "Results", remarks: list[str]) -> None:
+    """Show the tables and which method was best. Then save them, or print the first as CSV."""
+    from rtbayes.report.validation import conclusions, shown_tables
+
+    shown, regions = results.tables, results.region.unique()
+    if "region" in shown["differences"] and len(regions) > _REGIONS_SHOWN:
+        shown = {k: t[t.region.isin(regions[:_REGIONS_SHOWN])] for k, t in shown.items()}
+        remarks += [
+            f"These are {_REGIONS_SHOWN} of {len(regions):,} regions. The CSV has them all."
+        ]
+    for name, table in shown_tables(shown):
+        if name != "differences":
+            console().print("", table, sep="")
+    say("\n".join(["", *remarks, "", *conclusions(shown)]))
+    if out is None:
+        write_csv(next(iter(results.tables.values())), sys.stdout)
+    else:
+        say(results.save(out))

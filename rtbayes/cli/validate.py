@@ -1,15 +1,23 @@
 """``rtbayes validate``: methods scored on epidemics whose Rt is known."""
 
-from dataclasses import dataclass, fields
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import rtbayes as rb
 from rtbayes.cli.inputs import InputOptions, OptionalInput
-from rtbayes.cli.options import AssumptionOptions, MethodOptions, RenewalOptions, options_under
+from rtbayes.cli.options import (
+    AssumptionOptions,
+    MethodOptions,
+    RenewalOptions,
+    WorkerOptions,
+    options_under,
+)
 from rtbayes.cli.terminal import (
-    console,
-    deliver,
+    check_scores_folder,
+    deliver_scores,
     exit_if_any,
     progress_bars,
     say_notes_of,
@@ -17,12 +25,9 @@ from rtbayes.cli.terminal import (
     say_unused_by,
 )
 from rtbayes.core.errors import Declined, InputError
-from rtbayes.core.wording import counted, printable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from rtbayes.validation import Epidemic
+    from rtbayes.validation import Epidemic, Results
 
 _USUAL_REPLICATES = 20
 
@@ -49,8 +54,45 @@ class EpidemicOptions:
     replicates: Annotated[
         int | None, _option("N", f"Epidemics to simulate for each; {_USUAL_REPLICATES}.", min=1)
     ] = None
+    vary: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=A,B,C",
+            "Cross the scenarios with these values of cases, days, shape, noise, weekday, "
+            "superspreading, index-cases, disruptions, true-generation or model. Repeatable.",
+        ),
+    ] = None
     truth: Annotated[
         str | None, _option("FILE", "The true Rt behind FILE: region,date,true_rt.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ScoringOptions:
+    """Arguments of :func:`rtbayes.validate`."""
+
+    estimates: Annotated[
+        str | None,
+        _option("FILE", "Estimates from elsewhere to score: region,date,method,mean,lower,upper."),
+    ] = None
+    margins: Annotated[
+        tuple[int, int], _option("FIRST LAST", "Days not scored at the start and at the end.")
+    ] = (14, 9)
+    refit: Annotated[
+        bool,
+        _option(None, "Time smoothers' noticing by refitting day after day. Slow.", "--refit"),
+    ] = False
+    real_time: Annotated[
+        bool, _option(None, "Refit as of past days, and score estimates by age.", "--real-time")
+    ] = False
+    every: Annotated[
+        int | None, _option("N", "In real time, refit at every Nth report: five days apart.")
+    ] = None
+    assume_generation: Annotated[
+        list[str] | None, _option("SPEC", "Give the methods this interval instead. Repeatable.")
+    ] = None
+    assume_delay: Annotated[
+        list[str] | None, _option("SPEC", "Give them this delay instead, or none. Repeatable.")
     ] = None
 
 
@@ -59,20 +101,11 @@ def command(
     assumed: AssumptionOptions,
     chosen: MethodOptions,
     renewal: RenewalOptions,
+    where: WorkerOptions,
     source: EpidemicOptions,
-    estimates: Annotated[
-        str | None,
-        _option("FILE", "Estimates from elsewhere to score: region,date,method,mean,lower,upper."),
-    ] = None,
-    margins: Annotated[
-        tuple[int, int], _option("FIRST LAST", "Days not scored at the start and at the end.")
-    ] = (14, 9),
-    refit: Annotated[
-        bool,
-        _option(None, "Time smoothers' noticing by refitting day after day. Slow.", "--refit"),
-    ] = False,
+    asked: ScoringOptions,
     out: Annotated[
-        Path | None, _option("DIR", "Write the tables and a figure here, not to stdout.")
+        Path | None, _option("DIR", "Write the tables and figures here, not to stdout.")
     ] = None,
 ) -> None:
     """Score methods on epidemics whose Rt is known: built in, yours, or like your series.
@@ -81,16 +114,16 @@ def command(
     simulated. With no file, the built-in scenarios are used.
     """
     from rtbayes.core.estimate import Declarations
-    from rtbayes.report.validation import plot_scores
-    from rtbayes.storage.folder import check_folder
-    from rtbayes.validation import fitting, summarise, validate
+    from rtbayes.validation import fitting, validate
 
     if renewal.pool:
         raise InputError("validate scores each epidemic on its own. Leave out --pool.")
+    estimates = asked.estimates
     _check_combination(inputs, source, estimates)
     assumptions = assumed.assumptions()
     sources = [*inputs.files, source.truth, estimates]
-    check_folder(out, "validate", "scores scores_summary", "scores", sources)
+    files = "scores scores_summary real_time", "scores crossings real_time"
+    check_scores_folder(out, "validate", *files, sources)
     with progress_bars():
         if inputs.file:
             epidemics, about, failed = _from_file(inputs, source, assumptions, chosen.seed)
@@ -104,21 +137,11 @@ def command(
         if source.truth:
             say_unused_by(uses or {"the scores": ()}, epidemics[0].series)
         say_unused([*uses.values(), ["generation", "delay", "truncation"]], inputs, assumed)
-        scores = validate(
-            epidemics,
-            methods,
-            estimates=estimates,
-            level=chosen.level,
-            margins=margins,
-            refit=refit,
-            seed=chosen.seed,
-        )
+        options = asdict(asked) | asdict(where)
+        scores = validate(epidemics, methods, level=chosen.level, seed=chosen.seed, **options)
     if not scores.answered.any():
         raise InputError(f"No method has a value on any scored day. {scores.problem.iloc[0]}")
-    summary = summarise(scores)
-    _tell(scores, summary, about)
-    tables = {"scores_summary": summary, "scores": scores}
-    deliver(out, "validate", tables, lambda: {"scores": plot_scores(summary)})
+    deliver_scores(out, scores, list(_remarks(scores, about)))
     exit_if_any(failed)
 
 
@@ -136,7 +159,7 @@ def _check_combination(
         unused = given & {"truth", *(f.name for f in fields(inputs))}
         reason = "is about a file of cases. Give FILE, or leave it out"
     else:
-        unused = given & {"scenario", "shape", "days", "cases"}
+        unused = given & {"scenario", "shape", "days", "cases", "vary"}
         unused |= given & {"replicates"} if source.truth else set()
         reason = "is about simulated epidemics, which FILE replaces. Leave one of them out"
     if unused:
@@ -148,16 +171,21 @@ def _built_in(
 ) -> tuple[list["Epidemic"], dict[str, str]]:
     from rtbayes.validation.simulation.scenarios import SCENARIOS, simulate_scenario
 
-    names = dict.fromkeys(source.scenario or ["reported"])
+    names = source.scenario or ["reported"]
+    names = list(SCENARIOS if "all" in names else dict.fromkeys(names))
     options = {"shape": source.shape, "days": source.days, "cases": source.cases, "seed": seed}
     options = {name: value for name, value in options.items() if value is not None}
     options["replicates"] = source.replicates or _USUAL_REPLICATES
+    vary: dict[str, list[str]] = {}
+    for setting, _, values in (text.partition("=") for text in source.vary or ()):
+        # A comma before KEY= is within a SPEC, such as dip:day=40,length=7.
+        vary.setdefault(setting, []).extend(filter(None, re.split(r",(?![\w-]+=)", values)))
     epidemics = [
         epidemic
-        for name in (SCENARIOS if "all" in names else names)
-        for epidemic in simulate_scenario(name, assumptions, **options)
+        for name in names
+        for epidemic in simulate_scenario(name, assumptions, vary=vary, **options)
     ]
-    return epidemics, {name: f"{s.meaning} {s.favours}" for name, s in SCENARIOS.items()}
+    return epidemics, {n: f"{SCENARIOS[n].meaning} {SCENARIOS[n].favours}" for n in names}
 
 
 def _from_file(
@@ -187,22 +215,23 @@ def _from_file(
     if not epidemics:
         raise InputError(next(iter(failed.values())))
     about = FAVOURS if truth is None else f"The truth: {truth.account}"
-    return epidemics, {epidemic.scenario: about for epidemic in epidemics}, failed
+    return epidemics, {"Your file": about}, failed
 
 
-def _tell(scores: "pd.DataFrame", summary: "pd.DataFrame", about: dict[str, str]) -> None:
-    from rtbayes.report.validation import problems_in_words, ranking_in_words, score_tables
+def _remarks(scores: "Results", about: dict[str, str]) -> Iterator[str]:
+    from rtbayes.core.dates import listed
+    from rtbayes.report.validation import problems_in_words
 
-    screen = console()
+    summary = scores.tables["scores_summary"]
+    yield from (f"{name}: {words}" for name, words in about.items())
     for scenario, rows in summary.groupby("scenario", sort=False):
-        count = int(rows.replicates.iloc[0])
-        screen.print(printable(f"\n{scenario}: {counted(count, 'epidemic')}"), style="bold")
-        screen.print(printable(about[scenario]))
-        for table in score_tables(rows):
-            screen.print("", table)
-        own = scores[scores.scenario == scenario]
-        sentences = [*ranking_in_words(own, rows), *problems_in_words(own, "epidemics")]
-        screen.print("", *map(printable, sentences), sep="\n")
-    screen.print("\n± is one Monte Carlo standard error. Smoothers use later data.")
+        for problem in problems_in_words(scores[scores.scenario == scenario], "epidemics"):
+            yield f"{scenario}: {problem}"
+        if narrow := list(rows.method[rows.shifted_coverage < rows.level - 0.2]):
+            yield (
+                f"{scenario}: The intervals of {listed(narrow)} miss the truth far more often than "
+                "they claim, even at the best shift."
+            )
+    yield "± is one Monte Carlo standard error. Smoothers use later data."
     if (summary.hindsight & (summary.noticed > 0)).any():
-        screen.print("* With hindsight, from the final Rt series. --refit times it as it happens.")
+        yield "* With hindsight, from the final Rt series. --refit times it as it happens."

@@ -91,11 +91,12 @@ def date_axis(axes: Axes) -> None:
 def save_figure(
     figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "svg"), creator: str = "rtbayes"
 ) -> list[Path]:
-    """Write ``stem.png`` and ``stem.svg``, the same bytes each time, and return their paths."""
+    """Write a file of each format, the same bytes each time, and return their paths."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     paths = [stem.with_name(f"{stem.name}.{kind}") for kind in formats]
-    with _SAVING, mpl.rc_context({"svg.hashsalt": "rtbayes", "svg.fonttype": "none"}):
+    settings: Any = {"svg.hashsalt": "rtbayes", "svg.fonttype": "none", "pdf.fonttype": 42}
+    with _SAVING, mpl.rc_context(settings):
         for path in paths:
-            undated = {"Date": None} if path.suffix == ".svg" else {}
-            figure.savefig(path, dpi=130, metadata={"Creator": creator, **undated})
+            undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix, {})
+            figure.savefig(path, dpi=max(figure.dpi, 130), metadata={"Creator": creator, **undated})
     return paths

@@ -1,116 +1,121 @@
-"""Showing the scores of ``validate`` and ``backtest``: in the terminal and as figures."""
+"""Showing the scores of ``validate`` and ``backtest``: as tables, in words and as figures."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
-from rich import box
-from rich.table import Table
+from matplotlib.ticker import LogLocator
+from matplotlib.transforms import blended_transform_factory
+from scipy.special import stdtrit
 
 from rtbayes.core.dates import listed
-from rtbayes.core.wording import UNKNOWN, counted, printable
+from rtbayes.core.wording import capital, counted, printable
 from rtbayes.plotting import style
 from rtbayes.plotting.palette import CASES, INK, MUTED, method_colours
+from rtbayes.report.score_table import ScoreTable
 from rtbayes.totals.scores import summarise_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS, _REGIONS_DRAWN, _REGIONS_SHOWN = 12, 4, 5
+type Tables = Mapping[str, pd.DataFrame]
+
+_MOST_PANELS, _REGIONS_DRAWN = 12, 4
+_AGES_SHOWN = (0, 3, 7, 14)
+_COLUMN_INCHES = 3.4
 _TITLES = {"rt": "Rt against its value now", "nowcast": "Nowcasts against the final totals"}
 _DAYS_BACK = {"0 to 2": 2, "3 to 6": 6, "7 to 13": 13, "14 or more": 10_000}
 _COLOURS = {"ensemble": "#009e73", "renewal": "#0072b2", "damped-trend": "#d55e00"}
 _COLOURS |= {"uncorrected": CASES, "flat": MUTED}
-_PANELS = {
-    "wis": ("Weighted interval score", 0),
-    "relative_wis": ("Score over the flat line's", 1),
-    "bias": ("Bias", 0),
-    "in_50": ("Coverage of the 50% interval", 0.5),
-    "in_95": ("Coverage of the 95% interval", 0.95),
+_LABELS = {
+    "mae": "mean absolute error",
+    "shifted_mae": "error at the best shift",
+    "coverage": "coverage",
+    "interval_score": "interval score",
+    "days_to_notice": "days to notice",
+    "wrong_side": "sure but wrong",
+    "absolute_error": "mean absolute revision",
+    "wis": "weighted interval score",
+    "relative_wis": "score over the flat line's",
+    "bias": "bias",
+    "in_50": "coverage of the 50% interval",
+    "in_95": "coverage of the 95% interval",
 }
-"""The label of each score that is drawn by horizon, and the value to hold it against."""
+_AIMS = {"relative_wis": 1, "in_50": 0.5, "in_95": 0.95}
+"""The value to hold a backtest's score against, if not 0."""
+_ACCURACY = {"abs. error": "mae:.3f", "coverage": "coverage:.1%"}
+_ACCURACY |= {"interval score": "interval_score:.2f"}
 _COVERAGE = {"in 50%": "in_50:.0%", "in 95%": "in_95:.0%"}
 
 
-def _table(title: str, rows: pd.DataFrame, columns: Mapping[str, str]) -> Table:
-    """Each method's rows, with the real-time ones set apart where the rows say which they are.
-
-    Args:
-        columns: By header, a column of ``rows`` and its format, with a colon between them.
-    """
-    table = Table(title=printable(title), title_justify="left", title_style="bold")
-    table.box, table.pad_edge, table.show_edge = box.SIMPLE_HEAD, False, False
-    table.padding = (0, 1, 0, 0)
-    table.add_column("", overflow="fold")
-    for header in columns:
-        table.add_column(header, justify="right", no_wrap=True)
-    kinds = {"": rows}
-    if "real_time" in rows:
-        kinds = {"in real time": rows[rows.real_time], "smoothers": rows[~rows.real_time]}
-    for kind, of_kind in kinds.items():
-        if kind and len(of_kind):
-            table.add_row(kind, style="italic")
-        for method, own in of_kind.groupby("method", sort=False):
-            for line, (_, row) in enumerate(own.iterrows()):
-                cells = [_cell(row, *column.split(":")) for column in columns.values()]
-                table.add_row("" if line else printable(f" {method}"), *cells)
-    return table
+def shown_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
+    """The tables for readers, each with the name of the CSV file that it draws on."""
+    yield from _validation_tables(tables) if _of_known_rt(tables) else _backtest_tables(tables)
+    for where, pairs in _comparisons(tables["differences"]):
+        columns = _ACCURACY if "mae" in pairs else {"WIS": "wis:,.3f", "in 95%": "in_95:.1%"}
+        if "absolute_error" in pairs:
+            columns = {"abs. error": "absolute_error:,.3f"} | columns
+        title = f"{capital(where)}: paired differences ± one standard error"
+        columns = {"minus": "against:"} | columns | {"both answered": "answered:.0%"}
+        yield "differences", ScoreTable(title, pairs, columns)
 
 
-def _cell(row: pd.Series, name: str, spec: str) -> str:
-    """A value, and its standard error if the row has one."""
-    error = row.get(f"{name}_se")
-    doubt = "" if pd.isna(error) else f" ±{error:{spec.lstrip('+')}}".replace("±0.", "±.")
-    return (UNKNOWN if pd.isna(row[name]) else format(row[name], spec)) + doubt
+def _of_known_rt(tables: Tables) -> bool:
+    return "scenario" in tables["differences"]
 
 
-def score_tables(summary: pd.DataFrame) -> list[Table]:
-    """One scenario's rows of ``summarise``: as dated, at the best shift, and on crossing 1."""
-    dated = {"abs. error": "mae:.3f", "coverage": "coverage:.0%"}
-    dated["interval score"] = "interval_score:.2f"
-    moved = {header: f"shifted_{column}" for header, column in dated.items()}
-    crossing = {"days to notice": "days_to_notice:.1f", "": "mark:", "noticed": "noticed:.0%"}
-    crossing |= {"sure but wrong": "wrong_side:.0%", "answered": "answered:.0%"}
-    rows = summary.assign(mark=np.where(summary.hindsight & (summary.noticed > 0), "*", ""))
-    return [
-        _table("As dated", rows, {"bias": "bias:+.3f"} | dated),
-        _table("At each method's best shift", rows, {"days late": "shift_days:+d"} | moved),
-        _table("When R crosses 1", rows, crossing),
-    ]
+def _validation_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
+    """Each scenario's scores: as dated, at the best shift, on crossing 1, and by age."""
+    dated, answered = {"bias": "bias:+.3f"} | _ACCURACY, {"answered": "answered:.0%"}
+    moved = {header: f"shifted_{column}" for header, column in _ACCURACY.items()}
+    crossing = {"days to notice": "days_to_notice:.1f", " ": "mark:", "noticed": "noticed:.0%"}
+    kinds = {
+        "as dated": dated,
+        "at each method's best shift": {"days late": "shift_days:+d"} | moved,
+        "when R crosses 1 (* with hindsight)": crossing
+        | {"sure but wrong": "wrong_side:.0%"}
+        | answered,
+    }
+    for scenario, rows in tables["scores_summary"].groupby("scenario", sort=False):
+        rows["mark"] = np.where(rows.hindsight & (rows.noticed > 0), "*", "")
+        where = f"{scenario} ({counted(rows.replicates.iloc[0], 'epidemic')})"
+        for kind, columns in kinds.items():
+            yield "scores_summary", ScoreTable(f"{where}: {kind}", rows, columns)
+        if (aged := tables.get("real_time")) is not None:
+            own = aged[(aged.scenario == scenario) & aged.age.isin(_AGES_SHOWN)]
+            columns = {"age": "age:d"} | _ACCURACY | answered
+            yield "real_time", ScoreTable(f"{where}: in real time", own, columns)
 
 
-def backtest_tables(tables: Mapping[str, pd.DataFrame]) -> Iterator[Table | str]:
-    """A backtest's tables for the terminal: of all regions' forecasts, or else of a few regions."""
+def _backtest_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
+    """All regions' forecasts together, or else each region's revisions and nowcasts."""
     if "forecast_scores" in tables:
         columns = {"days\nahead": "horizon:d", "forecasts": "forecasts:,d", "WIS": "wis:.3f"}
         columns |= {"WIS /\nflat": "relative_wis:.2f", "typical\nmiss": "typical_error:.0%"}
         title = f"Past forecasts in {_where(tables['forecast_scores'])}"
-        yield _table(title, _by_horizon(tables["forecast_summary"]), columns | _COVERAGE)
-        yield "WIS is the weighted interval score of log(1 + total). Lower is better."
-        return
-    regions = pd.concat([table.region for table in tables.values()]).unique()
-    for region in regions[:_REGIONS_SHOWN]:
-        own = {name: table[table.region == region] for name, table in tables.items()}
-        if "revisions" in own:
-            columns = {"refits": "refits:d", "days\nold": "age_days:.0f"}
-            columns |= {"mean\nrevision": "mean_revision:+.3f"}
-            columns |= {
-                "mean\nsize": "mean_absolute_revision:.3f",
-                "largest": "largest_revision:.2f",
-            }
-            columns |= {"interval\nheld": "held:.0%", "side of 1\nchanged": "side_changed:.0%"}
-            yield _table(f"Later revisions in {region}", own["revisions_summary"], columns)
-        for target, rows in own["scores"].groupby("target", sort=False) if "scores" in own else ():
+        rows = _by_horizon(tables["forecast_summary"])
+        yield "forecast_summary", ScoreTable(title, rows, columns | _COVERAGE)
+    if "revisions" in tables:
+        columns = {"refits": "refits:d", "days\nold": "age_days:.0f"}
+        columns |= {"mean\nrevision": "mean_revision:+.3f"}
+        columns |= {"mean\nsize": "mean_absolute_revision:.3f", "largest": "largest_revision:.2f"}
+        columns |= {"interval\nheld": "held:.0%", "side of 1\nchanged": "side_changed:.0%"}
+        for region, rows in tables["revisions_summary"].groupby("region", sort=False):
+            yield "revisions_summary", ScoreTable(f"Later revisions in {region}", rows, columns)
+    if "scores" in tables:
+        for (region, target), rows in tables["scores"].groupby(["region", "target"], sort=False):
             back = pd.cut(-rows.horizon, [-np.inf, *_DAYS_BACK.values()], labels=list(_DAYS_BACK))
-            summary = summarise_scores(rows.assign(horizon=back), ["method", "horizon"])
+            summary = _by_horizon(
+                summarise_scores(rows.assign(horizon=back), ["method", "horizon"])
+            )
             spec = ".3f" if target == "rt" else ",.1f"
             columns = {"days back": "horizon:", "targets": "targets:,d"}
             columns |= {"WIS": f"wis:{spec}", "bias": f"bias:+{spec}"}
-            yield _table(_title(target, region), _by_horizon(summary), columns | _COVERAGE)
-    if len(regions) > _REGIONS_SHOWN:
-        yield f"These are {_REGIONS_SHOWN} of {len(regions):,} regions. The CSV has them all."
+            yield "scores_summary", ScoreTable(_title(target, region), summary, columns | _COVERAGE)
 
 
 def _by_horizon(summary: pd.DataFrame) -> pd.DataFrame:
@@ -126,32 +131,65 @@ def _where(scores: pd.DataFrame) -> str:
     return str(regions[0]) if len(regions) == 1 else f"{len(regions):,} regions"
 
 
-def ranking_in_words(scores: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
-    """Who is nearest the truth in one scenario, among those that answer on most days."""
-    sentences = []
-    for real_time, kind in {True: "the real-time methods", False: "the smoothers"}.items():
-        rivals = summary[(summary.real_time == real_time) & (summary.answered >= 0.8)]
-        if len(rivals) > 1:
-            theirs = scores[scores.method.isin(rivals.method)]
-            dated, moved = (_leaders(theirs, name) for name in ("mae", "shifted_mae"))
-            also = "" if moved == dated else f" as dated, and {moved} at the best shift"
-            sentences.append(f"Of {kind}, the error is least for {dated}{also}.")
-    narrow = summary[summary.shifted_coverage < summary.level - 0.2]
-    if len(narrow):
-        sentences.append(
-            f"The intervals of {listed(list(narrow.method))} miss the truth far more often than "
-            "they claim, even at the best shift."
+def _comparisons(differences: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The pairs of each comparison that is put in words, after what it is about."""
+    by = list(differences.columns[: differences.columns.get_loc("method")])
+    for _, pairs in differences.groupby(by, sort=False, dropna=False):
+        first = pairs.iloc[0]
+        if "target" in by:
+            yield _title(first.target, first.region), pairs
+        elif "horizon" in by:
+            yield f"Forecasts {counted(first.horizon, 'day')} ahead", pairs
+        elif pd.isna(first.age):
+            yield f"{first.scenario}, in hindsight", pairs
+        elif first.age in _AGES_SHOWN:
+            yield f"{first.scenario}, at age {first.age}", pairs
+
+
+def conclusions(tables: Tables) -> Iterator[str]:
+    """Which method did best in each comparison. A further score is told if another leads in it."""
+    for where, pairs in _comparisons(tables["differences"]):
+        names = ["mae", "shifted_mae", "interval_score"] if "mae" in pairs else ["wis"]
+        if "target" in pairs and pairs.target.iloc[0] == "rt":
+            names = ["absolute_error"]
+        leaders: dict[str, str] = {}
+        for name in names:
+            if pairs[name].notna().any():
+                leaders.setdefault(*_best(pairs, name))
+        yield f"{where}: {' '.join(leaders.values()) or 'No two methods answered on the same day.'}"
+
+
+def _best(pairs: pd.DataFrame, name: str) -> tuple[str, str]:
+    """The method that is furthest ahead of its nearest rival, and how surely, in a sentence.
+
+    It is called best only if the 95% interval of its lead over every other method is above 0.
+    """
+    pairs = pairs.assign(
+        lead=-pairs[name], margin=stdtrit(pairs.units - 1, 0.975) * pairs[f"{name}_se"]
+    )
+    mirrored = pairs.assign(method=pairs.against, against=pairs.method, lead=-pairs.lead)
+    both = pd.concat([pairs, mirrored]).sort_values("lead")
+    best = str(both.dropna(subset="lead").groupby("method").lead.min().idxmax())
+    rivals = both[(both.method == best) & both.lead.notna()]
+    close = rivals[~(rivals.lead > rivals.margin)]
+    rival = (close if len(close) else rivals).iloc[0]
+    size = max(abs(rival.lead), np.nan_to_num(rival.margin))
+    form = f"z,.{max(1 - int(np.floor(np.log10(size or 1))), 0)}f"
+    doubt = f"95% interval {rival.lead - rival.margin:{form}} to {rival.lead + rival.margin:{form}}"
+    doubt = doubt if np.isfinite(rival.margin) else "too few results for an interval"
+    doubt += f", on the {rival.answered:.0%} of days that both answered" * bool(
+        rival.answered < 0.995
+    )
+    lead = f"by {rival.lead:{form}} ({doubt})"
+    words = f"{best} was best in {_LABELS[name]}, ahead of {rival.against} {lead}."
+    if len(close):
+        words = (
+            f"In {_LABELS[name]}, this run cannot tell {best} from {listed(list(close.against))}: "
+            f"it led {rival.against} {lead}."
         )
-    return sentences
-
-
-def _leaders(scores: pd.DataFrame, name: str) -> str:
-    """The best, and those within two Monte Carlo errors of it, epidemic by epidemic."""
-    values = scores.pivot_table(name, index="region", columns="method")
-    values = values[values.mean().sort_values().index]
-    behind = values.sub(values.iloc[:, 0], axis=0)
-    level = list(values.columns[behind.mean() <= 2 * behind.sem().fillna(0)])
-    return f"{level[0]} (not clearly ahead of {listed(level[1:])})" if level[1:] else level[0]
+    if absent := sorted(set(both.method) - {best, *rivals.against}):
+        words += f" There was nothing to compare for {listed(absent)}."
+    return best, words
 
 
 def problems_in_words(rows: pd.DataFrame, unit: str) -> list[str]:
@@ -163,65 +201,131 @@ def problems_in_words(rows: pd.DataFrame, unit: str) -> list[str]:
     ]
 
 
-def plot_scores(summary: pd.DataFrame) -> "Figure":
-    """A row of panels for each scenario: error, coverage and days to notice, ± two errors."""
-    from matplotlib.lines import Line2D
+def figures(tables: Tables) -> dict[str, "Figure"]:
+    """A run's figures, by the names of their files."""
+    if not _of_known_rt(tables):
+        return _backtest_figures(tables)
+    summary = tables["scores_summary"]
+    found = {"scores": plot_scores(summary)}
+    found["crossings"] = plot_scores(summary, ("days_to_notice", "wrong_side"))
+    return found | ({"real_time": _plot_ages(tables["real_time"])} if "real_time" in tables else {})
 
-    groups = list(summary.groupby("scenario", sort=False))
-    heights = [len(rows) + 2.2 for _, rows in groups]
-    figure = style.new_figure(10, 0.24 * sum(heights) + 1.1)
-    grid = figure.subplots(len(groups), 3, squeeze=False, sharex="col", height_ratios=heights)
-    colours = method_colours(summary.method)
-    for panels, (scenario, rows) in zip(grid, groups, strict=True):
-        places = np.arange(len(rows)) + 0.6 * ~rows.real_time.to_numpy(dtype=bool)
-        for axes, name in zip(panels, ("mae", "coverage", "days_to_notice"), strict=True):
-            style.tidy(axes, str(scenario) if name == "mae" else "")
-            axes.set_yticks(
-                places, map(printable, rows.method) if name == "mae" else [""] * len(rows)
-            )
-            axes.set_ylim(places[-1] + 0.7, places[0] - 0.7)
-            axes.tick_params(labelbottom=True)
-            for place, (_, row) in zip(places, rows.iterrows(), strict=True):
-                _score_marks(axes, place, row, name, colours[row.method])
-        panels[1].axvline(rows.level.iloc[0], color=MUTED, linewidth=0.8, linestyle="--")
-    labels = ("Mean absolute error", "Coverage", "Days to notice that R crossed 1")
-    for axes, label in zip(grid[-1], labels, strict=True):
-        axes.set_xlabel(label, color=MUTED)
-        axes.set_xlim(left=min(0, axes.get_xlim()[0]))
-    if summary.mae.max() > 15 * summary.shifted_mae.min() > 0:
-        errors = grid[-1, 0]
-        errors.set_xscale("log")
-        errors.set_xlim(summary.shifted_mae.min() / 1.5, summary.mae.max() * 1.5)
-        errors.xaxis.set_major_formatter("{x:g}")
-    keys = {
-        "real-time": {"marker": "o"},
-        "smoother": {"marker": "s"},
-        "at its best shift, or noticing with hindsight": {"marker": "s", "mfc": "white"},
+
+def _marks(methods: Iterable[str]) -> dict[Any, dict[str, Any]]:
+    """For each method a colour, and a marker and a line that tell it apart in grey too."""
+    colours = method_colours(methods)
+    shapes = zip(colours, cycle("os^Dv<>PX"), cycle(["-", "--", ":", "-."]), strict=False)
+    return {
+        name: {"color": _COLOURS.get(name, colours[name]), "marker": marker, "ls": line, "ms": 3.5}
+        for name, marker, line in shapes
     }
-    handles = [Line2D([], [], color=INK, ls="", label=k, **marks) for k, marks in keys.items()]  # type: ignore[arg-type]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+
+
+def _for_paper(axes: "Axes", scenario: str = "", *, x: str = "", y: str = "") -> "Axes":
+    """Axes whose letters are of a size to print as they are."""
+    style.tidy(axes).tick_params(labelsize=7, labelcolor=INK)
+    axes.set_xlabel(capital(x), color=INK, fontsize=8)
+    axes.set_ylabel(capital(y), color=INK, fontsize=8)
+    lines = [textwrap.fill(part, 40) for part in printable(scenario).split("; ")]
+    axes.set_title("\n".join(lines), loc="left", fontsize=7.5, color=INK)
+    return axes
+
+
+def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame) -> None:
+    """Coverage is shown against its level, and errors far apart on a log axis with few labels."""
+    along, values = getattr(axes, f"{axis}axis"), rows.filter([name, f"shifted_{name}"]).stack()
+    axes.locator_params(axis=axis, nbins=4)
+    if name == "coverage":
+        line = axes.axvline if axis == "x" else axes.axhline
+        line(rows.level.iloc[0], color=MUTED, linewidth=0.6, zorder=1)
+        axes.set(**{f"{axis}lim": (-0.05, 1.05), f"{axis}ticks": (0, 0.5, 1)})
+    elif name == "mae" and values.max() > 15 * values.min() > 0:
+        limits = values.min() / 1.5, values.max() * 1.5
+        axes.set(**{f"{axis}scale": "log", f"{axis}lim": limits})
+        axes.minorticks_off()
+        along.set_major_locator(
+            LogLocator(subs=(1, 3)[: 1 + (np.ptp(np.log10(limits)) < 2)], numticks=4)
+        )
+    else:
+        highest = (rows[name] + 2 * rows[f"{name}_se"].fillna(0)).max()
+        axes.set(**{f"{axis}lim": (0, 1.06 * np.nan_to_num(highest) or 1)})
+    along.set_major_formatter("{x:.0%}" if name in ("coverage", "wrong_side") else "{x:g}")
+
+
+def _first_scenarios(rows: pd.DataFrame) -> tuple[list[tuple[Any, pd.DataFrame]], str]:
+    """As many as fit a page, and what to say if there are more."""
+    groups = list(rows.groupby("scenario", sort=False))
+    more = f"The first {_MOST_PANELS} of {len(groups)} scenarios" * (len(groups) > _MOST_PANELS)
+    return groups[:_MOST_PANELS], more
+
+
+def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverage")) -> "Figure":
+    """These scores of each scenario and method, ± two errors, at the width of a column."""
+    groups, more = _first_scenarios(summary)
+    labels, places = list[str](), list[int]()
+    for scenario, rows in groups:
+        labels += textwrap.wrap(printable(scenario), 62)
+        places += range(len(labels), len(labels) + len(rows))
+        labels += [""] * len(rows)
+    shown, marks = pd.concat(rows for _, rows in groups), _marks(summary.method)
+    figure = style.new_figure(_COLUMN_INCHES, 0.125 * len(labels) + 0.7, dpi=300)
+    for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
+        _scale(_for_paper(axes, x=_LABELS[name]), "x", name, shown)
+        axes.set_yticks(places, [textwrap.fill(printable(m), 30) for m in shown.method])
+        axes.set_ylim(len(labels) - 0.3, -0.7)
+        for place, (_, row) in zip(places, shown.iterrows(), strict=True):
+            hollow = {f"shifted_{name}": True, name: name == "days_to_notice" and row.hindsight}
+            for column in row.filter(list(hollow)).index:
+                look = (
+                    marks[row.method]
+                    | {"ls": "", "mew": 0.7}
+                    | ({"mfc": "white"} if hollow[column] else {})
+                )
+                axes.errorbar(row[column], place, xerr=2 * row[f"{column}_se"], lw=0.8, **look)
+    across = blended_transform_factory(figure.transFigure, axes.transData)
+    for place, label in enumerate(labels):
+        paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
+        figure.text(
+            0.01,
+            place,
+            label,
+            transform=across,
+            size=7,
+            style="italic",
+            va="center",
+            bbox=paper,
+            in_layout=False,
+        )
+    key = "at the best shift" if "mae" in names else "with hindsight"
+    figure.suptitle(f"Bars: ± 2 standard errors. Hollow: {key}.\n{more}".strip(), size=7)
     return figure
 
 
-def _score_marks(axes: "Axes", place: float, row: pd.Series, name: str, colour: str) -> None:
-    hollow = {name: name == "days_to_notice" and row.hindsight}
-    if f"shifted_{name}" in row:
-        hollow = {f"shifted_{name}": True} | hollow
-    for column, empty in hollow.items():
-        axes.errorbar(
-            row[column],
-            place,
-            xerr=np.nan_to_num(2 * row[f"{column}_se"]),
-            color=colour,
-            marker="o" if row.real_time else "s",
-            markersize=5.5,
-            markerfacecolor="white" if empty else colour,
-            linewidth=1,
-        )
+def _plot_ages(aged: pd.DataFrame) -> "Figure":
+    """Error above coverage, ± two errors, for each scenario: one fits a column, and more a page."""
+    (groups, more), marks = _first_scenarios(aged), _marks(aged.method)
+    across = 2 if len(groups) == 4 else min(len(groups), 3)
+    down = -(-len(groups) // across)
+    figure = style.new_figure(_COLUMN_INCHES * min(across, 2), 0.6 + 2.7 * down, dpi=300)
+    grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 2] * down)
+    for number, (scenario, rows) in enumerate(groups):
+        for below, name in enumerate(("mae", "coverage")):
+            axes = figure.add_subplot(grid[2 * (number // across) + below, number % across])
+            x, y = "age of the estimate (days)" * below, _LABELS[name] * (number % across == 0)
+            _scale(_for_paper(axes, "" if below else scenario, x=x, y=y), "y", name, aged)
+            axes.set(xticks=range(0, aged.age.max() + 1, 7), xlim=(-1, aged.age.max() + 1))
+            for method, own in rows.groupby("method", sort=False):
+                look, doubt = marks[method], 2 * own[f"{name}_se"]
+                band = own[name] - doubt, own[name] + doubt
+                axes.fill_between(own.age, *band, color=look["color"], alpha=0.15, linewidth=0)
+                axes.plot(own.age, own[name], lw=1.1, markevery=4, **look)
+    keys = axes.lines[-len(marks) :], list(map(printable, marks))
+    look = {"frameon": False, "fontsize": 7, "title_fontsize": 7, "handlelength": 3.5}
+    figure.legend(*keys, loc="outside upper center", ncols=2 * min(across, 2), title=more, **look)
+    return figure
 
 
-def backtest_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, "Figure"]:
-    """A backtest's figures, by the name of the table that each shows."""
+def _backtest_figures(tables: Tables) -> dict[str, "Figure"]:
     figures, sections = {}, []
     if "revisions" in tables and tables["revisions"].date.notna().any():
         figures["revisions"] = _plot_revisions(tables["revisions"])
@@ -261,19 +365,18 @@ def _plot_horizons(
         layout.append([f"{name} {row}" for name in names])
     figure = style.new_figure(10, 0.6 + 2.6 * len(layout))
     panels = figure.subplot_mosaic(layout)
-    colours = method_colours(pd.concat(summary.method for *_, summary in sections)) | _COLOURS
+    marks = _marks(pd.concat(summary.method for *_, summary in sections))
     for row, (title, totals, summary) in enumerate(sections):
         if totals is not None:
-            _plot_totals(style.tidy(panels[f"time {row}"], title, y="Total"), totals, colours)
+            _plot_totals(style.tidy(panels[f"time {row}"], title, y="Total"), totals, marks)
         for name in names:
-            (label, aim), first = _PANELS[name], name == names[0]
+            label, aim, first = capital(_LABELS[name]), _AIMS.get(name, 0), name == names[0]
             heading = title if first and totals is None else ""
             axes = style.tidy(panels[f"{name} {row}"], heading, x=x, y=label)
             axes.axhline(aim, color=MUTED, linewidth=0.8, linestyle="--")
             axes.locator_params(axis="x", integer=True, nbins=7)
             for method, own in _by_horizon(summary).groupby("method", sort=False):
-                key = printable(str(method))
-                axes.plot(own.horizon, own[name], ".-", color=colours[str(method)], label=key)
+                axes.plot(own.horizon, own[name], label=printable(str(method)), **marks[method])
             if first:
                 axes.set_ylim(bottom=0)
                 axes.legend(frameon=False, fontsize=8.5)
@@ -282,13 +385,13 @@ def _plot_horizons(
     return figure
 
 
-def _plot_totals(axes: "Axes", rows: pd.DataFrame, colours: Mapping[str, str]) -> None:
+def _plot_totals(axes: "Axes", rows: pd.DataFrame, marks: Mapping[Any, Any]) -> None:
     """Each method's medians and 95% intervals, and the totals that were reported in the end."""
     rows = rows.drop_duplicates(["method", "date"])  # the last releases' own are not final yet
     for method, own in rows.groupby("method", sort=False):
-        colour = colours[str(method)]
+        colour = marks[method]["color"]
         axes.fill_between(own.date, own.lower, own.upper, color=colour, alpha=0.15, linewidth=0)
-        axes.plot(own.date, own["median"], ".-", color=colour, ms=3, label=printable(str(method)))
+        axes.plot(own.date, own["median"], label=printable(str(method)), **marks[method])
     final = rows.drop_duplicates("date")
     axes.plot(final.date, final.observed, ".-", color=INK, ms=3, linewidth=1.3, label="final")
     axes.set_ylim(bottom=0)

@@ -34,6 +34,7 @@ MANIFEST = "rtbayes-manifest.json"
 _STAGING = ".rtbayes-staging"
 
 _LONGEST_STEM = 40
+_FIGURES = ("png", "svg", "pdf")
 
 
 def inside(folder: Path, name: str) -> Path | None:
@@ -318,26 +319,33 @@ def check_folder(
 ) -> None:
     """Refuse, before any work, a folder where these results would replace anything else.
 
-    ``tables`` and ``figures`` are their names, with spaces between them.
+    ``tables`` and ``figures`` are their names, with spaces between them. A table's has no suffix
+    if it is CSV.
     """
-    names = [f"{name}.csv" for name in tables.split()]
-    names += [f"{name}.{kind}" for name in figures.split() for kind in ("png", "svg")]
+    names = [name if "." in name else f"{name}.csv" for name in tables.split()]
+    names += [f"{name}.{kind}" for name in figures.split() for kind in _FIGURES]
     if folder is not None:
         with staging(folder, command, inputs) as stage:
             stage.check(names)
 
 
 def write_results(
-    folder: Path, command: str, tables: Mapping[str, pd.DataFrame], figures: Mapping[str, "Figure"]
+    folder: Path,
+    command: str,
+    tables: Mapping[str, pd.DataFrame | str],
+    figures: Mapping[str, "Figure"],
 ) -> str:
-    """Write the tables and figures under their names, and return what to tell of it."""
+    """Write the tables, texts and figures under their names, and return what to tell of it."""
     with staging(folder, command) as stage:
         for name, table in tables.items():
-            write_csv(table, stage.new / f"{name}.csv")
+            if isinstance(table, str):
+                (stage.new / name).write_text(table, encoding="utf-8", newline="\n")
+            else:
+                write_csv(table, stage.new / f"{name}.csv")
         for name, figure in figures.items():
             from rtbayes.plotting.style import save_figure
 
-            save_figure(figure, stage.new / name)
+            save_figure(figure, stage.new / name, _FIGURES)
         names = sorted(path.name for path in stage.new.iterdir())
         stage.publish()
     return f"Wrote {listed(names)} in {folder}."

@@ -88,6 +88,14 @@ def scored(forecasts: Iterable[Totals], latest: Mapping[str, CaseSeries]) -> pd.
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
+def with_coverage(scores: pd.DataFrame) -> pd.DataFrame:
+    """The rows of :func:`scored`, with whether each total was ``in_50`` and ``in_95``."""
+    return scores.assign(
+        in_50=scores.observed.between(scores.lower_50, scores.upper_50),
+        in_95=scores.observed.between(scores.lower_95, scores.upper_95),
+    )
+
+
 def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     """By method and horizon: the mean score, its ratio to the flat line's, errors and coverage.
 
@@ -97,11 +105,7 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     baseline = scores[scores.method == BASELINE].set_index(keys).wis.rename("baseline")
     rows = scores.join(baseline, on=keys)
     errors = np.log1p(rows["median"].astype(float)) - np.log1p(rows.observed.clip(0).astype(float))
-    rows = rows.assign(
-        error=np.expm1(errors.abs()),
-        in_50=rows.observed.between(rows.lower_50, rows.upper_50),
-        in_95=rows.observed.between(rows.lower_95, rows.upper_95),
-    )
+    rows = with_coverage(rows).assign(error=np.expm1(errors.abs()))
     summary = rows.groupby(["method", "horizon"], sort=False).agg(
         forecasts=("wis", "size"),
         wis=("wis", "mean"),

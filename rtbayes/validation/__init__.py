@@ -2,12 +2,14 @@
 
 from rtbayes.validation.backtests import backtest, summarise_revisions
 from rtbayes.validation.epidemic import Epidemic
+from rtbayes.validation.results import Results
 from rtbayes.validation.scoring import summarise, validate
 from rtbayes.validation.simulation.scenarios import simulate_like, simulate_scenario
 from rtbayes.validation.simulation.simulator import simulate
 
 __all__ = [
     "Epidemic",
+    "Results",
     "backtest",
     "simulate",
     "simulate_like",

@@ -35,6 +35,9 @@ from rtbayes.reading.pipeline import Releases
 from rtbayes.storage.record import ARRAY, PLAIN, Each, OneOf, Record, keys
 from rtbayes.totals import scores as scoring
 from rtbayes.validation import fitting
+from rtbayes.validation.differences import differences_over_time
+from rtbayes.validation.fitting import FIRST_USEFUL_DAY
+from rtbayes.validation.results import Results
 
 COLUMNS = (
     *("region", "method", "real_time", "as_of", "date", "first", "lower", "upper", "level"),
@@ -42,7 +45,6 @@ COLUMNS = (
 )
 _DAYS_TO_SETTLE = 7
 _USUAL_SPAN, _USUAL_SPAN_OF_FORECASTS = 56, 26 * 7
-_FIRST_USEFUL_DAY = 21
 _RT_DAYS = 14
 """Rt is scored on this many of the last days of each past fit."""
 
@@ -57,7 +59,7 @@ def backtest(
     every: int = 1,
     level: float = 0.95,
     seed: int | None = 0,
-) -> pd.DataFrame:
+) -> Results:
     """Refit as of each past day, and set the latest value then beside its value from all the data.
 
     A series from a file with report dates is refitted on what each release held, corrected by its
@@ -78,7 +80,8 @@ def backtest(
     Returns:
         A row for each method and day ``as_of``: the latest value then (``date``, ``first``,
         ``lower``, ``upper``), that date's value now (``revised``, ``revision``), whether the
-        interval ``held`` it, whether its ``side_changed`` about 1, and any ``problem``.
+        interval ``held`` it, whether its ``side_changed`` about 1, and any ``problem``. Its
+        ``tables`` also hold ``revisions_summary`` and ``differences``.
 
     Examples:
         >>> import rtbayes as rb
@@ -92,7 +95,7 @@ def backtest(
     regions = [(series, past_days(series, since, until, every))]
     refits = Refits(as_assumptions(assumptions), fitting.chosen(methods, [series]), {}, level, seed)
     [answers] = refits.run(regions, Cluster(surprises_raise=True))
-    return refits.revisions(*answers)
+    return refits.results([(refits.revisions(*answers), refits.scores(*answers))])
 
 
 def summarise_revisions(revisions: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +135,7 @@ def past_days(
         raise InputError(f"every cannot be {every}. Give a number of reports from 1.")
     last = series.end[-1] - DAY * _DAYS_TO_SETTLE
     last = last if until is None else np.datetime64(as_date(until))
-    first = max(last - DAY * (_USUAL_SPAN - 1), series.start[0] + DAY * _FIRST_USEFUL_DAY)
+    first = max(last - DAY * (_USUAL_SPAN - 1), series.start[0] + DAY * FIRST_USEFUL_DAY)
     if since is not None:
         first = np.datetime64(as_date(since))
     elif last > series.end[-1]:
@@ -143,7 +146,7 @@ def past_days(
         raise Declined(
             f"{capital(series.name)} runs from {series.start[0]} to {series.end[-1]} and has no "
             f"past report from {first} to {last} to refit at. Set --since and --until within it, "
-            f"or give a series of over {_FIRST_USEFUL_DAY + _DAYS_TO_SETTLE} days."
+            f"or give a series of over {FIRST_USEFUL_DAY + _DAYS_TO_SETTLE} days."
         )
     return days[::-every][::-1]
 
@@ -313,6 +316,20 @@ class Refits:
             return pd.DataFrame(columns=["target", "error"])
         return pd.concat(parts, ignore_index=True).dropna(subset="error")
 
+    def results(self, regions: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> Results:
+        """All the tables, from each region's revisions and scores."""
+        revisions, scores = (pd.concat(t, ignore_index=True) for t in zip(*regions, strict=True))
+        tables: dict[str, pd.DataFrame] = {}
+        if revisions.revision.notna().any() or not self.nowcasters:
+            tables |= {"revisions": revisions, "revisions_summary": summarise_revisions(revisions)}
+        if len(scores) and self.nowcasters:
+            summary = scoring.summarise_scores(scores, ["region", "target", "method", "horizon"])
+            tables |= {"scores": scores, "scores_summary": summary}
+        paired = scores.assign(absolute_error=scores.error.abs(), bias=scores.error)
+        names = ["absolute_error", "bias", "wis", "in_50", "in_95"]
+        tables["differences"] = differences_over_time(paired, ["region", "target"], ["date"], names)
+        return Results._of("backtest", next(iter(tables)), tables)
+
 
 def _or_why(answer: Callable[[str, CaseSeries], Any], label: str, series: CaseSeries) -> Any:
     try:
@@ -351,7 +368,7 @@ class Backtest:
     until: DateLike | None = None
     every: int | None = None
 
-    def of_refits(self, refits: Refits) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    def of_refits(self, refits: Refits) -> tuple[Results, pd.DataFrame]:
         """The tables of Rt and nowcasts, and a ``method`` and any ``problem`` for each refit."""
         regions, results, problems = [], [], []
         for series in self.latest:
@@ -382,16 +399,9 @@ class Backtest:
                     )
         if not results:
             raise nothing_usable(self.failed)
-        revisions, scores = (pd.concat(t, ignore_index=True) for t in zip(*results, strict=True))
-        tables: dict[str, pd.DataFrame] = {}
-        if revisions.revision.notna().any() or not refits.nowcasters:
-            tables |= {"revisions": revisions, "revisions_summary": summarise_revisions(revisions)}
-        if len(scores) and refits.nowcasters:
-            summary = scoring.summarise_scores(scores, ["region", "target", "method", "horizon"])
-            tables |= {"scores": scores, "scores_summary": summary}
-        return tables, pd.DataFrame(problems, columns=["method", "problem"])
+        return refits.results(results), pd.DataFrame(problems, columns=["method", "problem"])
 
-    def of_forecasts(self, job: Forecasts) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    def of_forecasts(self, job: Forecasts) -> tuple[Results, list[Note]]:
         """The tables of forecasts, and the Notes on options that a method never used."""
         latest = scoring.finished(self.latest, job.assumptions)
         if job.assumptions and not self.releases.has_report_dates:
@@ -413,7 +423,10 @@ class Backtest:
                 "Give a --window that is made of whole reports, or an earlier --since."
             )
         tables = {"forecast_scores": scores, "forecast_summary": scoring.summarised(scores)}
-        return tables, [note for notes in unused.values() for note in notes]
+        paired, names = scoring.with_coverage(scores), ["wis", "in_50", "in_95"]
+        tables["differences"] = differences_over_time(paired, ["horizon"], ["region", "end"], names)
+        notes = [note for notes in unused.values() for note in notes]
+        return Results._of("backtest --horizon", "forecast_scores", tables), notes
 
     def _past_releases(self) -> Iterator[Release]:
         """The regions as they stood on each past day: by default weekly, for half a year."""
@@ -421,7 +434,7 @@ class Backtest:
         for series in self.latest:
             last = np.datetime64(as_date(self.until or series.as_of or series.end[-1]))
             last -= _DAYS_TO_SETTLE * DAY * (self.until is None)
-            earliest = series.start[0] + (_FIRST_USEFUL_DAY - 1) * DAY
+            earliest = series.start[0] + (FIRST_USEFUL_DAY - 1) * DAY
             first = self.since or max(last - _USUAL_SPAN_OF_FORECASTS * DAY, earliest)
             try:
                 days = past_days(series, first, last, self.every or 1)

@@ -1,25 +1,31 @@
 """``validate``: how near methods come to a known Rt, and how soon they show that it crossed 1."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from rtbayes.batch.checkpoints import cached
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.runner import run
 from rtbayes.comparison.methods import Method, fit_labelled
 from rtbayes.core.arrays import Bools, Floats, Ints
-from rtbayes.core.errors import Declined, InputError
-from rtbayes.core.estimate import Declarations, Estimate, Estimator, check_level
+from rtbayes.core.distributions import Distribution
+from rtbayes.core.errors import MAX_SERIES_DAYS, Declined, InputError, check_range
+from rtbayes.core.estimate import Declarations, Estimate, check_level
+from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import capital
 from rtbayes.reading.estimates import Traces, read_traces
+from rtbayes.storage.record import ARRAY, PLAIN, TABLE, Record, keys
+from rtbayes.validation.differences import differences, pooled
 from rtbayes.validation.epidemic import Epidemic
-from rtbayes.validation.fitting import as_of, chosen, fit_alone, for_many_fits
+from rtbayes.validation.fitting import FIRST_USEFUL_DAY, as_of, chosen, fit_alone, for_many_fits
+from rtbayes.validation.results import Results
 
 ACCURACY = ("bias", "mae", "rmse", "coverage", "interval_score")
 SHIFTED = tuple(f"shifted_{name}" for name in ACCURACY)
@@ -31,6 +37,11 @@ _SPARE_SHIFT = 14
 LONGEST_DELAY = 28
 _SHORTEST_STAY = 14
 _CLEAR_OF_ONE = 0.1
+_DAYS_BETWEEN_REFITS = 5
+"""Not seven, so that the refits end on every day of the week in turn."""
+
+type Refit = Callable[[int], Estimate]
+type Specs = Distribution | str | Sequence[Distribution | str] | None
 
 
 def validate(
@@ -41,9 +52,15 @@ def validate(
     level: float = 0.95,
     margins: tuple[int, int] = (14, 9),
     refit: bool = False,
+    real_time: bool = False,
+    every: int | None = None,
+    assume_generation: Specs = None,
+    assume_delay: Specs = None,
     seed: int | None = 0,
-) -> pd.DataFrame:
-    """Score methods against the true Rt.
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Score methods against the true Rt. After an interruption, the same call resumes.
 
     The interval score is the width, plus 2 / (1 - level) times the distance of a miss (Gneiting
     and Raftery 2007, doi:10.1198/016214506000001437).
@@ -57,11 +74,20 @@ def validate(
         margins: How many days are not scored at the start and at the end of each series.
         refit: Time how soon smoothers notice that R crossed 1 by refitting them day after day,
             not from their final Rt series. It takes some twenty more fits for each epidemic.
+        real_time: Also refit as of past days, and score each estimate by its age: the days from its
+            date to the end of the data that gave it.
+        every: In real time, refit at every this many reports. By default five days apart.
+        assume_generation: Generation intervals to give the methods in place of the epidemics' own.
+            Each makes a scenario of the same epidemics.
+        assume_delay: Likewise delays, or ``"none"``. They are crossed with the intervals.
         seed: The seed of each fit.
+        workers: Share the work among this many local processes.
+        scheduler: Or run on the Dask scheduler at this address.
 
     Returns:
-        A row for each epidemic and method. docs/guides/validation.md has the columns, and
-        ``rtbayes.validation.summarise`` pools the rows.
+        A row for each epidemic and method, scored in hindsight. Its ``tables`` are those of the
+        command: ``scores_summary``, ``differences`` and, if asked for, ``real_time``.
+        docs/guides/validation.md has the columns.
 
     Examples:
         >>> import rtbayes as rb
@@ -70,34 +96,35 @@ def validate(
         True
     """
     check_level(level)
+    if every is not None:
+        check_range("every", every, 1, MAX_SERIES_DAYS, whole=True)
+        if not real_time:
+            raise InputError("--every spaces the refits in real time. Add --real-time, or drop it.")
     scenarios = _by_scenario(epidemics, margins)
+    scenarios = _assuming(scenarios, "generation", assume_generation)
+    scenarios = _assuming(scenarios, "delay", assume_delay)
     everything = [epidemic.series for group in scenarios.values() for epidemic in group]
     tables = {} if estimates is None else read_traces(estimates).by_method()
     estimators = {} if tables and methods is None else chosen(methods, everything)
     for label in estimators.keys() & tables.keys():
         tables[f"{label} (table)"] = tables.pop(label)
-    groups = []
+    items = []
     for own in scenarios.values():
         settled = for_many_fits(estimators, [e.series for e in own], own[0].assumptions)
-        groups += [[(*source, e) for e in own] for source in (settled | tables).items()]
-    scorer = _Scorer(level, margins, refit, seed, alone=len(everything) == 1)
-    items, doing = [item for group in groups for item in group], "Scoring methods on known Rt"
-    outcomes = run(scorer.score, items, Cluster(surprises_raise=True), doing=doing)
-    rows = []
-    for group in groups:  # one method in one scenario, whose epidemics share a best shift
-        results = []
-        for outcome in islice(outcomes, len(group)):
-            if isinstance(outcome, Failure):
-                raise InputError(outcome.cause)
-            results.append(outcome)
-        assumed = group[-1][-1].assumptions
-        reach = _SPARE_SHIFT + round(assumed.delay_mean + assumed.generation_mean)
-        shift = _best_shift([result for result, _ in results], range(-reach, reach + 1))
-        for result, row in results:
-            shifted = zip(SHIFTED, result.accuracy(shift, level).values(), strict=True)
-            rows.append(row | {"shift_days": shift} | dict(shifted))
-    outcomes.close()
-    scores = pd.DataFrame(rows, columns=list(COLUMNS))
+        items += [
+            (*source, e, n) for source in (settled | tables).items() for n, e in enumerate(own)
+        ]
+    scorer = _Scorer(level, margins, refit, real_time, every, seed, alone=len(everything) == 1)
+    cluster, doing = Cluster(workers, scheduler, surprises_raise=True), "Scoring on known Rt"
+    with (
+        cached(_SCORED) as kept,
+        closing(run(scorer.score, items, cluster, doing=doing, kept=kept)) as outcomes,
+    ):
+        parts = [scorer.tables(own, estimators | tables, outcomes) for own in scenarios.values()]
+    found = {
+        name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]
+    }
+    scores = found["scores"]
     for label in tables:
         theirs = scores[scores.method == label]
         if not theirs.answered.any():
@@ -105,7 +132,25 @@ def validate(
                 f"The estimates of '{label}' match no scored day of any epidemic. "
                 f"{theirs.problem.iloc[0] or 'Check their dates.'}"
             )
-    return scores
+    return Results._of("validate", "scores", found)
+
+
+def _assuming(
+    scenarios: dict[str, list[Epidemic]], part: str, specs: Any
+) -> dict[str, list[Epidemic]]:
+    """Each scenario once for each of these generation intervals or delays, if there are any."""
+    specs = [specs] if isinstance(specs, str | Distribution) else list(specs or ())
+    crossed: dict[str, list[Epidemic]] = {}
+    for (scenario, epidemics), spec in product(scenarios.items(), specs):
+        told = [replace(epidemic.assumptions, **{part: spec}) for epidemic in epidemics]
+        name = f"{scenario}; assumed {part} {getattr(getattr(told[0], part), 'spec', 'none')}"
+        if name in crossed:
+            raise InputError(f"Two scenarios would be called '{name}'. Give each {part} once.")
+        crossed[name] = [
+            replace(epidemic, scenario=name, assumptions=assumptions)
+            for epidemic, assumptions in zip(epidemics, told, strict=True)
+        ]
+    return crossed or scenarios
 
 
 def _by_scenario(
@@ -144,73 +189,153 @@ class _Scorer:
     level: float
     margins: tuple[int, int]
     refit: bool
+    real_time: bool
+    every: int | None
     seed: int | None
     alone: bool
 
-    def score(self, item: tuple[str, Any, Epidemic]) -> tuple["Scored", dict[str, Any]]:
-        """An estimator's or a table's values for one epidemic, and its row as they are dated."""
-        label, source, epidemic = item
-        series, table = epidemic.series, isinstance(source, Traces)
-        try:
-            if table:
-                estimate = source.estimate_for(series, alone=self.alone)
-            else:
-                estimate = fit_labelled(label, source, series, epidemic.assumptions, self.seed)
-            problem = "" if estimate.converged else "The fit failed its diagnostics."
-        except Declined as refusal:
-            estimate, problem = None, str(refusal)
-        result = Scored.of(estimate, epidemic, _scored(epidemic, self.margins), self.level)
-        real_time = (source if table else Declarations.of(source)).real_time
-        refitted = self.refit and not real_time and not table
+    def score(self, item: tuple[str, Any, Epidemic, int]) -> "Scored":
+        """An estimator's or a table's values for the nth epidemic. No fit outlives the call."""
+        label, source, epidemic, number = item
+        series, used = epidemic.series, _scored(epidemic, self.margins)
+        fit = partial(fit_labelled, label, source, series, epidemic.assumptions, self.seed)
+        if isinstance(source, Traces):
+            fit = partial(source.estimate_for, series, alone=self.alone)
+        result = Scored.of(fit, epidemic, used, self.level)
         # In real time, the days within a weekly report have no value until it is out.
-        known = np.isin(series.dates, series.end) | (not real_time)
+        known = np.isin(series.dates, series.end) | (not _is_real_time(source))
         sides = _side(result.mean, result.lower, result.upper) * known
-        side_on = partial(self._side_as_of, *item) if refitted else sides.item
-        delays = result.days_to_notice(side_on) if result.answered else []
-        return result, {
-            "scenario": epidemic.scenario,
-            "region": series.region,
-            "method": label,
-            "real_time": real_time,
-            "answered": result.answered,
-            **result.accuracy(0, self.level),
-            "crossings": len(delays),
-            "noticed": _average(np.isfinite(delays)),
-            "days_to_notice": _average(delays),
-            "hindsight": not (real_time or refitted),
-            "wrong_side": result.wrong_side(),
-            "level": self.level,
-            "problem": problem,
-        }
+        refit = partial(self._fit_as_of, label, source, epidemic)
+        side_on = (
+            partial(self._side_as_of, refit, series)
+            if self._refits_to_notice(source)
+            else sides.item
+        )
+        if result.answered:
+            result = replace(result, delays=np.array(result.days_to_notice(side_on)))
+        if self.real_time:
+            refits, problem = self._by_age(refit, epidemic, number)
+            result = replace(result, refits=refits, problem=result.problem or problem)
+        return result
 
-    def _side_as_of(self, label: str, estimator: Estimator, epidemic: Epidemic, day: int) -> float:
+    def _refits_to_notice(self, source: Any) -> bool:
+        return self.refit and not _is_real_time(source) and not isinstance(source, Traces)
+
+    def _fit_as_of(self, label: str, source: Any, epidemic: Epidemic, day: int) -> Estimate:
+        if isinstance(source, Traces):
+            raise Declined("A table cannot be refitted, so it is scored only in hindsight.")
+        series, assumed = epidemic.series, epidemic.assumptions
+        return fit_alone(
+            label, source, as_of(series, series.dates[day], assumed), assumed, self.seed
+        )
+
+    def _by_age(self, refit: Refit, epidemic: Epidemic, number: int) -> tuple[pd.DataFrame, str]:
+        """The scores of each refit's last four weeks, and the problem of any refit.
+
+        Successive epidemics take turns at the days, or else each age would see only one date in
+        ``every``, the same in them all.
+        """
+        series, used = epidemic.series, _scored(epidemic, (self.margins[0], 0))
+        every = self.every or max(round(_DAYS_BETWEEN_REFITS * len(series) / series.days), 1)
+        ends = series.last[max(len(series) - 1 - number % every, 0) :: -every]
+        parts, problems = [], []
+        for end in ends[ends >= min(FIRST_USEFUL_DAY, ends[0])]:
+            age = end - np.arange(series.days)
+            recent = used & (age >= 0) & (age <= LONGEST_DELAY)
+            then = Scored.of(partial(refit, end), epidemic, recent, self.level)
+            parts.append(then.by_day(0, self.level).assign(age=age[recent]))
+            problems += [then.problem] if then.problem else []
+        problem = f"In {len(problems)} of {len(parts)} refits: {problems[0]}" if problems else ""
+        return pd.concat(parts, ignore_index=True), problem
+
+    def tables(
+        self,
+        epidemics: Sequence[Epidemic],
+        sources: Mapping[str, Any],
+        outcomes: Iterator["Scored | Failure"],
+    ) -> dict[str, pd.DataFrame]:
+        """One scenario's tables, from the next outcomes: each method's on all its epidemics."""
+        scenario, assumed = epidemics[0].scenario, epidemics[0].assumptions
+        reach = _SPARE_SHIFT + round(assumed.delay_mean + assumed.generation_mean)
+        rows, days, refits = [], {}, {}
+        for label, source in sources.items():
+            results = []
+            for outcome in islice(outcomes, len(epidemics)):
+                if isinstance(outcome, Failure):
+                    raise InputError(outcome.cause)
+                results.append(outcome)
+            shift = _best_shift(results, range(-reach, reach + 1))
+            about = {"scenario": scenario, "method": label, "real_time": _is_real_time(source)}
+            about["hindsight"] = not (_is_real_time(source) or self._refits_to_notice(source))
+            for unit, (epidemic, result) in enumerate(zip(epidemics, results, strict=True)):
+                dated, shifted = (
+                    result.by_day(by, self.level).set_index("day") for by in (0, shift)
+                )
+                days[scenario, label, unit] = dated.join(shifted.add_prefix("shifted_"))
+                refits[scenario, label, unit] = result.refits
+                rows.append(
+                    about | {"region": epidemic.series.region} | result.row(shift, self.level)
+                )
+        scores, names = pd.DataFrame(rows, columns=list(COLUMNS)), ["scenario", "method", "unit"]
+        tables = {"scores_summary": summarise(scores), "scores": scores}
+        paired = differences(pd.concat(days, names=names), ["scenario"])
+        paired.insert(1, "age", np.nan)
+        if self.real_time:
+            aged = (
+                pd.concat(refits, names=names).droplevel(-1).set_index(["age", "day"], append=True)
+            )
+            tables = {"real_time": _summarise_by_age(aged).assign(level=self.level)} | tables
+            paired = pd.concat([paired, differences(aged, ["scenario", "age"])])
+        return tables | {"differences": paired.astype({"age": "Int64"})}
+
+    def _side_as_of(self, refit: Refit, series: CaseSeries, day: int) -> float:
         """The side of 1 of the value that the method would have published on this day."""
-        series, date, assumed = epidemic.series, epidemic.series.dates[day], epidemic.assumptions
-        if date in series.end:
+        if day in series.last:
             with suppress(Declined):
-                fit = fit_alone(label, estimator, as_of(series, date, assumed), assumed, self.seed)
-                if latest := fit.latest(self.level):
+                if latest := refit(day).latest(self.level):
                     return _side(*np.array([latest.mean, latest.lower, latest.upper], float)).item()
         return 0
 
 
+def _is_real_time(source: Any) -> bool:
+    return (source if isinstance(source, Traces) else Declarations.of(source)).real_time
+
+
 @dataclass(frozen=True)
 class Scored:
-    """One method's values for one epidemic, beside the truth. ``used`` marks the days scored."""
+    """One method's values for one epidemic, beside the truth.
+
+    Attributes:
+        used: Marks the days scored.
+        problem: Why there are no values, or why they are in doubt.
+        delays: The days that it took to notice each crossing of 1.
+        refits: In real time, the scores of each ``day`` at each ``age``.
+    """
 
     truth: Floats
     used: Bools
     mean: Floats
     lower: Floats
     upper: Floats
+    problem: str = ""
+    delays: Floats | tuple[()] = ()
+    refits: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, estimate: Estimate | None, epidemic: Epidemic, used: Bools, level: float) -> Self:
+    def of(
+        cls, fit: Estimate | Callable[[], Estimate], epidemic: Epidemic, used: Bools, level: float
+    ) -> Self:
         dates, truth = epidemic.series.dates, epidemic.true_rt
-        if estimate is None:
-            return cls(truth, used, *np.full((3, len(dates)), np.nan))
-        values = (estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds(level)))
-        return cls(truth, used, *values)
+        try:
+            estimate = fit() if callable(fit) else fit
+        except Declined as refusal:
+            none = np.full(len(dates), np.nan)
+            return cls(truth, used, none, none, none, str(refusal))
+        mean, lower, upper = (
+            estimate.on(dates, v) for v in (estimate.mean, *estimate.bounds(level))
+        )
+        problem = "" if estimate.converged else "The fit failed its diagnostics."
+        return cls(truth, used, mean, lower, upper, problem)
 
     def earlier_truth(self, shift: int) -> Floats:
         """For each scored day, the truth ``shift`` days before it, held level past its ends.
@@ -228,15 +353,24 @@ class Scored:
     def answered(self) -> float:
         return _average(np.isfinite(self.mean[self.used]))
 
-    def accuracy(self, shift: int, level: float) -> dict[str, float]:
+    def by_day(self, shift: int, level: float) -> pd.DataFrame:
+        """Each scored ``day``, with those of its scores that are averaged."""
         error, truth = self.errors(shift), self.earlier_truth(shift)
         lower, upper = self.lower[self.used], self.upper[self.used]
         miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-        values = (
-            *(_average(error), _average(np.abs(error)), _average(error**2) ** 0.5),
-            *(_average(1 - np.sign(miss)), _average(upper - lower + 2 / (1 - level) * miss)),
-        )
-        return dict(zip(ACCURACY, values, strict=True))
+        scores = {"mae": np.abs(error), "bias": error, "coverage": 1 - np.sign(miss)}
+        scores["interval_score"] = upper - lower + 2 / (1 - level) * miss
+        return pd.DataFrame({"day": np.flatnonzero(self.used)} | scores)
+
+    def row(self, shift: int, level: float) -> dict[str, Any]:
+        """Its columns of the scores."""
+        row = {"answered": self.answered, "shift_days": shift, "crossings": len(self.delays)}
+        for prefix, by in {"": 0, "shifted_": shift}.items():
+            row |= self.by_day(by, level).mean().add_prefix(prefix).to_dict()
+            row[f"{prefix}rmse"] = _average(self.errors(by) ** 2) ** 0.5
+        row["noticed"] = _average(np.isfinite(self.delays))
+        row |= {"days_to_notice": _average(self.delays), "wrong_side": self.wrong_side()}
+        return row | {"level": level, "problem": self.problem}
 
     def wrong_side(self) -> float:
         """The share of its days on which it is sure of the side of 1 that the truth is not on."""
@@ -250,6 +384,11 @@ class Scored:
             for days, new_side in crossings(self.truth)
             if self.used[days[0]]
         ]
+
+
+_SCORED = Record(
+    Scored, **keys("truth used mean lower upper delays", ARRAY), problem=PLAIN, refits=TABLE
+)
 
 
 def _average(values: Floats | Bools | Sequence[float]) -> float:
@@ -287,8 +426,8 @@ def _best_shift(results: Sequence[Scored], shifts: range) -> int:
 
     def error(shift: int) -> float:
         # Rounding lets the shortest shift win where only floating-point error tells them apart.
-        pooled = _average([_average(np.abs(result.errors(shift))) for result in results])
-        return round(float(np.nan_to_num(pooled)), 9)
+        overall = _average([_average(np.abs(result.errors(shift))) for result in results])
+        return round(float(np.nan_to_num(overall)), 9)
 
     return min(sorted(shifts, key=abs), key=error)
 
@@ -308,47 +447,29 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
         >>> summarise(rb.validate(epidemics, "cori"))[["method", "replicates"]].values.tolist()
         [['cori', 3]]
     """
-    rows = []
-    for scenario, in_scenario in scores.groupby("scenario", sort=False):
-        in_order = in_scenario.sort_values("real_time", ascending=False, kind="stable")
-        for method, own in in_order.groupby("method", sort=False):
-            rows.append({"scenario": scenario, "method": method} | _pooled(own))
-    return pd.DataFrame(rows)
+    by = ["scenario", "method"]
+    order = np.lexsort((~scores.real_time.to_numpy(bool), pd.factorize(scores.scenario)[0]))
+    rows = scores.iloc[order].set_index(by)
+    groups = rows.assign(problem=rows.problem.fillna("") != "").groupby(by, sort=False)
+    values = rows[[*ACCURACY, *SHIFTED, "noticed", "days_to_notice", "wrong_side"]].astype(float)
+    weights = values.notna().assign(
+        noticed=rows.crossings, days_to_notice=rows.crossings * rows.noticed.fillna(0)
+    )
+    summary = groups[["real_time", "shift_days", "hindsight", "level"]].first()
+    summary = summary.assign(replicates=groups.size(), problems=groups.problem.sum())
+    summary = summary.assign(answered=groups.answered.mean(), crossings=groups.crossings.sum())
+    summary = summary.join(pooled(values, by, weights.astype(float)))
+    names = [*by, "real_time", "replicates", "problems", *COLUMNS[COLUMNS.index("answered") :]]
+    columns = [name + suffix for name in names for suffix in ("", "_se")]
+    return summary.reset_index().filter(columns)
 
 
-def _pooled(own: pd.DataFrame) -> dict[str, object]:
-    def means(*names: str, weights: pd.Series | None = None) -> dict[str, float]:
-        found = {}
-        for name in names:
-            found[name], found[f"{name}_se"] = _mean_and_error(own[name], weights)
-        return found
-
-    first = own.iloc[0]
-    return {
-        "real_time": first.real_time,
-        "replicates": len(own),
-        "problems": int((own.problem.fillna("") != "").sum()),
-        "answered": own.answered.mean(),
-        **means(*ACCURACY),
-        "shift_days": first.shift_days,
-        **means(*SHIFTED),
-        "crossings": own.crossings.sum(),
-        **means("noticed", weights=own.crossings),
-        **means("days_to_notice", weights=own.crossings * own.noticed),
-        "hindsight": first.hindsight,
-        **means("wrong_side"),
-        "level": first.level,
-    }
-
-
-def _mean_and_error(values: pd.Series, weights: pd.Series | None) -> tuple[float, float]:
-    known = values.notna().to_numpy()
-    if not known.any():
-        return np.nan, np.nan
-    x = values.to_numpy(dtype=float)[known]
-    share = np.ones(len(x)) if weights is None else weights.to_numpy(dtype=float)[known]
-    share = share / share.sum()
-    mean = float(share @ x)
-    if len(x) < 2:
-        return mean, np.nan
-    return mean, float(np.sqrt(len(x) / (len(x) - 1) * np.sum((share * (x - mean)) ** 2)))
+def _summarise_by_age(refits: pd.DataFrame) -> pd.DataFrame:
+    """Each epidemic's refits are averaged first, so that the error is taken over epidemics."""
+    by = ["scenario", "method", "age"]
+    epidemics = refits.assign(answered=refits.mae.notna()).groupby([*by, "unit"], sort=False).mean()
+    summary = pooled(epidemics, by).drop(columns="answered_se")
+    summary["replicates"] = epidemics.mae.groupby(by).count()
+    return pd.concat(
+        own.sort_index() for _, own in summary.groupby("method", sort=False)
+    ).reset_index()

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import rtbayes as rb
+from rtbayes.validation import simulate_scenario
 
 MODEL = ("--generation", "gamma:mean=5,sd=2.5")
 PLAIN = rb.Assumptions(MODEL[1])
@@ -124,6 +125,10 @@ def test_compare_reports_on_somebody_elses_trace(cli, sim):
         (("simulate", "nowhere.csv"), "nowhere.csv"),
         (("validate", "--scenario", "mesy"), "Did you mean 'messy'"),
         (("validate", "--truth", "sim/truth.csv"), "Give FILE"),
+        (("validate", "--every", "7"), "Add --real-time"),
+        (("validate", "--vary", "cases"), "give a list"),
+        (("validate", "--assume-delay", "none", "--assume-delay", "none"), "Give each delay once"),
+        (("validate", "sim/cases.csv", "--vary", "cases=5,50"), "Leave one of them out"),
         (("validate", "--estimates", "sim/truth.csv"), "--truth"),
         (("validate", "sim/cases.csv", "--scenario", "messy"), "Leave one of them out"),
         (("validate", "--scenario", "weekly", "--method", "grid"), "needs daily counts"),
@@ -135,3 +140,16 @@ def test_refusals_give_the_fix(cli, sim, arguments, words):
     run = cli(*arguments, *MODEL)
     assert (run.code, run.out) == (2, "")
     assert words in run.err
+
+
+def test_a_grid_in_real_time_is_one_command_and_the_same_as_in_python(cli):
+    grid = "--vary cases=20,500 --vary disruptions=dip:day=20,length=3,none --assume-delay none"
+    options = "--real-time --every 14 --days 40 --replicates 2 --method cori --method growth"
+    run = cli("validate", *MODEL, *grid.split(), *options.split())
+    vary = {"cases": [20, 500], "disruptions": ["dip:day=20,length=3", "none"]}
+    epidemics = simulate_scenario("reported", PLAIN, vary=vary, days=40, replicates=2, seed=0)
+    asked = {"real_time": True, "every": 14, "assume_delay": "none"}
+    scores = rb.validate(epidemics, ["cori", "growth"], **asked)
+    pd.testing.assert_frame_equal(table(run), scores.tables["real_time"], check_dtype=False)
+    assert scores.scenario.nunique() == 4
+    assert "\n".join(scores.conclusions()) in run.err

@@ -261,6 +261,8 @@ def parse_disruptions(specs: str | Iterable[str]) -> list[Disruption]:
     parsed = []
     for spec in [specs] if isinstance(specs, str) else specs:
         name, settings = split_spec(spec)
+        if name == "none":
+            continue
         if name not in DISRUPTIONS:
             raise InputError(f"'{name}' is no disruption. {suggest(name, DISRUPTIONS)}")
         parsed.append(build(DISRUPTIONS[name], settings, spec))

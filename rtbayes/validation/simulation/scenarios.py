@@ -1,7 +1,9 @@
 """Ready-made sets of epidemics: the named scenarios, and those like a real series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.distributions import Gamma, Geometric, moments
 from rtbayes.core.errors import Declined, InputError, suggest
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.specs import build
 from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.simulation.simulator import check_replicates, simulate
 
@@ -89,17 +92,41 @@ SCENARIOS = {
 }
 
 
-def simulate_scenario(name: str, assumptions: Assumptions, **options: Any) -> list[Epidemic]:
+@dataclass(frozen=True)
+class _Varied:
+    """The settings of the simulator that can be varied, and how each is read from text."""
+
+    cases: float = 0
+    days: int = 0
+    shape: float | str = 0
+    noise: float | None = None
+    weekday: float = 0
+    superspreading: float | None = None
+    index_cases: int | None = None
+    disruptions: str = ""
+    true_generation: str = ""
+    model: str = ""
+
+
+def simulate_scenario(
+    name: str,
+    assumptions: Assumptions,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    **options: Any,
+) -> list[Epidemic]:
     """Simulate epidemics of every shape in turn under a named scenario.
 
     Args:
         name: One of the command reference's scenarios, such as ``reported`` or ``messy``.
         assumptions: The generation interval and delay, which the scenario may change.
+        vary: Values to try of the simulator's settings, such as ``{"cases": [15, 200]}``. Each
+            combination is a scenario of its own, from the same seed.
         **options: Those of :func:`rtbayes.simulate`, such as ``replicates`` and ``seed``. They
             override the scenario's own.
 
     Returns:
-        An :class:`Epidemic` for each replicate.
+        An :class:`Epidemic` for each replicate of each scenario.
 
     Examples:
         >>> [epidemic] = simulate_scenario("weekly", "gamma:mean=5,sd=2.5", days=70, seed=1)
@@ -113,8 +140,26 @@ def simulate_scenario(name: str, assumptions: Assumptions, **options: Any) -> li
     if (factor := scenario.true_generation_factor) != 1:
         mean, sd = moments(assumptions.generation_weights)
         settings["true_generation"] = Gamma(factor * mean, factor * max(sd, 0.1))
-    epidemics = simulate(assumptions=scenario.told(assumptions), **settings | options)
-    return [replace(epidemic, scenario=name) for epidemic in epidemics]
+    epidemics = []
+    for choice in product(*(_choices(*each, options) for each in (vary or {}).items())):
+        varied = {key: value for _, key, value in choice}
+        made = simulate(assumptions=scenario.told(assumptions), **settings | options | varied)
+        called = "; ".join([name, *(words for words, *_ in choice)])
+        epidemics += [replace(epidemic, scenario=called) for epidemic in made]
+    return epidemics
+
+
+def _choices(
+    name: str, values: Sequence[Any], fixed: Mapping[str, Any]
+) -> list[tuple[str, str, Any]]:
+    """For each value to try: its words in the scenario's name, the setting, and the value."""
+    key, choices = name.replace("-", "_"), []
+    if key in fixed or isinstance(values, str) or not np.iterable(values) or not len(values):
+        raise InputError(f"To vary {name}, give a list of its values, and no single one beside it.")
+    for text in dict.fromkeys(str(getattr(value, "spec", value)) for value in values):
+        value = getattr(build(_Varied, {name: text}, f"{name}={text}"), key)
+        choices.append((f"{name}={Path(text).name}", key, value))
+    return choices
 
 
 def simulate_like(
