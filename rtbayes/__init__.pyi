@@ -10,6 +10,7 @@ from .bayesian.cori import Cori as Cori
 from .bayesian.grid import Grid as Grid
 from .bayesian.random_walk import ModelMethod as ModelMethod
 from .bayesian.random_walk import RandomWalk as RandomWalk
+from .comparison.program import Program as Program
 from .core.assumptions import Assumptions as Assumptions
 from .core.distributions import Exponential as Exponential
 from .core.distributions import Gamma as Gamma

@@ -1,6 +1,7 @@
 import functools
 import os
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,15 @@ def chromium():
     """The path of the browser."""
     found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
     return next(found, None) or _lacking("needs Chromium or Chrome on the PATH")
+
+
+@pytest.fixture(scope="session")
+def rscript():
+    """The path of R's Rscript, with the packages EpiEstim and mgcv."""
+    found, check = shutil.which("Rscript"), "find.package(c('EpiEstim', 'mgcv'))"
+    if not found or subprocess.run([found, "-e", check], capture_output=True).returncode:
+        _lacking("needs Rscript on the PATH, with EpiEstim and mgcv")
+    return found
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ _HEADINGS = {
     "Reading counts": ("reading", "examples", "core.series"),
     "Assumptions": ("core.assumptions", "core.parsing", "core.distributions"),
     "Comparing methods": ("api", "comparison.result"),
-    "Estimators": ("deterministic", "bayesian"),
+    "Estimators": ("deterministic", "bayesian", "comparison.program"),
     "Nowcasts, forecasts and outbreaks": ("batch", "totals", "outbreak"),
     "Results and errors": ("core",),
     "Validation": ("validation",),
@@ -88,7 +88,7 @@ def commands() -> str:
             elif rows:
                 parts.append(_table([panel, "Meaning"], rows))
 
-    methods = [(name, parse_method(name)) for name in METHODS]
+    methods = [*((name, parse_method(name)) for name in METHODS), ("program", rb.Program("PATH"))]
     return "\n\n".join(
         [
             *parts,
@@ -129,7 +129,8 @@ def _path(estimator: object) -> str:
 
 def _settings(kind: Any) -> str:
     def written(value: object) -> str:
-        values = value if isinstance(value, tuple) else () if value is None else (value,)
+        unset = value is None or value is dataclasses.MISSING
+        values = value if isinstance(value, tuple) else () if unset else (value,)
         return "=" + "/".join(str(each).lower() for each in values) if values else ""
 
     fields = (field for field in dataclasses.fields(kind) if field.repr)

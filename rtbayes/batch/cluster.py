@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import re
 import signal
 import threading
 import time
@@ -20,6 +19,7 @@ from rtbayes.core import progress
 from rtbayes.core.errors import InputError
 from rtbayes.core.flags import naming_flags, on_command_line
 from rtbayes.core.threads import one_thread
+from rtbayes.core.wording import without_folders
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -179,7 +179,7 @@ def _attempt[T, R](
                 "folder, or set TMPDIR to another."
             )
         place = traceback.extract_tb(error.__traceback__)[-1]
-        said = re.sub(r"(?<![\w)])(\w:)?[/\\](?=\S)[^'\"\n]*[/\\]", "", str(error))  # no folders
+        said = without_folders(str(error))
         return Failure(
             "This is a fault of the program, not of the data, so please report it. An unexpected "
             f"{type(error).__name__} arose in {Path(place.filename).name}, line {place.lineno}: "

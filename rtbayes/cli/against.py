@@ -47,9 +47,16 @@ class AgainstOptions:
 
     @property
     def recorded(self) -> dict[str, Any]:
-        """The settings for the report, without the file's folder or a URL's password or token."""
+        """The settings for the report, without a file's folder or a URL's password or token."""
         name = re.sub(r"^\w+://(?:[^/]*@)?([^?#;]*).*", r"\1", self.against or "")
-        return self.settings | ({"against": PureWindowsPath(name).name} if name else {})
+        shown = {"against": PureWindowsPath(name).name, "against_method": self._label()}
+        return {key: shown.get(key, value) for key, value in self.settings.items()}
+
+    def _label(self) -> str | None:
+        """That of the stated method. A mistyped SPEC is refused."""
+        from rtbayes.comparison.methods import resolve
+
+        return None if self.against_method is None else next(iter(resolve(self.against_method)))
 
     def read(self) -> "Traces | None":
         """Read the table, if there is one, and say what was inferred."""
@@ -58,13 +65,10 @@ class AgainstOptions:
                 option = next(iter(self.settings)).replace("_", "-")
                 raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
             return None
-        from rtbayes.comparison.methods import parse_method
         from rtbayes.reading.estimates import read_traces
 
-        if self.against_method is not None:
-            parse_method(self.against_method)  # refuse a mistyped SPEC before any fit
         options = {name.removeprefix("against_"): v for name, v in self.settings.items()}
-        source, method = options.pop("against"), options.pop("method", None)
-        traces = read_traces(source, **options).of_one_method(method)
+        source, _ = options.pop("against"), options.pop("method", None)
+        traces = read_traces(source, **options).of_one_method(self._label())
         say(traces.account)
         return traces

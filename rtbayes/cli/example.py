@@ -1,4 +1,4 @@
-"""``rtbayes example``: a small simulated data set to try things on."""
+"""``rtbayes example``: a small simulated data set or an R script to try."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,13 +7,13 @@ import typer
 
 from rtbayes.cli.terminal import say
 from rtbayes.core.errors import InputError
-from rtbayes.examples import example, names
+from rtbayes.examples import FILES, example
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(names())}.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(FILES)}.")],
 ) -> None:
-    """Write a small simulated data set to NAME.csv in this folder."""
+    """Write simulated data to NAME.csv in this folder, or an R script to NAME.R."""
     source = example(name)
     target, content = Path(source.name), source.read_bytes()
     if not (target.is_file() and target.read_bytes() == content):
@@ -25,4 +25,7 @@ def command(
                 f"'{target}' is here already, and is not the example. Move it, or use another "
                 "folder."
             ) from None
-    say(f"Wrote {target}, with simulated data.")
+    use = (
+        "with simulated data" if target.suffix == ".csv" else f"for --method program:file={target}"
+    )
+    say(f"Wrote {target}, {use}.")

@@ -18,6 +18,7 @@ import pandas as pd
 
 from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk import ModelMethod, RandomWalk
+from rtbayes.comparison.program import Program
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, as_days, listed, spell, spell_all
@@ -156,7 +157,7 @@ def quickly(estimator: Estimator) -> Estimator:
         return replace(estimator, inference="laplace", forecast=0)
     if isinstance(estimator, ModelMethod):
         return replace(estimator, inference="laplace")
-    return estimator
+    return estimator.for_replays() if isinstance(estimator, Program) else estimator
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import ndimage
 
-from rtbayes.comparison.methods import Method, fit_labelled, for_regions, parse_method, resolve
+from rtbayes.comparison.methods import (
+    Labelled,
+    Method,
+    fit_labelled,
+    for_regions,
+    parse_method,
+    resolve,
+)
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, listed, spell, spell_all
@@ -137,7 +144,7 @@ class _Candidate:
 
 def _rerun(
     external: Estimate,
-    method: Method,
+    method: Method | Labelled,
     series: CaseSeries,
     assumptions: Assumptions,
     seed: int | None,
@@ -223,7 +230,7 @@ def _outcome(external: Estimate, best: _Candidate, as_dated: bool, searched: boo
             "dates it differently. "
         )
     bounds_match, bounds = _bounds(external, best)
-    settings = listed([f"{key}={value}" for key, value in split_spec(label)[1].items()])
+    settings = listed(label.partition(":")[2].split(","))
     details = f"Unsaid settings were searched for, and it takes {settings}." if searched else ""
     more = f"{dating}{bounds}".strip()
     return _told(label, headline, more, details, shift_days=best.shift, bounds_match=bounds_match)
@@ -260,7 +267,7 @@ def check_external(
     series: CaseSeries,
     assumptions: Assumptions,
     *,
-    method: Method | None = None,
+    method: Method | Labelled | None = None,
     level: float = 0.95,
     seed: int | None = None,
 ) -> ExternalCheck:

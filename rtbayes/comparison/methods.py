@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from rtbayes.comparison.program import Program
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
@@ -32,11 +33,21 @@ METHODS = {
 
 
 def parse_method(spec: str) -> Estimator:
-    """The estimator that a SPEC such as ``grid:sigma=0.25`` describes."""
+    """The built-in estimator that a SPEC such as ``grid:sigma=0.25`` describes.
+
+    It never makes a Program, so the SPEC may come from a saved folder or any other file.
+    """
     name, settings = split_spec(spec)
     if name not in METHODS:
-        raise InputError(f"'{name}' is no method. {suggest(name, METHODS)}")
+        raise InputError(f"'{name}' is no method. {suggest(name, [*METHODS, Program.name])}")
     return build(_class_of(name), settings, spec)
+
+
+def as_program(method: object) -> Program | None:
+    """The Program that a method is, or that its SPEC names. Only for what the caller has given."""
+    if isinstance(method, str) and method.partition(":")[0].strip().lower() == Program.name:
+        return build(Program, split_spec(method)[1], method)
+    return method if isinstance(method, Program) else None
 
 
 def _class_of(name: str) -> Any:
@@ -54,12 +65,16 @@ class Labelled(dict[str, Estimator]):
 
 
 def resolve(methods: Method | Iterable[Method]) -> Labelled:
-    """Estimators by label, in the order given. A SPEC as typed is its own label."""
+    """Estimators by label, in the order given. A SPEC as typed is its own label.
+
+    A program's label has no folder in it. ``methods`` must be the caller's, since programs run.
+    """
     if isinstance(methods, Labelled):
         return methods
     resolved = Labelled()
     given = methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     for method in given:
+        method = as_program(method) or method
         if isinstance(method, type) or not isinstance(method, str | Estimator):
             method = _own_model(method, taken=resolved)
         label = method if isinstance(method, str) else label_of(method)

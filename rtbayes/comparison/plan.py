@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Self
@@ -13,7 +14,9 @@ from rtbayes import __version__
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose, with_streams_alone
 from rtbayes.comparison.external import check_external
 from rtbayes.comparison.methods import (
+    Labelled,
     Method,
+    as_program,
     default_methods,
     fit_labelled,
     for_regions,
@@ -28,7 +31,7 @@ from rtbayes.core.arguments import as_assumptions, as_regions, check_seed
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError, suggest
-from rtbayes.core.estimate import Estimate, Estimator, check_level
+from rtbayes.core.estimate import Estimate, Estimator, check_level, label_of
 from rtbayes.core.notes import Note
 from rtbayes.core.regions import among_others
 from rtbayes.core.series import CaseSeries
@@ -61,7 +64,7 @@ class Settings:
     forecast: int = 0
     tolerance: float = 0.1
     against: Any = None
-    against_method: Method | None = None
+    against_method: Method | Labelled | None = None
     against_options: Mapping[str, Any] = field(default_factory=dict)
     pool: bool = False
     offspring_dispersion: float | None = None
@@ -253,7 +256,7 @@ def make_plan(
     """Settle what each region is to run."""
     settings, everywhere = settings or Settings(), among_others(as_regions(regions), names_a_total)
     assumptions = as_assumptions(assumptions)
-    methods, reference, stated = settings.methods, settings.reference, settings.against_method
+    methods = settings.methods
     usual = dict.fromkeys(label for series in everywhere for label in default_methods(series))
     estimators: dict[str, Estimator] = with_renewal_settings(
         resolve(usual if methods is None else methods),
@@ -261,6 +264,8 @@ def make_plan(
         pool=settings.pool,
         offspring_dispersion=settings.offspring_dispersion,
     )
+    settings = _with_programs_labelled(settings, estimators)
+    reference, stated = settings.reference, settings.against_method
     if reference not in (None, *estimators):
         raise InputError(
             f"The reference '{reference}' is not among the methods as they were typed. "
@@ -288,6 +293,18 @@ def make_plan(
         "against": {"against_method": next(iter(resolve(stated)))} if stated else {},
     }
     return Plan(jobs, record)
+
+
+def _with_programs_labelled(settings: Settings, estimators: Mapping[str, Estimator]) -> Settings:
+    """A program that is the reference or the stated method goes by its label, not its path."""
+    labels: dict[Any, str] = {each: label for label, each in estimators.items() if as_program(each)}
+    with suppress(InputError, KeyError):  # it may be a label already
+        settings = replace(settings, reference=labels[as_program(settings.reference)])
+    if stated := as_program(settings.against_method):
+        own = label_of(stated)
+        label = labels.get(stated, own + " (stated)" * (own in estimators))
+        settings = replace(settings, against_method=Labelled({label: stated}))
+    return settings
 
 
 def region_seed(seed: int, region: str) -> int:

@@ -90,7 +90,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "scaled_for_truncation": "The last counts were scaled up for cases still to be reported.",
         "external_numbered": "The Rt of `--against` has no dates, so its first date was assumed.",
         "forecast": "The day lies after the data end.",
-        "declined": "A method is not applicable to this series. The others still run.",
+        "declined": "A method is not applicable, or a program failed. The others still run.",
     },
     "Other reporting anomalies": {
         "closed_days": "Zeros on days without reporting are joined to the next report.",

@@ -44,6 +44,10 @@ class Declined(InputError):
     """
 
 
+class Failed(Declined):
+    """One method broke down, which unlike a refusal says nothing about the counts."""
+
+
 def suggest(word: str, choices: Iterable[str], *, most: int = 20) -> str:
     """The fix for an unknown name: the nearest choice if one is near, and what else there is."""
     names = list(choices)

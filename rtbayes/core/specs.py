@@ -25,7 +25,8 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
         key, _, value = (part.strip() for part in item.partition("="))
         if not key or not value:
             raise InputError(
-                f"In '{spec}', '{item}' is not a setting. Write name:key=value,key=value."
+                f"In '{spec}', '{item}' is not a setting. Write name:key=value,key=value, with no "
+                "comma within a value."
             )
         if key in settings:
             raise InputError(f"'{spec}' sets {key} twice. Keep one.")

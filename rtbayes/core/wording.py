@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeGuard
@@ -78,6 +79,8 @@ def capital(text: str) -> str:
 
 def method_name(label: str) -> str:
     """A method's name in plain words, to follow 'the': 'renewal model' for ``random-walk:...``."""
+    if label.startswith("program:file="):
+        return label.replace(":file=", " ").partition(",")[0]
     return _METHOD_NAMES.get(label.partition(":")[0].strip(), label)
 
 
@@ -95,6 +98,19 @@ def method_names(labels: Iterable[str]) -> dict[str, str]:
 def printable(text: str) -> str:
     """The text with its control characters spelt out, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def without_folders(message: str, *known: Path) -> str:
+    """Somebody else's message, with each path in it cut down to the file's name.
+
+    The ``known`` folders and the home folder go whatever their names hold.
+    """
+    folders = {str(each) for each in known if each.name}
+    with suppress(RuntimeError):  # an account may have no home
+        folders |= {str(home) for home in [Path.home()] if home.name}
+    for folder in sorted(folders, key=len, reverse=True):
+        message = re.sub(rf"{re.escape(folder)}(?![\w-])", "/…", message)
+    return re.sub(r"(?<![\w)])(\w:)?[/\\](?=\S)[^'\"\n]*[/\\]", "", message)
 
 
 def guard_cell(text: str) -> str:

@@ -1,19 +1,26 @@
-"""Small simulated data sets to try things on: each CSV file in this folder."""
+"""Things to try: small simulated data sets, and R scripts for the method ``program``."""
 
 from pathlib import Path
 
 from rtbayes.core.errors import InputError, suggest
 
 _FOLDER = Path(__file__).parent
-
-
-def names() -> list[str]:
-    return sorted(file.stem for file in _FOLDER.glob("*.csv"))
+FILES = {file.stem: file for kind in ("*.csv", "*.R") for file in sorted(_FOLDER.glob(kind))}
 
 
 def example(name: str) -> Path:
-    """The path of a small simulated data set that comes with rtbayes, such as ``"cases"``."""
-    stem = str(name).removesuffix(".csv")
-    if stem not in names():
-        raise InputError(f"There is no example '{name}'. {suggest(stem, names())}")
-    return _FOLDER / f"{stem}.csv"
+    """The path of a file that comes with rtbayes.
+
+    Args:
+        name: A small simulated data set such as ``"cases"``, or a script for :class:`Program`:
+            ``"epiestim"`` or ``"mgcv"``.
+
+    Examples:
+        >>> import rtbayes as rb
+        >>> rb.example("cases").name, rb.example("mgcv").name
+        ('cases.csv', 'mgcv.R')
+    """
+    stem = str(name).removesuffix(".csv").removesuffix(".R")
+    if stem not in FILES:
+        raise InputError(f"There is no example '{name}'. {suggest(stem, FILES)}")
+    return FILES[stem]

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Days, Floats
-from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import WEEKDAYS, as_days, spell, spell_all, weekday
+from rtbayes.core.assumptions import Assumptions, Part
+from rtbayes.core.dates import WEEKDAYS, as_days, listed, spell, spell_all, weekday
 from rtbayes.core.distributions import Geometric
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.notes import Note, about
@@ -151,6 +151,28 @@ def few_cases(series: CaseSeries, values: Floats, cases: Floats) -> list[Note]:
     few = np.isfinite(values) & (cases < FEW_CASES)
     cause = f"The values for {{days}} rest on fewer than {FEW_CASES} cases each."
     return note_on(series, few, "few_cases", cause, "Go by the interval.")
+
+
+def about_assumptions(
+    dates: Days,
+    values: Floats,
+    assumptions: Assumptions,
+    follows_changes: bool = False,
+    carries: tuple[Part, ...] = (),
+) -> Iterator[Note]:
+    """What a method leaves out of them: changes at dates, and the uncertainty of a part."""
+    if assumptions.changes and not follows_changes:
+        message = (
+            "This method takes one generation interval and delay, and uses the latest, so its "
+            "values for {days} are not under those given for then.",
+            "Use cori, growth or random-walk.",
+        )
+        earlier = np.isfinite(values) & (dates < np.datetime64(assumptions.changes[-1]))
+        yield from about("one_period", message, dates[earlier])
+    if parts := listed([part for part in assumptions.uncertain if part not in carries]):
+        parts = parts.replace("generation", "generation interval")
+        cause = f"This method leaves out the uncertainty that was given for the {parts}."
+        yield Note("taken_as_known", f"{cause} The renewal model carries it.")
 
 
 def whole_day_steps(dates: Days, values: Floats, assumptions: Assumptions) -> list[Note]:

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from rtbayes.core.arguments import as_assumptions, as_series, checked_fit
 from rtbayes.core.arrays import Floats, as_floats
 from rtbayes.core.assumptions import Assumptions, Part
-from rtbayes.core.dates import listed
-from rtbayes.core.errors import MAX_COUNT, Declined, InputError, check_choice, check_range
+from rtbayes.core.errors import MAX_COUNT, Declined, Failed, InputError, check_choice, check_range
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, Family, label_of
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import infectiousness
@@ -122,18 +121,9 @@ class QuickMethod(ABC):
             "Read it as a drop in reporting, or as noise.",
         )
         yield from estimate.notes
-        if assumptions.changes and not self.follows_changes:
-            yield from on(
-                np.isfinite(mean) & (series.dates < np.datetime64(assumptions.changes[-1])),
-                "one_period",
-                "This method takes one generation interval and delay, and uses the latest, so its "
-                "values for {days} are not under those given for then.",
-                "Use cori, growth or random-walk.",
-            )
-        if parts := listed([part for part in assumptions.uncertain if part not in self.carries]):
-            parts = parts.replace("generation", "generation interval")
-            cause = f"This method leaves out the uncertainty that was given for the {parts}."
-            yield Note("taken_as_known", f"{cause} The renewal model carries it.")
+        yield from cautions.about_assumptions(
+            series.dates, mean, assumptions, self.follows_changes, self.carries
+        )
         if Declarations.of(self).conversion == "renewal":
             yield from cautions.whole_day_steps(series.dates, mean, assumptions)
 
@@ -197,9 +187,13 @@ def replay(
     if not has_trace(estimator):
         values = np.full((len(rows), series.days), np.nan)
         for number, row in enumerate(rows):
-            with suppress(Declined):
+            try:
                 estimate = estimator.fit(series.with_cases(row), assumptions, seed=0)
-                values[number] = estimate.on(series.dates)
+            except Failed:
+                raise
+            except Declined:
+                continue
+            values[number] = estimate.on(series.dates)
         return values
     if isinstance(estimator, QuickMethod) and type(estimator).trace is QuickMethod.trace:
         return estimator.trace(rows, assumptions, like=series)
