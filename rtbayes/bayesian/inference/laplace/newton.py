@@ -139,16 +139,18 @@ def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: 
     both = cavity + sites
     shift_squared = (mean * both) ** 2
 
+    # The Student-t is a mixture of normals. The normal that tempers it adds to their precisions.
     variances, log_weights = steps.as_normals
-    prior, log_kept = steps.tempered(scale**2 * variances)
-    shrunk = 1 / (1 + prior * cavity)
+    prior = scale**2 * variances
+    shrunk = 1 / (1 + prior * (cavity + steps.leap**-2))
     within = prior * shrunk
-    logs = log_weights + log_kept + 0.5 * shift_squared * within
+    explained = shift_squared * within
+    logs = log_weights + explained / 2
     peak = logs.max(axis=0)
     weights = np.exp(logs - peak) * np.sqrt(shrunk)
     total = weights.sum(axis=0)
-    squares = weights * within * (1 + shift_squared * within) / total
-    square = squares.sum(axis=0)
+    squares = weights * within * (1 + explained)
+    square = squares.sum(axis=0) / total
 
     under_sites = 0.5 * (np.log(2 * np.pi / both) + shift_squared / both)
     matching = (1 + np.sqrt(1 + 4 * shift_squared * square)) / (2 * square)
@@ -156,7 +158,7 @@ def update(sites: Floats, mean: Floats, variance: Floats, scale: Floats, steps: 
         wanted=np.maximum(matching - cavity, 0.1 / square),
         correction=float((peak + np.log(total) - under_sites).sum()),
         mismatch=float(np.sort(abs(np.log(square / (mean**2 + 1 / both))))[-1 - len(sites) // 200]),
-        slopes=(squares / variances).sum(axis=0) / scale**2 - 1,
+        slopes=(1 / variances[:, 0]) @ squares / (total * scale**2) - 1,
     )
 
 
@@ -191,11 +193,12 @@ class Gaussian:
     def variance(self) -> Floats:
         return self.factor.variances(self.rows).clip(min=1e-14)
 
-    @property
+    @cached_property
     def innovations(self) -> tuple[Floats, Floats]:
         """Their means and variances."""
-        count = len(self.sites)
-        return self.values[:count] + self.shift[:count], self.variance[:count]
+        rows = self.rows.head(len(self.sites))
+        mean = self.values[: len(self.sites)] + rows @ self.offset
+        return mean, self.factor.variances(rows).clip(min=1e-14)
 
 
 class Linearised:
@@ -223,10 +226,10 @@ class Linearised:
         self.layout = BandLayout(model.days_of_unknowns[self.knots.kept], jacobians)
         ends = np.cumsum([count, *(len(term.value.value) for term in state.terms)])
         self.terms = dict(zip(starmap(slice, pairwise(ends)), state.terms, strict=True))
-        # The innovations are steps - momentum · earlier, so the two must share their slots.
+        # The innovations are steps - momentum · earlier, so the two must be divided alike.
         every = DUALS.concat([steps, *(term.value for term in state.terms)])
         self._values = every.value, np.pad(earlier.value, (0, ends[-1] - ends[0]))
-        self._rows = [self.layout.rows(one.jacobian, self.layout.last) for one in (every, earlier)]
+        self._rows = [self.layout.rows(one.jacobian, self.layout.first) for one in (every, earlier)]
         self._expansions: dict[tuple[Any, ...], Floats] = {}
 
     @cached_property
@@ -239,9 +242,9 @@ class Linearised:
 
     def _with_momentum(self, hypers: Hypers) -> tuple[Floats, BlockRows]:
         momentum, (now, before) = self.knots.of_a_step(hypers)["momentum"], self._rows
-        blocks, border = -momentum * before.blocks, now.border - momentum * before.border
-        blocks += now.blocks
-        return self._values[0] - momentum * self._values[1], BlockRows(blocks, now.slots, border)
+        blocks = [a - momentum * b for a, b in zip(now.blocks, before.blocks, strict=True)]
+        rows = BlockRows(now.windows, now.members, blocks)
+        return self._values[0] - momentum * self._values[1], rows
 
     def _expansion(self, term: Term, hypers: Hypers) -> Floats:
         key = term.name, *(hypers[name] for name in term.density.hyperparameters)
@@ -255,7 +258,7 @@ class Linearised:
         steps, own = values[: len(sites)], [self._expansion(t, hypers) for t in self.terms.values()]
         walk = -sites * steps**2 / 2, -sites * steps, sites
         expansion = np.concatenate([walk, *streams, *own[len(streams) :]], axis=1)
-        factor = Factor(self.layout.padded(rows.gram(expansion[2])))
+        factor = Factor(rows, expansion[2])
         halfway = factor.forward_solve(rows.transposed_times(expansion[1]))
         offset, gain = factor.back_solve(halfway), float(halfway @ halfway) / 2
         volume = len(self.knots.kept) * math.log(2 * math.pi) - factor.log_determinant

@@ -73,7 +73,7 @@ class Mixture:
         shares, points = allotted(self.weights, count), []
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
-                normals = rng.standard_normal((len(node.offset), share))
+                normals = self.at.layout.normals(share, rng)
                 noise = self.gaussian(node).factor.back_solve(normals)
                 points.append(self.at.moved(node.offset[:, None] + noise))
         hypers = {

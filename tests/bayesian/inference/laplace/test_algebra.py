@@ -16,23 +16,31 @@ def jacobian(dense):
     return Jacobian(rows.data, rows.indices, rows.indptr, rows.shape)
 
 
-def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns():
+@pytest.mark.parametrize(("count", "reach", "windows"), [(70, 9, 1), (200, 9, 4), (300, 70, 3)])
+def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns(
+    count, reach, windows
+):
     rng = np.random.default_rng(0)
-    days = np.r_[np.arange(70), -1, np.arange(0, 70, 3), -1, -1]
-    row_days = rng.integers(0, 70, 400)[:, None]
-    touched = (days < 0) | ((days <= row_days) & (days > row_days - 9))
+    days = np.r_[np.arange(count), -1, np.arange(0, count, 3), -1, -1]
+    row_days = rng.integers(0, count, 400)[:, None]
+    touched = (days < 0) | ((days <= row_days) & (days > row_days - reach))
     matrix = np.vstack([rng.normal(size=touched.shape) * touched, np.eye(len(days))])
     weights = rng.random(len(matrix)) + 0.5
     layout = BandLayout(days, {"rows": jacobian(matrix)})
     rows = layout.rows(jacobian(matrix))
-    factor = Factor(layout.padded(rows.gram(weights)))
+    factor = Factor(rows, weights)
     precision = matrix.T @ (weights[:, None] * matrix)
     covariance, own = np.linalg.inv(precision), np.ix_(layout.position, layout.position)
-    assert layout.count > 2
-    inverse = factor.back_solve(factor.forward_solve(np.eye(layout.length)))
+    assert len(layout.windows) == windows
+    inverse = factor.back_solve(factor.forward_solve(np.eye(len(days))))
     np.testing.assert_allclose(inverse[own], covariance, atol=1e-9)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
-    assert factor.variances(rows) == pytest.approx(np.diag(matrix @ covariance @ matrix.T))
+    variances = np.diag(matrix @ covariance @ matrix.T)
+    assert factor.variances(rows) == pytest.approx(variances)
+    assert factor.variances(rows.head(2)) == pytest.approx(variances[:2])
+    unknowns, values = rng.normal(size=len(days)), rng.normal(size=len(matrix))
+    assert rows @ unknowns == pytest.approx(matrix @ unknowns[layout.position])
+    assert rows.transposed_times(values)[layout.position] == pytest.approx(values @ matrix)
 
 
 def test_a_term_that_is_not_banded_is_refused_by_name():
