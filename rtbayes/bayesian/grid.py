@@ -10,10 +10,11 @@ from functools import cache, cached_property, partial
 from typing import ClassVar, Literal, Self
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike
-from scipy import fft, ndimage, special
+from scipy import ndimage, special
 
-from rtbayes.core.arrays import Bools, Floats
+from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.errors import Declined, check_range
@@ -81,7 +82,7 @@ class Filter:
 
     def forward(self) -> Iterator[tuple[Belief, Floats]]:
         """For each step, the posterior given the counts so far, and the log of its evidence."""
-        nodes, weights = _nodes(self._coarseness(0.0))
+        nodes, weights = _nodes(self._widest)
         belief = Belief(nodes, np.tile(np.log(weights / weights.sum()), (len(self.counts), 1)))
         constants = _log_constant(*self._pairs)
         for step in range(self.counts.shape[1] - 1):
@@ -102,7 +103,7 @@ class Filter:
         for step in range(len(beliefs) - 2, -1, -1):
             nodes, log_mass = beliefs[step].nodes, beliefs[step].log_mass
             later += _log_likelihood(self._pairs[:, :, step + 1], after, self.period)
-            later += np.log(np.interp(after, *self._day_nodes(step + 1)))
+            later += np.log(np.interp(after, *self._day_nodes[step + 1]))
             later = self._spread(later, after, nodes, log_mass) - self._log_kept(nodes)
             later -= later.max(axis=1, keepdims=True)
             beliefs[step], after = _normalised(nodes, log_mass + later)[0], nodes
@@ -137,32 +138,41 @@ class Filter:
         ahead = lagged_sum(pull[:, ::-1], memory)[:, ::-1]
         return np.minimum(20 + ahead.max(axis=0), _LOG_CUTOFF)
 
-    def _coarseness(self, count: float) -> int:
-        """The widest spacing, in grid steps, that still resolves a day with this many cases."""
-        if not self.coarse:
-            return 1
-        data, walk = 1.5 * count / self.period**2, self.sigma**-2
+    def _coarseness(self, counts: Floats) -> Ints:
+        """The widest spacing, in grid steps, that still resolves a day with so many cases."""
+        data, walk = 1.5 * counts / self.period**2, self.sigma**-2
         posterior = (data + np.sqrt(data**2 + 4 * data * walk)) / 2  # its precision, once steady
-        return int(np.clip(1.3 * (posterior + walk) ** -0.5 / STEP, 1, 16))
+        spacing = 1.3 * (posterior + walk) ** -0.5 / STEP
+        return spacing.clip(1, 16 if self.coarse else 1).astype(int)
 
-    def _day_nodes(self, step: int) -> tuple[Floats, Floats]:
-        return _nodes(self._coarseness(self._pairs[:, :, step].max()))
+    @cached_property
+    def _widest(self) -> int:
+        return int(self._coarseness(np.zeros(1))[0])
+
+    @cached_property
+    def _day_nodes(self) -> list[tuple[Floats, Floats]]:
+        return list(map(_nodes, self._coarseness(self._pairs.max(axis=(0, 1))).tolist()))
+
+    @cached_property
+    def _best_fits(self) -> list[list[float]]:
+        """For each step, the least and the greatest R that fits best, and the fewest cases."""
+        yesterday, today = self._pairs
+        with np.errstate(all="ignore"):  # there is none on a day without cases
+            best = (1 + self.period * np.log(today / yesterday)).clip(R[0], R[-1])
+        return np.c_[best.min(axis=0), best.max(axis=0), self._pairs.min(axis=(0, 1))].tolist()
 
     def _nodes_for(self, step: int, belief: Belief) -> tuple[Floats, Floats]:
         """The nodes between yesterday's peak and today's best fit, and as far out as matters."""
-        nodes, weights = self._day_nodes(step)
-        yesterday, today = self._pairs[:, :, step]
+        (nodes, weights), (least, most, fewest) = self._day_nodes[step], self._best_fits[step]
         depth, low, high = self._depth[step], R[0], R[-1]
-        if today.all():
-            best = (1 + self.period * np.log(today / yesterday)).clip(low, high)
-            peaks = belief.nodes[belief.log_mass.argmax(axis=1)]
-            fewest = min(today.min(), yesterday.min())
-            margin = self.period * (np.sqrt(2 * depth / fewest) + depth / fewest)
-            low, high = min(best.min(), peaks.min()) - margin, max(best.max(), peaks.max()) + margin
+        if fewest:
+            peaks = belief.nodes[belief.log_mass.argmax(axis=1)].tolist()
+            margin = self.period * (math.sqrt(2 * depth / fewest) + depth / fewest)
+            low, high = min(least, *peaks) - margin, max(most, *peaks) + margin
         if depth < _LOG_CUTOFF:
-            reach = self.sigma * np.sqrt(2 * depth)
+            reach = self.sigma * math.sqrt(2 * depth)
             low, high = max(low, belief.nodes[0] - reach), min(high, belief.nodes[-1] + reach)
-        live = slice(max(np.searchsorted(nodes, low) - 2, 0), np.searchsorted(nodes, high) + 2)
+        live = slice(max(nodes.searchsorted(low) - 2, 0), nodes.searchsorted(high) + 2)
         return nodes[live], weights[live]
 
     @cached_property
@@ -175,11 +185,11 @@ class Filter:
 
     def _log_kept(self, nodes: Floats) -> Floats:
         """ln of the column sums at these nodes. Between grid points the sum is an integral."""
-        if self._coarseness(0.0) == 1:
+        if self._widest == 1:
             return np.interp(nodes, R, self._log_column_sums)
-        sd = np.sqrt(self.sigma**2 - STEP**2 / 12)  # Sheppard's correction
+        sd = math.sqrt(self.sigma**2 - STEP**2 / 12)  # Sheppard's correction
         low, high = (special.ndtr((edge - nodes) / sd) for edge in (-STEP / 2, R[-1] + STEP / 2))
-        return np.log((high - low) * self.sigma * np.sqrt(2 * np.pi) / STEP)
+        return np.log((high - low) * (self.sigma * math.sqrt(math.tau) / STEP))
 
     def _convolved(self, mass: Floats, start: float, new: Floats) -> Floats:
         """One step of the walk on the grid itself, from ``mass`` that begins at R = ``start``."""
@@ -252,7 +262,7 @@ def _evidence_bounds(counts: Floats, period: float) -> Floats:
     for pair in pairs.T[:, :, None]:
         fit = _log_likelihood(pair, R, period)[0]
         np.divide(mass, column_sums, out=padded[:, : len(R)])
-        mass = fft.irfft(fft.rfft(padded) * spectra, overwrite_x=True)[:, : len(R)] + 1e-15
+        mass = fft.irfft(fft.rfft(padded) * spectra)[:, : len(R)] + 1e-15
         mass *= _floored_exp(fit - fit.max())
         evidence = mass.sum(axis=1)
         mass /= evidence[:, None]
@@ -262,7 +272,8 @@ def _evidence_bounds(counts: Floats, period: float) -> Floats:
 
 @cache
 def _spectra() -> tuple[Floats, Floats]:
-    around = STEP * fft.fftfreq(2048, 1 / 2048)
+    """The kernels lie on a circle. What goes round it only adds mass, so a bound stays one."""
+    around = STEP * fft.fftfreq(1536, 1 / 1536)
     kernels = _floored_exp(_log_kernel(around, SIGMAS[:, None]))
     whole = _floored_exp(_log_kernel(np.r_[-R[:0:-1], R], SIGMAS[:, None]))
     return fft.rfft(kernels).real, _column_sums(whole)

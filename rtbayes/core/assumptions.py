@@ -99,11 +99,11 @@ class Assumptions:
             sorted({*self.generation.changes, *(self.delay.changes if self.delay else ())})
         )
 
-    @property
+    @cached_property
     def generation_mean(self) -> float:
         return self._mean(self.generation, self.generation_weights)
 
-    @property
+    @cached_property
     def delay_mean(self) -> float:
         return self._mean(self.delay, self.delay_weights)
 

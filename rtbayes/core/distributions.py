@@ -371,9 +371,10 @@ class Weibull(_Continuous):
 
     @staticmethod
     def _shape_and_scale(mean: float, sd: float) -> tuple[float, float]:
-        least, most = 0.01, 1000
-        variation = np.clip(sd / mean, Weibull._variation(most), Weibull._variation(least))
-        shape = scipy.optimize.brentq(lambda k: Weibull._variation(k) - variation, least, most)
+        """By bisection, as SciPy's solvers take longer to import than a model takes to fit."""
+        low, high = 0.01, 1000.0
+        while low < (shape := (low + high) / 2) < high:
+            low, high = (shape, high) if Weibull._variation(shape) > sd / mean else (low, shape)
         return shape, mean / math.gamma(1 + 1 / shape)
 
     def _mean_and_sd(self) -> tuple[float, float]:

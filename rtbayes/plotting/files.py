@@ -5,6 +5,8 @@ take to fit, so they are written directly from the layout.
 """
 
 import re
+import struct
+import zlib
 from dataclasses import replace
 from html import escape
 from itertools import chain
@@ -30,7 +32,7 @@ def save_chart(chart: Chart, stem: Path) -> list[Path]:
     drawn = _with_axes(page, chart.span)
     stem.parent.mkdir(parents=True, exist_ok=True)
     png, svg = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "svg"))
-    _picture(page, drawn).save(png, compress_level=1, dpi=(144, 144))
+    png.write_bytes(_png(_picture(page, drawn)))
     svg.write_text(_svg(page, drawn), "utf-8")
     return [png, svg]
 
@@ -122,6 +124,19 @@ def _picture(page: Page, drawn: Drawing) -> Image.Image:
         anchor = {"start": "ls", "middle": "ms", "end": "rs"}[t.anchor]
         pen.text((2 * t.x, 2 * t.y), t.text, t.colour, font(2 * t.size, t.bold), anchor)
     return picture
+
+
+def _png(picture: Image.Image) -> bytes:
+    """At 144 dots an inch. Pillow would try each filter on each row, which triples the time."""
+    rows = np.asarray(picture).reshape(picture.height, -1)
+    chunks = (
+        b"IHDR" + struct.pack(">2I5B", *picture.size, 8, 2, 0, 0, 0),  # 8 bits each of RGB
+        b"pHYs" + struct.pack(">2IB", 5669, 5669, 1),  # dots a metre
+        b"IDAT" + zlib.compress(np.pad(rows, ((0, 0), (1, 0))).data, 1),  # filter 0 on each row
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def _painted(picture: Image.Image, own: list[Shape], scale: int) -> Image.Image:

@@ -110,9 +110,10 @@ class Jacobian:
         return Jacobian(data, indices, self.indptr + other.indptr, self.shape)
 
     def __getitem__(self, rows: Any) -> "Jacobian":
-        starts, stops = self.indptr[:-1][rows], self.indptr[1:][rows]
-        indptr = np.concatenate([[0], (stops - starts).cumsum()])
-        entries = np.arange(indptr[-1]) + (starts - indptr[:-1]).repeat(stops - starts)
+        starts, lengths = self.indptr[:-1][rows], self.lengths[rows]
+        indptr = np.zeros(len(starts) + 1, dtype=int)
+        lengths.cumsum(out=indptr[1:])
+        entries = np.arange(indptr[-1]) + (starts - indptr[:-1]).repeat(lengths)
         shape = len(starts), self.shape[1]
         return Jacobian(self.data[entries], self.indices[entries], indptr, shape)
 

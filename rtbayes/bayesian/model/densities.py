@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -26,10 +26,8 @@ class Part:
     """
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value, kinds = getattr(self, field.name), types_of(cast(Hashable, field.type))
-            kinds = tuple(kind for kind in kinds if isinstance(kind, type))
-            if not kinds or isinstance(value, kinds):
+        for name, kinds in _kinds_of_fields(type(self)):
+            if isinstance(value := getattr(self, name), kinds):
                 continue
             if issubclass(kinds[0], Part):
                 if hasattr(value, "quantile") and hasattr(kinds[0], "quantile"):
@@ -41,8 +39,16 @@ class Part:
             else:
                 continue
             given = f"the delay '{value}'" if isinstance(value, Distribution) else repr(value)
-            owner = f"For {type(self).__name__}, {field.name}"
+            owner = f"For {type(self).__name__}, {name}"
             raise InputError(f"{owner} cannot be {given}. Give {wanted}.")
+
+
+@cache
+def _kinds_of_fields(part: Any) -> list[tuple[str, tuple[type, ...]]]:
+    """Each field's name and the classes in its annotation, if that has any."""
+    hinted = {field.name: types_of(cast(Hashable, field.type)) for field in fields(part)}
+    found = {name: tuple(k for k in own if isinstance(k, type)) for name, own in hinted.items()}
+    return [(name, kinds) for name, kinds in found.items() if kinds]
 
 
 @dataclass(frozen=True)
@@ -137,14 +143,14 @@ class Normal(Part):
         return xp.data(self.mean), xp.data(self.sd) * (hypers[self.times] if self.times else 1)
 
     def logp(self, value: Floats, hypers: Hypers) -> Floats:
-        mean, sd = self.moments(hypers)
-        return -(((value - mean) / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))
+        return self.expansion(value, hypers)[0]
 
     def expansion(self, value: Floats, hypers: Hypers) -> Floats:
         """``logp``, its slope and its curvature."""
         mean, sd = self.moments(hypers)
-        precision = np.ones(len(value)) / sd**2
-        return np.array([self.logp(value, hypers), (mean - value) * precision, precision])
+        gap, precision = mean - value, np.full(np.shape(value), sd**-2.0)
+        slope = gap * precision
+        return np.array([(np.log(precision / math.tau) - gap * slope) / 2, slope, precision])
 
 
 class LogFactor(Normal):

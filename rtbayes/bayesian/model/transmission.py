@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rtbayes.bayesian.model.backends import Backend, Vector
 from rtbayes.bayesian.model.densities import Arcsine, LogFactor, Normal, Part, Steps
@@ -20,6 +21,7 @@ from rtbayes.core.distributions import Distribution
 from rtbayes.core.lags import Lag
 
 _UNSEEN_SHARE = 0.01  # of index cases, spread over earlier days so that R is defined on day one
+_LEVEL_AND_RATE = sparse.csr_array([[1.0, 0], [-1, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ class Established(Part):
         return Normal(sds, np.array([math.log(timeline.first_rate), 0]))
 
     def term(self, xp: Backend, x: Vector, log_r: Vector, prior: Normal) -> Term:
-        return Term("seed", xp.apply(np.array([[1.0, 0], [-1, 1]]), x[..., :2]), prior)
+        return Term("seed", xp.apply(_LEVEL_AND_RATE, x[..., :2]), prior)
 
 
 @dataclass(frozen=True)

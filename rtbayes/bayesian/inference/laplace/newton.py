@@ -60,6 +60,7 @@ class Knots:
         place = np.interp(np.arange(days + 1), self._knots, np.arange(len(self._knots)))
         self._before = place.astype(int).clip(max=self.steps)
         self._share = place - self._before
+        self._scales: dict[tuple[float, float], Floats] = {}
 
     def _between(self, knots: Vector) -> Vector:
         before, after = knots[..., self._before], knots[..., self._before + 1]
@@ -99,7 +100,9 @@ class Knots:
 
     def scales(self, hypers: Hypers) -> Floats:
         """The scale of each step's innovation."""
-        return self._walk.innovation_scales(self.of_a_step(hypers), self.steps)
+        if (key := (hypers["step"], hypers["momentum"])) not in self._scales:
+            self._scales[key] = self._walk.innovation_scales(self.of_a_step(hypers), self.steps)
+        return self._scales[key]
 
 
 # Gaussian stand-ins for the walk's Student-t steps, by expectation propagation (Minka 2001).
@@ -283,13 +286,12 @@ class Linearised:
         other, change = {**gaussian.hypers, name: value}, np.zeros(len(gaussian.values))
         for own, term in self.terms.items():
             if name in term.density.hyperparameters:
-                both = np.array([gaussian.expansion[:, own], self._expansion(term, other)])
-                (logs, slopes, weights), shift = both.swapaxes(0, 1), gaussian.shift[own]
+                old, new = gaussian.expansion[:, own], self._expansion(term, other)
+                (logs, slopes, weights), shift = new - old, gaussian.shift[own]
                 squares = shift**2 + gaussian.variance[own]
-                expected = logs.sum(axis=1) + slopes @ shift - weights @ squares / 2
-                old, new = (slopes - weights * shift) / np.sqrt(weights)
-                change[own] = new - old
-                return expected[1] - expected[0], change
+                before, after = ((e[1] - e[2] * shift) / np.sqrt(e[2]) for e in (old, new))
+                change[own] = after - before
+                return logs.sum() + slopes @ shift - weights @ squares / 2, change
         gain, change[: len(gaussian.sites)] = self._change_of_the_walk(gaussian, update, other)
         return gain, change
 
