@@ -26,7 +26,7 @@ class Part:
     """
 
     def __post_init__(self) -> None:
-        for name, kinds in _kinds_of_fields(type(self)):
+        for name, kinds in _kinds_of_fields(cast(Hashable, type(self))):
             if isinstance(value := getattr(self, name), kinds):
                 continue
             if issubclass(kinds[0], Part):

@@ -141,8 +141,8 @@ class Solver:
         design = np.vstack([np.zeros(count), _RADIUS * signs])
         # With these shares, the points have a standard normal's variance on each axis.
         shares = np.r_[_RADIUS**2 - 1, np.full(len(signs), 1 / len(signs))] / _RADIUS**2
-        root, mode = np.linalg.cholesky(np.linalg.inv(self.information)), self.hypers(self.scores)
-        nodes = [self._node(self.scores + root @ point, mode) for point in design]
+        root = np.linalg.cholesky(np.linalg.inv(self.information))
+        nodes = [self._node(self.scores + root @ point) for point in design]
         logs = np.log(shares) + [n.log_posterior for n in nodes] + np.vecdot(design, design) / 2
         evidence = float(np.logaddexp.reduce(logs) + np.log(root.diagonal()).sum())
         return Mixture(self.at, nodes, special.softmax(logs), evidence, self.converged)
@@ -186,9 +186,9 @@ class Solver:
     def _log_posterior(self, scores: Floats, gaussian: Gaussian, update: Update) -> float:
         return gaussian.log_evidence + update.correction - float(scores @ scores) / 2
 
-    def _node(self, scores: Floats, mode: Hypers) -> Node:
+    def _node(self, scores: Floats) -> Node:
         hypers, damper = self.hypers(scores), _Damper()
-        sites = self._rescaled(self.sites, mode, hypers)
+        sites = self._rescaled(self.sites, self.hypers(self.scores), hypers)
         for _ in range(_MOST_ROUNDS):
             update = self.at.update(gaussian := self.at.solve(hypers, sites))
             if update.mismatch < _TOLERANCE:
