@@ -49,6 +49,7 @@ def command(
 ) -> None:
     """Estimate Rt by several methods, and write a report on where and why they differ."""
     from rtbayes.api import write_report
+    from rtbayes.batch.checkpoints import fingerprints
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison.plan import make_plan
 
@@ -70,8 +71,8 @@ def command(
         try:
             summary = write_report(plan, out, cluster, unread=reading.failed, inputs=named)
         except KeyboardInterrupt:
-            resumable = " Run the same command to resume." * (len(plan.jobs) > 1)
-            say(f"Interrupted.{resumable}")
+            resumable = len(plan.jobs) > 1 and all(fingerprints(plan.jobs[:1]))
+            say("Interrupted." + " Run the same command to resume." * resumable)
             raise
     show(summary, out)
     doubts = _doubts(summary["regions"]) if strict else []

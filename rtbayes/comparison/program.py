@@ -30,6 +30,13 @@ from rtbayes.screening import cautions
 from rtbayes.screening.prepared import UsableReports
 
 _MOST_BYTES = 20_000_000  # ten times the table for the longest series
+_LEADER = """
+import os, sys
+if os.name != "nt" and not os.read(0, 1):
+    import shutil
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    os.killpg(0, 9)
+"""
 
 
 @dataclass(frozen=True)
@@ -160,7 +167,7 @@ def _run(file: Path, inputs: Path, output: Path, seconds: float) -> None:
     with (
         output.open("wb") as out,
         messages.open("wb") as err,
-        _started([*runner, file, inputs], stdout=out, stderr=err) as process,
+        _started([*runner, file, inputs], inputs.parent, stdout=out, stderr=err) as process,
     ):
         while process.returncode is None:
             if time.monotonic() > deadline:
@@ -177,13 +184,15 @@ def _run(file: Path, inputs: Path, output: Path, seconds: float) -> None:
 
 
 @contextmanager
-def _started(command: list[Any], **streams: Any) -> Iterator[subprocess.Popen[bytes]]:
+def _started(
+    command: list[Any], scratch: Path, **streams: Any
+) -> Iterator[subprocess.Popen[bytes]]:
     """The process, in a group that is killed when the block ends.
 
     This process may itself be killed first, as a Dask worker is. So the group's leader waits on a
-    pipe from this one, and kills the group if that closes.
+    pipe from this one. If that closes, it removes the folder ``scratch`` and kills the group.
     """
-    watch = [sys.executable, "-ISc", "import os; os.read(0, 1); os.name == 'nt' or os.killpg(0, 9)"]
+    watch: list[Any] = [sys.executable, "-ISc", _LEADER, scratch]
     with subprocess.Popen(watch, stdin=subprocess.PIPE, process_group=0) as leader:
         try:
             process = subprocess.Popen(

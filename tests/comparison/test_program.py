@@ -185,6 +185,7 @@ def test_its_children_end_with_rtbayes(script, how, tmp_path):
         assert eventually(Path(f"{file}.pid").exists)
         caller.send_signal(how)
     assert eventually(lambda: child_has_ended(file))
+    assert not [*tmp_path.glob("rtbayes-*")]
 
 
 def test_it_is_refitted_in_validate_and_backtest(script):
