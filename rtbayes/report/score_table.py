@@ -16,7 +16,7 @@ _IN_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\text
 _IN_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
 _DOCUMENT = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
-\usepackage{booktabs,longtable}
+\usepackage{booktabs,float}
 \begin{document}
 
 %s
@@ -70,8 +70,10 @@ class ScoreTable:
     def latex(self) -> str:
         cells = pd.DataFrame(self._cells(), columns=list(map(_latex, ["", *self.columns])))
         shown = cells.style.hide().format(_latex)
-        layout = {"column_format": "l" + "r" * len(self.columns), "environment": "longtable"}
-        return shown.to_latex(caption=_latex(self.title), hrules=True, **layout)
+        layout = {"column_format": "l" + "r" * len(self.columns), "position": "H"}
+        return shown.to_latex(
+            caption=_latex(self.title), hrules=True, position_float="centering", **layout
+        )
 
 
 def documents(tables: Iterable[tuple[str, ScoreTable]]) -> dict[str, str]:

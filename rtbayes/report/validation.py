@@ -59,7 +59,7 @@ def shown_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
         columns = _ACCURACY if "mae" in pairs else {"WIS": "wis:,.3f", "in 95%": "in_95:.1%"}
         if "absolute_error" in pairs:
             columns = {"abs. error": "absolute_error:,.3f"} | columns
-        title = f"{capital(where)}: paired differences ± one standard error"
+        title = f"{where}: paired differences ± one standard error"
         columns = {"minus": "against:"} | columns | {"both answered": "answered:.0%"}
         yield "differences", ScoreTable(title, pairs, columns)
 
@@ -147,22 +147,23 @@ def _comparisons(differences: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
-    """Which method did best in each comparison. A further score is told if another leads in it."""
+    """Which method did best in each comparison. A further score is told if it has a new winner."""
     for where, pairs in _comparisons(tables["differences"]):
         names = ["mae", "shifted_mae", "interval_score"] if "mae" in pairs else ["wis"]
         if "target" in pairs and pairs.target.iloc[0] == "rt":
             names = ["absolute_error"]
-        leaders: dict[str, str] = {}
+        told: dict[str | None, str] = {}
         for name in names:
-            if pairs[name].notna().any():
-                leaders.setdefault(*_best(pairs, name))
-        yield f"{where}: {' '.join(leaders.values()) or 'No two methods answered on the same day.'}"
+            winner, words = _best(pairs, name) if pairs[name].notna().any() else (None, "")
+            if winner or not told:
+                told.setdefault(winner, words)
+        yield f"{where}: {' '.join(told.values()) or 'No two methods answered on the same day.'}"
 
 
-def _best(pairs: pd.DataFrame, name: str) -> tuple[str, str]:
-    """The method that is furthest ahead of its nearest rival, and how surely, in a sentence.
+def _best(pairs: pd.DataFrame, name: str) -> tuple[str | None, str]:
+    """Any winner, and a sentence on the method that is furthest ahead of its nearest rival.
 
-    It is called best only if the 95% interval of its lead over every other method is above 0.
+    It wins only if the 95% interval of its lead over every other method is above 0.
     """
     pairs = pairs.assign(
         lead=-pairs[name], margin=stdtrit(pairs.units - 1, 0.975) * pairs[f"{name}_se"]
@@ -189,7 +190,7 @@ def _best(pairs: pd.DataFrame, name: str) -> tuple[str, str]:
         )
     if absent := sorted(set(both.method) - {best, *rivals.against}):
         words += f" There was nothing to compare for {listed(absent)}."
-    return best, words
+    return None if len(close) else best, words
 
 
 def problems_in_words(rows: pd.DataFrame, unit: str) -> list[str]:
@@ -226,8 +227,7 @@ def _for_paper(axes: "Axes", scenario: str = "", *, x: str = "", y: str = "") ->
     style.tidy(axes).tick_params(labelsize=7, labelcolor=INK)
     axes.set_xlabel(capital(x), color=INK, fontsize=8)
     axes.set_ylabel(capital(y), color=INK, fontsize=8)
-    lines = [textwrap.fill(part, 40) for part in printable(scenario).split("; ")]
-    axes.set_title("\n".join(lines), loc="left", fontsize=7.5, color=INK)
+    axes.set_title(textwrap.fill(printable(scenario), 30), loc="left", fontsize=7.5, color=INK)
     return axes
 
 
@@ -248,7 +248,7 @@ def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame)
         )
     else:
         highest = (rows[name] + 2 * rows[f"{name}_se"].fillna(0)).max()
-        axes.set(**{f"{axis}lim": (0, 1.06 * np.nan_to_num(highest) or 1)})
+        axes.set(**{f"{axis}lim": np.array([-0.04, 1.06]) * (np.nan_to_num(highest) or 1)})
     along.set_major_formatter("{x:.0%}" if name in ("coverage", "wrong_side") else "{x:g}")
 
 
@@ -290,7 +290,7 @@ def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverag
             place,
             label,
             transform=across,
-            size=7,
+            size=6.5,
             style="italic",
             va="center",
             bbox=paper,
@@ -314,12 +314,15 @@ def _plot_ages(aged: pd.DataFrame) -> "Figure":
             x, y = "age of the estimate (days)" * below, _LABELS[name] * (number % across == 0)
             _scale(_for_paper(axes, "" if below else scenario, x=x, y=y), "y", name, aged)
             axes.set(xticks=range(0, aged.age.max() + 1, 7), xlim=(-1, aged.age.max() + 1))
-            for method, own in rows.groupby("method", sort=False):
-                look, doubt = marks[method], 2 * own[f"{name}_se"]
-                band = own[name] - doubt, own[name] + doubt
-                axes.fill_between(own.age, *band, color=look["color"], alpha=0.15, linewidth=0)
-                axes.plot(own.age, own[name], lw=1.1, markevery=4, **look)
-    keys = axes.lines[-len(marks) :], list(map(printable, marks))
+            for turn, (method, own) in enumerate(rows.groupby("method", sort=False)):
+                look: dict[str, Any] = marks[method] | {
+                    "markevery": (turn % 4, 4),
+                    "errorevery": (turn % 4, 4),
+                }
+                axes.errorbar(
+                    own.age, own[name], 2 * own[f"{name}_se"], lw=1, elinewidth=0.6, **look
+                )
+    keys = [bars[0] for bars in axes.containers], list(map(printable, marks))
     look = {"frameon": False, "fontsize": 7, "title_fontsize": 7, "handlelength": 3.5}
     figure.legend(*keys, loc="outside upper center", ncols=2 * min(across, 2), title=more, **look)
     return figure

@@ -119,7 +119,7 @@ class Staging:
 
     def __init__(self, folder: Path, command: str, inputs: Iterable[str | None]) -> None:
         self.shown, self.folder, self.command = folder, folder.resolve(), command
-        # The three files of sir may stand beside any other command's results.
+        # The files of sir may stand beside any other command's results.
         self.manifest = f"sir-{MANIFEST}" if command == "sir" else MANIFEST
         self.inputs = [path for path in inputs if os.path.isfile(path or "")]  # noqa: PTH113  never raises
         self.work = _place_for(self.folder)

@@ -46,7 +46,8 @@ COLUMNS = (
 _DAYS_TO_SETTLE = 7
 _USUAL_SPAN, _USUAL_SPAN_OF_FORECASTS = 56, 26 * 7
 _RT_DAYS = 14
-"""Rt is scored on this many of the last days of each past fit."""
+"""Rt is scored, and methods are compared, on this many of the last days of each past fit."""
+_BY_INTERVAL = ("wis", "in_50", "in_95")
 
 
 def backtest(
@@ -313,7 +314,7 @@ class Refits:
                         so_far = np.broadcast_to(said.so_far[:, None], said.quantiles.shape)
                         add("nowcast", "uncorrected", day, said.end, so_far, observed)
         if not parts:
-            return pd.DataFrame(columns=["target", "error"])
+            return pd.DataFrame(columns=["target", "horizon", "error"])
         return pd.concat(parts, ignore_index=True).dropna(subset="error")
 
     def results(self, regions: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> Results:
@@ -326,7 +327,10 @@ class Refits:
             summary = scoring.summarise_scores(scores, ["region", "target", "method", "horizon"])
             tables |= {"scores": scores, "scores_summary": summary}
         paired = scores.assign(absolute_error=scores.error.abs(), bias=scores.error)
-        names = ["absolute_error", "bias", "wis", "in_50", "in_95"]
+        paired, names = (
+            paired[paired.horizon > -_RT_DAYS],
+            ["absolute_error", "bias", *_BY_INTERVAL],
+        )
         tables["differences"] = differences_over_time(paired, ["region", "target"], ["date"], names)
         return Results._of("backtest", next(iter(tables)), tables)
 
@@ -423,8 +427,9 @@ class Backtest:
                 "Give a --window that is made of whole reports, or an earlier --since."
             )
         tables = {"forecast_scores": scores, "forecast_summary": scoring.summarised(scores)}
-        paired, names = scoring.with_coverage(scores), ["wis", "in_50", "in_95"]
-        tables["differences"] = differences_over_time(paired, ["horizon"], ["region", "end"], names)
+        tables["differences"] = differences_over_time(
+            scoring.with_coverage(scores), ["horizon"], ["region", "end"], _BY_INTERVAL
+        )
         notes = [note for notes in unused.values() for note in notes]
         return Results._of("backtest --horizon", "forecast_scores", tables), notes
 

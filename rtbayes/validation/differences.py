@@ -54,6 +54,9 @@ def differences(rows: pd.DataFrame, by: Sequence[str], *, weighted: bool = False
         part = pooled(means, by, units.count() if weighted else None)
         part["units"] = means.iloc[:, 0].groupby(list(by)).count()
         part["answered"] = answered.groupby(list(by)).mean()
+        # A nowcaster is no rival of an estimator of Rt: both must have rows in the comparison.
+        met = [methods[name].groupby(list(by)).size().index for name in (method, against)]
+        part = part[part.index.isin(met[0].intersection(met[1]))]
         parts.append(part.reset_index().assign(method=method, against=against))
     scores = [name + suffix for name in rows for suffix in ("", "_se")]
     columns = [*by, "method", "against", *scores, "units", "answered"]

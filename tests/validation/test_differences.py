@@ -108,6 +108,16 @@ def test_a_backtest_pairs_the_revisions_of_its_methods():
     assert "Hasty:by=0.14 was best in mean absolute revision" in revisions.conclusions()[0]
 
 
+def test_a_nowcast_is_compared_only_with_nowcasts_and_on_the_last_two_weeks(cli, tmp_path):
+    methods = "--method chain-ladder --method cori --every 14 --generation gamma:mean=5,sd=2.5"
+    assert cli("backtest", rb.example("triangle"), *methods.split(), "--out", tmp_path).code == 0
+    [pair] = pd.read_csv(tmp_path / "differences.csv").itertuples()
+    scores = (
+        pd.read_csv(tmp_path / "scores.csv").query("horizon > -14").groupby("method").wis.mean()
+    )
+    assert pair.wis == pytest.approx(scores["chain-ladder"] - scores["uncorrected"])
+
+
 def test_names_stay_text_in_markdown_and_latex():
     name = r"[a](b) <i>|*c_d* `e` $f$ 5% &amp; #{~^} \input{g}"
     texts = validate([5, 9], Off(name), Off("b", by=0.1), scenario=name).documents()
