@@ -10,6 +10,7 @@ import os
 import pkgutil
 import sys
 from contextlib import suppress
+from copy import copy
 from typing import NoReturn
 
 import typer
@@ -62,7 +63,7 @@ def main() -> None:
     """Run the command line. Refused input is one message and exit code 2."""
     # Most objects here belong to the libraries and last to the end, so searching them for cycles
     # as often as Python does, and again on the way out, costs a tenth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     # A closed stream is None. Notes would then be printed among the data, and data be lost unsaid.
     sys.stderr = sys.stderr or io.StringIO()
@@ -71,10 +72,13 @@ def main() -> None:
         # Tables are UTF-8 in any locale; a terminal gets what it can show.
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    # Typer would prepare the options of every command.
+    asked, named = copy(app), [c for c in app.registered_commands if c.name in sys.argv[1:2]]
+    asked.registered_commands = named or app.registered_commands
     with naming_flags():
         try:
             try:
-                app()
+                asked()
             finally:
                 sys.stdout.flush()
         except InputError as error:

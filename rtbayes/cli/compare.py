@@ -1,5 +1,6 @@
 """``rtbayes compare``: the main job."""
 
+import gc
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -53,6 +54,7 @@ def command(
     from rtbayes.cli.compare_summary import show
     from rtbayes.comparison.plan import make_plan
 
+    gc.freeze()  # all that is loaded lasts to the end, and need never be searched for cycles
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     traces = against.read()
     named = (*source.files, against.against, model.generation, model.delay, model.truncation)

@@ -1,11 +1,12 @@
 """How far one method's trace lies from another's: day by day, and in a few numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import DAY
@@ -55,12 +56,16 @@ def paired(estimates: Mapping[str, Estimate], reference: str) -> list[tuple[str,
     return list(dict.fromkeys(pairs))
 
 
+def _inside(reference: Estimate, values: Floats, level: float) -> Floats:
+    """1 where a value lies in the reference's interval, 0 where not, and NaN without one."""
+    lower, upper = reference.bounds(level)
+    return np.where(np.isnan(lower + upper), np.nan, (lower <= values) & (values <= upper))
+
+
 def divergence(reference: Estimate, method: Estimate, level: float) -> pd.DataFrame:
     """The rows of divergence.csv for one pair: each day on which both have a value."""
     value = method.on(reference.dates)
-    lower, upper = reference.bounds(level)
-    below = reference.cdf(value)
-    inside = np.where(np.isnan(lower + upper), np.nan, (lower <= value) & (value <= upper))
+    below, inside = reference.cdf(value), _inside(reference, value, level)
     gap = value - reference.mean
     columns = (
         *(reference.region, reference.dates, reference.method, method.method, gap),
@@ -78,30 +83,40 @@ def measure(
     both = np.isfinite(ours + theirs)
     if not both.any():
         return Pair(reference=reference.method, method=method.method, days=0, more=more)
-    gap, inside = (theirs - ours)[both], divergence(reference, method, level)["inside"].dropna()
+    gap, inside = (theirs - ours)[both], _inside(reference, theirs, level)[both]
     lag = more.pop("lag_days") if "lag_days" in more else best_lag(reference, method)
     moved = method.on(reference.dates - (lag or 0) * DAY)
+    as_dated, aligned = (
+        None if np.isnan(r) else float(r) for r in _correlations(ours, [theirs, moved])
+    )
     return Pair(
         reference=reference.method,
         method=method.method,
         days=len(gap),
         bias=float(gap.mean()),
         mean_absolute_gap=float(np.abs(gap).mean()),
-        correlation=correlation(ours, theirs),
-        inside_share=float(inside.mean()) if len(inside) else None,
+        correlation=as_dated,
+        inside_share=float(np.nanmean(inside)) if np.isfinite(inside).any() else None,
         opposite_side_share=float(((ours > 1) != (theirs > 1))[both].mean()),
         lag_days=lag,
-        aligned_correlation=None if lag is None else correlation(ours, moved),
+        aligned_correlation=None if lag is None else aligned,
         more=more,
     )
 
 
-def correlation(a: Floats, b: Floats) -> float | None:
-    """Pearson's r over the days that both have. None if there are under three, or one is flat."""
-    both = np.isfinite(a) & np.isfinite(b)
-    if both.sum() < 3 or min(np.ptp(a[both]), np.ptp(b[both])) < 1e-6:
-        return None
-    return float(np.corrcoef(a[both], b[both])[0, 1])
+def _correlations(ours: Floats, traces: ArrayLike, about: float | None = None) -> Floats:
+    """Pearson's r with each trace over the days that both have, or the same ``about`` a level.
+
+    It is NaN if there are under three such days, or one of the two is flat.
+    """
+    pairs = np.array(np.broadcast_arrays(ours, traces))
+    both = np.isfinite(pairs).all(axis=0)
+    pairs, days = np.where(both, pairs, 0), both.sum(axis=-1, keepdims=True)
+    centres = pairs.sum(axis=-1, keepdims=True) / days.clip(min=1) if about is None else about
+    x, y = deviations = (pairs - centres) * both
+    known = (days[:, 0] >= 3) & (abs(deviations).max(axis=-1) >= 5e-7).all(axis=0)
+    scale = np.sqrt(np.vecdot(x, x) * np.vecdot(y, y))
+    return (np.vecdot(x, y) / np.where(known, scale, np.nan)).clip(-1, 1)
 
 
 def best_lag(reference: Estimate, method: Estimate) -> int | None:
@@ -121,20 +136,10 @@ def best_lag(reference: Estimate, method: Estimate) -> int | None:
     clipped = method.mean.clip(np.nanmin(usual), np.nanmax(usual))
     reach = min(_LONGEST_LAG, int(shared.sum()) // 3)
     lags = sorted(range(-reach, reach + 1), key=abs)
-    moved = {lag: method.on(reference.dates - lag * DAY, clipped) for lag in lags}
-
-    def best(match: Callable[[Floats, Floats], float | None]) -> tuple[int, float]:
-        fits = {lag: match(reference.mean, trace) or 0 for lag, trace in moved.items()}
-        # Rounding lets the shortest move win among those that differ only by floating-point error.
-        return max(fits.items(), key=lambda fit: round(fit[1], 9))
-
+    moved = method.on(reference.dates - DAY * np.c_[lags], clipped)
     # A steady decline correlates with itself at any lag, so the crossing of 1 must agree.
-    (lag, fit), (second_opinion, _) = best(correlation), best(_correlation_about_1)
-    found = fit > _LEAST_MATCH and abs(lag) < reach and abs(lag - second_opinion) <= _AGREEING_DAYS
-    return lag if found else None
-
-
-def _correlation_about_1(a: Floats, b: Floats) -> float:
-    both = np.isfinite(a + b)
-    x, y = a[both] - 1, b[both] - 1
-    return float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-30))
+    fits = np.nan_to_num([_correlations(reference.mean, moved, about) for about in (None, 1)])
+    # Rounding lets the shortest move win among those that differ only by floating-point error.
+    lag, second_opinion = (lags[best] for best in fits.round(9).argmax(axis=1))
+    agreed = abs(lag) < reach and abs(lag - second_opinion) <= _AGREEING_DAYS
+    return lag if agreed and fits[0].max() > _LEAST_MATCH else None

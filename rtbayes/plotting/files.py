@@ -128,11 +128,12 @@ def _picture(page: Page, drawn: Drawing) -> Image.Image:
 
 def _png(picture: Image.Image) -> bytes:
     """At 144 dots an inch. Pillow would try each filter on each row, which triples the time."""
-    rows = np.asarray(picture).reshape(picture.height, -1)
+    # Each row starts with its filter, 0 for none, which is the padding of the row before.
+    rows = b"\0" + picture.tobytes("raw", "RGB", 3 * picture.width + 1)
     chunks = (
         b"IHDR" + struct.pack(">2I5B", *picture.size, 8, 2, 0, 0, 0),  # 8 bits each of RGB
         b"pHYs" + struct.pack(">2IB", 5669, 5669, 1),  # dots a metre
-        b"IDAT" + zlib.compress(np.pad(rows, ((0, 0), (1, 0))).data, 1),  # filter 0 on each row
+        b"IDAT" + zlib.compress(memoryview(rows)[:-1], 1),
         b"IEND",
     )
     framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)

@@ -278,7 +278,7 @@ class Screen:
         log_odds = np.log([*ends.values()]) + log_bayes_factor("incomplete_end", slope, information)
         short = shapes[log_odds.argmax()] > 0
         before = np.median(logs[~short][-3 if series.is_daily else -1 :])
-        likely = special.logsumexp(log_odds) > 0 and logs[-1] < before - noise[-1]
+        likely = np.logaddexp.reduce(log_odds) > 0 and logs[-1] < before - noise[-1]
         return series.dates[series.first[-short.sum()] :] if likely else as_days([])
 
     def erratic(self, reports: CaseSeries) -> Floats:
