@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
-from matplotlib.transforms import blended_transform_factory
 from scipy.special import stdtrit
 
 from rtbayes.core.dates import listed
 from rtbayes.core.wording import capital, counted, printable
 from rtbayes.plotting import style
-from rtbayes.plotting.palette import CASES, INK, MUTED, method_colours
+from rtbayes.plotting.palette import CASES, INK, MUTED, RULE, method_colours
 from rtbayes.report.score_table import ScoreTable
 from rtbayes.totals.scores import summarise_scores
 
@@ -73,12 +73,11 @@ def _validation_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
     dated, answered = {"bias": "bias:+.3f"} | _ACCURACY, {"answered": "answered:.0%"}
     moved = {header: f"shifted_{column}" for header, column in _ACCURACY.items()}
     crossing = {"days to notice": "days_to_notice:.1f", " ": "mark:", "noticed": "noticed:.0%"}
+    crossing["sure but wrong"] = "wrong_side:.0%"
     kinds = {
         "as dated": dated,
         "at each method's best shift": {"days late": "shift_days:+d"} | moved,
-        "when R crosses 1 (* with hindsight)": crossing
-        | {"sure but wrong": "wrong_side:.0%"}
-        | answered,
+        "when R crosses 1 (* with hindsight)": crossing | answered,
     }
     for scenario, rows in tables["scores_summary"].groupby("scenario", sort=False):
         rows["mark"] = np.where(rows.hindsight & (rows.noticed > 0), "*", "")
@@ -109,13 +108,12 @@ def _backtest_tables(tables: Tables) -> Iterator[tuple[str, ScoreTable]]:
     if "scores" in tables:
         for (region, target), rows in tables["scores"].groupby(["region", "target"], sort=False):
             back = pd.cut(-rows.horizon, [-np.inf, *_DAYS_BACK.values()], labels=list(_DAYS_BACK))
-            summary = _by_horizon(
-                summarise_scores(rows.assign(horizon=back), ["method", "horizon"])
-            )
+            summary = summarise_scores(rows.assign(horizon=back), ["method", "horizon"])
             spec = ".3f" if target == "rt" else ",.1f"
             columns = {"days back": "horizon:", "targets": "targets:,d"}
             columns |= {"WIS": f"wis:{spec}", "bias": f"bias:+{spec}"}
-            yield "scores_summary", ScoreTable(_title(target, region), summary, columns | _COVERAGE)
+            title = _title(target, region)
+            yield "scores_summary", ScoreTable(title, _by_horizon(summary), columns | _COVERAGE)
 
 
 def _by_horizon(summary: pd.DataFrame) -> pd.DataFrame:
@@ -165,9 +163,8 @@ def _best(pairs: pd.DataFrame, name: str) -> tuple[str | None, str]:
 
     It wins only if the 95% interval of its lead over every other method is above 0.
     """
-    pairs = pairs.assign(
-        lead=-pairs[name], margin=stdtrit(pairs.units - 1, 0.975) * pairs[f"{name}_se"]
-    )
+    margin = stdtrit(pairs.units - 1, 0.975) * pairs[f"{name}_se"]
+    pairs = pairs.assign(lead=-pairs[name], margin=margin)
     mirrored = pairs.assign(method=pairs.against, against=pairs.method, lead=-pairs.lead)
     both = pd.concat([pairs, mirrored]).sort_values("lead")
     best = str(both.dropna(subset="lead").groupby("method").lead.min().idxmax())
@@ -178,9 +175,8 @@ def _best(pairs: pd.DataFrame, name: str) -> tuple[str | None, str]:
     form = f"z,.{max(1 - int(np.floor(np.log10(size or 1))), 0)}f"
     doubt = f"95% interval {rival.lead - rival.margin:{form}} to {rival.lead + rival.margin:{form}}"
     doubt = doubt if np.isfinite(rival.margin) else "too few results for an interval"
-    doubt += f", on the {rival.answered:.0%} of days that both answered" * bool(
-        rival.answered < 0.995
-    )
+    if rival.answered < 0.995:
+        doubt += f", on the {rival.answered:.0%} of days that both answered"
     lead = f"by {rival.lead:{form}} ({doubt})"
     words = f"{best} was best in {_LABELS[name]}, ahead of {rival.against} {lead}."
     if len(close):
@@ -231,7 +227,7 @@ def _for_paper(axes: "Axes", scenario: str = "", *, x: str = "", y: str = "") ->
     return axes
 
 
-def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame) -> None:
+def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame) -> "Axes":
     """Coverage is shown against its level, and errors far apart on a log axis with few labels."""
     along, values = getattr(axes, f"{axis}axis"), rows.filter([name, f"shifted_{name}"]).stack()
     axes.locator_params(axis=axis, nbins=4)
@@ -243,88 +239,70 @@ def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame)
         limits = values.min() / 1.5, values.max() * 1.5
         axes.set(**{f"{axis}scale": "log", f"{axis}lim": limits})
         axes.minorticks_off()
-        along.set_major_locator(
-            LogLocator(subs=(1, 3)[: 1 + (np.ptp(np.log10(limits)) < 2)], numticks=4)
-        )
+        steps = (1, 3) if limits[1] < 30 * limits[0] else (1,)
+        along.set_major_locator(LogLocator(subs=steps, numticks=4))
     else:
         highest = (rows[name] + 2 * rows[f"{name}_se"].fillna(0)).max()
         axes.set(**{f"{axis}lim": np.array([-0.04, 1.06]) * (np.nan_to_num(highest) or 1)})
     along.set_major_formatter("{x:.0%}" if name in ("coverage", "wrong_side") else "{x:g}")
+    return axes
 
 
-def _first_scenarios(rows: pd.DataFrame) -> tuple[list[tuple[Any, pd.DataFrame]], str]:
-    """As many as fit a page, and what to say if there are more."""
-    groups = list(rows.groupby("scenario", sort=False))
-    more = f"The first {_MOST_PANELS} of {len(groups)} scenarios" * (len(groups) > _MOST_PANELS)
-    return groups[:_MOST_PANELS], more
+def _legend(figure: "Figure", rows: pd.DataFrame, bars: str = "", **line: Any) -> None:
+    """Name the methods above the panels, and say what the bars are and what was left out."""
+    marks, count = _marks(rows.method), rows.scenario.nunique()
+    keys = [Line2D([], [], lw=1, label=printable(k), **look | line) for k, look in marks.items()]
+    letters = 17 * figure.get_figwidth()
+    across = max(int(letters // (max(map(len, marks)) + 8)), 1)
+    title = f"Bars: ± 2 standard errors.{bars}"
+    title += f"\nThe first {_MOST_PANELS} of {count} scenarios." * (count > _MOST_PANELS)
+    look: Any = {"frameon": False, "fontsize": 7, "title_fontsize": 7, "handlelength": 3}
+    figure.legend(handles=keys, loc="outside upper center", ncols=across, title=title, **look)
 
 
 def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverage")) -> "Figure":
     """These scores of each scenario and method, ± two errors, at the width of a column."""
-    groups, more = _first_scenarios(summary)
-    labels, places = list[str](), list[int]()
-    for scenario, rows in groups:
-        labels += textwrap.wrap(printable(scenario), 62)
-        places += range(len(labels), len(labels) + len(rows))
-        labels += [""] * len(rows)
-    shown, marks = pd.concat(rows for _, rows in groups), _marks(summary.method)
-    figure = style.new_figure(_COLUMN_INCHES, 0.125 * len(labels) + 0.7, dpi=300)
+    scenarios, marks = list(summary.scenario.unique()[:_MOST_PANELS]), _marks(summary.method)
+    shown = summary[summary.scenario.isin(scenarios)]
+    labels = [textwrap.fill(printable(scenario), 22) for scenario in scenarios]
+    lines = 1 + max(len(marks), *(label.count("\n") + 1 for label in labels))
+    figure = style.new_figure(_COLUMN_INCHES, 0.11 * lines * len(labels) + 1.2, dpi=300)
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
-        _scale(_for_paper(axes, x=_LABELS[name]), "x", name, shown)
-        axes.set_yticks(places, [textwrap.fill(printable(m), 30) for m in shown.method])
-        axes.set_ylim(len(labels) - 0.3, -0.7)
-        for place, (_, row) in zip(places, shown.iterrows(), strict=True):
+        _scale(_for_paper(axes, x=textwrap.fill(_LABELS[name], 15)), "x", name, shown).grid(False)
+        axes.set_yticks(np.arange(len(labels)) + 0.5, labels)
+        axes.set_ylim(len(labels), 0)
+        axes.hlines(range(len(labels)), 0, 1, RULE, lw=0.8, transform=axes.get_yaxis_transform())
+        for _, row in shown.iterrows():
+            turn = (list(marks).index(row.method) + 1) / (len(marks) + 1)
             hollow = {f"shifted_{name}": True, name: name == "days_to_notice" and row.hindsight}
             for column in row.filter(list(hollow)).index:
-                look = (
-                    marks[row.method]
-                    | {"ls": "", "mew": 0.7}
-                    | ({"mfc": "white"} if hollow[column] else {})
-                )
-                axes.errorbar(row[column], place, xerr=2 * row[f"{column}_se"], lw=0.8, **look)
-    across = blended_transform_factory(figure.transFigure, axes.transData)
-    for place, label in enumerate(labels):
-        paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
-        figure.text(
-            0.01,
-            place,
-            label,
-            transform=across,
-            size=6.5,
-            style="italic",
-            va="center",
-            bbox=paper,
-            in_layout=False,
-        )
+                look = marks[row.method] | {"ls": "", "lw": 0.7, "mew": 0.7}
+                look |= {"mfc": "white"} if hollow[column] else {}
+                place = scenarios.index(row.scenario) + turn
+                axes.errorbar(row[column], place, xerr=2 * row[f"{column}_se"], **look)
     key = "at the best shift" if "mae" in names else "with hindsight"
-    figure.suptitle(f"Bars: ± 2 standard errors. Hollow: {key}.\n{more}".strip(), size=7)
+    _legend(figure, summary, f" Hollow: {key}.", ls="")
     return figure
 
 
 def _plot_ages(aged: pd.DataFrame) -> "Figure":
     """Error above coverage, ± two errors, for each scenario: one fits a column, and more a page."""
-    (groups, more), marks = _first_scenarios(aged), _marks(aged.method)
+    groups, marks = list(aged.groupby("scenario", sort=False))[:_MOST_PANELS], _marks(aged.method)
     across = 2 if len(groups) == 4 else min(len(groups), 3)
     down = -(-len(groups) // across)
-    figure = style.new_figure(_COLUMN_INCHES * min(across, 2), 0.6 + 2.7 * down, dpi=300)
+    figure = style.new_figure(_COLUMN_INCHES * min(across, 2), 0.8 + 2.7 * down, dpi=300)
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 2] * down)
     for number, (scenario, rows) in enumerate(groups):
         for below, name in enumerate(("mae", "coverage")):
             axes = figure.add_subplot(grid[2 * (number // across) + below, number % across])
             x, y = "age of the estimate (days)" * below, _LABELS[name] * (number % across == 0)
-            _scale(_for_paper(axes, "" if below else scenario, x=x, y=y), "y", name, aged)
+            _scale(_for_paper(axes, "" if below else str(scenario), x=x, y=y), "y", name, aged)
             axes.set(xticks=range(0, aged.age.max() + 1, 7), xlim=(-1, aged.age.max() + 1))
             for turn, (method, own) in enumerate(rows.groupby("method", sort=False)):
-                look: dict[str, Any] = marks[method] | {
-                    "markevery": (turn % 4, 4),
-                    "errorevery": (turn % 4, 4),
-                }
-                axes.errorbar(
-                    own.age, own[name], 2 * own[f"{name}_se"], lw=1, elinewidth=0.6, **look
-                )
-    keys = [bars[0] for bars in axes.containers], list(map(printable, marks))
-    look = {"frameon": False, "fontsize": 7, "title_fontsize": 7, "handlelength": 3.5}
-    figure.legend(*keys, loc="outside upper center", ncols=2 * min(across, 2), title=more, **look)
+                look: dict[str, Any] = marks[method] | {"lw": 1, "elinewidth": 0.6}
+                look["markevery"] = look["errorevery"] = (turn % 4, 4)
+                axes.errorbar(own.age, own[name], 2 * own[f"{name}_se"], **look)
+    _legend(figure, aged)
     return figure
 
 

@@ -36,7 +36,6 @@ from rtbayes.storage.record import ARRAY, PLAIN, Each, OneOf, Record, keys
 from rtbayes.totals import scores as scoring
 from rtbayes.validation import fitting
 from rtbayes.validation.differences import differences_over_time
-from rtbayes.validation.fitting import FIRST_USEFUL_DAY
 from rtbayes.validation.results import Results
 
 COLUMNS = (
@@ -45,6 +44,7 @@ COLUMNS = (
 )
 _DAYS_TO_SETTLE = 7
 _USUAL_SPAN, _USUAL_SPAN_OF_FORECASTS = 56, 26 * 7
+_FIRST_USEFUL_DAY = 21
 _RT_DAYS = 14
 """Rt is scored, and methods are compared, on this many of the last days of each past fit."""
 _BY_INTERVAL = ("wis", "in_50", "in_95")
@@ -136,7 +136,7 @@ def past_days(
         raise InputError(f"every cannot be {every}. Give a number of reports from 1.")
     last = series.end[-1] - DAY * _DAYS_TO_SETTLE
     last = last if until is None else np.datetime64(as_date(until))
-    first = max(last - DAY * (_USUAL_SPAN - 1), series.start[0] + DAY * FIRST_USEFUL_DAY)
+    first = max(last - DAY * (_USUAL_SPAN - 1), series.start[0] + DAY * _FIRST_USEFUL_DAY)
     if since is not None:
         first = np.datetime64(as_date(since))
     elif last > series.end[-1]:
@@ -147,7 +147,7 @@ def past_days(
         raise Declined(
             f"{capital(series.name)} runs from {series.start[0]} to {series.end[-1]} and has no "
             f"past report from {first} to {last} to refit at. Set --since and --until within it, "
-            f"or give a series of over {FIRST_USEFUL_DAY + _DAYS_TO_SETTLE} days."
+            f"or give a series of over {_FIRST_USEFUL_DAY + _DAYS_TO_SETTLE} days."
         )
     return days[::-every][::-1]
 
@@ -439,7 +439,7 @@ class Backtest:
         for series in self.latest:
             last = np.datetime64(as_date(self.until or series.as_of or series.end[-1]))
             last -= _DAYS_TO_SETTLE * DAY * (self.until is None)
-            earliest = series.start[0] + (FIRST_USEFUL_DAY - 1) * DAY
+            earliest = series.start[0] + (_FIRST_USEFUL_DAY - 1) * DAY
             first = self.since or max(last - _USUAL_SPAN_OF_FORECASTS * DAY, earliest)
             try:
                 days = past_days(series, first, last, self.every or 1)

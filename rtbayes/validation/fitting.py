@@ -12,9 +12,6 @@ from rtbayes.core.dates import as_date
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.series import CaseSeries
 
-FIRST_USEFUL_DAY = 21
-"""Unless asked, nothing is refitted on fewer days than this."""
-
 
 def chosen(
     methods: Method | Iterable[Method] | None, series: Sequence[CaseSeries]

@@ -24,7 +24,7 @@ from rtbayes.reading.estimates import Traces, read_traces
 from rtbayes.storage.record import ARRAY, PLAIN, TABLE, Record, keys
 from rtbayes.validation.differences import differences, pooled
 from rtbayes.validation.epidemic import Epidemic
-from rtbayes.validation.fitting import FIRST_USEFUL_DAY, as_of, chosen, fit_alone, for_many_fits
+from rtbayes.validation.fitting import as_of, chosen, fit_alone, for_many_fits
 from rtbayes.validation.results import Results
 
 ACCURACY = ("bias", "mae", "rmse", "coverage", "interval_score")
@@ -111,9 +111,7 @@ def validate(
     items = []
     for own in scenarios.values():
         settled = for_many_fits(estimators, [e.series for e in own], own[0].assumptions)
-        items += [
-            (*source, e, n) for source in (settled | tables).items() for n, e in enumerate(own)
-        ]
+        items += [(*each, e, n) for each in (settled | tables).items() for n, e in enumerate(own)]
     scorer = _Scorer(level, margins, refit, real_time, every, seed, alone=len(everything) == 1)
     cluster, doing = Cluster(workers, scheduler, surprises_raise=True), "Scoring on known Rt"
     with (
@@ -121,9 +119,7 @@ def validate(
         closing(run(scorer.score, items, cluster, doing=doing, kept=kept)) as outcomes,
     ):
         parts = [scorer.tables(own, estimators | tables, outcomes) for own in scenarios.values()]
-    found = {
-        name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]
-    }
+    found = {key: pd.concat([part[key] for part in parts], ignore_index=True) for key in parts[0]}
     scores = found["scores"]
     for label in tables:
         theirs = scores[scores.method == label]
@@ -206,11 +202,9 @@ class _Scorer:
         known = np.isin(series.dates, series.end) | (not _is_real_time(source))
         sides = _side(result.mean, result.lower, result.upper) * known
         refit = partial(self._fit_as_of, label, source, epidemic)
-        side_on = (
-            partial(self._side_as_of, refit, series)
-            if self._refits_to_notice(source)
-            else sides.item
-        )
+        side_on: Callable[[int], float] = sides.item
+        if self._refits_to_notice(source):
+            side_on = partial(self._side_as_of, refit, series)
         if result.answered:
             result = replace(result, delays=np.array(result.days_to_notice(side_on)))
         if self.real_time:
@@ -225,28 +219,28 @@ class _Scorer:
         if isinstance(source, Traces):
             raise Declined("A table cannot be refitted, so it is scored only in hindsight.")
         series, assumed = epidemic.series, epidemic.assumptions
-        return fit_alone(
-            label, source, as_of(series, series.dates[day], assumed), assumed, self.seed
-        )
+        then = as_of(series, series.dates[day], assumed)
+        return fit_alone(label, source, then, assumed, self.seed)
 
-    def _by_age(self, refit: Refit, epidemic: Epidemic, number: int) -> tuple[pd.DataFrame, str]:
+    def _by_age(self, refit: Refit, epidemic: Epidemic, number: int) -> tuple[Any, str]:
         """The scores of each refit's last four weeks, and the problem of any refit.
 
-        Successive epidemics take turns at the days, or else each age would see only one date in
-        ``every``, the same in them all.
+        The dates scored are those of hindsight. Successive epidemics take turns at the refits, or
+        else each age would see only one date in ``every``, the same in them all.
         """
-        series, used = epidemic.series, _scored(epidemic, (self.margins[0], 0))
+        series, used = epidemic.series, _scored(epidemic, self.margins)
         every = self.every or max(round(_DAYS_BETWEEN_REFITS * len(series) / series.days), 1)
-        ends = series.last[max(len(series) - 1 - number % every, 0) :: -every]
         parts, problems = [], []
-        for end in ends[ends >= min(FIRST_USEFUL_DAY, ends[0])]:
+        for end in series.last[::-1][number % every :: every]:
             age = end - np.arange(series.days)
             recent = used & (age >= 0) & (age <= LONGEST_DELAY)
+            if not recent.any():
+                continue
             then = Scored.of(partial(refit, end), epidemic, recent, self.level)
-            parts.append(then.by_day(0, self.level).assign(age=age[recent]))
+            parts.append(then.by_day(0, self.level).reset_index().assign(age=age[recent]))
             problems += [then.problem] if then.problem else []
         problem = f"In {len(problems)} of {len(parts)} refits: {problems[0]}" if problems else ""
-        return pd.concat(parts, ignore_index=True), problem
+        return pd.concat(parts, ignore_index=True) if parts else None, problem
 
     def tables(
         self,
@@ -257,7 +251,7 @@ class _Scorer:
         """One scenario's tables, from the next outcomes: each method's on all its epidemics."""
         scenario, assumed = epidemics[0].scenario, epidemics[0].assumptions
         reach = _SPARE_SHIFT + round(assumed.delay_mean + assumed.generation_mean)
-        rows, days, refits = [], {}, {}
+        level, rows, days, refits = self.level, [], {}, {}
         for label, source in sources.items():
             results = []
             for outcome in islice(outcomes, len(epidemics)):
@@ -268,23 +262,20 @@ class _Scorer:
             about = {"scenario": scenario, "method": label, "real_time": _is_real_time(source)}
             about["hindsight"] = not (_is_real_time(source) or self._refits_to_notice(source))
             for unit, (epidemic, result) in enumerate(zip(epidemics, results, strict=True)):
-                dated, shifted = (
-                    result.by_day(by, self.level).set_index("day") for by in (0, shift)
-                )
-                days[scenario, label, unit] = dated.join(shifted.add_prefix("shifted_"))
+                rows.append(about | result.row(shift, level) | {"region": epidemic.series.region})
+                shifted = result.by_day(shift, level).add_prefix("shifted_")
+                days[scenario, label, unit] = result.by_day(0, level).join(shifted)
                 refits[scenario, label, unit] = result.refits
-                rows.append(
-                    about | {"region": epidemic.series.region} | result.row(shift, self.level)
-                )
         scores, names = pd.DataFrame(rows, columns=list(COLUMNS)), ["scenario", "method", "unit"]
         tables = {"scores_summary": summarise(scores), "scores": scores}
         paired = differences(pd.concat(days, names=names), ["scenario"])
         paired.insert(1, "age", np.nan)
         if self.real_time:
-            aged = (
-                pd.concat(refits, names=names).droplevel(-1).set_index(["age", "day"], append=True)
-            )
-            tables = {"real_time": _summarise_by_age(aged).assign(level=self.level)} | tables
+            if all(own is None for own in refits.values()):
+                raise InputError("No refit ends near a scored day. Give a smaller --every.")
+            aged = pd.concat(refits, names=names).droplevel(-1)
+            aged = aged.set_index(["age", "day"], append=True)
+            tables = {"real_time": _summarise_by_age(aged).assign(level=level)} | tables
             paired = pd.concat([paired, differences(aged, ["scenario", "age"])])
         return tables | {"differences": paired.astype({"age": "Int64"})}
 
@@ -360,7 +351,7 @@ class Scored:
         miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
         scores = {"mae": np.abs(error), "bias": error, "coverage": 1 - np.sign(miss)}
         scores["interval_score"] = upper - lower + 2 / (1 - level) * miss
-        return pd.DataFrame({"day": np.flatnonzero(self.used)} | scores)
+        return pd.DataFrame(scores, pd.Index(np.flatnonzero(self.used), name="day"))
 
     def row(self, shift: int, level: float) -> dict[str, Any]:
         """Its columns of the scores."""

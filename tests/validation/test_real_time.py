@@ -43,21 +43,21 @@ def test_each_age_is_scored_and_its_error_is_taken_over_epidemics():
 
 def test_the_scores_by_age_are_those_of_a_plain_loop():
     [epidemic] = rb.simulate("lockdown", DELAYED, days=45, seed=1)
-    series, errors = epidemic.series, {0: [], 9: []}
-    for end in range(21, 45):
+    series, errors = epidemic.series, {0: [], 12: []}
+    for end in range(14, 45):
         estimate = rb.Growth().fit(series.between(end=series.dates[end]), DELAYED)
         for age, own in errors.items():
-            if end - age >= 14:
+            if 14 <= end - age < 45 - 9:
                 own.append(estimate.on(series.dates)[end - age] - epidemic.true_rt[end - age])
     aged = rb.validate(epidemic, "growth", real_time=True, every=1).tables["real_time"]
-    assert list(aged.mae[[0, 9]]) == pytest.approx([np.abs(own).mean() for own in errors.values()])
+    assert list(aged.mae[[0, 12]]) == pytest.approx([np.abs(own).mean() for own in errors.values()])
 
 
 def test_the_epidemics_take_turns_so_that_every_age_sees_every_date():
     truth = np.where(np.arange(90) == 40, 2.0, 1.0)
     epidemics = [Epidemic(rb.CaseSeries.from_counts([0] * 90), truth, PLAIN)] * 5
-    aged = rb.validate(epidemics, Learner(), real_time=True).tables["real_time"]
-    assert list(aged.mae) == pytest.approx([1 / 60] * 29, rel=0.35)
+    aged = rb.validate(epidemics, Learner(), real_time=True, margins=(12, 28)).tables["real_time"]
+    assert list(aged.mae) == pytest.approx([1 / 50] * 29)
 
 
 def test_weekly_reports_are_refitted_as_each_comes_out():
@@ -72,7 +72,7 @@ def test_weekly_reports_are_refitted_as_each_comes_out():
             return rb.Estimate(series.dates, np.ones(series.days))
 
     rb.validate(epidemics, Watcher(), real_time=True)
-    assert sorted(ends) == [28, 35, 42, 49, 56, 63, 70, 70]
+    assert sorted(ends) == [21, 28, 35, 42, 49, 56, 63, 70, 70]
 
 
 def test_a_table_is_scored_only_in_hindsight_and_says_so():
