@@ -74,6 +74,7 @@ nav:
   - Methods:
       - methods/estimators.md
       - methods/renewal-model.md
+      - methods/spline.md
       - methods/inference.md
       - methods/sir.md
       - methods/differences.md

@@ -32,6 +32,7 @@ from .deterministic.growth import Growth as Growth
 from .deterministic.removal import Removal as Removal
 from .deterministic.sir import SIR as SIR
 from .deterministic.sir_fit import SIRFit as SIRFit
+from .deterministic.spline import Spline as Spline
 from .deterministic.wallinga_teunis import WallingaTeunis as WallingaTeunis
 from .examples import example as example
 from .outbreak.end import end_of_outbreak as end_of_outbreak

@@ -156,8 +156,8 @@ def compare(
 
     Args:
         series: One region or several.
-        methods: SPECs or estimators. By default finite-difference, grid and random-walk, or on
-            weekly data growth, cori and random-walk.
+        methods: SPECs or estimators. By default finite-difference, spline, grid and random-walk, or
+            on weekly data growth, spline, cori and random-walk.
         reference: The label of the reference method. By default the first renewal model, or else
             the first Bayesian method, or else the first.
         level: The probability within each interval.

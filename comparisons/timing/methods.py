@@ -83,6 +83,12 @@ def laplace(sizes: Sizes) -> list[str]:
     return [race(mean_seconds(ours, counts, 2), "epyestim", theirs)]
 
 
+def spline(sizes: Sizes) -> list[str]:
+    counts, walk = _counts(), partial(_table, rb.RandomWalk(inference="laplace"))
+    ours, theirs = (mean_seconds(each, counts, 5) for each in (partial(_table, rb.Spline()), walk))
+    return [race(ours, "the renewal model by Laplace", theirs)]
+
+
 def start_up(sizes: Sizes) -> list[str]:
     seconds = mean_seconds(partial(output_of, *RTBAYES), ["--help"], 10)
     return [f"{seconds:.2f} s"]

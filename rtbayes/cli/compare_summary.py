@@ -120,6 +120,7 @@ def _one(result: RegionResult, settings: Mapping[str, Any]) -> Iterator[Renderab
     if result.effects:
         yield from _paragraph(*sentences.associations(result), sentences.NOT_A_CAUSE)
     yield from ("", text(sentences.conclusion(rows), "bold"))
+    yield from _paragraph(sentences.schools(result, settings))
     for row in rows:
         if not row.estimate.converged:
             yield text(f"The {row.name} did not converge: do not quote its numbers.", "bold yellow")

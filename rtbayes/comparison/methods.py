@@ -21,6 +21,7 @@ type Method = "str | Estimator | Model"
 # Each is imported when it is first named, so that a run pays only for the methods that it uses.
 METHODS = {
     "finite-difference": "deterministic.finite_difference:FiniteDifference",
+    "spline": "deterministic.spline:Spline",
     "growth": "deterministic.growth:Growth",
     "removal": "deterministic.removal:Removal",
     "case-ratio": "deterministic.case_ratio:CaseRatio",
@@ -126,8 +127,8 @@ def with_renewal_settings(estimators: Mapping[str, Any], **settings: Any) -> Lab
 def default_methods(series: CaseSeries) -> tuple[str, ...]:
     """What ``compare`` runs unless told otherwise."""
     if series.is_daily:
-        return ("finite-difference", "grid", "random-walk")
-    return ("growth", "cori", "random-walk")
+        return ("finite-difference", "spline", "grid", "random-walk")
+    return ("growth", "spline", "cori", "random-walk")
 
 
 def for_regions(

@@ -213,6 +213,7 @@ class Account:
     Attributes:
         end: The last day of the data.
         method: The reference method, whose ``latest`` this is.
+        confidence: Whether its interval is a confidence interval, which gives no chances.
         trend: That of ``latest``; likewise ``status``, ``reason`` and ``doubts``. With no
             ``latest`` the trend is ``none``, and the others say why.
         this_week: The last seven days. Like the other two weeks, it is None if it is not known,
@@ -226,6 +227,7 @@ class Account:
     end: dt.date
     quantity: str = "cases"
     method: str = ""
+    confidence: bool = False
     latest: Latest | None = None
     trend: Trend = "none"
     status: Status = "do_not_quote"
@@ -267,6 +269,7 @@ class Account:
             end=end,
             quantity=series.quantity,
             method=result.reference,
+            confidence=result.reference_estimate.interval == "confidence",
             latest=latest,
             trend=latest.trend if latest else "none",
             status=status if latest else "do_not_quote",

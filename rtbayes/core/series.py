@@ -286,7 +286,7 @@ class CaseSeries:
         if daily and not self.is_daily:
             raise Declined(
                 f"{method} needs daily counts, and most reports of {self.name} span several "
-                "days. Use growth, cori or random-walk."
+                "days. Use growth, spline, cori or random-walk."
             )
         if self.days < days:
             raise Declined(

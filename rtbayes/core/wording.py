@@ -17,6 +17,7 @@ UNKNOWN = "–"
 _METHOD_NAMES = {
     "random-walk": "renewal model",
     "finite-difference": "finite-difference method",
+    "spline": "spline",
     "grid": "grid filter",
     "cori": "Cori method",
     "growth": "growth-rate method",

@@ -15,6 +15,7 @@ LATE = "#a86a00"
 _METHODS = {
     "random-walk": "#0072b2",
     "finite-difference": "#d55e00",
+    "spline": "#7a3db8",
     "grid": "#009e73",
     "cori": "#882255",
     "growth": "#999933",

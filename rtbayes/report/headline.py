@@ -75,7 +75,14 @@ def certainty(account: Account) -> str:
     shrinking = WAYS.get(account.trend) == -1
     odds = chance(1 - latest.p_above_1 if shrinking else latest.p_above_1)
     opening = f"On {spell(latest.date)} it was {trend(account)}. " * bool(_state(account))
-    return f"{opening}The chance that it was {'shrinking' if shrinking else 'growing'} is {odds}."
+    way = "shrinking" if shrinking else "growing"
+    if account.confidence:
+        return f"{opening}It can be called {way} with {odds} confidence."
+    return f"{opening}The chance that it was {way} is {odds}."
+
+
+def range_name(account: Account) -> str:
+    return "confidence interval" if account.confidence else "range"
 
 
 def advice(account: Account) -> str:
@@ -210,7 +217,10 @@ def _rt(account: Account) -> Figure | None:
     if (latest := account.latest) is None:
         return None
     bounds, unreliable = rt_range(account), account.status == "do_not_quote"
-    details = [bounds and f"{100 * latest.level:g}% range {bounds}", pooling(account)]
+    details = [
+        bounds and f"{100 * latest.level:g}% {range_name(account)} {bounds}",
+        pooling(account),
+    ]
     details.append(STATUS[account.status] * unreliable)
     day = _briefly(spell(latest.date), account.end)
     return Figure(f"Rt on {day}", rt(account), [*filter(None, details)], unreliable)

@@ -127,6 +127,7 @@ def region_page(
             ahead=ahead,
             end_panel=panels.end_panel,
             methods=sentences.method_rows(result),
+            schools=sentences.schools(result, settings),
             names=method_names([*result.estimates, *result.declined]),
             colours=method_colours(result.estimates),
             declarations=Declarations.of,

@@ -15,7 +15,7 @@ from rtbayes.comparison.diagnosis import RECENT_DAYS, Verdict
 from rtbayes.comparison.pairs import Pair
 from rtbayes.comparison.result import RegionResult, levels
 from rtbayes.core.codes import ANOMALIES, GROUPS
-from rtbayes.core.dates import listed, spell, spell_all
+from rtbayes.core.dates import as_days, listed, spell, spell_all
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import r_to_growth
@@ -315,6 +315,49 @@ def conclusion(rows: list[MethodRow]) -> str:
             f"{reference.name}'s interval of {between(*bounds)}"
         )
     return f"{said}{_lately(others, opposed or outside)}."
+
+
+def schools(result: RegionResult, settings: Mapping[str, Any]) -> str:
+    """Where the spline and the renewal model agree, and where the data do not decide."""
+    sound = {
+        getattr(e.estimator, "name", ""): e
+        for e in reversed([*result.estimates.values()])
+        if e.converged
+    }
+    if not (spline := sound.get("spline")) or not (renewal := sound.get("random-walk")):
+        return ""
+    dates, tolerance = renewal.dates, settings.get("tolerance", 0.1)
+    gap = np.abs(renewal.mean - spline.on(dates))
+    vague = renewal.flagged("mostly_prior") | np.isin(
+        dates, spline.dates[spline.flagged("mostly_prior")]
+    )
+    informed = np.isfinite(gap) & ~vague
+    apart, said = dates[informed & (gap >= tolerance)], []
+    if days := int(informed.sum()):
+        extent = f"{days - len(apart):,} of the" if len(apart) else "all"
+        said.append(
+            f"The frequentist spline and the Bayesian renewal model agree to within {tolerance:g} "
+            f"on {extent} {counted(days, 'day')} that the reports inform."
+        )
+    verdict = result.verdicts.get(spline.method)
+    misled = np.intersect1d(apart, as_days(verdict.affected if verdict else []))
+    more = result.series.streams or result.effects or getattr(renewal.estimator, "pool", False)
+    why = (
+        "the renewal model draws on more data"
+        if more
+        else "the prior or the penalty decides, and not the data"
+    )
+    for parted, reason in (
+        (misled, "they read odd reports differently"),
+        (np.setdiff1d(apart, misled), why),
+    ):
+        said += [f"They part on {spell_all(parted)}, where {reason}."] if len(parted) else []
+    if len(guessed := dates[np.isfinite(gap) & vague]):
+        said.append(
+            f"On {spell_all(guessed)} the reports say little, so Rt comes mostly from the prior or "
+            "the penalty."
+        )
+    return " ".join(said)
 
 
 def _side(rt: float) -> int:

@@ -5,11 +5,12 @@ from scipy import ndimage
 
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions, days_to
+from rtbayes.core.dates import DAY
 from rtbayes.core.errors import Declined
-from rtbayes.core.estimate import Band
+from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note, about
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.status import PROBABLY
+from rtbayes.core.status import PROBABLY, Latest
 from rtbayes.core.triangle import Completeness
 from rtbayes.core.wording import capital
 
@@ -24,6 +25,7 @@ LEAST_SHARE = np.exp(-200)  # stands in for a completeness of zero, which has no
 
 WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
 _GRACE = 4  # days past the mean delay: the latest Rt is no older, whatever the weekday
+_SUDDEN_RISE = 1.4  # a ratio of R
 _VAGUE = 0.4  # an sd of log R at which the 95% interval spans a factor of five
 _NO_INFORMATION = 0.8  # the same, by a factor of over twenty
 
@@ -156,3 +158,24 @@ def on_the_uninformed(dates: Days, rt: Floats, weak: Bools, stand_in: str) -> li
         *about("mostly_prior", little, dates[weak & np.isfinite(rt)]),
         *about("no_information", nothing, dates[np.isnan(rt)]),
     ]
+
+
+def on_a_leap(estimate: Estimate, latest: Latest, fitted: CaseSeries) -> list[Note]:
+    """A Note if the latest Rt hangs on a jump in the last reports, or on leaving it out."""
+    day = np.datetime64(latest.date)
+    earlier = estimate.on(np.array([day - (4 + fitted.spans[-1]) * DAY]))[0]
+    if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in estimate.notes):
+        message = (
+            "The last report is taken for a backlog, but it is too early to be sure. If it is a "
+            "real surge, Rt is higher than shown.",
+            "The method random-walk:repair=false fits it.",
+        )
+    elif latest.mean > max(_SUDDEN_RISE * earlier, 1):
+        message = (
+            f"Rt has just leapt from {earlier:.2f} to {latest.mean:.2f}, on the strength of the "
+            "last few reports. A backlog or more testing would look the same.",
+            "If it is one of those, use --ignore or --break.",
+        )
+    else:
+        return []
+    return [Note("sudden_rise", message, estimate.dates[estimate.dates >= day])]

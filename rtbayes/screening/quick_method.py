@@ -3,7 +3,7 @@
 import dataclasses
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, ClassVar
@@ -95,14 +95,19 @@ class QuickMethod(ABC):
         estimate = dataclasses.replace(estimate, notes=tuple(self._cautions(reports, estimate)))
         return cautions.made_by(estimate, self, reports.series, assumptions)
 
-    def _cautions(self, reports: UsableReports, estimate: Estimate) -> Iterator[Note]:
-        """The Notes on the counts, then the method's own, then those on the assumptions."""
-        series, assumptions, mean = reports.series, reports.assumptions, estimate.mean
-        on, reach = partial(cautions.note_on, series), self.reach(assumptions)
+    def _on_the_counts(self, reports: UsableReports, mean: Floats) -> Iterable[Note]:
+        """What can mislead a method that takes the reports as they stand."""
+        reach = self.reach(reports.assumptions)
         yield from cautions.about_counts(reports, reach)
         yield from cautions.incomplete_end(reports, reach)
         if not self.one_curve:
-            yield from cautions.weekly_rhythm(series, reports.noise, mean)
+            yield from cautions.weekly_rhythm(reports.series, reports.noise, mean)
+
+    def _cautions(self, reports: UsableReports, estimate: Estimate) -> Iterator[Note]:
+        """The Notes on the counts, then the method's own, then those on the assumptions."""
+        series, assumptions, mean = reports.series, reports.assumptions, estimate.mean
+        on = partial(cautions.note_on, series)
+        yield from self._on_the_counts(reports, mean)
         if series.imported is not None and "imported" not in self.uses:
             daily = series.daily([series.cases.clip(min=0), reports.imported], fill=True)
             local, imported = infectiousness(daily, assumptions.generation_weights)

@@ -40,18 +40,18 @@ _LONGEST_CATCH_UP = 7  # reports: a closure is made up within the week
 
 _MESSAGES = {
     "closed_days": (
-        "The zeros on {} look like days without reporting, so the random walk pools them with the "
-        "next report, which leaves the total unchanged.",
+        "The zeros on {} look like days without reporting, so the renewal model and the spline "
+        "pool them with the next report, which leaves the total unchanged.",
         "A rise and fall around them in another method is not transmission.",
     ),
     "outage": (
-        "The zeros on {} lie between far larger counts and were never made up, so the random walk "
-        "treats them as not reported, which leaves the total unchanged.",
+        "The zeros on {} lie between far larger counts and were never made up, so the renewal "
+        "model and the spline treat them as not reported, which leaves the total unchanged.",
         "Use --ignore to do the same for the other methods.",
     ),
     "not_yet_reported": (
-        "The closing zeros on {} follow far larger counts, so the random walk treats them as not "
-        "yet reported, which leaves the total unchanged.",
+        "The closing zeros on {} follow far larger counts, so the renewal model and the spline "
+        "treat them as not yet reported, which leaves the total unchanged.",
         "Use --end to do the same for the other methods.",
     ),
 }
@@ -215,7 +215,7 @@ class Screen:
 
     @cached_property
     def reports(self) -> CaseSeries:
-        """What the renewal model fits: ``pooled`` without its stray reports, with Notes."""
+        """What the renewal model and the spline fit: ``pooled`` less its stray reports."""
         series, notes = self.pooled, []
         for code, stray, looks in (
             ("backlog", self._strays > 1, "far above those nearby, like a backlog"),
@@ -224,8 +224,9 @@ class Screen:
             if len(days := series.end[stray]):
                 message = (
                     f"The report{'s' * (len(days) > 1)} of {spell_all(days)} "
-                    f"{'are' if len(days) > 1 else 'is'} {looks}, so the random walk leaves out "
-                    f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases.",
+                    f"{'are' if len(days) > 1 else 'is'} {looks}, so the renewal model and the "
+                    f"spline leave out {series.cases[stray].sum():,.0f} of "
+                    f"{series.cases.sum():,.0f} cases.",
                     "Use --ignore to do the same for the other methods.",
                 )
                 notes.append(Note(code, message, days))

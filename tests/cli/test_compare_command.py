@@ -242,13 +242,13 @@ def test_odd_names_are_safe_and_legible_everywhere(compare, cli, tmp_path):
     assert set(loaded.estimates.region) == set(ODD_NAMES)
 
 
-def test_all_nine_methods_run_on_italy_and_the_rest_without_recoveries(compare, data):
+def test_all_ten_methods_run_on_italy_and_the_rest_without_recoveries(compare, data):
     labels = [WALK if name == "random-walk" else name for name in METHODS]
     italy = pd.read_csv(data / "papers/italy_jhu_2020-04-26.csv")
     italy.to_csv("counts.csv", index=False)
     assert compare(*methods(*labels)).code == 0
     answered = pd.read_csv("out/estimates.csv").groupby("method")["mean"].count()
-    assert (len(answered), answered.min() > 30) == (9, True)
+    assert (len(answered), answered.min() > 30) == (10, True)
 
     italy.drop(columns=[c for c in italy if c.lower() == "recovered"]).to_csv(
         "counts.csv", index=False

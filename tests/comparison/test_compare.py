@@ -87,8 +87,8 @@ def test_fits_run_on_one_thread():
 
 def test_each_region_gets_the_defaults_that_suit_it():
     daily, weekly = make_plan([NORTH, WEEKLY], ASSUMED).jobs
-    assert list(daily.estimators) == ["finite-difference", "grid", "random-walk"]
-    assert list(weekly.estimators) == ["growth", "cori", "random-walk"]
+    assert list(daily.estimators) == ["finite-difference", "spline", "grid", "random-walk"]
+    assert list(weekly.estimators) == ["growth", "spline", "cori", "random-walk"]
     assert weekly.estimators["random-walk"].inference == "laplace"
 
 

@@ -150,3 +150,28 @@ def test_a_number_is_rounded_once(result_of):
 def test_a_series_with_no_region_is_not_called_all():
     with pytest.raises(rb.Declined, match=r"^The series is too short"):
         rb.RandomWalk().fit(rb.CaseSeries.from_counts([5] * 6), "gamma:mean=5,sd=2")
+
+
+def test_the_two_schools_are_set_side_by_side(result_of):
+    late = rb.Note("mostly_prior", "", ["2020-04-28", "2020-04-29"])
+    spline = np.where((np.arange(60) >= 9) & (np.arange(60) < 12), 1.35, 1.22)
+    result = result_of(
+        bayesian=(1.2, 0.1, {"estimator": rb.RandomWalk(), "notes": [late]}),
+        frequentist=(spline, 0.1, {"estimator": rb.Spline(), "interval": "confidence"}),
+    )
+    assert sentences.schools(result, {}) == (
+        "The frequentist spline and the Bayesian renewal model agree to within 0.1 on 55 of the 58 "
+        "days that the reports inform. They part on 10 to 12 March 2020, where the prior or the "
+        "penalty decides, and not the data. On 28 to 29 April 2020 the reports say little, so Rt "
+        "comes mostly from the prior or the penalty."
+    )
+    assert "0.2 on all 58 days" in sentences.schools(result, {"tolerance": 0.2})
+    assert sentences.schools(result_of(a=(1.2, 0.1), b=(1.2, 0.1)), {}) == ""
+
+
+def test_a_confidence_interval_is_not_said_to_give_a_chance(result_of, page_of):
+    result = result_of(a=(1.1, 0.196, {"interval": "confidence"}))
+    assert say.certainty(result.account) == "It can be called growing with 84% confidence."
+    page = page_of(result)
+    assert "95% confidence interval 0.90 to 1.30" in page
+    assert "chance that it was" not in page

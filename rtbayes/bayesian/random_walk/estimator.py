@@ -36,7 +36,14 @@ from rtbayes.core.wording import chance
 from rtbayes.nowcasting.drifting_delay import with_completeness
 from rtbayes.screening.anomaly import Anomaly, joined, note_of
 from rtbayes.screening.cautions import made_by, whole_day_steps
-from rtbayes.screening.outbreaks import completeness, outside, require_days, split, too_few_cases
+from rtbayes.screening.outbreaks import (
+    completeness,
+    on_a_leap,
+    outside,
+    require_days,
+    split,
+    too_few_cases,
+)
 from rtbayes.screening.screen import screen
 
 if TYPE_CHECKING:
@@ -45,7 +52,6 @@ if TYPE_CHECKING:
 _AUTO_NUTS_DAYS = 250  # a longer series takes NUTS minutes
 _MOST_FORECAST_DAYS = 90  # by then a forecast holds nothing of the data
 _SHARP_TURN = 0.05  # in the slope of log R
-_SUDDEN_RISE = 1.4  # a ratio of R
 _CREDIBLE = 0.2  # the probability from which a recent anomaly cannot be dismissed
 _CLEAR_OF_ONE = 0.05  # in log R
 
@@ -315,20 +321,7 @@ def _on_the_latest(estimate: Estimate, last: Averaged, assumptions: Assumptions)
         return
     day, series = np.datetime64(latest.date), last.series
     onwards = estimate.dates[estimate.dates >= day]
-    earlier = estimate.on(np.array([day - (4 + series.spans[-1]) * DAY]))[0]
-    if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in estimate.notes):
-        cause = (
-            "The last report is taken for a backlog, but it is too early to be sure. If it is a "
-            "real surge, Rt is higher than shown."
-        )
-        yield Note("sudden_rise", (cause, "Repair=false fits it."), onwards)
-    elif latest.mean > max(_SUDDEN_RISE * earlier, 1):
-        cause = (
-            f"Rt has just leapt from {earlier:.2f} to {latest.mean:.2f}, on the strength of the "
-            "last few reports. A backlog or more testing would look the same."
-        )
-        remedy = "If it is one of those, use --ignore or --break."
-        yield Note("sudden_rise", (cause, remedy), onwards)
+    yield from on_a_leap(estimate, latest, series)
 
     log_rs = _by_recent_anomalies(last, day, assumptions) if day in last.dates else []
     if log_rs and min(log_rs) <= -_CLEAR_OF_ONE and max(log_rs) >= _CLEAR_OF_ONE:
