@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from rtbayes.core.triangle import Completeness, Triangle
 from rtbayes.core.wording import capital
 
 _ANY_START = "2020-01-01"
-_COLUMNS = ("cases", "imported", "recovered", "deaths")
+_COLUMNS = ("cases", "imported", "recovered", "deaths", "denominator", "flow", "samples")
 _NO_DATE = np.iinfo(np.int64).min  # NaT
+
+type Values = Literal["count", "proportion", "percent", "rate", "concentration"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,12 @@ class CaseSeries:
 
     Attributes:
         cases: New cases infected in the region.
+        values: What ``cases`` holds. A count is a sum over its report's days, and the others are
+            means over them, in the file's own unit. A concentration of 0 was not detected.
+        denominator: For counts, the tests or visits that each is out of.
+        flow: For a concentration, the flow of wastewater, in any unit.
+        samples: For a concentration, how many replicates each value is the mean of.
+        detection_limit: For a concentration, the least that can be detected.
         imported: Further cases infected elsewhere. They infect others here.
         recovered: Newly recovered in each report; likewise ``deaths``.
         opening: What had accumulated before the first report.
@@ -98,6 +106,11 @@ class CaseSeries:
     cases: Floats
     _: KW_ONLY
     region: str = "all"
+    values: Values = "count"
+    denominator: Floats | None = None
+    flow: Floats | None = None
+    samples: Floats | None = None
+    detection_limit: float | None = None
     imported: Floats | None = None
     recovered: Floats | None = None
     deaths: Floats | None = None
@@ -362,7 +375,7 @@ class CaseSeries:
         totals = {
             name: getattr(self.opening, name, 0.0) + float(values[reports].sum())
             for name, values in self._columns().items()
-            if name != "imported"
+            if name in ("cases", "recovered", "deaths")
         }
         return Opening(as_date(self.end[reports][-1]), **totals, cut=True)
 
