@@ -1,9 +1,7 @@
 """The options that check somebody else's Rt against the same counts."""
 
 import dataclasses
-import re
 from dataclasses import dataclass
-from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any
 
 from rtbayes.cli.options import options_under
@@ -48,8 +46,9 @@ class AgainstOptions:
     @property
     def recorded(self) -> dict[str, Any]:
         """The settings for the report, without a file's folder or a URL's password or token."""
-        name = re.sub(r"^\w+://(?:[^/]*@)?([^?#;]*).*", r"\1", self.against or "")
-        shown = {"against": PureWindowsPath(name).name, "against_method": self._label()}
+        from rtbayes.reading.sources import without_folder
+
+        shown = {"against": without_folder(self.against or ""), "against_method": self._label()}
         return {key: shown.get(key, value) for key, value in self.settings.items()}
 
     def _label(self) -> str | None:

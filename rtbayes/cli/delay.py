@@ -71,6 +71,7 @@ class DelayOptions:
     date_format: Annotated[
         str | None, _input("FORMAT", "How dates are written, such as %d/%m/%Y.")
     ] = None
+    year: Annotated[int | None, _input("YEAR", "That of the first date, if none has one.")] = None
     weeks: Annotated[str | None, _input("iso|mmwr", "How weeks are numbered.")] = None
     sheet: Annotated[str | None, _input("NAME", "The sheet of a workbook.")] = None
     decimal: Annotated[str | None, _input("MARK", "The decimal mark.")] = None

@@ -49,6 +49,9 @@ class InputOptions:
     where: Annotated[
         list[str] | None, _option("COLUMN=VALUE", "Keep only these rows. Repeatable.")
     ] = None
+    rename: Annotated[
+        list[str] | None, _option("OLD=NEW", "Read a header as another in any release. Repeatable.")
+    ] = None
     counts: Annotated[
         str | None, _option("KIND", "new, cumulative, or line-list for a row per case.")
     ] = None

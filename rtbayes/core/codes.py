@@ -79,6 +79,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "misdated_week": "A date off the others' weekday was moved to the week without a row.",
         "reported_early": "Some rows were reported before their own date.",
         "no_report_date": "Rows without a report date are given the median delay.",
+        "empty_releases": "Some files of a folder have no counts, and are left out.",
         "no_releases": "The file has no report dates, so `--as-of` only cuts the series.",
         "holidays_of_parts": "Only a country's common holidays are used, not those of its parts.",
         "covariate_held": "A covariate's nearest value stands in for days that have none.",

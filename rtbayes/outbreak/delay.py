@@ -383,7 +383,7 @@ class Delays:
 _LEAST_PAIRS = 5  # fewer hardly fix two parameters, let alone the family
 _OPTIONS = (
     *("region", "region_column", "report_date_column", "where", "start", "end"),
-    *("date_format", "weeks", "sheet", "decimal", "encoding"),
+    *("date_format", "year", "weeks", "sheet", "decimal", "encoding"),
 )
 
 
@@ -418,7 +418,7 @@ def delay(
         level: The probability within each interval.
         **options: As for :func:`rtbayes.read`: ``region``, ``region_column`` (``"none"`` fits all
             cases together), ``report_date_column``, ``where``, ``start`` and ``end`` (of the first
-            event), ``date_format``, ``weeks``, ``sheet``, ``decimal`` and ``encoding``.
+            event), ``date_format``, ``year``, ``weeks``, ``sheet``, ``decimal`` and ``encoding``.
 
     Returns:
         Each region's fit, with ``to_frame``, ``plot`` and ``save``. That of one region can be given

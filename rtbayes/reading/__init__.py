@@ -21,12 +21,12 @@ def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
         **options: The command line's input options, with underscores: ``region_column``,
             ``date_column``, ``week_column``, ``cases_column``, ``id_column``, ``imported_column``,
             ``recovered_column``, ``deaths_column``, ``where`` (a dict of column to value or
-            values), ``counts``, ``sum_over``, ``missing``, ``date_is``, ``population``,
-            ``date_format``, ``year``, ``weeks``, ``sheet``, ``decimal``, ``encoding``,
-            ``separator``, ``start``, ``end``, ``ignore`` (a list of days, ``"A..B"`` or pairs),
-            ``breaks`` (a list of days), ``report_date_column``, ``revisions``, ``as_of``,
-            ``streams`` (a dict of column to delay), ``steady``, ``covariates`` (a list of
-            columns), ``holidays`` and ``quantity``.
+            values), ``rename`` (a dict of old header to new), ``counts``, ``sum_over``,
+            ``missing``, ``date_is``, ``population``, ``date_format``, ``year``, ``weeks``,
+            ``sheet``, ``decimal``, ``encoding``, ``separator``, ``start``, ``end``, ``ignore`` (a
+            list of days, ``"A..B"`` or pairs), ``breaks`` (a list of days),
+            ``report_date_column``, ``revisions``, ``as_of``, ``streams`` (a dict of column to
+            delay), ``steady``, ``covariates`` (a list of columns), ``holidays`` and ``quantity``.
 
     Raises:
         InputError: If the source is unreadable or ambiguous. The message names the option to set.

@@ -182,21 +182,16 @@ BLANK = "(blank)"
 
 
 def region_column(
-    table: Table,
-    free: list[Column],
-    days: Ints,
-    dated: Bools,
-    options: Options,
-    usual: Column | None = None,
+    table: Table, free: Table, days: Ints, dated: Bools, options: Options
 ) -> Column | None:
-    """The column that is named, or ``usual``, or that holds --region, or else the likeliest."""
+    """The column that is named, or the ``free`` one that holds --region, or else the likeliest."""
     summed = [table.column(name, "--sum-over") for name in options.sum_over]
     if options.region_column:
         return options.column("region_column", table)
-    return usual or _holding(options, free, days, dated) or _likeliest(free, days, dated, summed)
+    return _holding(options, free, days, dated) or _likeliest(free, days, dated, summed)
 
 
-def _holding(options: Options, columns: list[Column], days: Ints, dated: Bools) -> Column | None:
+def _holding(options: Options, free: Table, days: Ints, dated: Bools) -> Column | None:
     """The column in which --region is found. In a line list, any numbers may be places' codes."""
 
     def is_label(column: Column) -> bool:
@@ -205,7 +200,7 @@ def _holding(options: Options, columns: list[Column], days: Ints, dated: Bools) 
 
     found = {
         column: [v for name in options.region if (v := match(name, column.values)) is not None]
-        for column in columns
+        for column in free.columns
         if options.region and is_label(column) and not identifies_cases(column)
     }
     return only(
@@ -218,9 +213,7 @@ def _holding(options: Options, columns: list[Column], days: Ints, dated: Bools) 
     )
 
 
-def _likeliest(
-    columns: list[Column], days: Ints, dated: Bools, summed: list[Column]
-) -> Column | None:
+def _likeliest(free: Table, days: Ints, dated: Bools, summed: list[Column]) -> Column | None:
     """The finest column of places, or else the column of text that tells repeated days apart."""
 
     def kinds(column: Column) -> int:
@@ -233,14 +226,14 @@ def _likeliest(
         )
 
     places = prefer(
-        (column for column in columns if _holds_places(column) and not is_summed(column)),
+        (column for column in free.columns if _holds_places(column) and not is_summed(column)),
         lambda column: kinds(column) > 1,
         lambda column: not column.says("code") and not holds_numbers(column),
         lambda column: column.each(bool)[dated].mean() > 0.5,
     )
     places.sort(key=kinds, reverse=True)
     if not (places and kinds(places[0]) > 1) and repeats(days[dated]):
-        for column in filter(_may_name_regions, columns):
+        for column in filter(_may_name_regions, free.columns):
             few = kinds(column) < dated.sum() or not days.any()
             if few and not repeats(column.codes[dated], days[dated]) and not is_summed(column):
                 return column

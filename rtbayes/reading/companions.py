@@ -20,13 +20,13 @@ from rtbayes.reading.arrays import NO_DAY, day_number, spell_days
 from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.formats import load_table
 from rtbayes.reading.kinds import LIKE, NEW, VALUES, Kind, largest_series, shape_of
-from rtbayes.reading.numbers import parse_numbers
+from rtbayes.reading.numbers import as_number, parse_numbers
 from rtbayes.reading.options import NOT_USED, Options
 from rtbayes.reading.releases import Release
 from rtbayes.reading.reports import Calendar
 from rtbayes.reading.series import Counts
 from rtbayes.reading.table import Table, ask, choose, match
-from rtbayes.reading.vocabulary import meaning, words_for
+from rtbayes.reading.vocabulary import words_for
 
 # The options that say nothing about another count.
 _OF_THE_CASES: dict[str, Any] = {
@@ -93,34 +93,20 @@ class Other:
 class StreamColumn(Other):
     """Another count of the same infections."""
 
-    def check_are_counts(self) -> None:
-        records = self.counts.records
-        values = records.cases[np.isfinite(records.cases)]
-        fractions = values[np.abs(values - np.rint(values)) > 1e-6]
-        if 10 * len(fractions) > np.count_nonzero(values):
-            sign = f"it holds fractions such as {fractions[0]:g}"
-        elif not records.is_line_list and meaning(self.name).has("rate"):
-            sign = "its header says so"
-        elif any(cell.endswith("%") for cell in records.counts["cases"].sample):
-            sign = "it holds percentages"
-        else:
-            return
-        raise InputError(
-            f"{self} is a rate, a proportion or an average, not a count: {sign}. How much a "
-            "stream is believed depends on its size, so give --stream the number of people."
-        )
-
     def beside(self, main: CaseSeries, release: Release, notes: list[Note]) -> CaseSeries:
         region = self._region(main.region)
         with self._named():
             series = replace(self.counts.series(release, region), region=main.region)
+        if not series.are_counts:  # how much a stream is believed depends on its size
+            cause = f"{self} is a rate, a proportion or an average, not a count"
+            raise InputError(f"{cause}. Give --stream the number of people.")
         if series.start[0] > main.end[-1] or series.end[-1] < main.start[0]:
             theirs, ours = (spell(each.start[0], each.end[-1]) for each in (series, main))
             cause = f"The dates of {self} ({theirs}) and of '{main.region}' ({ours}) do not overlap"
             raise InputError(f"{cause}. Give --stream a count of the same period.")
         told = [note for note in series.notes if note.code not in _USUAL and note not in main.notes]
         notes += [Note(n.code, (f"In '{self.name}': {n.cause}", n.remedy)) for n in told]
-        return series
+        return replace(series, holidays=main.holidays)
 
 
 class CovariateColumn(Other):
@@ -130,7 +116,7 @@ class CovariateColumn(Other):
         super().__init__(asked, table, main, options)
         column = self.counts.records.counts["cases"]
         with self._named():
-            self._values = parse_numbers(column, options.decimal, switches=True)
+            self._values = parse_numbers(column.rewritten(as_number), options.decimal)
 
     def beside(self, main: CaseSeries, day: dt.date | None, notes: list[Note]) -> Covariate:
         """Each value holds from the start of its period until the next one."""
@@ -202,7 +188,6 @@ class Companions:
                     raise InputError(f"'{stream.name}' is given as a count twice. Give it once.")
                 stream.name = stream.file.partition(".")[0]
                 stream.name += " stream" * (stream.name in names)
-            stream.check_are_counts()
             names.append(stream.name)
             self._streams[stream] = delay
             kind, after = stream.counts.kinds["cases"], f"after a delay of {delay.spec}"
@@ -228,14 +213,15 @@ class Companions:
             if not (self.account or self._holidays):
                 return series
             notes = list(series.notes)
+            days = _holidays_for(self._holidays, series, notes) if self._holidays else ()
+            series = replace(series, holidays=days)
             streams = tuple(
                 OtherCount(other.name, other.beside(series, release(other), notes), delay)
                 for other, delay in self._streams.items()
             )
             measures = tuple(other.beside(series, day, notes) for other in self._covariates)
-            days = _holidays_for(self._holidays, series, notes) if self._holidays else ()
             series = replace(series, streams=streams, steady=self._steady, covariates=measures)
-            return replace(series, holidays=days, notes=tuple(notes))
+            return replace(series, notes=tuple(notes))
 
         return add
 

@@ -36,7 +36,10 @@ def date_headers(table: Table, options: Options) -> Dates | None:
         return None
     first, cells = table.columns[0], pa.array([name.split(" (column ")[0] for name in names])
     rows = np.full(len(names), first.rows[0] - 1)
-    column = Column("the header", cells, rows, day_zero=first.day_zero)
+    # Where nothing else says when, bare numbers up to 53 are those of weeks.
+    is_timed = any(c.says("date", "day", "week", "month", "year") for c in table.columns)
+    are_weeks = not is_timed and all(re.fullmatch(r"X?\d\d?(\.0)?", str(cell)) for cell in cells)
+    column = Column("the header" + " of weeks" * are_weeks, cells, rows, day_zero=first.day_zero)
     # Headers such as 202101 or 44256 are dates only if the rows have none: they may be codes.
     is_numbered = may_be_dates(column) or (len(names) > 2 and lacks_year(column))
     is_numbered = is_numbered and not any(map(holds_dates, table.columns))
@@ -79,7 +82,7 @@ def _among(found: list[Column], options: Options) -> Dates:
     is_pair = len(starts) == len(ends) == 1 and starts != ends
     is_alone = len(found) == 2 or not any(meaning(column.name).rest for column in starts + ends)
     if is_pair and is_alone and len(finest.values) <= 2 * len(starts[0].values):
-        return _between(single(starts[0], options), single(ends[0], options))
+        return _between(start := single(starts[0], options), single(ends[0], options, start))
     likely = prefer(
         found,
         lambda column: column.varies,
@@ -148,8 +151,9 @@ def _days_into_week(days: Ints, numbers: Column) -> set[int]:
     return leads
 
 
-def single(column: Column, options: Options) -> Dates:
-    return _carried_down(parse_dates(column, options))
+def single(column: Column, options: Options, after: Dates | None = None) -> Dates:
+    """The dates of one column, which if they have no year follow those ``after``."""
+    return _carried_down(parse_dates(column, options, after.first if after else ()))
 
 
 def _between(start: Dates, end: Dates, *, is_own: bool = False) -> Dates:
@@ -167,9 +171,9 @@ def _between(start: Dates, end: Dates, *, is_own: bool = False) -> Dates:
 
 def _from_parts(table: Table, year: Column | None, options: Options) -> Dates | None:
     """From a column of years with one of weeks, or with those of months and perhaps days."""
-    if not (year := year or _calendar_part(table, "year")):
-        return None
     month, day = _calendar_part(table, "month"), _calendar_part(table, "day")
+    if not (year := year or _calendar_part(table, "year")):
+        return _joined([month, day], "-", options, "%m-%d-%Y") if month and day else None
     if not (month and day) and (week := _calendar_part(table, "week")):
         return _from_weeks(table, year, week, options)
     return _joined([year, month, day] if day else [year, month], "-", options) if month else None
@@ -207,13 +211,13 @@ def _calendar_part(table: Table, unit: str) -> Column | None:
     return found[0] if found else None
 
 
-def _joined(parts: list[Column], separator: str, options: Options) -> Dates:
+def _joined(parts: list[Column], separator: str, options: Options, form: str = "") -> Dates:
     whole = [*(part.take(latest(part.each(bool))) for part in parts[:-1]), parts[-1]]
     texts = [part.each(lambda cell: cell.removesuffix(".0"), object) for part in whole]
     cells = ["" if is_blank(row[-1]) else separator.join(row) for row in zip(*texts, strict=True)]
     names = tuple(part.name for part in parts)
     column = Column("' and '".join(names), pa.array(cells, pa.string()), parts[0].rows)
-    return _carried_down(replace(parse_dates(column, Options(weeks=options.weeks)), used=names))
+    return replace(single(column, replace(options, date_format=form)), used=names)
 
 
 def _carried_down(dates: Dates) -> Dates:
@@ -254,8 +258,9 @@ def report_column(table: Table, options: Options) -> Column | None:
         return table.column(RELEASE)
     free = table.without(options.date_column, options.week_column, options.region_column).columns
     said = (c for c in free if c.says("release", "report") and not c.says(*_OF_OTHER_DATES))
+    form, year = options.date_format, options.year
     found = prefer(
-        (c for c in said if holds_dates(c, options.date_format)),
+        (c for c in said if holds_dates(c, form) or (year and lacks_year(c))),
         lambda column: column.says("release") and len(column.values) > 1,
         lambda column: column.varies,
     )
@@ -309,15 +314,14 @@ def _are_reports(column: Column, released: Ints, days: Ints) -> bool:
 
 def report_days(column: Column, dates: Dates | None, options: Options) -> Ints:
     """Each row's report date. A numbered week is reported on its last day."""
-    if dates and holds_numbers(column) and not may_be_dates(column, options.date_format):
+    is_short = lacks_year(column) and not column.says("delay") and "0" not in column.values
+    are_days = is_short or may_be_dates(column, options.date_format)
+    if dates and holds_numbers(column) and not are_days:
         delays = read_numbers(column).values
         known = np.abs(delays) < 10_000
         days = after_delays(dates, np.where(known, delays, 0).astype(np.int64), column.name)
         return np.where(known, days, NO_DAY)
-    reported = single(column, options)
-    if not reported.known.any():
-        raise reported.refusal()
-    return reported.last
+    return single(column, options, dates).checked(every_cell=False).last
 
 
 def after_delays(dates: Dates, delays: Ints, header: str) -> Ints:

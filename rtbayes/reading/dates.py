@@ -12,17 +12,16 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from epiweeks import Week as EpiWeek
 
 from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.errors import InputError
-from rtbayes.reading.arrays import NO_DAY, day_number
+from rtbayes.reading.arrays import NO_DAY, dates_of, day_number
 from rtbayes.reading.numbers import is_blank
 from rtbayes.reading.options import Options
 from rtbayes.reading.table import Column, ask, prefer
@@ -45,14 +44,13 @@ _WEEKS = [
         rf"(?P<week>\d\d?)(?P<word>)[-/]{_YEAR}",
     )
 ]
-_BARE_WEEK = re.compile(rf"{_WEEK_WORD}?[-._ ]*(?P<week>[0-4]?\d|5[0-3])(\.0)?", re.IGNORECASE)
+_BARE_WEEK = re.compile(rf"{_WEEK_WORD}?[-._ X]*(?P<week>[0-4]?\d|5[0-3])(\.0)?", re.IGNORECASE)
 _THREE = re.compile(
     r"(?:X|[^\W\d]{2,}\.?,? )?(\d{1,4}) ?([-/._ 年년]) ?(\d\d?) ?[-/._ 月월] ?(\d{1,4})[.日일]?"
 )
 
 
-@dataclass(frozen=True)
-class Certain:
+class Certain(NamedTuple):
     """A day that can be read in one way only, or the stretch from it to ``last``."""
 
     first: dt.date
@@ -124,9 +122,11 @@ def day_of(year: int, month: int, day: int) -> dt.date | None:
 
 
 def with_year(cell: str, year: int, *, is_week: bool = False) -> str:
-    """Add the year to '3 Feb', '03/02', 'Semana 05' or a week's number."""
+    """Add the year to '3 Feb', '03/02', '2月3日', 'Semana 05' or a week's number."""
     if (found := _BARE_WEEK.fullmatch(cell)) and (is_week or found["word"]):
         return f"{year}{int(found['week']):02}"
+    if re.match(r"\d\d? ?[月월]", cell):
+        return f"{year}年{cell}"
     if found := re.fullmatch(r"(\d\d?([-/.])\d\d?)\.?", cell):
         return f"{found[1]}{found[2]}{year}"
     return f"{cell} {year}" if _with_month_name(f"{cell} {year}") else cell
@@ -178,7 +178,6 @@ def _month(word: str) -> int | None:
 
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 _ONE_DAY = [{day} for day in range(2, 13)]  # counts that are really monthly are dated the 1st
-type Span = tuple[dt.date, dt.date | None]
 _YEAR_WEEK = re.compile(r"((?:19|20)\d\d)([0-4]\d|5[0-3])")
 
 
@@ -214,9 +213,9 @@ class Dates:
         """Whether rtbayes wrote the table, which leaves nothing to infer."""
         return self.opening is not None
 
-    def checked(self) -> Self:
-        """These dates, unless there are none or a cell is no date."""
-        if len(self.first) and (self.unreadable.any() or not self.known.any()):
+    def checked(self, *, every_cell: bool = True) -> Self:
+        """These dates, unless there are none, or one is wanted in ``every_cell`` that is filled."""
+        if len(self.first) and ((every_cell and self.unreadable.any()) or not self.known.any()):
             raise self.refusal()
         return self
 
@@ -232,7 +231,7 @@ class Dates:
 class Found:
     """The first day and any last day of each cell that is a date, the ``style``, and any guess."""
 
-    days: Mapping[str, Span]
+    days: Mapping[str, tuple[dt.date, dt.date | None]]
     style: str = ""
     guess: str = ""
 
@@ -268,13 +267,16 @@ def lacks_year(column: Column) -> bool:
     return 2 * sum(short) > len(short)
 
 
-def parse_dates(column: Column, options: Options | None = None) -> Dates:
-    """Read a column as dates. What is ambiguous is refused, and a cell that is no date marked."""
+def parse_dates(column: Column, options: Options | None = None, after: Any = ()) -> Dates:
+    """Read a column as dates. What is ambiguous is refused, and a cell that is no date marked.
+
+    ``after`` has the day of an earlier event in each row, which gives a date without one its year.
+    """
     options = options or Options()
     cells, date_format = [c for c in column.values if not is_blank(c)], options.date_format or ""
     read = _formatted(cells, date_format) if date_format else Found({})
     if not read.days and lacks_year(column):
-        return _from_year(column, options)
+        return _from_year(column, options, np.asarray(after))
     # The format may be that of another column, or of only some cells in a column kept by hand.
     if rest := [cell for cell in cells if cell not in read.days]:
         order = "".join(re.findall("%([dmy])", date_format.lower()))
@@ -289,15 +291,17 @@ def parse_dates(column: Column, options: Options | None = None) -> Dates:
     return Dates(column, first, last, bool(lasts), wrong, read.style, read.guess, (column.name,))
 
 
-def _from_year(column: Column, options: Options) -> Dates:
+def _from_year(column: Column, options: Options, after: np.ndarray) -> Dates:
     """Dates without a year begin in --year, and run on into the next."""
     if not options.year:
         cause = f"The dates in '{column}', such as '{column.sample[0]}', have no year"
-        raise ask(cause, "--year to that of the earliest", "--date-format if they have one")
+        may_have = re.search(r"[-/. ]\d\d$", column.sample[0]) and not options.date_format
+        short = ", or --date-format if they have one" * bool(may_have)
+        raise ask(cause, f"--year to that of the earliest{short}")
 
     def in_year(year: int) -> Dates:
-        cells = column.each(lambda c: with_year(c, year, is_week=column.says("week")), object)
-        return parse_dates(replace(column, cells=pa.array(cells, pa.string())), options)
+        is_week = column.says("week")
+        return parse_dates(column.rewritten(lambda c: with_year(c, year, is_week=is_week)), options)
 
     this, following = in_year(options.year), in_year(options.year + 1)
     rows = this.first[this.known]
@@ -308,9 +312,12 @@ def _from_year(column: Column, options: Options) -> Dates:
         raise InputError(f"The dates in '{column}' run for over a year. Add a column of years.")
     seen = seen[::-1] if np.sign(np.diff(seen)).sum() < 0 else seen
     # Sorted rows begin with the earliest. Others do after their longest gap.
-    days = seen if np.sum(np.diff(seen) < 0) <= 1 else np.sort(seen)
+    steps = np.diff(seen) % 366
+    days = seen if steps.sum() < 366 and (steps < 300).all() else np.sort(seen)
     begin = 0 if days is seen else np.diff(days, prepend=days[-1] - 365).argmax()
     later = this.first < days[begin : begin + 1].max(initial=NO_DAY)
+    if (known := after > NO_DAY).any():  # one that is a little too early is a slip
+        later = this.first < np.where(known, after, after[known].min()) - 31
     first = np.where(later, following.first, this.first)
     last = np.where(later, following.last, this.last)
     unreadable = this.unreadable & following.unreadable
@@ -325,13 +332,8 @@ def _formatted(cells: list[str], date_format: str) -> Found:
     monthly = not re.search(r"%[djuwaAcx]", date_format)
     if monthly and re.search(r"%[UVW]", date_format):
         raise InputError("Numbered weeks need no --date-format. Set --weeks iso or --weeks mmwr.")
-    found: dict[str, Span] = {}
-    for cell in cells:
-        if day := _by_format(cell, date_format):
-            found[cell] = (day, month_end(day) if monthly else None)
-        elif ends := ends_of(cell):
-            first, last = (_by_format(end, date_format) for end in ends)
-            found |= {cell: (first, last)} if first and last else {}
+    days = {cell: day for cell in cells if (day := _by_format(cell, date_format))}
+    found = {cell: (day, month_end(day) if monthly else None) for cell, day in days.items()}
     return Found(found, f"written {date_format}")
 
 
@@ -345,24 +347,22 @@ def _by_format(cell: str, date_format: str) -> dt.date | None:
 def _inferred(column: Column, cells: list[str], weeks: str | None, order: str) -> Found:
     """Cells in any mixture of spellings. ``order``, such as 'dmy', is that of --date-format."""
     spelt = {cell: spelling(cell) for cell in cells}
-    found = {c: (s.first, s.last) for c, s in spelt.items() if isinstance(s, Certain)}
-    parts = {cell: s for cell, s in spelt.items() if isinstance(s, Parts)}
+    parts = [cell for cell, s in spelt.items() if isinstance(s, Parts)]
     numbered = {cell: s for cell, s in spelt.items() if isinstance(s, Week)}
     numbered |= {c: Week(int(m[1]), int(m[2]), "") for c in cells if (m := _YEAR_WEEK.fullmatch(c))}
     numbers = {cell: n for cell in cells if not spelt[cell] and (n := counted_days(cell))}
-    if 2 * len(numbered) > len(column.values) - 2 and len(numbered) > len(found) + len(parts):
+    if 2 * len(numbered) >= max(len(column.values) - 1, 1):
         return weeks_or_months(column, numbered, weeks)
     if 2 * len(numbers) < len(column.values) - 1:  # a few are cells that have lost their format
         numbers = {c: k for c, k in numbers.items() if k[1] == "days" and k[0] > _YEAR_1990}
     read = by_size(column, numbers) if numbers else Found({})
     if parts:
-        seconds = {cell: spelling(ends[1]) for cell in parts if (ends := ends_of(cell))}
-        lasts = {cell: three for cell, three in seconds.items() if isinstance(three, Parts)}
         if order not in ("dmy", "mdy"):
-            order = _order(column, parts | {f"{cell} ": three for cell, three in lasts.items()})
-        days = {cell: day for cell, three in parts.items() if (day := three.read(order))}
-        found |= {c: (day, lasts[c].read(order) if c in lasts else None) for c, day in days.items()}
+            ends = {end: spelling(end) for cell in parts for end in ends_of(cell) or [cell]}
+            order = _order(column, {end: s for end, s in ends.items() if isinstance(s, Parts)})
+        spelt |= {cell: spelling(in_iso(cell, order)) for cell in parts}
         read = replace(read, style=_ORDERS[order])
+    found = {cell: days for cell, days in spelt.items() if isinstance(days, Certain)}
     return replace(read, days={**found, **read.days})
 
 
@@ -393,6 +393,41 @@ def _order(column: Column, parts: dict[str, Parts]) -> str:
         if (day := example.read(order))
     ]
     raise ask(f"The dates in '{column}', such as {cell}, can be read in several ways", *answers)
+
+
+_ADJACENT = 21  # days between the dates of neighbouring releases. A swap moves one by 28 or more.
+
+
+def switched_orders(releases: Mapping[int, list[str]]) -> dict[int, str]:
+    """By the day of each release, the order of its dates, if some have the day first and some not.
+
+    It is the one that gives more dates, and fewer after the release. If that leaves it open, it is
+    the one that keeps them near the dates of the nearest release that is settled, or else its own.
+    """
+    fits, orders = {}, {}
+    for day, cells in releases.items():
+        read = {way: np.array([_day_in(c, way) for c in cells], int) for way in ("dmy", "mdy")}
+        read = {way: days[days != NO_DAY] for way, days in read.items() if (days != NO_DAY).any()}
+        merit = {way: len(days) + np.sum(days < day + 7) for way, days in read.items()}
+        fits[day] = [(way, read[way]) for way in prefer(merit, merit.__getitem__)]
+    settled = [day for day in fits if len(fits[day]) == 1]
+    for day in filter(fits.get, fits if settled else ()):
+        ((usual, known),) = fits[min(settled, key=lambda other: abs(other - day))]
+        gaps = {w: abs(days - days.clip(known.min(), known.max())).max() for w, days in fits[day]}
+        orders[day] = min(gaps, key=lambda way: (gaps[way] > _ADJACENT, way != usual))
+    return orders if len(set(orders.values())) > 1 else {}
+
+
+@lru_cache(maxsize=2**15)
+def _day_in(cell: str, order: str) -> int:
+    day = found.read(order) if isinstance(found := spelling(cell), Parts) else None
+    return day_number(day) if day else NO_DAY
+
+
+def in_iso(cell: str, order: str) -> str:
+    """A cell such as 01/02/2024, or a stretch between two, so that it can be read in one way."""
+    days = [_day_in(end, order) for end in ends_of(cell) or [cell]]
+    return cell if NO_DAY in days else " - ".join(map(str, dates_of(np.array(days))))
 
 
 def _as_typed(column: Column, read: Found, date_format: str) -> Found:

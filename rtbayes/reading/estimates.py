@@ -24,7 +24,7 @@ from rtbayes.reading.dates import holds_dates, parse_dates
 from rtbayes.reading.formats import load_table
 from rtbayes.reading.numbers import parse_numbers
 from rtbayes.reading.options import conditions
-from rtbayes.reading.table import Column, Table, only, prefer, setting, some
+from rtbayes.reading.table import Column, Table, match, only, prefer, setting, some
 from rtbayes.reading.vocabulary import cell_says, fold, words_for
 
 LABEL = "external"
@@ -137,13 +137,10 @@ class Traces:
 
 
 def _same_region(region: str, names: Collection[str]) -> str | None:
-    """The same name in any case, or the one that is also a total: 'Total RSA' for 'total'."""
-    if region in names:
-        return region
-    same = [name for name in names if name.casefold() == region.casefold()]
-    if not same and region.casefold() == "total":
-        same = [name for name in names if "total" in name.casefold().split()]
-    return same[0] if len(same) == 1 else None
+    """The same name in any style, or the one that is also a total: 'Total RSA' for 'total'."""
+    totals = [name for name in names if region.casefold() == "total" in name.casefold().split()]
+    found = match(region, names)
+    return totals[0] if found is None and len(totals) == 1 else found
 
 
 def read_traces(

@@ -9,7 +9,7 @@ import re
 import zipfile
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,8 @@ from pyarrow import csv as arrow_csv
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.reading import sources
-from rtbayes.reading.arrays import NO_DAY, date_of, spell_day
-from rtbayes.reading.dates import parse_dates, spelling
+from rtbayes.reading.arrays import date_of, spell_day
+from rtbayes.reading.dates import Parts, in_iso, parse_dates, spelling, switched_orders, with_year
 from rtbayes.reading.numbers import is_blank, is_number
 from rtbayes.reading.options import SEPARATORS, Options
 from rtbayes.reading.table import ALL, Column, Table, choose, distinct_names, some, stacked, tidy
@@ -36,7 +36,7 @@ _DATE_IN_NAME = re.compile(
 )
 _SAMPLE_ROWS, _SAMPLE_COLUMNS, _SAMPLE_BYTES = 60, 80, 2**21  # in which a header is looked for
 _IN_ORDER = {"use_threads": False, "block_size": 2**25}  # so that rows have their numbers
-_MAX_SHEET_CELLS = 30_000_000  # a sheet is held whole, at 32 bytes a cell, so this is 1 GB
+_CELL_BYTES = 32  # a sheet is held whole, with its empty cells
 
 
 def load_table(source: Any, options: Options | None = None) -> Table:
@@ -60,7 +60,8 @@ def load_table(source: Any, options: Options | None = None) -> Table:
     else:
         table = _read_text(data, name, options)
     columns = [c for c in table.columns if not c.name.startswith("column ") or c.sample]
-    return Table(columns, name, table.format, hashlib.sha256(published).hexdigest(), table.notes)
+    checksum = hashlib.sha256(published).hexdigest()
+    return replace(table, columns=columns, name=name, checksum=checksum).renamed(options.rename)
 
 
 # A folder of releases
@@ -71,59 +72,59 @@ def _read_folder(folder: Path, options: Options) -> Table:
     found = (path for path in sorted(folder.rglob("*")) if sources.TABLE_NAME.search(path.name))
     names = [str(path.relative_to(folder)) for path in found if path.is_file()]
     names = [name for name in names if not re.search(r"(^|[/\\])[.~]", name)]
-    days, tables, size = _release_dates(names, folder.name), {}, 0
-    for name in days:
-        tables[name] = table = load_table(folder / name, options)
+    dated, tables, size = _release_dates(names, folder.name), {}, 0
+    for day, name in dated.items():
+        tables[day] = table = replace(load_table(folder / name, options), name=name)
         size += sum(column.cells.nbytes for column in table.columns)
         sources.check_size(size, f"Unpacked, the folder {folder.name}")
-    file = np.repeat(np.arange(len(days)), list(map(len, tables.values())))
-    files = np.array(list(days), dtype=object)[file]
+    for day, order in switched_orders({day: held.names for day, held in tables.items()}).items():
+        tables[day] = tables[day].renamed({old: [in_iso(old, order)] for old in tables[day].names})
+    file = np.repeat(np.arange(len(dated)), list(map(len, tables.values())))
+    files = np.array(list(dated.values()), dtype=object)[file]
     headers = {name.lower(): name for held in reversed(tables.values()) for name in held.names}
     columns = [replace(_through_files(name, tables), files=files) for name in headers.values()]
-    dates = pa.array(list(days.values())).take(file)
+    dates = pa.array(str(date_of(day)) for day in dated).take(file)
     columns.append(Column(RELEASE, dates, columns[0].rows, files=files))
-    digest = hashlib.sha256("".join(days[n] + tables[n].checksum for n in days).encode())
-    said = f"{len(days):,} dated files"
-    if undated := [name for name in names if name not in days]:
+    digest = hashlib.sha256("".join(f"{date_of(d)}{tables[d].checksum}" for d in dated).encode())
+    said = f"{len(dated):,} dated files"
+    if undated := [name for name in names if name not in dated.values()]:
         said += f" (not {some(undated)}, for want of a date in the name)"
     return Table(columns, folder.name, said, digest.hexdigest(), table.notes)
 
 
-def _through_files(header: str, tables: dict[str, Table]) -> Column:
-    """One column of all the files. It is blank in those that lack it."""
-    parts, lost = [], []
-    usual = next(table.names for table in reversed(tables.values()) if header in table.names)
-    for file, table in tables.items():
+def _through_files(header: str, tables: dict[int, Table]) -> Column:
+    """One column of all the files, which are by day. It is blank in those that lack it."""
+    parts: dict[int, Column] = {}
+    usual, lost = next(t.names for t in reversed(tables.values()) if header in t.names), {}
+    for day, table in tables.items():
         if header.lower() in map(str.lower, table.names):
-            parts.append(table.column(header))
+            parts[day] = table.column(header)
             continue
         # A column that is only added in a later release was not renamed.
-        if set(table.names) - set(usual) or any(part.sample for part in parts):
-            lost.append(file)
-        parts.append(Column(header, pa.repeat("", len(table)), table.columns[0].rows, "typed"))
-    if not lost:
-        return stacked(parts, header)
-    theirs = some(tables[lost[0]].names, 20, repr)
-    renamed = f"There is no column '{header}' in {some(lost)}. {lost[0]} has {theirs}"
-    return replace(stacked(parts, header), renamed=renamed)
+        others = [name for name in table.names if name not in usual]
+        if others or any(part.sample for part in parts.values()):
+            lost[table.name] = others
+        parts[day] = Column(header, pa.repeat("", len(table)), table.columns[0].rows, "typed")
+    if any(isinstance(spelling(cell), Parts) for cell in stacked([*parts.values()], header).sample):
+        for day, order in switched_orders({d: part.values for d, part in parts.items()}).items():
+            parts[day] = parts[day].rewritten(partial(in_iso, order=order))
+    return replace(stacked([*parts.values()], header), lost=lost)
 
 
-def _release_dates(names: list[str], folder: str) -> dict[str, str]:
-    """The ISO date of each file that has one in its path, oldest first."""
+def _release_dates(names: list[str], folder: str) -> dict[int, str]:
+    """By its day, each file that has a date in its path, oldest first."""
     found = {name: written[-1] for name in names if (written := _DATE_IN_NAME.findall(name))}
     if not found:
         raise InputError(
             f"'{folder}' is a folder, and no table in it has a date in its name. Give one file, "
             "or name each release like cases-2024-02-07.csv."
         )
-    column = Column(RELEASE, pa.array(list(found.values())), np.arange(len(found)) + 1)
-    seen: dict[int, str] = {}
-    for name, day in zip(found, parse_dates(column).last, strict=True):
-        if day == NO_DAY:
-            raise InputError(f"'{found[name]}' in {name} is not a date. Rename the file.")
+    cells, rows = pa.array(list(found.values())), np.arange(len(found)) + 1
+    column, seen = Column(RELEASE, cells, rows), dict[int, str]()
+    for name, day in zip(found, parse_dates(column).checked().last, strict=True):
         if seen.setdefault(day, name) != name:
             raise InputError(f"{seen[day]} and {name} are both of {spell_day(day)}. Keep one.")
-    return {seen[day]: str(date_of(day)) for day in sorted(seen)}
+    return dict(sorted(seen.items()))
 
 
 # CSV and its relatives
@@ -177,7 +178,7 @@ def _check_is_table(sample: str, name: str) -> None:
 def _separator(sample: str, asked: str | None) -> str:
     lines = [line[:2000] for line in sample.replace("\0", "").splitlines()[:_SAMPLE_ROWS]]
     # Spaces are within the cells beside tabs, semicolons or bars, and in a column of '1 May 2024'.
-    spaces = " " * (not any(re.search("[;\t|]", line) or spelling(line) for line in lines))
+    spaces = " " * (not any(re.search("[;\t|]", s) or spelling(with_year(s, 2000)) for s in lines))
     marks = [mark for mark, word in SEPARATORS.items() if word == asked] or [*",;\t|", *spaces]
     if not any(mark in line for mark in marks[1:] for line in lines):
         return marks[0]
@@ -308,11 +309,8 @@ def _inspect_workbook(data: bytes, name: str) -> dt.date:
         rows = columns = 0
         for found in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', xml):
             rows, columns = int(found[2]), max(columns, _column_number(found[1]))
-        if rows * columns > _MAX_SHEET_CELLS:
-            raise InputError(
-                f"A sheet of {name} reaches over {rows:,} rows and {columns:,} columns, which "
-                "unpacked is over the limit of 1 GB. Delete stray cells, or save it as CSV."
-            )
+        extent = f"{rows:,} rows and {columns:,} columns, with any stray cells"
+        sources.check_size(rows * columns * _CELL_BYTES, f"Unpacked, a sheet of {name} ({extent})")
     return dt.date(1904, 1, 1) if from_1904 else dt.date(1899, 12, 30)
 
 
@@ -470,6 +468,7 @@ def _most_like_a_header(rows: list[list[str]], kinds: np.ndarray) -> int:
     width = int(np.quantile(reach[reach > 0], 0.75, method="higher")) if reach.any() else 1
     scores = (kinds[:, :width] == _LABEL).sum(axis=1) + np.minimum(reach, width)
     scores -= (kinds[:, :width] == _DATE).any(axis=1)
+    scores += ~filled[:, 0] & (kinds[:, 1:width] == _NUMBER).all(axis=1)  # weeks' numbers
 
     def roles(index: int) -> int:
         said = [meaning(cell) for cell in rows[index][:width]]

@@ -20,7 +20,6 @@ from rtbayes.core.notes import Note
 from rtbayes.reading import columns as roles
 from rtbayes.reading import date_columns
 from rtbayes.reading.arrays import NEVER, NO_DAY, groups, moments, repeats
-from rtbayes.reading.columns import assign_regions, region_column
 from rtbayes.reading.dates import Dates, holds_dates
 from rtbayes.reading.numbers import is_blank, read_numbers
 from rtbayes.reading.options import Options, flag
@@ -44,8 +43,7 @@ def arrange(table: Table, options: Options) -> Records:
     dates, report, released = date_columns.with_reports(table, report, options)
     for name in [*dates.used, *options.sum_over]:
         table.column(name, "--sum-over").check_in_every_file()
-    if not dates.known.any():
-        raise dates.refusal()
+    dates.checked(every_cell=False)
     free = table.without(*dates.used, report, *given.values(), *options.sum_over)
     records = replace(_by_row(table, free, dates, (report, released), options), counts=given)
     others = free.without(records.region_column).columns
@@ -84,11 +82,11 @@ def _by_row(
     report, released = later
     rows, used = np.arange(len(table)), dates.known if filled is None else filled
     days = moments(np.where(used, dates.first, 0) if filled is None else 0 * rows, released)
-    own = table.columns[0] if dates.is_own and not options.sum_over else None
-    column = region_column(table, free.columns, days, used, options, own)
+    is_own = dates.is_own and not (options.sum_over or options.region_column)
+    column = table.columns[0] if is_own else roles.region_column(table, free, days, used, options)
     if column:
         column.check_in_every_file()
-    region, names = assign_regions(column, days, used)
+    region, names = roles.assign_regions(column, days, used)
     headers = column.name if column else None, report.name if report else None
     return Records(table, options, dates, rows, rows, region, names, released, *headers)
 

@@ -54,14 +54,17 @@ class Event:
         return Event(self.columns, start, end, np.zeros(len(rows), dtype=bool), self.dated)
 
 
-def read_event(table: Table, name: str, option: str, options: Options) -> Event:
-    """The event in the column ``name``, or between the two columns ``earliest..latest``."""
+def read_event(table: Table, name: str, option: str, options: Options, after: Any = ()) -> Event:
+    """The event in the column ``name``, or between the two columns ``earliest..latest``.
+
+    Dates without a year follow the days ``after``.
+    """
     names = [name] if name in table.names else name.split("..", 1)
     columns = [table.column(each, option) for each in names]
-    first, *others = (_single(column, options, exact=len(names) > 1) for column in columns)
-    if not others:
+    first = _single(columns[0], options, after, exact=len(names) > 1)
+    if len(names) == 1:
         return first
-    last = others[0]
+    last = _single(columns[1], options, first.start, exact=True)
     _require_same_kind(first, last)
     end = np.where(last.known, last.end, first.end)  # one date alone is that day
     backwards = (end <= first.start) if first.dated else (end < first.start)
@@ -77,7 +80,7 @@ def _require_same_kind(one: Event, other: Event) -> None:
         raise InputError(f"{cause}. Name columns that all hold dates, or all hold days.")
 
 
-def _single(column: Column, options: Options, *, exact: bool) -> Event:
+def _single(column: Column, options: Options, after: Any, *, exact: bool) -> Event:
     """A whole number is a day, unless it is ``exact`` because it is one end of a window."""
     if holds_numbers(column) and not may_be_dates(column, options.date_format):
         numbers = read_numbers(column, options.decimal, counts=False)
@@ -86,7 +89,7 @@ def _single(column: Column, options: Options, *, exact: bool) -> Event:
         width = float(not exact and not (times[sound] % 1).any())
         unreadable = numbers.unreadable | numbers.withheld | (~sound & ~np.isnan(numbers.values))
         return Event((column.name,), times, times + width, unreadable, dated=False)
-    dates = parse_dates(column, options)
+    dates = parse_dates(column, options, after)
     if dates.unreadable.any() and not dates.known.any():
         raise dates.refusal()
     start, end = np.where(dates.known, [dates.first, dates.last + 1], np.nan)
@@ -100,18 +103,10 @@ _NONE, _SEVERAL = -1, -2
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Each row's ``infector`` as a row, or -1; and the rows whose link cannot be used.
-
-    Attributes:
-        unknown: The infector is not in the list.
-        repeated: The row shares its identifier with another, or its infector does.
-        looped: The chain of infectors comes back to the row.
-    """
+    """Each row's ``infector`` as a row, or -1; and the ``faults``, as in :class:`Cases`."""
 
     infector: Ints
-    unknown: Bools
-    repeated: Bools
-    looped: Bools
+    faults: list[tuple[Bools, str, str]]
 
 
 def link(ids: Column, infectors: Column, region: Ints) -> Links:
@@ -129,9 +124,13 @@ def link(ids: Column, infectors: Column, region: Ints) -> Links:
     row = np.where(row == _NONE, _row_of(source, case), row)
     repeated = (row == _SEVERAL) | (_row_of(here, here) == _SEVERAL)
     unknown = (row == _NONE) & ~theirs.isin(_NO_INFECTOR)
-    row = np.where(repeated, _NONE, row)
-    looped = _in_loop(row)
-    return Links(np.where(looped, _NONE, row), unknown, repeated, looped)
+    looped = _in_loop(np.where(repeated, _NONE, row))
+    faults = [
+        (looped, "infector_loop", "the chain of infectors runs in a loop"),
+        (repeated, "repeated_id", "the case's or its infector's identifier is repeated"),
+        (unknown, "unknown_infector", "the infector is not in the list"),
+    ]
+    return Links(np.where(looped | repeated, _NONE, row), faults)
 
 
 def _labels(column: Column) -> pd.Index:
@@ -241,15 +240,9 @@ class Cases:
         blank = [(~e.known & linked, "incomplete_pairs", f"'{e.name}' is blank") for e in events]
         if not links:
             return wrong + blank
-        name = self.second.name
-        return [
-            *wrong,
-            (links.looped, "infector_loop", "the chain of infectors runs in a loop"),
-            (links.repeated, "repeated_id", "the case's or its infector's identifier is repeated"),
-            (links.unknown, "unknown_infector", "the infector is not in the list"),
-            *blank,
-            (~self.first.known & linked, "incomplete_pairs", f"the infector has no '{name}'"),
-        ]
+        cause = f"the infector has no '{self.second.name}'"
+        blank.append((~self.first.known & linked, "incomplete_pairs", cause))
+        return wrong + links.faults + blank
 
     def _offspring(self, members: Ints) -> Offspring:
         members = members[self.options.covers(self.second.start[members])]
@@ -316,7 +309,7 @@ def read_line_list(source: Any, columns: Columns, as_of: Any, options: Options) 
     table = table.where(options.where)
     second = first = read_event(table, columns.first, "--from", options)
     if columns.second:
-        second = read_event(table, columns.second, "--to", options)
+        second = read_event(table, columns.second, "--to", options, first.start)
         _require_same_kind(first, second)
         if first.columns == second.columns:
             raise InputError(f"Both events are '{first.name}'. Name a later one with --to.")
@@ -327,7 +320,7 @@ def read_line_list(source: Any, columns: Columns, as_of: Any, options: Options) 
     named = [table.column(getattr(columns, role), f"--{role}") for role in roles]
     used = {*first.columns, *second.columns, *(column.name for column in named)}
     rows, every = np.arange(len(table)), np.ones(len(table), dtype=bool)
-    places = region_column(table, table.without(*used).columns, rows, every, options)
+    places = region_column(table, table.without(*used), rows, every, options)
     region, names = assign_regions(places, 0 * rows, ~every)
     links = link(named[0], named[1], region) if named else None
     is_onset = links or names_onset(second.name)
@@ -361,7 +354,7 @@ def _reported(table: Table, event: Event, used: set[str], options: Options) -> E
     column = report_column(table, replace(options, date_column=event.columns[0]))
     if column is None or column.name in used:
         return None
-    reported = read_event(table, column.name, "--report-date-column", options)
+    reported = read_event(table, column.name, "--report-date-column", options, event.start)
     if options.report_date_column:
         _require_same_kind(event, reported)
     return reported if reported.dated == event.dated and reported.known.any() else None

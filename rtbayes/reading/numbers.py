@@ -3,7 +3,7 @@
 import contextlib
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -49,13 +49,8 @@ def holds_numbers(column: Column) -> bool:
     return sum(map(is_number, filled)) > 0.6 * len(filled)
 
 
-def parse_numbers(column: Column, decimal: str | None = None, *, switches: bool = False) -> Floats:
-    """Measurements such as Rt: NaN for blanks, and a refusal for a cell that is no number.
-
-    With ``switches``, yes and no are 1 and 0.
-    """
-    if switches:
-        column = replace(column, cells=pa.array(column.each(_switch, object), pa.string()))
+def parse_numbers(column: Column, decimal: str | None = None) -> Floats:
+    """Measurements such as Rt: NaN for blanks, and a refusal for a cell that is no number."""
     numbers = read_numbers(column, decimal, counts=False)
     if numbers.unreadable.any():
         place = column.place(numbers.unreadable.argmax())
@@ -63,7 +58,8 @@ def parse_numbers(column: Column, decimal: str | None = None, *, switches: bool 
     return numbers.values
 
 
-def _switch(cell: str) -> str:
+def as_number(cell: str) -> str:
+    """Yes and no as 1 and 0, and a percentage without its sign."""
     if cell_says("yes", cell) or cell_says("no", cell):
         return str(int(cell_says("yes", cell)))
     return cell.removesuffix("%")

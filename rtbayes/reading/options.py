@@ -1,11 +1,9 @@
 """What the user says about a file: the INPUT options, checked once."""
 
-import dataclasses
 import datetime as dt
 import json
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +15,7 @@ from rtbayes.core.dates import as_date
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, check_range, suggest
 from rtbayes.reading.arrays import day_number
+from rtbayes.reading.sources import without_folder
 from rtbayes.reading.table import Column, Table
 
 NOT_USED = "none"  # in place of a column's name
@@ -48,6 +47,7 @@ class Options:
     recovered_column: str | None = None
     deaths_column: str | None = None
     where: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    rename: dict[str, tuple[str, ...]] = field(default_factory=dict)
     counts: str | None = None
     sum_over: tuple[str, ...] = ()
     missing: str | None = None
@@ -78,7 +78,7 @@ class Options:
     def parse(cls, **given: Any) -> Self:
         """From the loose forms that people write: one value or several, text or dates."""
         given = {_PLURALS.get(name, name): value for name, value in given.items()}
-        names = [f.name for f in dataclasses.fields(cls)]
+        names = [f.name for f in fields(cls)]
         for name in given.keys() - set(names):
             raise InputError(f"There is no option '{name}'. {suggest(name, names, most=40)}")
         values = {name: value for name, value in given.items() if value is not None}
@@ -119,11 +119,15 @@ class Options:
 
         They are shown to others, so a file keeps only its name.
         """
+
+        def shown(name: str) -> str:
+            return without_folder(*name.rpartition(":"))
+
         values = vars(self) | {
             "ignore": [f"{first}..{last}" for first, last in self.ignore],
-            "streams": [f"{_without_folder(name)}={delay.spec}" for name, delay in self.streams],
-            "covariates": list(map(_without_folder, self.covariates)),
-            "steady": _without_folder(self.steady or ""),
+            "streams": [f"{shown(name)}={delay.spec}" for name, delay in self.streams],
+            "covariates": list(map(shown, self.covariates)),
+            "steady": shown(self.steady or ""),
         }
         if self.as_of:
             days = "..".join(map(str, dict.fromkeys(self.as_of)))
@@ -133,12 +137,6 @@ class Options:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def _without_folder(column: str) -> str:
-    """'FILE:COLUMN' without the folder, or the host and query of an address."""
-    file, colon, name = column.rpartition(":")
-    return re.split(r"[/\\]", file.partition("?")[0])[-1] + colon + name
 
 
 def _several(value: Any) -> list[Any]:
@@ -172,10 +170,8 @@ def _stretch(value: Any) -> tuple[dt.date, dt.date]:
 
 def _streams(value: Any) -> tuple[tuple[str, Distribution], ...]:
     """From a mapping of columns to delays, or from 'COLUMN=DELAY'."""
-    if not isinstance(value, Mapping):
-        value = [text.partition("=")[::2] for text in _texts(value)]
-    streams = []
-    for column, delay in value.items() if isinstance(value, Mapping) else value:
+    streams, written = [], [text.partition("=")[::2] for text in _texts(value)]
+    for column, delay in value.items() if isinstance(value, Mapping) else written:
         if not column or not delay:
             raise InputError(
                 f"The stream '{column}' needs a column and its delay from infection. Write it "
@@ -185,17 +181,12 @@ def _streams(value: Any) -> tuple[tuple[str, Distribution], ...]:
     return tuple(streams)
 
 
-def _population(value: Any) -> float:
-    if not pd.to_numeric(str(value), errors="coerce") > 0:
-        raise InputError(f"The population cannot be {value}. Give a positive number of people.")
-    return float(value)
-
-
 _PARSERS: dict[str, Any] = {
     **dict.fromkeys(["region", "sum_over", "covariates"], _texts),
     "streams": _streams,
     "where": conditions,
-    "population": _population,
+    "rename": lambda value: conditions(value, "--rename"),
+    "population": lambda value: float(pd.to_numeric(str(value), errors="coerce")),
     "year": lambda value: int(value) if str(value).isdecimal() else value,
     **dict.fromkeys(["start", "end"], as_date),
     "as_of": lambda value: _EVERY_RELEASE if str(value) == "all" else _stretch(value),

@@ -15,7 +15,7 @@ import numpy as np
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import spell
 from rtbayes.core.errors import InputError
-from rtbayes.core.notes import Note
+from rtbayes.core.notes import Note, about
 from rtbayes.core.regions import RECENT, adds_up
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.triangle import Triangle
@@ -151,6 +151,14 @@ class Revisions:
         return np.unique(self.released[self._filled & (self.released != NO_DAY)])
 
     @cached_property
+    def notes(self) -> list[Note]:
+        """On the files of a folder that have no count, and so are no releases."""
+        is_folder = self.records.report_column == RELEASE
+        empty = np.setdiff1d(self.released if is_folder else [], self.dates).astype("datetime64[D]")
+        cause = f"{share(len(empty), len(empty) + len(self.dates), 'files')} have no counts"
+        return about("empty_releases", cause + ", and are left out: those of {days}.", empty)
+
+    @cached_property
     def _history(self) -> tuple[Ints, Ints]:
         """The records by what they count and then by release, and a number for what they count."""
         key = groups(self.records.region, self.records.day, self.records.part)
@@ -277,8 +285,8 @@ class ReportedRelease(Release):
     def dated(self, series: CaseSeries, record: Ints, *, cumulative: bool) -> CaseSeries:
         record = record[self._known[record] & self.records.dated[record]]
         triangle = self._triangle(record, series, cumulative=cumulative)
-        notes = (*series.notes, *self._on_blanks(record), *self._on_report_dates(record))
-        return replace(series, as_of=self.date, triangle=triangle, notes=notes)
+        notes = (*self.revisions.notes, *self._on_blanks(record), *self._on_report_dates(record))
+        return replace(series, as_of=self.date, triangle=triangle, notes=series.notes + notes)
 
     @cached_property
     def _delays(self) -> tuple[Ints, Floats]:
@@ -354,10 +362,6 @@ class ReportedRelease(Release):
         record = record[np.abs(records.cases[record]) > 0]
         undated = revisions.released[record] == NO_DAY
         early = record[~undated & (revisions.released[record] + self.lead < records.day[record])]
-        # A quarter of a file dated after the file itself has its days and months the other way.
-        for at in early[:1] if records.report_column == RELEASE else ():
-            if 4 * len(early) > np.sum(revisions.released[record] == revisions.released[at]) > 4:
-                raise InputError(f"{records.rows_of(early)} dates after their file's. Check them.")
         if len(early):
             left_out = records.cases[early[records.day[early] > self.dates[-1] + self.lead]].sum()
             later = f" That leaves out {share(left_out, records.cases[record].sum(), 'cases')}."

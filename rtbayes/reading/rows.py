@@ -141,12 +141,13 @@ def _readable(rows: Rows) -> Rows:
         unreadable = numbers.unreadable[record]
         wrong |= (faults := unreadable | (np.abs(rows.counts[role]) > MAX_COUNT))
         for at in np.flatnonzero(faults & ~aside):
+            place = records.place_of_count(role, record[at])
+            if records.counts[role].cell(record[at]).endswith("%"):
+                raise InputError(f"{place}, and percentages are no counts. Give numbers of people.")
             fault = "not a number" if unreadable[at] else f"over the limit of {MAX_COUNT:g}"
             drop = "" if role == "cases" else f", or the column with --{role}-column none"
-            raise InputError(
-                f"{records.place_of_count(role, record[at])}, which is {fault}. Correct it, or "
-                f"leave that day out with --ignore {date_of(rows.day[at])}{drop}."
-            )
+            fix = f"Correct it, or leave that day out with --ignore {date_of(rows.day[at])}{drop}."
+            raise InputError(f"{place}, which is {fault}. {fix}")
     if (withheld := records.numbers["cases"].withheld[record] & ~wrong).any():
         cell = records.counts["cases"].cell(record[withheld][0])
         cause = f"{share(withheld.sum(), len(record), 'counts')} are withheld, as in '{cell}'."

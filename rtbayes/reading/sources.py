@@ -11,9 +11,9 @@ import tempfile
 import zipfile
 import zlib
 from http.client import HTTPException
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, unquote
 
 from rtbayes import __version__
 from rtbayes.core.errors import MAX_FILE_BYTES, InputError, suggest
@@ -51,6 +51,12 @@ def fetch(source: Any) -> tuple[str, bytes]:
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"'{source}' cannot be opened: {reason}. Give a readable file.") from None
+
+
+def without_folder(file: str, colon: str = "", column: str = "") -> str:
+    """A file's name without its folder, or an address's password and query; then any column."""
+    path = re.sub(r"^\w+://(?:[^/]*@)?([^?#;]*).*", r"\1", file)
+    return PureWindowsPath(path).name + colon + column
 
 
 def unpack(data: bytes, name: str, member: str | None) -> tuple[bytes, str | None]:
@@ -99,8 +105,8 @@ def _download(url: str) -> tuple[str, bytes]:
     from urllib.request import Request, urlopen
 
     shown = re.sub(r"(?<=//)[^/]*@|\?.*", "", url)  # passwords and tokens stay out of messages
+    name = unquote(without_folder(url))
     try:
-        name = unquote(PurePosixPath(urlsplit(url).path).name) or shown
         address = quote(url, safe="%/:=&?~#+!$,;'@()*[]")
         request = Request(address, headers={"User-Agent": f"rtbayes/{__version__}"})
         with urlopen(request, timeout=TIMEOUT_SECONDS) as response:

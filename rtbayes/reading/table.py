@@ -9,7 +9,7 @@ import datetime as dt
 import shlex
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -121,7 +121,7 @@ class Column:
             text between ``commas``, or any other ``text``.
         files: Each cell's file, in a table made from several.
         day_zero: The day from which its workbook counts dates.
-        renamed: In a table made from several files, which of them have lost this header.
+        lost: In a table made from several files, those that lack it, and what they have instead.
     """
 
     name: str
@@ -130,7 +130,7 @@ class Column:
     origin: Literal["typed", "commas", "text"] = "text"
     files: Any = None
     day_zero: dt.date | None = None
-    renamed: str = ""
+    lost: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return self.name
@@ -178,6 +178,9 @@ class Column:
         """What a function makes of each row's cell. It is called once for each distinct one."""
         return np.array(list(map(read, self.values)), dtype=dtype)[self.codes]
 
+    def rewritten(self, change: Callable[[str], str]) -> "Column":
+        return replace(self, cells=pa.array(self.each(change, object), pa.string()))
+
     def cell(self, index: Any) -> str:
         return self.values[self.codes[index]]
 
@@ -190,8 +193,10 @@ class Column:
 
     def check_in_every_file(self) -> None:
         """A column that is used must not go blank because a release calls it something else."""
-        if self.renamed:
-            raise InputError(f"{self.renamed}. Give that column the same header in every file.")
+        for others in self.lost.values():
+            ways = " or ".join(setting("--rename", f"{name}={self}") for name in others[:20])
+            fix = f"If it has another header, set {ways}" if ways else "Add it, or move them away"
+            raise InputError(f"There is no column '{self}' in {some([*self.lost])}. {fix}.")
 
     def take(self, index: Ints) -> "Column":
         files = None if self.files is None else self.files[index]
@@ -226,6 +231,15 @@ class Table:
     def without(self, *names: str | Column | None) -> "Table":
         unwanted = {self.find(str(name)) for name in filter(None, names)}
         return replace(self, columns=[c for c in self.columns if c.name not in unwanted])
+
+    def renamed(self, headers: Mapping[str, Sequence[str]]) -> "Table":
+        """With each of these headers in turn replaced, unless that would give one twice."""
+        names = self.names
+        for old, (*_, new) in headers.items():
+            if (found := match(old, names)) and new not in names:
+                names[names.index(found)] = new
+        columns = [replace(c, name=name) for c, name in zip(self.columns, names, strict=True)]
+        return replace(self, columns=columns)
 
     def take(self, index: Ints) -> "Table":
         return replace(self, columns=[column.take(index) for column in self.columns])

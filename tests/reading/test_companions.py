@@ -79,7 +79,8 @@ def test_steady_names_one_of_the_counts(asked, steady):
     ("more", "options", "words"),
     [
         ({"x": ADMITTED / 7}, {"streams": {"x": DELAY}}, "rate, a proportion"),
-        ({"pct_positive": ADMITTED}, {"streams": {"pct_positive": DELAY}}, "header says so"),
+        ({"pct_positive": ADMITTED}, {"streams": {"pct_positive": DELAY}}, "is a rate"),
+        ({"admission_rate": ADMITTED}, {"streams": {"admission_rate": DELAY}}, "is a rate"),
         ({"x": [f"{n}%" for n in ADMITTED]}, {"streams": {"x": DELAY}}, "percentages"),
         ({"x": ADMITTED}, {"streams": "x"}, "needs a column and its delay"),
         ({"hosp": ADMITTED}, {"streams": {"hsop": DELAY}}, "Did you mean 'hosp'"),
@@ -95,6 +96,10 @@ def test_steady_names_one_of_the_counts(asked, steady):
 def test_what_cannot_be_used_is_refused_with_its_cause(more, options, words):
     with pytest.raises(rb.InputError, match=words):
         rb.read(table(**more), **options)
+
+
+def test_a_stream_has_the_holidays_too():
+    assert dt.date(2021, 3, 22) in stream(table(x=ADMITTED), "x", holidays="ZA").series.holidays
 
 
 def test_a_stream_of_other_dates_is_refused(file):

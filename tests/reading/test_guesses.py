@@ -3,6 +3,8 @@
 import datetime as dt
 import io
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -50,12 +52,50 @@ class TestFolders:
         with refused(r"There is no column '\w+' in cases-2024-03-(07|10)\.csv"):
             rb.read(self.write(tmp_path, "date,new_cases,state,age", renamed, renamed), **options)
 
-    def test_a_release_with_days_and_months_the_other_way_round_is_named(self, tmp_path):
-        table = pd.DataFrame({"cases": COUNTS * 2}, pd.date_range("2024-03-01", periods=24))
-        table[:12].to_csv(tmp_path / "2024-03-13.csv", date_format="%d/%m/%Y")
-        table.to_csv(tmp_path / "2024-03-25.csv", date_format="%m/%d/%Y")
-        with refused(r"2024-03-13\.csv.* dates after their file's"):
-            rb.read(tmp_path)
+    @pytest.mark.parametrize(
+        "headers",
+        [
+            ("date,new_cases", "epi_date,new_cases", "epi_date,new_cases"),
+            ("date,new_cases", "day,new_cases", "epi_date,n"),
+            ("date,count", "date,new_cases", "date,Zahl pro Ort"),
+        ],
+    )
+    def test_the_options_that_it_suggests_join_the_headers(self, tmp_path, headers, cli):
+        command = ["read", self.write(tmp_path, *headers)]
+        for _ in range(5):
+            if offer := re.search(r"set (--rename ('.*?'|[^ .]*))", (run := cli(*command)).err):
+                command += shlex.split(offer[1])
+        assert pd.read_csv(io.StringIO(run.out))["cases"].tolist() == COUNTS
+        assert "3 up to 13 March" in run.err
+
+    @pytest.mark.parametrize("month", [1, 3, 12])
+    @pytest.mark.parametrize("switch", [1, 3, 6])
+    @pytest.mark.parametrize("window", [4, 28], ids=["new days", "all days"])
+    @pytest.mark.parametrize("wide", [False, True], ids=["long", "wide"])
+    def test_day_and_month_may_change_places(self, tmp_path, month, switch, window, wide):
+        days = pd.date_range(f"2024-{month}-01", periods=28)
+        counts = pd.DataFrame({"North": (COUNTS * 3)[:28]}, days)
+        for number, last in enumerate(range(4, 29, 4)):
+            written = ["%d/%m/%Y", "%m/%d/%Y"][(number >= switch) == (switch != 3)]
+            rows = counts[:last][-window:].rename(lambda day, w=written: f"{day:{w}}")
+            rows = rows.T.rename_axis("region") if wide else rows.rename_axis("date")
+            rows.to_csv(tmp_path / f"{days[last - 1] + pd.Timedelta(days=1):%F}.csv")
+        releases = list(rb.read_releases(tmp_path, as_of="all", counts="new"))
+        assert len(releases) == 7
+        for release, last in zip(releases, range(4, 29, 4), strict=True):
+            assert release.regions[0].start.tolist() == list(days.date[:last])
+            assert release.regions[0].cases.tolist() == counts["North"].tolist()[:last]
+
+    def test_a_late_correction_is_no_change_of_order(self, tmp_path):
+        table = pd.DataFrame({"new_cases": COUNTS * 10}, pd.date_range("2024-03-01", periods=120))
+        table.rename_axis("date").to_csv(tmp_path / "2024-06-29.csv", date_format="%d/%m/%Y")
+        (tmp_path / "2024-06-30.csv").write_text("date,new_cases\n03/04/2024,77")
+        assert rb.read(tmp_path).cases[33] == 77
+
+    def test_releases_without_the_cases_are_counted(self, tmp_path, notes):
+        series = rb.read(self.write(tmp_path, "date", "date,cases", "date,cases"))
+        assert series.cases.tolist() == COUNTS
+        assert re.search(r"1 of 3 files.*7 March", notes(series)["empty_releases"].message)
 
     def test_a_header_may_change_its_case(self, tmp_path):
         folder = self.write(tmp_path, "Date,Cases", "date,cases", "DATE,cases")
@@ -307,7 +347,7 @@ class TestWithoutAYear:
         series = rb.read(text(*lines), "A", year=2023, weeks="mmwr")
         assert (str(series.start[0]), series.cases.tolist()) == ("2023-01-01", [4, 9, 7])
 
-    @pytest.mark.parametrize("written", ["%d-%b", "%b %d", "%d/%m", "%d.%m."])
+    @pytest.mark.parametrize("written", ["%d-%b", "%b %d", "%d/%m", "%d.%m.", "%m月%d日(%a)"])
     def test_days_and_months(self, written):
         days = pd.date_range("2023-12-26", periods=12)
         rows = [f"{day:{written}},{n}" for day, n in zip(days, COUNTS, strict=True)]
@@ -315,6 +355,49 @@ class TestWithoutAYear:
             rb.read(text("date,cases", *rows))
         series = rb.read(text("date,cases", *rows), year=2023)
         assert (series.start.tolist(), series.cases.tolist()) == (list(days.date), COUNTS)
+
+    @pytest.mark.parametrize(
+        ("header", "written"), [("month,day", "%m,%d"), ("Tag,Monat", "%d,%b"), ("月,日", "%m,%d")]
+    )
+    def test_a_column_of_months_and_one_of_days(self, header, written):
+        days = pd.date_range("2023-12-26", periods=12)
+        rows = [f"{day:{written}},{n}" for day, n in zip(days, COUNTS, strict=True)]
+        with refused("--year to that of the earliest.$"):
+            rb.read(text(f"{header},cases", *rows))
+        series = rb.read(text(f"{header},cases", *rows), year=2023)
+        assert (series.start.tolist(), series.cases.tolist()) == (list(days.date), COUNTS)
+
+    @pytest.mark.parametrize("header", ["region,51,52,1,2", ",51,52,1,2", "region,X51,X52,X1,X2"])
+    def test_bare_numbers_along_the_top(self, header):
+        lines = header, "A,4,9,7,3", "B,14,19,17,13"
+        with refused("--year"):
+            rb.read(text(*lines), "A")
+        series = rb.read(text(*lines), "A", year=2022, weeks="iso")
+        assert (str(series.start[0]), series.cases.tolist()) == ("2022-12-19", [4, 9, 7, 3])
+
+    @pytest.mark.parametrize("written", ["%d %b", "%m/%d"])
+    def test_onsets_in_december_with_reports_in_january(self, written):
+        onsets = pd.date_range("2023-12-22", periods=10).repeat(3)
+        dates = {"onset": onsets, "reported": onsets + pd.to_timedelta([10, 11, 14] * 10, "D")}
+        rows = pd.DataFrame({name: days.strftime(written) for name, days in dates.items()})
+        with refused("--year"):
+            rb.read(rows)
+        series = rb.read(rows, year=2023)
+        assert series.triangle.reported.tolist() == list(dates["reported"].date)
+        assert (str(series.start[0]), series.cases.tolist()) == ("2023-12-22", [3] * 10)
+        options = {"family": "gamma", "methods": "maximum-likelihood", "as_of": "none"}
+        (fit,) = rb.delay(rows, "onset", "reported", year=2023, **options)
+        assert fit.cases.pairs.plain.tolist() == [10, 11, 14] * 10
+
+    def test_weeks_of_onset_and_of_report(self):
+        rows = [f"{w},{later},5" for i, w in enumerate(self.WEEKS) for later in self.WEEKS[i:][:2]]
+        options = {"year": 2022, "weeks": "iso", "revisions": "added"}
+        series = rb.read(text("onset_week,report_week,cases", *rows), **options)
+        assert (series.cases.tolist(), str(series.as_of)) == ([10] * 5 + [5], "2023-01-22")
+
+    def test_one_onset_out_of_order_is_no_new_year(self):
+        series = rb.read(text("onset", "5 Mar", "3 Mar", "6 Mar", "6 Mar", "7 Mar"), year=2023)
+        assert (str(series.start[0]), series.cases.tolist()) == ("2023-03-03", [1, 0, 1, 2, 1])
 
 
 @pytest.mark.parametrize("header", ["days_to_reported", "days_since_specimen", "reporting_delay"])
