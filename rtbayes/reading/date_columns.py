@@ -37,7 +37,7 @@ def date_headers(table: Table, options: Options) -> Dates | None:
     first, cells = table.columns[0], pa.array([name.split(" (column ")[0] for name in names])
     rows = np.full(len(names), first.rows[0] - 1)
     # Where nothing else says when, bare numbers up to 53 are those of weeks.
-    is_timed = any(c.says("date", "day", "week", "month", "year") for c in table.columns)
+    is_timed = any(c.says("date", "day", "week", "month") for c in table.columns)
     are_weeks = not is_timed and all(re.fullmatch(r"X?\d\d?(\.0)?", str(cell)) for cell in cells)
     column = Column("the header" + " of weeks" * are_weeks, cells, rows, day_zero=first.day_zero)
     # Headers such as 202101 or 44256 are dates only if the rows have none: they may be codes.
@@ -182,7 +182,7 @@ def _from_parts(table: Table, year: Column | None, options: Options) -> Dates | 
 def _from_weeks(table: Table, year: Column | None, week: Column, options: Options) -> Dates:
     if holds_dates(week, options.date_format):
         return single(week, options)
-    if not (year := year or _calendar_part(table, "year")):
+    if options.year or not (year := year or _calendar_part(table, "year")):
         return replace(single(replace(week, name=f"{week} weeks"), options), used=(week.name,))
     # Weeks 40 to 52 and then 1 to 20 of one 'year' are a season, not a calendar year.
     numbers = np.nan_to_num(read_numbers(week).values)
@@ -191,7 +191,7 @@ def _from_weeks(table: Table, year: Column | None, week: Column, options: Option
     if len(wraps) and run[0] > 1 and not np.isin(np.arange(1, 53), run).all():
         raise InputError(
             f"In row {week.rows[wraps[0] + 1]} week 1 follows week {run[wraps[0]]:.0f} of the same "
-            f"'{year}', as in a season. Name a column of calendar years with --date-column."
+            f"'{year}', as in a season. Set --date-column to calendar years, or else --year."
         )
     return _joined([year, week], " ", options)
 

@@ -44,7 +44,7 @@ _WEEKS = [
         rf"(?P<week>\d\d?)(?P<word>)[-/]{_YEAR}",
     )
 ]
-_BARE_WEEK = re.compile(rf"{_WEEK_WORD}?[-._ X]*(?P<week>[0-4]?\d|5[0-3])(\.0)?", re.IGNORECASE)
+_BARE_WEEK = re.compile(rf"{_WEEK_WORD}?[-._ X]*(?P<week>[0-4]?\d|5[0-3])(\.0|週)?", re.IGNORECASE)
 _THREE = re.compile(
     r"(?:X|[^\W\d]{2,}\.?,? )?(\d{1,4}) ?([-/._ 年년]) ?(\d\d?) ?[-/._ 月월] ?(\d{1,4})[.日일]?"
 )
@@ -127,8 +127,10 @@ def with_year(cell: str, year: int, *, is_week: bool = False) -> str:
         return f"{year}{int(found['week']):02}"
     if re.match(r"\d\d? ?[月월]", cell):
         return f"{year}年{cell}"
-    if found := re.fullmatch(r"(\d\d?([-/.])\d\d?)\.?", cell):
+    if found := re.fullmatch(r"(?:\D{2,4} (?=\d+/))?(\d\d?([-/.])\d\d?)(\.| ?\(\w{1,3}\))?", cell):
         return f"{found[1]}{found[2]}{year}"
+    if ends := ends_of(f"{cell} {year}"):  # its last day may be in the next year
+        return f"{cell} {year + (ends[0] < str(year))}"
     return f"{cell} {year}" if _with_month_name(f"{cell} {year}") else cell
 
 

@@ -41,8 +41,8 @@ def arrange(table: Table, options: Options) -> Records:
         return _under_dates(table, headers, report, options)
 
     dates, report, released = date_columns.with_reports(table, report, options)
-    for name in [*dates.used, *options.sum_over]:
-        table.column(name, "--sum-over").check_in_every_file()
+    for name in dates.used:
+        table.column(name).in_every_file()
     dates.checked(every_cell=False)
     free = table.without(*dates.used, report, *given.values(), *options.sum_over)
     records = replace(_by_row(table, free, dates, (report, released), options), counts=given)
@@ -67,8 +67,7 @@ def arrange(table: Table, options: Options) -> Records:
             rows = ", or set --counts line-list if each row is one case" * may_be_list
             likely = found or numeric or others or table.columns
             raise which(likely, "the cases", f"--cases-column{rows}")
-        given["cases"] = found[0]
-    given["cases"].check_in_every_file()
+        given["cases"] = found[0].in_every_file()
     return replace(records, counts=roles.with_other_roles(given, numeric, records))
 
 
@@ -84,9 +83,7 @@ def _by_row(
     days = moments(np.where(used, dates.first, 0) if filled is None else 0 * rows, released)
     is_own = dates.is_own and not (options.sum_over or options.region_column)
     column = table.columns[0] if is_own else roles.region_column(table, free, days, used, options)
-    if column:
-        column.check_in_every_file()
-    region, names = roles.assign_regions(column, days, used)
+    region, names = roles.assign_regions(column and column.in_every_file(), days, used)
     headers = column.name if column else None, report.name if report else None
     return Records(table, options, dates, rows, rows, region, names, released, *headers)
 
@@ -233,9 +230,9 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the range from 0 to 1 evenly, i
 
 
 def _is_case_number(column: Column, records: Records) -> bool:
-    """A line list's serial numbers: nearly all different, and none far above the number of rows."""
+    """A line list's serial numbers: mostly different, and mostly one apart."""
     numbers = [int(cell) for cell in column.sample if cell.isdecimal()]
-    if len(set(numbers)) < max(0.9 * len(column.sample), 5):
+    if len(set(numbers)) < max(len(column.sample) / 2, 5):
         return False
     steps = np.diff([int(cell) for cell in column.cells[:200].to_pylist() if cell.isdecimal()])
     return bool(len(steps) and np.mean(np.abs(steps) == 1) > 0.7) and records.repeats
@@ -264,7 +261,8 @@ def _each_case_once(records: Records) -> Records:
     If the rows differ they may be different people, unless --id-column says otherwise.
     """
     options, table = records.options, records.table
-    found = filter(roles.identifies_cases, [] if options.id_column else table.columns)
+    other = [c for c in table.columns if "id" in words(c.name) and len(c.values) > 0.7 * len(table)]
+    found = [] if options.id_column else [*filter(roles.identifies_cases, table.columns)] or other
     # Beside a number for each row, it is the identifier of a person that repeats.
     usual = min(found, key=lambda c: len(c.values) + c.each(is_blank).sum(), default=None)
     if not (ids := options.column("id_column", table) or usual):

@@ -240,7 +240,7 @@ def _starts(*keys: Ints) -> Bools:
     return starts
 
 
-_FEW = 5  # none of this many expected cases come less than 1% of the time
+FEW = 5  # none of this many expected cases come less than 1% of the time
 _BUSY = 20  # with this many cases in a usual release, a date without any is a missed release
 
 
@@ -268,7 +268,7 @@ class ReportedRelease(Release):
         is_silent = False
         if records.is_line_list and revisions.kind == ADDED and day not in every:
             recent = np.sum((revisions.released <= day) & (revisions.released > day - 7))
-            is_silent = step_of(every) != 7 and bool(recent < 7 * _FEW)
+            is_silent = step_of(every) != 7 and bool(recent < 7 * FEW)
         dates = np.append(every[every < day], day) if is_silent else every[every <= day]
         standing = revisions.standing(dates[-1]) & (records.day <= dates[-1] + lead)
         return cls(records, standing, date_of(dates[-1]), revisions, dates, lead, is_silent)
@@ -315,7 +315,7 @@ class ReportedRelease(Release):
         ages = self.dates[-1] - later[: week // period]
         due = recent * period / week * sum(cases[delays <= age].sum() for age in ages) / cases.sum()
         # If several cases were due in the next week and none came, the file was cut by date.
-        return last if due > _FEW or not len(later) else int(later[-1])
+        return last if due > FEW or not len(later) else int(later[-1])
 
     @cached_property
     def _published(self) -> Ints:

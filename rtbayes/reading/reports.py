@@ -13,7 +13,7 @@ from rtbayes.core.series import Opening
 from rtbayes.reading import arrays
 from rtbayes.reading.arrays import date_of, dates_of, day_number, latest, spell_day, spell_days
 from rtbayes.reading.kinds import Kind
-from rtbayes.reading.releases import Release
+from rtbayes.reading.releases import FEW, Release
 from rtbayes.reading.rows import Rows
 from rtbayes.reading.table import ask
 
@@ -265,9 +265,6 @@ def _pooled(reports: Reports, rows: Rows, calendar: Calendar) -> Reports:
     return replace(reports, start=start, end=end)
 
 
-_FEW = 5  # a count so small that a zero beside it would be no surprise
-
-
 def with_gaps_settled(reports: Reports, rows: Rows, calendar: Calendar) -> Reports:
     """Absent dates are zeros if that is known. Otherwise they are noted, or asked about."""
     if rows.release.missing == "zero":
@@ -312,8 +309,8 @@ def _may_be_zeros(reports: Reports, rows: Rows, absent: Ints) -> bool:
     cause = f"'{rows.region}' has no count for {spell_days(absent, most=2)}"
     share = len(absent) / (reports.end[-1] - reports.start[0] + 1)
     beside = np.median(np.minimum(cases[gaps], cases[gaps + 1]))
-    left_out = bool(beside <= _FEW) and not rows.release.has_zeros
-    if left_out and (share >= 0.1 or np.median(cases) <= 2 * _FEW):
+    left_out = bool(beside <= FEW) and not rows.release.has_zeros
+    if left_out and (share >= 0.1 or np.median(cases) <= 2 * FEW):
         cause += ". With small counts and not one 0 in the file, its zeros were probably left out"
         raise ask(cause, "--missing zero if so", "--missing unreported")
     # Reporting is less than daily for a good while: four gaps in a row, or mostly.

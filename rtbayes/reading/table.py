@@ -191,12 +191,13 @@ class Column:
     def row(self, index: Any) -> str:
         return f"{self.rows[index]}" + ("" if self.files is None else f" of {self.files[index]}")
 
-    def check_in_every_file(self) -> None:
-        """A column that is used must not go blank because a release calls it something else."""
+    def in_every_file(self) -> "Column":
+        """This column, which must not go blank because a release calls it something else."""
         for others in self.lost.values():
             ways = " or ".join(setting("--rename", f"{name}={self}") for name in others[:20])
             fix = f"If it has another header, set {ways}" if ways else "Add it, or move them away"
             raise InputError(f"There is no column '{self}' in {some([*self.lost])}. {fix}.")
+        return self
 
     def take(self, index: Ints) -> "Column":
         files = None if self.files is None else self.files[index]
@@ -226,7 +227,8 @@ class Table:
 
     def column(self, name: str, option: str = "") -> Column:
         cause = f"There is no column '{name}'{f' for {option}' * bool(option)} in {self.name}."
-        return self.columns[self.names.index(choose(name, self.names, cause, ALL))]
+        column = self.columns[self.names.index(choose(name, self.names, cause, ALL))]
+        return column.in_every_file() if option else column
 
     def without(self, *names: str | Column | None) -> "Table":
         unwanted = {self.find(str(name)) for name in filter(None, names)}
@@ -252,7 +254,6 @@ class Table:
         for name, values in conditions.items():
             negated = name.endswith("!") and name not in self.names
             column = self.column(name.removesuffix("!") if negated else name, option)
-            column.check_in_every_file()
             found = {choose(v, column.values, f"No row has '{v}' in '{column}'.") for v in values}
             kept &= column.each(found.__contains__) != negated
         if (files := self.columns[0].files) is not None and not kept[files == files[-1]].any():

@@ -46,6 +46,7 @@ class TestFolders:
             ("date,new_cases,place,age", {"region_column": "state"}),
             ("date,new_cases,state,group", {"where": "age=all"}),
             ("date,new_cases,state,group", {"sum_over": "age"}),
+            ("date,new_cases,state,group", {"imported_column": "age"}),
         ],
     )
     def test_a_renamed_header_is_refused_with_the_files(self, tmp_path, renamed, options):
@@ -183,13 +184,18 @@ class TestLineLists:
         return pd.DataFrame({header: [f"C{n}" for n in range(36)], "onset": DAYS.repeat(3)})
 
     @pytest.mark.parametrize(
-        "header", ["case_id", "ID", "Patient number", "ID_REGISTRO", "MRN", "case_number"]
+        "header",
+        ["case_id", "ID", "Patient number", "ID_REGISTRO", "MRN", "case_number", "event_id"],
     )
     def test_a_case_that_is_listed_twice_counts_once(self, header, notes):
         once = self.cases(header)
         series = rb.read(pd.concat([once, once[-9:]], ignore_index=True))
         assert series.cases.tolist() == [3] * 12
         assert "9 of 45 rows (20.0%)" in notes(series)["repeated_id"].message
+
+    def test_so_does_one_with_a_serial_number(self):
+        once = self.cases("Case No.").assign(**{"Case No.": range(36)})
+        assert rb.read(pd.concat([once, once[-9:]], ignore_index=True)).cases.tolist() == [3] * 12
 
     def test_one_identifier_with_two_dates_is_asked_about(self):
         rows = self.cases()
@@ -303,7 +309,7 @@ class TestDatesKeptByHand:
 class TestWithoutAYear:
     WEEKS = (50, 51, 52, 1, 2, 3)
 
-    @pytest.mark.parametrize("label", ["{}", "W{:02}", "Week {}", "KW {}"])
+    @pytest.mark.parametrize("label", ["{}", "W{:02}", "Week {}", "KW {}", "第{}週"])
     @pytest.mark.parametrize("step", [1, -1])
     def test_weeks_run_on_into_the_next_year(self, label, step):
         rows = [f"{label.format(week)},{n}" for week, n in zip(self.WEEKS, COUNTS, strict=False)]
@@ -347,7 +353,9 @@ class TestWithoutAYear:
         series = rb.read(text(*lines), "A", year=2023, weeks="mmwr")
         assert (str(series.start[0]), series.cases.tolist()) == ("2023-01-01", [4, 9, 7])
 
-    @pytest.mark.parametrize("written", ["%d-%b", "%b %d", "%d/%m", "%d.%m.", "%m月%d日(%a)"])
+    @pytest.mark.parametrize(
+        "written", ["%d-%b", "%b %d", "%d/%m", "%d.%m.", "%m月%d日(%a)", "%a %d/%m", "%m/%d(金)"]
+    )
     def test_days_and_months(self, written):
         days = pd.date_range("2023-12-26", periods=12)
         rows = [f"{day:{written}},{n}" for day, n in zip(days, COUNTS, strict=True)]
@@ -394,6 +402,20 @@ class TestWithoutAYear:
         options = {"year": 2022, "weeks": "iso", "revisions": "added"}
         series = rb.read(text("onset_week,report_week,cases", *rows), **options)
         assert (series.cases.tolist(), str(series.as_of)) == ([10] * 5 + [5], "2023-01-22")
+
+    @pytest.mark.parametrize("first", ["2023-12-14", "2023-12-28"])
+    def test_weeks_from_one_day_to_another(self, first):
+        days = pd.date_range(first, periods=42)
+        rows = [f"{a:%d %b} - {b:%d %b},9" for a, b in zip(days[::7], days[6::7], strict=True)]
+        series = rb.read(text("week,new_cases", *rows), year=2023)
+        assert (str(series.start[0]), series.days) == (first, 42)
+
+    def test_a_season_under_one_year(self):
+        lines = "year,ISO week,new_cases", *(f"2022,{week},9" for week in self.WEEKS)
+        with refused("season.*--year"):
+            rb.read(text(*lines))
+        series = rb.read(text(*lines), year=2022)
+        assert (str(series.start[0]), series.days) == ("2022-12-12", 42)
 
     def test_one_onset_out_of_order_is_no_new_year(self):
         series = rb.read(text("onset", "5 Mar", "3 Mar", "6 Mar", "6 Mar", "7 Mar"), year=2023)
