@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -223,33 +223,22 @@ class Filter:
         return spread + top
 
 
-def best_filter(counts: Floats, period: float) -> Filter:
-    """The filter for ``counts[day]`` whose σ, of ``SIGMAS``, has the most evidence."""
+def best_filter(regions: Sequence[Floats], period: float) -> Filter:
+    """The first region's filter, with the one of ``SIGMAS`` that has most evidence over them all.
 
-    def run(sigma: float) -> tuple[float, Filter]:
-        candidate = Filter(counts[None], period, sigma)
-        return candidate.log_evidence, candidate
-
-    return _best(_evidence_bounds(counts, period), run)
-
-
-def best_sigma(regions: Sequence[Floats], period: float) -> float:
-    """The one of ``SIGMAS`` with the most evidence, summed over the ``counts[day]`` of regions."""
-    return _best(
-        sum((_evidence_bounds(counts, period) for counts in regions), np.zeros(len(SIGMAS))),
-        lambda sigma: (sum(Filter(k[None], period, sigma).log_evidence for k in regions), sigma),
-    )
-
-
-def _best[T](bounds: Floats, run: Callable[[float], tuple[float, T]]) -> T:
-    """Work out σs exactly, by falling upper bound, until no other can win. One is usual."""
-    first, *others = np.argsort(-bounds, kind="stable")
-    best = run(float(SIGMAS[first]))
-    for at in others:
-        if bounds[at] <= best[0]:
+    Each region is ``counts[day]``. The σs are worked out exactly, by falling upper bound, until no
+    other can win. One is usual.
+    """
+    bounds = np.sum([_evidence_bounds(k, period) for k in regions], axis=0)
+    most, best = -np.inf, Filter(regions[0][None], period, SIGMAS[0])
+    for bound, sigma in sorted(zip(bounds, SIGMAS.tolist(), strict=True), key=lambda b: -b[0]):
+        if bound <= most:
             break
-        best = max(best, run(float(SIGMAS[at])), key=lambda found: found[0])
-    return best[1]
+        first = Filter(regions[0][None], period, sigma)
+        others = sum(Filter(k[None], period, sigma).log_evidence for k in regions[1:])
+        if (evidence := first.log_evidence + others) > most:
+            most, best = evidence, first
+    return best
 
 
 def _evidence_bounds(counts: Floats, period: float) -> Floats:
@@ -420,7 +409,8 @@ class Grid(QuickMethod):
             with suppress(Declined):
                 smoothed, first = self._prepared(self._reports(series, assumptions))
                 counts.append(smoothed[first:])
-        return replace(self, sigma=best_sigma(counts, assumptions.generation_mean))
+        period = assumptions.generation_mean
+        return replace(self, sigma=best_filter(counts, period).sigma) if counts else self
 
     def reach(self, assumptions: Assumptions) -> cautions.Reach:
         return (4, 3) if self.smooth else (1, 0)
@@ -432,7 +422,7 @@ class Grid(QuickMethod):
         series, period = reports.series, reports.assumptions.generation_mean
         counts, first = self._prepared(reports)
         sigma, k = self._fixed_sigma, counts[first:]
-        run = Filter(k[None], period, sigma) if sigma else best_filter(k, period)
+        run = Filter(k[None], period, sigma) if sigma else best_filter([k], period)
         sigma, (filtered, evidence) = run.sigma, zip(*run.steps, strict=True)
         mass = np.zeros((series.days, len(R)))
         for day, belief in enumerate(self._beliefs(run, filtered), first + 1):
@@ -468,7 +458,8 @@ class Grid(QuickMethod):
         for row, k in enumerate(smoothed):
             with suppress(Declined):
                 first = self._first_day(series, k)
-                alike[first, self._fixed_sigma or best_sigma([k[first:]], period)].append(row)
+                sigma = self._fixed_sigma or best_filter([k[first:]], period).sigma
+                alike[first, sigma].append(row)
         values = np.full(smoothed.shape, np.nan)
         for (first, sigma), rows in alike.items():
             run = Filter(smoothed[rows, first:], period, sigma, coarse=True)

@@ -3,9 +3,11 @@
 import functools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any, cast
+
+import numpy as np
 
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.distributions import Distribution
@@ -24,22 +26,17 @@ def as_series(series: Any) -> CaseSeries:
         return CaseSeries.from_pandas(series)
     if isinstance(series, Assumptions | Distribution):
         raise InputError(_SWAPPED)
-    fix = (
-        "Read it with rb.read."
-        if isinstance(series, str | os.PathLike)
-        else ("Make one with rb.read, or with rb.CaseSeries.from_counts(counts, start).")
-    )
+    fix = "Make one with rb.read, or with rb.CaseSeries.from_counts(counts, start)."
+    if isinstance(series, str | os.PathLike):
+        fix = "Read it with rb.read."
     raise InputError(f"The series is a {type(series).__name__}, not a CaseSeries. {fix}")
 
 
 def as_regions(regions: Any) -> list[CaseSeries]:
     """One series or several, each with a name of its own."""
-    one = (
-        _is_table(regions)
-        or isinstance(regions, str | Mapping)
-        or not isinstance(regions, Iterable)
-    )
-    found = [as_series(series) for series in ([regions] if one else regions)]
+    if _is_table(regions) or isinstance(regions, str | Mapping) or not np.iterable(regions):
+        regions = [regions]
+    found = list(map(as_series, regions))
     if not found:
         raise InputError("There is no series. Give a CaseSeries or a list of them, from rb.read.")
     name, times = Counter(series.region for series in found).most_common(1)[0]

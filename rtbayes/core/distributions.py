@@ -16,7 +16,7 @@ import scipy
 from scipy import special
 
 from rtbayes.core.arrays import Floats
-from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError, check_numbers
+from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError, check_numbers, check_range
 from rtbayes.core.specs import write_spec
 
 # What every distribution of days can do, and the sum of two.
@@ -200,12 +200,8 @@ class _Continuous(_Family):
     sd_sd: float = 0.0
 
     def __post_init__(self) -> None:
-        check_numbers(f"For {self.name}", mean_sd=self.mean_sd, sd_sd=self.sd_sd)
         for name, value in zip(("mean_sd", "sd_sd"), self._mean_and_sd(), strict=True):
-            if not 0 <= (error := getattr(self, name)) <= value / 2:
-                raise InputError(
-                    f"{name} cannot be {error:g} here. Give a number from 0 to {value / 2:g}."
-                )
+            check_range(f"For {self.name}, {name}", getattr(self, name), 0, value / 2)
 
     @classmethod
     @abstractmethod
@@ -356,8 +352,7 @@ class Weibull(_Continuous):
 
     def __post_init__(self) -> None:
         _require_positive("weibull", shape=self.shape, scale=self.scale)
-        if not 0.2 <= self.shape <= 200:
-            raise InputError(f"A weibull's shape cannot be {self.shape:g}. Give 0.2 to 200.")
+        check_range("A weibull's shape", self.shape, 0.2, 200)
         super().__post_init__()
 
     @classmethod

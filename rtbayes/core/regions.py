@@ -45,9 +45,8 @@ def among_others(regions: Sequence[CaseSeries], named: Callable[[str], bool]) ->
     """With Notes on the one that is the total, and on those whose reports have stopped."""
     regions, ends = list(regions), np.sort([series.end[-1] for series in regions])
     today = ends[len(ends) * 3 // 4]  # not the last of all, which may be one region's slip
-    if (total := total_among(regions, named)) is not None and WHOLE_COUNTRY not in regions[
-        total
-    ].notes:
+    total = total_among(regions, named)
+    if total is not None and WHOLE_COUNTRY not in regions[total].notes:
         regions[total] = regions[total].noting(WHOLE_COUNTRY)
     for position, series in enumerate(regions):
         if today - series.end[-1] > max(7, series.spans[-1]) * DAY:

@@ -209,14 +209,14 @@ class DelayEstimate:
 
     method: str
     family: str
-    mean: Interval
-    sd: Interval
-    median: Interval
-    p95: Interval
     level: float
     support: dict[str, float]
     theta: Floats
     shift: float
+    mean: Interval
+    sd: Interval
+    median: Interval
+    p95: Interval
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -297,20 +297,9 @@ def fit_maximum_likelihood(
     reached = np.concatenate(values)
     upper = np.where(unbounded, np.inf, reached.max(axis=0))
     weights = special.softmax([top.height for top in peaks.values()])
-    mean, sd, median, p95 = intervals(estimate, reached.min(axis=0), upper)
-    support = dict(zip(peaks, weights.tolist(), strict=True))
-    return DelayEstimate(
-        MAXIMUM_LIKELIHOOD,
-        best,
-        mean,
-        sd,
-        median,
-        p95,
-        level,
-        support,
-        peaks[best].theta,
-        likelihood.shift,
-    )
+    support, theta = dict(zip(peaks, weights.tolist(), strict=True)), peaks[best].theta
+    found = intervals(estimate, reached.min(axis=0), upper)
+    return DelayEstimate(MAXIMUM_LIKELIHOOD, best, level, support, theta, likelihood.shift, *found)
 
 
 def allowed_drop(level: float, count: int) -> float:
@@ -373,15 +362,12 @@ def fit_posterior(
         [quantities(family, theta, likelihood.shift) for family, (theta, _) in points.items()]
     )
     levels = [0.5, (1 - level) / 2, (1 + level) / 2]
-    found = np.quantile(values, levels, axis=0, weights=weights.ravel(), method="inverted_cdf")
-    support = weights.sum(axis=1)
+    ends = np.quantile(values, levels, axis=0, weights=weights.ravel(), method="inverted_cdf")
+    found, support = intervals(*ends), weights.sum(axis=1)
     best = int(support.argmax())
     theta = weights[best] @ points[families[best]][0] / support[best]
-    mean, sd, median, p95 = intervals(*found)
-    shares = dict(zip(families, support.tolist(), strict=True))
-    return DelayEstimate(
-        POSTERIOR, families[best], mean, sd, median, p95, level, shares, theta, likelihood.shift
-    )
+    shares, family = dict(zip(families, support.tolist(), strict=True)), families[best]
+    return DelayEstimate(POSTERIOR, family, level, shares, theta, likelihood.shift, *found)
 
 
 def _log_posterior(likelihood: DelayLikelihood, family: str, theta: Floats) -> Floats:
@@ -450,11 +436,8 @@ def change(cases: LineList, whole: DelayEstimate) -> Change | None:
     for split in np.unique(np.quantile(began, _SPLITS, method="higher")):
         later = began >= split
         if _LEAST_PAIRS <= later.sum() <= len(pairs) - _LEAST_PAIRS:
-            parts = (
-                DelayLikelihood(pairs[~later], whole.shift),
-                DelayLikelihood(pairs[later], whole.shift),
-            )
-            fits[split] = _two_means(*parts, whole)
+            early, late = (DelayLikelihood(pairs[own], whole.shift) for own in (~later, later))
+            fits[split] = _two_means(early, late, whole)
     if not fits:
         return None
     split = max(fits, key=lambda split: fits[split][0])

@@ -211,9 +211,8 @@ class _SavedRegions(Mapping[str, RegionResult]):
         self._folder, self._seed = folder, seed
         self._places = {name: ({**e["files"]}, e["saved_checksum"]) for name, e in entries.items()}
         for files, _ in self._places.values():
-            if {type(name) for name in (files["record"], files["arrays"], *files.values())} != {
-                str
-            }:
+            names = files["record"], files["arrays"], *files.values()
+            if not all(isinstance(name, str) for name in names):
                 raise TypeError(files)
         self._cached = functools.lru_cache(_REGIONS_KEPT)(self._read)
 

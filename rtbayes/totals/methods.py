@@ -13,7 +13,7 @@ from rtbayes.bayesian.random_walk.forecast import current_fit, limits, quick_fit
 from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import DAY, spell
 from rtbayes.core.distributions import moments
-from rtbayes.core.errors import Declined, InputError, suggest
+from rtbayes.core.errors import Declined, InputError, check_range, suggest
 from rtbayes.core.notes import Note
 from rtbayes.core.regions import total_among
 from rtbayes.core.specs import build, split_spec, write_spec
@@ -139,8 +139,7 @@ class Ensemble:
     renewal: RenewalForecast = field(default_factory=RenewalForecast, repr=False)
 
     def __post_init__(self) -> None:
-        if self.weight is not None and not 0 <= self.weight <= 1:
-            raise InputError(f"The weight cannot be {self.weight:g}. Give a share, like 0.2.")
+        check_range("The weight", self.weight or 0, 0, 1)
 
     def forecast(self, task: Task) -> Answer:
         trend, _ = task.answer(DampedTrend())

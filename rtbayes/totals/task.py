@@ -3,7 +3,6 @@
 import datetime as dt
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, as_date, spell, spell_all
-from rtbayes.core.errors import InputError, suggest
+from rtbayes.core.errors import InputError, check_range, suggest
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Message, Note
 from rtbayes.core.renewal import span_sums
@@ -44,12 +43,8 @@ class Windows:
     epiweeks: bool = False
 
     def __post_init__(self) -> None:
-        for name, days in (("horizon", self.horizon), ("window", self.window)):
-            if not isinstance(days, Integral) or not 1 <= days <= LONGEST_HORIZON:
-                raise InputError(
-                    f"The {name} cannot be {days!r} days. Give a whole number from 1 to "
-                    f"{LONGEST_HORIZON}."
-                )
+        check_range("The horizon in days", self.horizon, 1, LONGEST_HORIZON, whole=True)
+        check_range("The window in days", self.window, 1, LONGEST_HORIZON, whole=True)
         if self.epiweeks and self.window != 7:
             raise InputError("Sunday to Saturday is 7 days. Leave out --window.")
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import rtbayes as rb
-from rtbayes.bayesian.grid import SIGMAS, Filter, best_sigma
+from rtbayes.bayesian.grid import SIGMAS, Filter, best_filter
 from rtbayes.comparison.methods import for_regions
 
 SIR = rb.Assumptions("sir:mean=7")
@@ -123,7 +123,7 @@ def test_the_quick_choice_of_sigma_is_the_exhaustive_one(level):
     counts = np.round(level * np.random.default_rng(2).gamma(300, 1 / 300, 25))
     counts[12:] *= 2
     evidence = [Filter(counts[None], 7, sigma).log_evidence for sigma in SIGMAS]
-    assert best_sigma([counts], 7) == SIGMAS[np.argmax(evidence)]
+    assert best_filter([counts], 7).sigma == SIGMAS[np.argmax(evidence)]
 
 
 def test_counts_that_the_model_cannot_have_made_are_flagged():

@@ -385,12 +385,9 @@ def _temporary_cache() -> Path:
 def _give_pytensor_a_cache() -> None:
     """Call this before PyTensor is imported, which fails if it cannot write to its folder."""
     flags, usual = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~/.pytensor"))  # noqa: PTH111 (never raises)
-    if "compiledir" not in flags and not _can_write(usual):
-        folder = _temporary_cache()
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder}".lstrip(",")
-
-
-def _can_write(folder: Path) -> bool:
+    if "compiledir" in flags:
+        return
     with suppress(OSError):
-        folder.mkdir(exist_ok=True)
-    return folder.is_dir() and os.access(folder, os.W_OK)
+        usual.mkdir(exist_ok=True)
+    if not (usual.is_dir() and os.access(usual, os.W_OK)):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_temporary_cache()}".lstrip(",")
