@@ -12,6 +12,7 @@ from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.specs import build, split_spec
 from rtbayes.screening.cautions import made_by
+from rtbayes.screening.equivalent import is_plain
 
 if TYPE_CHECKING:
     from rtbayes.bayesian.model import Model
@@ -126,6 +127,8 @@ def with_renewal_settings(estimators: Mapping[str, Any], **settings: Any) -> Lab
 
 def default_methods(series: CaseSeries) -> tuple[str, ...]:
     """What ``compare`` runs unless told otherwise."""
+    if not is_plain(series):
+        return ("growth", "spline", "random-walk")
     if series.is_daily:
         return ("finite-difference", "spline", "grid", "random-walk")
     return ("growth", "spline", "cori", "random-walk")

@@ -101,6 +101,7 @@ class Program:
         self, series: CaseSeries, assumptions: Assumptions, *, seed: int | None = None
     ) -> Estimate:
         """Run the program on ``series``, and return what it prints. It sets its own seed."""
+        cautions.require_counts(series, "A program")
         reports, file = UsableReports.of(series, assumptions), Path(self.file)
         with TemporaryDirectory(prefix="rtbayes-", ignore_cleanup_errors=True) as scratch:
             inputs, output = Path(scratch, "inputs"), Path(scratch, "output")

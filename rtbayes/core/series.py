@@ -174,7 +174,7 @@ class CaseSeries:
 
     def _check_counts(self) -> None:
         for name, values in self._columns().items():
-            sound = np.abs(values) <= MAX_COUNT
+            sound = np.abs(values) <= (MAX_COUNT if self.values == "count" else 1e100)
             if np.count_nonzero(sound) < len(values):
                 wrong = ~sound
                 raise InputError(

@@ -176,6 +176,7 @@ class Growth(QuickMethod):
     ranges: ClassVar = {"window": (3, 365)}
     usual_settings: ClassVar = {"window": (3, 4, 5, 7, 10, 14, 21, 28)}
     follows_changes = True
+    needs_counts = False
 
     window: int = 17
     formula: Literal["renewal", "linear", "exponential"] = "renewal"

@@ -18,6 +18,7 @@ from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_matrix
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import negatives, source_of, volume_exponent
 from rtbayes.screening.outbreaks import imported_infections
 
 _WAVE = 8  # days, times √(mean generation): changes in R that are further apart tend to be opposite
@@ -231,11 +232,16 @@ def _terms(reports: CaseSeries, every: float) -> dict[str, Floats]:
     known = [2.0 * (dates[:, None] >= as_days(breaks)), 0.5 * (dates[:, None] == unusual)]
     if reports.completeness:
         known.append(reports.completeness.loadings_on(dates))
+    if (source := source_of(reports)).denominator is not None:
+        # The counts were adjusted for the volume of tests by an exponent that is itself in doubt.
+        daily = source.daily(negatives(source), fill=True)
+        logs = np.log(daily[np.searchsorted(source.dates, dates)])
+        known.append(volume_exponent(source)[1] * (logs - logs.mean())[:, None])
     terms = {"known": np.hstack(known)}
     if reports.is_daily:
         place: Floats = np.arange(len(dates))[:, None] / every
         away = np.abs(place - np.arange(place.max() + 1))
-        terms["weekday"] = np.eye(7)[weekday(dates)] - 1 / 7
+        terms["weekday"] = (np.eye(7)[weekday(dates)] - 1 / 7) * (source.values != "concentration")
         terms["fluctuation"] = np.cos(np.pi / 2 * away) * (away < 1)
     return terms
 

@@ -22,7 +22,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.uncertainty import Quantiles
 from rtbayes.deterministic.least_squares import least_squares
 from rtbayes.deterministic.sir import SIR, step_continuously, step_daily
-from rtbayes.screening.cautions import incomplete_end, made_by, note_on
+from rtbayes.screening.cautions import incomplete_end, made_by, note_on, require_counts
 from rtbayes.screening.prepared import Noise, UsableReports
 
 # Least squares for many SIR curves at once: starts, profiles and bootstrap replicates.
@@ -401,6 +401,7 @@ class SIRFit:
 
 def estimate_sir(settings: SIRFit, series: CaseSeries, seed: int | None) -> Estimate:
     """The whole fit, which needs no assumptions."""
+    require_counts(series, settings.name)
     target = _target(settings, series)
     flows = _flows(series, target)
     # Day 0 of the totals is the eve of the series, which is where an opening total stands.

@@ -60,6 +60,7 @@ class Spline(QuickMethod):
     dated_by = "the event that the delay starts from (the report, with no delay)"
     conversion = "renewal"
     follows_changes = True
+    needs_counts = False
     uses: ClassVar = ("delay", "truncation", "holidays", "breaks", "imported")
 
     adaptive: bool = True

@@ -12,10 +12,12 @@ from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions, Part
 from rtbayes.core.dates import WEEKDAYS, as_days, listed, spell, spell_all, weekday
 from rtbayes.core.distributions import Geometric
+from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.notes import Note, about
 from rtbayes.core.renewal import infectiousness
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import is_plain
 from rtbayes.screening.prepared import Noise, UsableReports
 from rtbayes.screening.screen import FEW_CASES, on_the_reports, screen
 
@@ -35,6 +37,16 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
     before, after = reach
     total, day = np.r_[0, np.cumsum(days)], np.arange(len(days))
     return total[(day + after + 1).clip(max=len(days))] > total[(day - before).clip(min=0)]
+
+
+def require_counts(series: CaseSeries, method: str) -> None:
+    """Decline for a method whose formula or interval is about numbers of people."""
+    if not is_plain(series):
+        kinds = {"count": "counts out of totals", "percent": "percentages"}
+        raise Declined(
+            f"{method} needs plain counts, and {series.name} holds "
+            f"{kinds.get(series.values, series.values + 's')}. Use growth, spline or random-walk."
+        )
 
 
 def about_counts(reports: UsableReports, reach: Reach) -> Iterator[Note]:
@@ -59,7 +71,8 @@ def about_counts(reports: UsableReports, reach: Reach) -> Iterator[Note]:
             "withheld."
         )
         yield from note_on(series, within_reach(orphans, reach), "no_source", cause)
-    if (series.cases % 1).any() and not any(n.code == "fractional_counts" for n in series.notes):
+    fractions = is_plain(series) and (series.cases % 1).any()
+    if fractions and not any(n.code == "fractional_counts" for n in series.notes):
         remedy = (
             "If they are rates or averages, the interval has the wrong width: give the numbers of "
             "cases."
@@ -149,7 +162,8 @@ def too_narrow(series: CaseSeries, noise: Noise, values: Floats) -> list[Note]:
 def few_cases(series: CaseSeries, values: Floats, cases: Floats) -> list[Note]:
     """Warn where fewer than ``FEW_CASES`` of the daily ``cases`` stand behind a value."""
     few = np.isfinite(values) & (cases < FEW_CASES)
-    cause = f"The values for {{days}} rest on fewer than {FEW_CASES} cases each."
+    cause = f"The values for {{days}} rest on fewer than {FEW_CASES} cases each"
+    cause += "." if is_plain(series) else ", to judge by the noise."
     return note_on(series, few, "few_cases", cause, "Go by the interval.")
 
 

@@ -22,6 +22,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.threads import one_thread
 from rtbayes.core.wording import capital
 from rtbayes.screening import cautions
+from rtbayes.screening.equivalent import equivalents
 from rtbayes.screening.prepared import UsableReports, batches
 
 
@@ -34,6 +35,7 @@ class QuickMethod(ABC):
         ranges: The least and the greatest value of each numeric setting.
         usual_settings: Values to try for a setting that a published analysis leaves unsaid.
         keeps_negatives: Whether negative counts are used as they stand, as in the method's paper.
+        needs_counts: Whether it declines shares, rates, concentrations and counts out of totals.
         uses: As in ``Declarations``.
         follows_changes: Whether it follows a generation interval that changes at dates.
         carries: The assumptions whose own uncertainty its interval allows for.
@@ -46,6 +48,7 @@ class QuickMethod(ABC):
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     usual_settings: ClassVar[Mapping[str, Sequence[Any]]] = {}
     keeps_negatives: ClassVar[bool] = False
+    needs_counts: ClassVar[bool] = True
     uses: ClassVar[tuple[str, ...]] = ("truncation",)
     follows_changes: ClassVar[bool] = False
     carries: ClassVar[tuple[Part, ...]] = ()
@@ -149,7 +152,7 @@ class QuickMethod(ABC):
         with one_thread(), suppress(Declined):
             reports = UsableReports.of(like, assumptions, negatives=True)
             self._require(reports)
-            used = rows[:, : len(reports.series)]
+            used = equivalents(like, rows)[:, np.isin(like.end, reports.series.end)]
             # A method may leave a negative report out, and the row then has a layout of its own.
             alone = (used < 0).any(axis=1) | ~used.any(axis=1)
             for batch in batches(np.flatnonzero(~alone), like.days):
@@ -161,6 +164,8 @@ class QuickMethod(ABC):
         return values
 
     def _reports(self, series: CaseSeries, assumptions: Assumptions) -> UsableReports:
+        if self.needs_counts:
+            cautions.require_counts(series, self.name)
         reports = UsableReports.of(series, assumptions, negatives=self.keeps_negatives)
         self._require(reports)
         if not (reports.series.cases > 0).any() and not (reports.imported > 0).any():
@@ -186,7 +191,8 @@ def replay(
     Returns:
         ``[replicate, day]``, NaN where there is no value or the method declines the row.
     """
-    rows = np.array(counts, dtype=float, ndmin=2).clip(-MAX_COUNT, MAX_COUNT)
+    rows = np.array(counts, dtype=float, ndmin=2)
+    rows = rows.clip(-MAX_COUNT, MAX_COUNT) if series.values == "count" else rows
     if rows.shape[1:] != (len(series),):
         raise ValueError(f"Counts of shape {rows.shape} do not fit {len(series)} reports.")
     if not has_trace(estimator):

@@ -22,6 +22,7 @@ from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted, number
 from rtbayes.screening.anomaly import Anomaly, Kind, incomplete_ends, log_bayes_factor
+from rtbayes.screening.equivalent import in_counts, is_plain, source_of
 
 # Surprise is -log(probability). Pooling a true zero with the next report costs almost nothing,
 # whereas dropping it would bias Rt upwards, so dropping takes stronger evidence.
@@ -41,17 +42,17 @@ _LONGEST_CATCH_UP = 7  # reports: a closure is made up within the week
 _MESSAGES = {
     "closed_days": (
         "The zeros on {} look like days without reporting, so the renewal model and the spline "
-        "pool them with the next report, which leaves the total unchanged.",
+        "pool them with the next report",
         "A rise and fall around them in another method is not transmission.",
     ),
     "outage": (
         "The zeros on {} lie between far larger counts and were never made up, so the renewal "
-        "model and the spline treat them as not reported, which leaves the total unchanged.",
+        "model and the spline treat them as not reported",
         "Use --ignore to do the same for the other methods.",
     ),
     "not_yet_reported": (
         "The closing zeros on {} follow far larger counts, so the renewal model and the spline "
-        "treat them as not yet reported, which leaves the total unchanged.",
+        "treat them as not yet reported",
         "Use --end to do the same for the other methods.",
     ),
 }
@@ -69,7 +70,7 @@ _FEW_REPORTS = 6  # reports. With half as many, no slope can be told from its sc
 
 def without_false_zeros(series: CaseSeries) -> CaseSeries:
     zero = series.cases == 0
-    if zero.all() or not zero.any():
+    if zero.all() or not zero.any() or source_of(series).denominator is not None:
         return series
     closed = _closed_weekdays(series)
     pooled, outage, pending, catching_up = np.zeros((4, len(series)), dtype=bool)
@@ -107,6 +108,8 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     in_step = len(runs) > 1 and np.ptp(np.diff(runs[:2])) == 0 and runs[0, 1] + 1 == runs[1, 0]
     if zero[0] and in_step:
         pooled[: runs[0, 1]] |= pooled[runs[1, 0]]
+    if not is_plain(series):  # a share that was not reported is in no later one
+        outage, pooled, catching_up = outage | pooled, np.zeros_like(zero), np.zeros_like(zero)
     notes = _zero_notes(series, pooled, outage, pending)
     return _pool(series, pooled | catching_up, outage | pending).noting(*notes)
 
@@ -183,7 +186,8 @@ def _zero_notes(series: CaseSeries, pooled: Bools, outage: Bools, pending: Bools
     ):
         if len(days := series.dates_of(zeros)):
             spelt = _name_days(days) if zeros is pooled else spell_all(days)
-            notes.append(Note(code, (cause.format(spelt), remedy), days))
+            total = ", which leaves the total unchanged" * is_plain(series)
+            notes.append(Note(code, (f"{cause.format(spelt)}{total}.", remedy), days))
     return notes
 
 
@@ -202,13 +206,13 @@ def _name_days(days: np.ndarray) -> str:
 @lru_cache(maxsize=8)
 def screen(series: CaseSeries) -> "Screen":
     """Whoever asks about the same series again gets the same result."""
-    cases = replace(series.without_negatives(), recovered=None, deaths=None)
+    cases = replace(in_counts(series).without_negatives(), recovered=None, deaths=None)
     return Screen(series, without_false_zeros(cases))
 
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """``series`` as it was published, and ``pooled`` with its false zeros pooled or left out."""
+    """``series`` as it was published, and ``pooled`` in counts, without its false zeros."""
 
     series: CaseSeries
     pooled: CaseSeries
@@ -222,15 +226,19 @@ class Screen:
             ("low_report", self._strays < 1, "far below those nearby, like a holiday"),
         ):
             if len(days := series.end[stray]):
+                cases = f"{series.cases[stray].sum():,.0f} of {series.cases.sum():,.0f} cases"
+                cases = cases if is_plain(series) else counted(len(days), "value")
                 message = (
                     f"The report{'s' * (len(days) > 1)} of {spell_all(days)} "
                     f"{'are' if len(days) > 1 else 'is'} {looks}, so the renewal model and the "
-                    f"spline leave out {series.cases[stray].sum():,.0f} of "
-                    f"{series.cases.sum():,.0f} cases.",
+                    f"spline leave out {cases}.",
                     "Use --ignore to do the same for the other methods.",
                 )
                 notes.append(Note(code, message, days))
-        return series.keep(self._strays == 1).noting(*notes) if notes else series
+        series = series.keep(self._strays == 1).noting(*notes) if notes else series
+        if in_counts(self.series) is self.series:
+            return series
+        return replace(self.series.keep(np.isin(self.series.end, series.end)), notes=series.notes)
 
     def anomalies(self, complete: Floats) -> Iterator[Anomaly]:
         """What ``reports`` has dealt with. A closure that comes every week is no anomaly.
@@ -262,7 +270,7 @@ class Screen:
         noise. Growth that merely slows is no shortfall, and a nowcast has measured any.
         """
         series, (level, _, noise) = self.reports, self._levels
-        if len(series) < 6 or series.completeness is not None:
+        if len(series) < 6 or series.completeness is not None or not is_plain(series):
             return as_days([])
         kept, start = self._strays == 1, (series.start[0] - self.series.start[0]) // DAY
         share = span_sums(complete[start:], series.first, series.last) / series.spans
@@ -291,7 +299,7 @@ class Screen:
         # A report that covers other weekdays than in the two weeks before may hold other days.
         spans = dict(zip(series.last.tolist(), series.spans.tolist(), strict=True))
         odd = np.array([n not in map(spans.get, (d - 7, d - 14)) for d, n in spans.items()])
-        odd &= series.last > 14
+        odd &= (series.last > 14) & is_plain(series)
         variance += _OFF_SCHEDULE**2 * odd * (odd.mean() < 1 / 4)
         return np.sqrt(variance * series.spans)[np.searchsorted(series.end, reports.end)]
 
@@ -422,7 +430,8 @@ def on_the_reports(series: CaseSeries, assumptions: Assumptions) -> list[Note]:
     few = len(cases) <= _FEW_REPORTS / 2 or not days
     # The renewal model fits no new outbreak of under ten days, and would give the last one's Rt.
     if few or days < max(2 * assumptions.generation_mean, 10 * bool(start)):
-        so_far = f"{number(cases.sum(), 0)} in {counted(len(cases), 'report')} since {first}"
+        so_far = f"{number(cases.sum(), 0)} in " * is_plain(series)
+        so_far += f"{counted(len(cases), 'report')} since {first}"
         if start and zeros[-1] <= assumptions.extinction:
             cause = f"After {zeros[start - 1]} days with no {things}, there have been {so_far}."
             return [Note("new_outbreak", f"{cause} It is too early to estimate Rt from them.")]
@@ -431,9 +440,10 @@ def on_the_reports(series: CaseSeries, assumptions: Assumptions) -> list[Note]:
 
     rates, weekly = reports.cases / reports.spans, reports.spans[-1] >= 7
     if reports.cases[-1] >= MANY and rates[-1] > 3 * rates[-3 if weekly else -8 : -1].max():
+        size = f", of {number(reports.cases[-1], 0)} {things}," * is_plain(series)
         cause = (
-            f"The last report, of {number(reports.cases[-1], 0)} {things}, is over three times "
-            "those before it, and may be a surge or a backlog."
+            f"The last report{size} is over three times those before it, and may be a surge or "
+            f"{'a backlog' if is_plain(series) else 'an outlier'}."
         )
         return [Note("one_report" if weekly else "sudden_rise", (cause, "Wait for the next one."))]
     cause = f"It rests on only {counted(len(cases), 'report')} with {things}, so go by the range."
