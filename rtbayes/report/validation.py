@@ -254,6 +254,7 @@ def _legend(figure: "Figure", rows: pd.DataFrame, bars: str = "", **line: Any) -
     keys = [Line2D([], [], lw=1, label=printable(k), **look | line) for k, look in marks.items()]
     letters = 17 * figure.get_figwidth()
     across = max(int(letters // (max(map(len, marks)) + 8)), 1)
+    figure.set_figheight(figure.get_figheight() + 0.15 * np.ceil(len(marks) / across))
     title = f"Bars: ± 2 standard errors.{bars}"
     title += f"\nThe first {_MOST_PANELS} of {count} scenarios." * (count > _MOST_PANELS)
     look: Any = {"frameon": False, "fontsize": 7, "title_fontsize": 7, "handlelength": 3}
@@ -266,7 +267,7 @@ def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverag
     shown = summary[summary.scenario.isin(scenarios)]
     labels = [textwrap.fill(printable(scenario), 22) for scenario in scenarios]
     lines = 1 + max(len(marks), *(label.count("\n") + 1 for label in labels))
-    figure = style.new_figure(_COLUMN_INCHES, 0.11 * lines * len(labels) + 1.2, dpi=300)
+    figure = style.new_figure(_COLUMN_INCHES, 0.11 * lines * len(labels) + 0.9, dpi=300)
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
         _scale(_for_paper(axes, x=textwrap.fill(_LABELS[name], 15)), "x", name, shown).grid(False)
         axes.set_yticks(np.arange(len(labels)) + 0.5, labels)
@@ -290,7 +291,7 @@ def _plot_ages(aged: pd.DataFrame) -> "Figure":
     groups, marks = list(aged.groupby("scenario", sort=False))[:_MOST_PANELS], _marks(aged.method)
     across = 2 if len(groups) == 4 else min(len(groups), 3)
     down = -(-len(groups) // across)
-    figure = style.new_figure(_COLUMN_INCHES * min(across, 2), 0.8 + 2.7 * down, dpi=300)
+    figure = style.new_figure(_COLUMN_INCHES * min(across, 2), 0.5 + 2.7 * down, dpi=300)
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 2] * down)
     for number, (scenario, rows) in enumerate(groups):
         for below, name in enumerate(("mae", "coverage")):

@@ -22,8 +22,13 @@ class Results(pd.DataFrame):
     Examples:
         >>> import rtbayes as rb
         >>> epidemics = rb.simulate("waves", "gamma:mean=5,sd=2.5", replicates=2, seed=1)
-        >>> list(rb.validate(epidemics, ["cori", "growth"]).tables)
-        ['scores_summary', 'scores', 'differences']
+        >>> scores = rb.validate(epidemics, ["cori", "growth"])
+        >>> list(scores.tables), list(scores.figures())
+        (['scores_summary', 'scores', 'differences'], ['scores', 'crossings'])
+        >>> scores.documents()["differences.tex"].splitlines()[-1]
+        '\\\\end{document}'
+        >>> scores.conclusions()[0].startswith("waves, in hindsight:")
+        True
     """
 
     _metadata = ["tables", "_command"]  # noqa: RUF012  pandas' way to declare attributes

@@ -111,7 +111,8 @@ def validate(
     items = []
     for own in scenarios.values():
         settled = for_many_fits(estimators, [e.series for e in own], own[0].assumptions)
-        items += [(*each, e, n) for each in (settled | tables).items() for n, e in enumerate(own)]
+        turns = [(epidemic, (number + 0.5) / len(own)) for number, epidemic in enumerate(own)]
+        items += [(*source, *turn) for source in (settled | tables).items() for turn in turns]
     scorer = _Scorer(level, margins, refit, real_time, every, seed, alone=len(everything) == 1)
     cluster, doing = Cluster(workers, scheduler, surprises_raise=True), "Scoring on known Rt"
     with (
@@ -190,9 +191,9 @@ class _Scorer:
     seed: int | None
     alone: bool
 
-    def score(self, item: tuple[str, Any, Epidemic, int]) -> "Scored":
-        """An estimator's or a table's values for the nth epidemic. No fit outlives the call."""
-        label, source, epidemic, number = item
+    def score(self, item: tuple[str, Any, Epidemic, float]) -> "Scored":
+        """An estimator's or a table's values for one epidemic. No fit outlives the call."""
+        label, source, epidemic, turn = item
         series, used = epidemic.series, _scored(epidemic, self.margins)
         fit = partial(fit_labelled, label, source, series, epidemic.assumptions, self.seed)
         if isinstance(source, Traces):
@@ -208,7 +209,7 @@ class _Scorer:
         if result.answered:
             result = replace(result, delays=np.array(result.days_to_notice(side_on)))
         if self.real_time:
-            refits, problem = self._by_age(refit, epidemic, number)
+            refits, problem = self._by_age(refit, epidemic, turn)
             result = replace(result, refits=refits, problem=result.problem or problem)
         return result
 
@@ -222,16 +223,16 @@ class _Scorer:
         then = as_of(series, series.dates[day], assumed)
         return fit_alone(label, source, then, assumed, self.seed)
 
-    def _by_age(self, refit: Refit, epidemic: Epidemic, number: int) -> tuple[Any, str]:
+    def _by_age(self, refit: Refit, epidemic: Epidemic, turn: float) -> tuple[Any, str]:
         """The scores of each refit's last four weeks, and the problem of any refit.
 
-        The dates scored are those of hindsight. Successive epidemics take turns at the refits, or
-        else each age would see only one date in ``every``, the same in them all.
+        The dates scored are those of hindsight. The epidemics' turns, from 0 to 1, spread their
+        refits over the days, or else each age would see the same one date in ``every`` in them all.
         """
         series, used = epidemic.series, _scored(epidemic, self.margins)
         every = self.every or max(round(_DAYS_BETWEEN_REFITS * len(series) / series.days), 1)
         parts, problems = [], []
-        for end in series.last[::-1][number % every :: every]:
+        for end in series.last[::-1][int(turn * min(every, len(series))) :: every]:
             age = end - np.arange(series.days)
             recent = used & (age >= 0) & (age <= LONGEST_DELAY)
             if not recent.any():

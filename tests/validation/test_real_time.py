@@ -110,6 +110,7 @@ def test_settings_and_assumptions_are_crossed_on_the_same_courses_of_rt():
     [
         ({"case": [1]}, "Did you mean 'cases'"),
         ({"cases": ["many"]}, "Give a number"),
+        ({"cases": [15, "15"]}, "Give each once"),
         ({"cases": 15}, "give a list"),
         ({"days": [60]}, "no single one beside it"),
     ],

@@ -156,9 +156,11 @@ def _choices(
     key, choices = name.replace("-", "_"), []
     if key in fixed or isinstance(values, str) or not np.iterable(values) or not len(values):
         raise InputError(f"To vary {name}, give a list of its values, and no single one beside it.")
-    for text in dict.fromkeys(str(getattr(value, "spec", value)) for value in values):
+    for text in (str(getattr(value, "spec", value)) for value in values):
         value = getattr(build(_Varied, {name: text}, f"{name}={text}"), key)
         choices.append((f"{name}={Path(text).name}", key, value))
+    if len({words for words, *_ in choices}) < len(choices):
+        raise InputError(f"Two values of {name} have one name. Give each once, or rename a file.")
     return choices
 
 
