@@ -318,8 +318,8 @@ def _from_year(column: Column, options: Options, after: np.ndarray) -> Dates:
     days = seen if steps.sum() < 366 and (steps < 300).all() else np.sort(seen)
     begin = 0 if days is seen else np.diff(days, prepend=days[-1] - 365).argmax()
     later = this.first < days[begin : begin + 1].max(initial=NO_DAY)
-    if (known := after > NO_DAY).any():  # one that is a little too early is a slip
-        later = this.first < np.where(known, after, after[known].min()) - 31
+    if (known := after > NO_DAY).any():  # the nearest year, since too early a date is noted
+        later = this.first < np.where(known, after - 182.0, after[known].min() - 31)
     first = np.where(later, following.first, this.first)
     last = np.where(later, following.last, this.last)
     unreadable = this.unreadable & following.unreadable

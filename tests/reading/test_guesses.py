@@ -397,6 +397,11 @@ class TestWithoutAYear:
         (fit,) = rb.delay(rows, "onset", "reported", year=2023, **options)
         assert fit.cases.pairs.plain.tolist() == [10, 11, 14] * 10
 
+    def test_a_report_before_its_onset_is_named_and_not_put_a_year_later(self, notes):
+        rows = [f"{day:%d %b},{day + pd.Timedelta(days=k):%d %b}" for day in DAYS for k in (1, 2)]
+        series = rb.read(text("onset,reported", *rows, "10 Mar,12 Jan"), year=2024)
+        assert (str(series.as_of), "reported_early" in notes(series)) == ("2024-03-14", True)
+
     def test_weeks_of_onset_and_of_report(self):
         rows = [f"{w},{later},5" for i, w in enumerate(self.WEEKS) for later in self.WEEKS[i:][:2]]
         options = {"year": 2022, "weeks": "iso", "revisions": "added"}
