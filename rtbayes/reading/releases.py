@@ -194,9 +194,9 @@ class Revisions:
         revised = np.diff(np.flatnonzero(np.r_[first, True])) > 1
         peaks = np.maximum.reduceat(values, np.flatnonzero(first))[revised]
         lost = np.maximum(before - after, 0).sum() / max(peaks.sum(), 1)
-        if lost > _DIES_AWAY and np.mean(after < before / 2) > _SELDOM:
-            return ADDED
         settled = np.mean((after > 0) & (np.abs(after - before) <= _SELDOM * after))
+        if lost > _DIES_AWAY and np.mean(after < before / 2) > _SELDOM and settled < 0.5:
+            return ADDED
         is_long = len(after) > 3 * len(peaks)  # a few additions may rise all the way
         rises = np.sum(after < before) <= max(np.sum(after > before) / 2, np.sum(after == before))
         return TOTAL if lost < _STANDS and rises and (settled > 0.25 or is_long) else None

@@ -87,6 +87,14 @@ class TestFolders:
             assert release.regions[0].start.tolist() == list(days.date[:last])
             assert release.regions[0].cases.tolist() == counts["North"].tolist()[:last]
 
+    def test_one_deep_revision_does_not_make_the_releases_add_up(self, tmp_path):
+        counts = pd.Series(COUNTS, DAYS.rename("date"), name="new_cases")
+        for days in range(6, 13):
+            (counts[:days] * (3 if days < 11 else 1)).to_csv(
+                tmp_path / f"2024-03-{days + 1:02}.csv"
+            )
+        assert rb.read(tmp_path).cases.tolist() == COUNTS
+
     def test_a_late_correction_is_no_change_of_order(self, tmp_path):
         table = pd.DataFrame({"new_cases": COUNTS * 10}, pd.date_range("2024-03-01", periods=120))
         table.rename_axis("date").to_csv(tmp_path / "2024-06-29.csv", date_format="%d/%m/%Y")
