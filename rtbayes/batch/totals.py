@@ -179,7 +179,6 @@ class Nowcasts:
         items = {}
         for when, regions in releases:
             for series in regions:
-                series.require_counts("A nowcast")
                 try:
                     items[series.region + when] = series.region, self._development(series)
                 except InputError as refusal:
@@ -293,7 +292,7 @@ class Forecasts:
     def _tasks(self, when: str, regions: list[CaseSeries]) -> _ReleaseTasks:
         tasks = []
         for series in regions:
-            counts_of(series, self.of).require_counts("A forecast")  # before any work
+            counts_of(series, self.of)  # a wrong name is refused before any work
             seed = region_seed(self.seed, series.region)
             tasks.append(Task(series, self.assumptions, self.windows, seed=seed, stream=self.of))
         if self.pool:

@@ -55,6 +55,27 @@ class InputOptions:
     counts: Annotated[
         str | None, _option("KIND", "new, cumulative, or line-list for a row per case.")
     ] = None
+    values: Annotated[
+        list[str] | None,
+        _option(
+            "[COLUMN=]KIND",
+            "count (the default), proportion, percent, rate or concentration. With COLUMN=, of "
+            "that --stream. Repeatable.",
+        ),
+    ] = None
+    denominator: Annotated[
+        list[str] | None,
+        _option(
+            "[COLUMN=]TOTALS",
+            "The column of all tests or visits that the counts are out of, or none. Repeatable.",
+        ),
+    ] = None
+    flow: Annotated[
+        list[str] | None, _option("COLUMN", "The flow of wastewater, for a concentration.")
+    ] = None
+    detection_limit: Annotated[
+        list[str] | None, _option("VALUE", "The least concentration that can be detected.")
+    ] = None
     sum_over: Annotated[
         list[str] | None,
         _option("COLUMN", "Add up rows that differ in this column, such as age. Repeatable."),

@@ -136,7 +136,7 @@ class Job:
         self.series.require("a comparison", days=_FEWEST_DAYS)
         job, nowcast = self.nowcast()
         result = job._compare()
-        if not self.series.are_counts:  # totals are drawn as counts
+        if self.series.values != "count":  # totals are drawn as counts
             return result
         over = result.end_of_outbreak.probability if result.end_of_outbreak else 0
         if nowcast and over:

@@ -150,7 +150,7 @@ def _write_inputs(folder: Path, reports: UsableReports) -> None:
     """Incomplete counts are scaled up to what they will be, since the program cannot know."""
     series, assumptions = reports.series, reports.assumptions
     cases = series.cases / reports.share
-    cases = np.where(series.are_counts & (reports.share < 1), cases.round(), cases)
+    cases = np.where((series.cases % 1 == 0).all() & (reports.share < 1), cases.round(), cases)
     folder.mkdir()
     table = pd.DataFrame({"start": series.start, "end": series.end, "cases": cases})
     write_csv(table, folder / "cases.csv")

@@ -66,6 +66,8 @@ GROUPS: dict[str, dict[str, str]] = {
         "blank_ends": "Blank cells before the first count or after the last are left out.",
         "blank_as_zero": "Blank imported cases, recoveries, deaths or revisions add nothing.",
         "withheld_counts": "Cells such as `<5` are read as blanks.",
+        "no_denominator": "Counts whose denominator is blank or 0 are not used.",
+        "no_flow": "The usual flow stands in for one that is blank or 0.",
         "undated_rows": "Rows without a date are left out.",
         "period_dating": "It was assumed which days a date or a numbered week stands for.",
         "read_as_totals": "The values alone suggested that these are running totals.",

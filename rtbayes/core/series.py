@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,17 @@ from rtbayes.core.triangle import Completeness, Triangle
 from rtbayes.core.wording import capital
 
 _ANY_START = "2020-01-01"
-_COLUMNS = ("cases", "imported", "recovered", "deaths", "denominator", "flow", "samples")
+BESIDE = ("denominator", "flow", "samples")
+_COLUMNS = ("cases", "imported", "recovered", "deaths", *BESIDE)
 _NO_DATE = np.iinfo(np.int64).min  # NaT
 
 type Values = Literal["count", "proportion", "percent", "rate", "concentration"]
+KINDS = get_args(Values.__value__)
+
+
+def largest(kind: str) -> float:
+    """The limit on a value. Only a count has a natural one: gene copies a day pass it."""
+    return MAX_COUNT if kind == "count" else 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,18 +181,53 @@ class CaseSeries:
 
     def _check_counts(self) -> None:
         for name, values in self._columns().items():
-            sound = np.abs(values) <= (MAX_COUNT if self.values == "count" else 1e100)
+            sound = np.abs(values) <= largest(self.values)
             if np.count_nonzero(sound) < len(values):
                 wrong = ~sound
                 raise InputError(
                     f"'{self.region}' has {values[wrong][0]:g} {name} on {self.end[wrong][0]}, and "
-                    f"a count is a number up to {MAX_COUNT:g}. Correct it or leave the report out."
+                    f"a {self.values} is a number up to {largest(self.values):g}. Correct it or "
+                    "leave the report out."
                 )
         check_numbers(f"For '{self.region}'", population=self.population or 0)
         if self.population is not None and not 0 < self.population <= MAX_COUNT:
             raise InputError(
                 f"The population cannot be {self.population:g}. Give a positive number of people."
             )
+
+    def checked(self) -> Self:
+        """The same series, unless it has a value that its kind cannot have.
+
+        Published values are checked, and replicates that are drawn from a model are not.
+        """
+        kind, cases = self.values, self.cases
+        if kind not in KINDS:
+            raise InputError(f"The values cannot be '{kind}'. Choose from: {', '.join(KINDS)}.")
+        for name in (*BESIDE, "detection_limit"):
+            needs = "count" if name == "denominator" else "concentration"
+            if getattr(self, name) is not None and kind != needs:
+                raise InputError(f"The {name} goes with a {needs}, and not a {kind}. Leave it out.")
+        totals, flow = (np.inf if v is None else v for v in (self.denominator, self.flow))
+        faults = {
+            f"a {kind} cannot be negative": (cases < 0) & (kind != "count"),
+            "a proportion is at most 1. If these are percentages, set --values percent": (
+                (cases > 1) & (kind == "proportion")
+            ),
+            "a percentage is at most 100. If these are rates, set --values rate": (
+                (cases > 100) & (kind == "percent")
+            ),
+            "its denominator is only {:,.0f}: there cannot be more positives than tests. Check "
+            "that --denominator names the column of all tests or visits": cases > totals,
+            "its flow is not above 0": np.broadcast_to(np.less_equal(flow, 0), len(self)),
+        }
+        for fault, wrong in faults.items():
+            for at in np.flatnonzero(wrong):
+                day, total = self.end[at], np.broadcast_to(totals, len(self))[at]
+                raise InputError(
+                    f"{capital(self.name)} has {cases[at]:.10g} on {day}, and {fault.format(total)}"
+                    f". Correct the value, or leave that day out with --ignore {day}."
+                )
+        return self
 
     @classmethod
     def from_counts(
@@ -206,7 +248,7 @@ class CaseSeries:
         for name in _COLUMNS[1:]:
             if more.get(name) is not None and len(more[name]) == len(cases):
                 more[name] = as_floats(more[name])[known]
-        return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more)
+        return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more).checked()
 
     @classmethod
     def from_pandas(cls, counts: pd.Series | pd.DataFrame, **options: Any) -> "CaseSeries":
@@ -261,17 +303,6 @@ class CaseSeries:
         """Whether at least half of the reported days have a report of their own."""
         return bool(2 * np.sum(self.spans == 1) >= self.spans.sum())
 
-    @property
-    def are_counts(self) -> bool:
-        """Whether the values other than 0 are mostly whole, as rates and proportions are not.
-
-        From 1,000 on, neither rounding nor the chance in a count is large enough to matter. Rounded
-        percentages are known by their header alone.
-        """
-        fractions = self.cases[self.cases < 1000].round(9) % 1
-        by_header = any(n.code == "fractional_counts" and not n.dates for n in self.notes)
-        return not (by_header or 2 * np.count_nonzero(fractions) > np.count_nonzero(self.cases))
-
     def dates_of(self, reports: Bools) -> Days:
         """All the days in the chosen reports."""
         return self.dates[np.append(reports, False)[self.report_of_day]]
@@ -320,13 +351,6 @@ class CaseSeries:
             uses = {*uses} - {"holidays"}
         return unused(given, uses, result)
 
-    def require_counts(self, job: str) -> None:
-        if not self.are_counts:
-            raise InputError(
-                f"{job} needs counts, and {self.name} holds fractions, like a proportion, a rate "
-                "or an average. Give the numbers of people: --cases-column names their column."
-            )
-
     def with_cases(self, cases: ArrayLike) -> Self:
         """The same reports with other counts: a replicate, say."""
         return replace(self, cases=as_floats(cases))
@@ -357,7 +381,9 @@ class CaseSeries:
                 f"Choose dates within {self.start[0]} to {self.end[-1]}."
             )
         kept = self.keep(~early & ~late)
-        opening = self._totals_after(early) if early.any() else self.opening
+        opening = (
+            self._totals_after(early) if early.any() and self.values == "count" else self.opening
+        )
         first, last = as_date(kept.start[0]), as_date(kept.end[-1])
         notes = [n for n in self.notes if not n.dates or any(first <= d <= last for d in n.dates)]
         streams = self.streams
@@ -390,10 +416,9 @@ class CaseSeries:
             return self.noting(Note("ignored", message))
         if not touched.any():
             return self
-        message = (
-            f"The reports for {spell_all(self.dates_of(touched))} are treated as not made, as "
-            f"asked, which leaves out {self.cases[touched].sum():,.0f} cases."
-        )
+        lost = f", which leaves out {self.cases[touched].sum():,.0f} cases"
+        lost, days = lost * (self.values == "count"), spell_all(self.dates_of(touched))
+        message = f"The reports for {days} are treated as not made, as asked{lost}."
         return self.keep(~touched).noting(Note("ignored", message, self.dates_of(touched)))
 
     def with_break(self, date: DateLike) -> Self:
@@ -423,21 +448,26 @@ class CaseSeries:
         return self.keep(~negative).noting(Note("negative_left_out", message, days))
 
     def to_frame(self) -> pd.DataFrame:
-        """``region,start,end,cases``, then any further counts. An opening total has no start."""
+        """``region,start,end,cases``, then all else it holds. An opening total has no start."""
         frame = pd.DataFrame({"start": self.start, "end": self.end, **self._columns()})
         if self.opening is not None:
             row = {name: getattr(self.opening, name, np.nan) for name in self._columns()}
             dates = {"start": as_days(["NaT"]), "end": as_days([self.opening.date])}
             frame = pd.concat([pd.DataFrame(dates | row), frame], ignore_index=True)
         frame.insert(0, "region", self.region)
+        if self.values != "count":
+            frame["values"] = self.values
+        if self.detection_limit:
+            frame["detection_limit"] = self.detection_limit
         return frame
 
     def _columns(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
 
     def __repr__(self) -> str:
+        held = f"{self.cases.sum():,.0f} cases" if self.values == "count" else self.quantity
         return (
-            f"CaseSeries({self.region!r}: {self.cases.sum():,.0f} cases in {len(self):,} reports, "
+            f"CaseSeries({self.region!r}: {held} in {len(self):,} reports, "
             f"{self.start[0]} to {self.end[-1]}, {len(self.notes)} notes)"
         )
 

@@ -26,7 +26,9 @@ def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
             ``sheet``, ``decimal``, ``encoding``, ``separator``, ``start``, ``end``, ``ignore`` (a
             list of days, ``"A..B"`` or pairs), ``breaks`` (a list of days),
             ``report_date_column``, ``revisions``, ``as_of``, ``streams`` (a dict of column to
-            delay), ``steady``, ``covariates`` (a list of columns), ``holidays`` and ``quantity``.
+            delay), ``steady``, ``covariates`` (a list of columns), ``holidays``, ``quantity``,
+            ``values``, ``denominator``, ``flow`` and ``detection_limit``. For a stream, each of the
+            last four takes a dict of its column to the value, in which ``""`` is the main column.
 
     Raises:
         InputError: If the source is unreadable or ambiguous. The message names the option to set.

@@ -21,7 +21,7 @@ from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.formats import load_table
 from rtbayes.reading.kinds import LIKE, NEW, VALUES, Kind, largest_series, shape_of
 from rtbayes.reading.numbers import as_number, parse_numbers
-from rtbayes.reading.options import NOT_USED, Options
+from rtbayes.reading.options import NOT_USED, OF_A_COLUMN, Options, flag
 from rtbayes.reading.releases import Release
 from rtbayes.reading.reports import Calendar
 from rtbayes.reading.series import Counts
@@ -50,7 +50,8 @@ class Other:
             options = _for_other_file(options, table)
         elif main.records.region_column:
             options = replace(options, region_column=main.records.region_column)
-        options = replace(options, **_OF_THE_CASES)
+        options = replace(options, **_OF_THE_CASES, subject=(asked, name))
+        options = options if options.kind == "count" else replace(options, missing=None)
         rows = [c for c in options.where if table.find(c) and match(name, table.column(c).values)]
         if table.find(name) is None and rows:
             cases = None if self.file else main.records.counts["cases"].name
@@ -97,9 +98,6 @@ class StreamColumn(Other):
         region = self._region(main.region)
         with self._named():
             series = replace(self.counts.series(release, region), region=main.region)
-        if not series.are_counts:  # how much a stream is believed depends on its size
-            cause = f"{self} is a rate, a proportion or an average, not a count"
-            raise InputError(f"{cause}. Give --stream the number of people.")
         if series.start[0] > main.end[-1] or series.end[-1] < main.start[0]:
             theirs, ours = (spell(each.start[0], each.end[-1]) for each in (series, main))
             cause = f"The dates of {self} ({theirs}) and of '{main.region}' ({ours}) do not overlap"
@@ -153,7 +151,7 @@ def _for_other_file(options: Options, table: Table) -> Options:
     def has(name: str | None) -> bool:
         return name is not None and table.find(name.removesuffix("!")) is not None
 
-    shared = {name: getattr(options, name) for name in ("region", "start", "end", "ignore")}
+    shared = {n: getattr(options, n) for n in ("region", "start", "end", "ignore", *OF_A_COLUMN)}
     shared |= {n: v for n in ("region_column", "date_column") if has(v := getattr(options, n))}
     where = {name: values for name, values in options.where.items() if has(name)}
     return Options(**shared, where=where, sum_over=tuple(filter(has, options.sum_over)))
@@ -167,6 +165,14 @@ def without_companions(table: Table, options: Options) -> Table:
     own = [*dict(options.streams), *options.covariates]
     if (cases := table.find(options.cases_column or "")) and cases in map(table.find, own):
         raise InputError(f"'{cases}' is the cases column. Name another as a stream or covariate.")
+    streams = [
+        name for asked in dict(options.streams) for name in (asked, asked.rpartition(":")[2])
+    ]
+    for name in OF_A_COLUMN:
+        for column in getattr(options, name):
+            if match(column, [*options.subject, *streams]) is None:
+                cause = f"{flag(name)} names '{column}', which is neither the --cases-column nor a"
+                raise InputError(f"{cause} --stream. Name it as one of them.")
     return table.without(*own)
 
 
@@ -190,8 +196,12 @@ class Companions:
                 stream.name += " stream" * (stream.name in names)
             names.append(stream.name)
             self._streams[stream] = delay
-            kind, after = stream.counts.kinds["cases"], f"after a delay of {delay.spec}"
-            self.account.append(("stream", [str(stream), str(kind), after]))
+            held, after = stream.counts.described(), f"after a delay of {delay.spec}"
+            self.account.append(("stream", [str(stream), *held, after]))
+        kinds = [each.records.options.kind for each in (main, *(s.counts for s in self._streams))]
+        for name in OF_A_COLUMN[2:]:
+            if getattr(options, name) and "concentration" not in kinds:
+                raise ask(f"{flag(name)} is for wastewater", "--values concentration")
         self._covariates = [CovariateColumn(c, table, main, options) for c in options.covariates]
         self.account += [("covariate", [str(other)]) for other in self._covariates]
         self._holidays = options.holidays

@@ -53,7 +53,7 @@ def date_rows(table: Table, options: Options) -> Dates:
     named = options.column("date_column", table)
     if week := options.column("week_column", table):
         return _from_weeks(table, named, week, options)
-    if table.names[:4] == ["region", "start", "end", "cases"] and not named:
+    if table.is_own and not named:
         return _between(*(single(column, options) for column in table.columns[1:3]), is_own=True)
     found = [column for column in table.columns if holds_dates(column, options.date_format)]
     # One date throughout is the day on which the file was made.

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.notes import Note
+from rtbayes.core.series import BESIDE
 from rtbayes.reading.records import LONG
 from rtbayes.reading.releases import Release
 from rtbayes.reading.table import Column, ask
@@ -46,7 +47,7 @@ def kinds_of(release: Release, unsettled: Kind | None, *, adds: bool) -> dict[st
     records, asked = release.records, release.records.options.counts
     if records.is_line_list:
         return dict.fromkeys(records.counts, Kind(NEW, SET if asked else ROWS))
-    if (records.dates.is_own or adds) and not asked:
+    if ((records.dates.is_own or adds) and not asked) or records.options.kind != "count":
         return dict.fromkeys(records.counts, Kind(NEW, "from the layout"))
     roles = [role for role in records.counts if role != "cases" or not asked]
     found = {role: _inferred(records.counts[role], largest_series(release, role)) for role in roles}
@@ -61,6 +62,7 @@ def kinds_of(release: Release, unsettled: Kind | None, *, adds: bool) -> dict[st
         raise ask(cause, "--counts new or --counts cumulative")
     # Few deaths can look like either, so they follow the cases unless they are plainly different.
     own = {role: kind for role, kind in found.items() if kind and kind != Kind(NEW, VALUES)}
+    own = {role: k for role, k in own.items() if k.basis != DOUBTFUL or role not in BESIDE}
     return dict.fromkeys(found, Kind(cases.name, LIKE)) | own | {"cases": cases}
 
 

@@ -24,7 +24,7 @@ from rtbayes.reading.dates import Dates, holds_dates
 from rtbayes.reading.numbers import is_blank, read_numbers
 from rtbayes.reading.options import Options, flag
 from rtbayes.reading.records import BY_DELAY, BY_REGION, BY_RELEASE, LINE_LIST, ROLES, WIDE, Records
-from rtbayes.reading.table import Column, Table, ask, match, share, stacked, which
+from rtbayes.reading.table import Column, Table, ask, match, prefer, share, stacked, which
 from rtbayes.reading.vocabulary import CASES, COUNTED, cell_says, meaning, names_onset, words
 
 type Reported = tuple[Column | None, Ints | None]  # the column of report dates, and each row's
@@ -54,8 +54,18 @@ def arrange(table: Table, options: Options) -> Records:
     numeric = roles.numeric_columns(others)
     # Beside identifiers of cases, numbers under an unknown header may be codes for anything.
     is_list = any(map(roles.identifies_cases, others)) and repeats(records.day[records.dated])
-    if not is_list and (by_region := with_a_column_each(records, numeric)):
+    if not (is_list or options.own("denominator") or options.own("flow")) and (
+        by_region := with_a_column_each(records, numeric)
+    ):
         return by_region
+    if "cases" not in given and options.kind != "count":
+        found = [
+            c for c in numeric if not (c.says_only(*roles.CALENDAR) or c.says("code", "bound"))
+        ]
+        found = prefer(found, lambda column: options.kind in words(column.name))
+        if len(found) != 1:
+            raise which(found or others or table.columns, f"the {options.kind}", "--cases-column")
+        given["cases"] = found[0].in_every_file()
     if "cases" not in given:
         numeric = [column for column in numeric if not _is_case_number(column, records)]
         found = roles.cases_columns(numeric)

@@ -3,7 +3,8 @@
 import datetime as dt
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,14 +15,16 @@ from rtbayes.core.assumptions import parse_distribution
 from rtbayes.core.dates import as_date
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, check_range, suggest
+from rtbayes.core.series import KINDS
 from rtbayes.reading.arrays import day_number
 from rtbayes.reading.sources import without_folder
-from rtbayes.reading.table import Column, Table
+from rtbayes.reading.table import Column, Table, match
 
 NOT_USED = "none"  # in place of a column's name
 _EVERY_RELEASE = (dt.date.min, dt.date.max)
 _PLURALS = {"stream": "streams", "covariate": "covariates"}
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+OF_A_COLUMN = ("values", "denominator", "flow", "detection_limit")  # each is [COLUMN=]VALUE
 _CHOICES = {
     "counts": ("new", "cumulative", "line-list"),
     "missing": ("unreported", "zero", "pooled"),
@@ -35,7 +38,11 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Each field is the flag of the same name. None leaves the choice to the reader."""
+    """Each field is the flag of the same name. None leaves the choice to the reader.
+
+    But ``subject`` is no flag: it holds the names of the column that is being read, which for the
+    main one include ''. Those in ``OF_A_COLUMN`` have a value for each such name.
+    """
 
     region: tuple[str, ...] = ()
     region_column: str | None = None
@@ -73,12 +80,17 @@ class Options:
     holidays: str | None = None
     title: str | None = None
     quantity: str | None = None
+    values: dict[str, str] = field(default_factory=dict)
+    denominator: dict[str, str] = field(default_factory=dict)
+    flow: dict[str, str] = field(default_factory=dict)
+    detection_limit: dict[str, str] = field(default_factory=dict)
+    subject: tuple[str, ...] = ("",)
 
     @classmethod
     def parse(cls, **given: Any) -> Self:
         """From the loose forms that people write: one value or several, text or dates."""
         given = {_PLURALS.get(name, name): value for name, value in given.items()}
-        names = [f.name for f in fields(cls)]
+        names = [f.name for f in fields(cls) if f.name != "subject"]
         for name in given.keys() - set(names):
             raise InputError(f"There is no option '{name}'. {suggest(name, names, most=40)}")
         values = {name: value for name, value in given.items() if value is not None}
@@ -91,6 +103,26 @@ class Options:
         check_range("--year", self.year or 2000, 1900, 2100, whole=True)
         if self.start and self.end and self.end < self.start:
             raise InputError(f"--end {self.end} is before --start {self.start}. Swap them.")
+        for kind in {*self.values.values()} - {*KINDS}:
+            raise InputError(f"--values cannot be '{kind}'. {suggest(kind, KINDS)}")
+        for limit in self.detection_limit.values():
+            if not 0 < pd.to_numeric(limit, errors="coerce") < np.inf:
+                raise InputError(f"--detection-limit cannot be '{limit}'. Give a number above 0.")
+
+    def own(self, name: str) -> str | None:
+        """An option's value for this column. A bare flow or limit is any concentration's."""
+        given, names = getattr(self, name), self.subject
+        if name in OF_A_COLUMN[2:]:
+            names = (*filter(None, names), *[""] * (self.kind == "concentration"))
+        return next((given[key] for one in names if (key := match(one, given)) is not None), None)
+
+    def with_own(self, name: str, value: str) -> Self:
+        return replace(self, **{name: getattr(self, name) | {self.subject[0]: value}})
+
+    @cached_property
+    def kind(self) -> Any:
+        """What the column that is being read holds: one of ``KINDS``."""
+        return self.own("values") or "count"
 
     def column(self, name: str, table: Table) -> Column | None:
         """The column that an option such as ``date_column`` names, if it names one."""
@@ -123,12 +155,15 @@ class Options:
         def shown(name: str) -> str:
             return without_folder(*name.rpartition(":"))
 
-        values = vars(self) | {
+        values = {f.name: getattr(self, f.name) for f in fields(self)} | {
             "ignore": [f"{first}..{last}" for first, last in self.ignore],
             "streams": [f"{shown(name)}={delay.spec}" for name, delay in self.streams],
             "covariates": list(map(shown, self.covariates)),
             "steady": shown(self.steady or ""),
+            "subject": None,
         }
+        for name in OF_A_COLUMN:
+            values[name] = [f"{shown(c)}={v}" if c else v for c, v in getattr(self, name).items()]
         if self.as_of:
             days = "..".join(map(str, dict.fromkeys(self.as_of)))
             values["as_of"] = "all" if self.as_of == _EVERY_RELEASE else days
@@ -181,7 +216,14 @@ def _streams(value: Any) -> tuple[tuple[str, Distribution], ...]:
     return tuple(streams)
 
 
+def _by_column(value: Any) -> dict[str, str]:
+    """From a mapping of columns to values, or from '[COLUMN=]VALUE'."""
+    written = (text.rpartition("=")[::2] for text in _texts(value))
+    return {str(c): str(v) for c, v in (value.items() if isinstance(value, Mapping) else written)}
+
+
 _PARSERS: dict[str, Any] = {
+    **dict.fromkeys(OF_A_COLUMN, _by_column),
     **dict.fromkeys(["region", "sum_over", "covariates"], _texts),
     "streams": _streams,
     "where": conditions,

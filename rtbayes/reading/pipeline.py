@@ -23,7 +23,7 @@ import pandas as pd
 from rtbayes.core.dates import DateLike, as_date, spell
 from rtbayes.core.errors import InputError
 from rtbayes.core.regions import WHOLE_COUNTRY
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.series import BESIDE, CaseSeries
 from rtbayes.reading.arrays import dates_of, spell_day
 from rtbayes.reading.columns import choose_regions
 from rtbayes.reading.companions import Companions, without_companions
@@ -84,6 +84,7 @@ class Releases:
         if not any(column.sample for column in table.columns):
             cause = f"{table.name} has only a header: 0 days found and at least 1 is needed"
             raise InputError(f"{cause}. Give a longer series.")
+        options = replace(options, subject=("", options.cases_column or ""))
         self._options = options = _with_what_pandas_says(source, table, options)
         unsettled = Kind(NEW, DEFAULT) if isinstance(source, pd.Series) else None
         self._counts = counts = Counts(without_companions(table, options), options, unsettled)
@@ -144,7 +145,8 @@ class Releases:
         counts, regions, failed = self._counts, [], {}
         release = counts.on(day)
         accompanied = self._companions.on(release.date, day and release.date)
-        total = release.total() if 1 < len(self._chosen) < len(counts.records.names) else None
+        some_of_all = 1 < len(self._chosen) < len(counts.records.names)
+        total = release.total() if some_of_all and counts.records.options.kind == "count" else None
         for region in self._chosen:
             if self._options.region or release.has_dates(region):
                 try:
@@ -172,6 +174,7 @@ class Releases:
         if not (options.as_of or options.start or options.end or options.ignore):
             return
         unit = "totals" if self._counts.kinds["cases"].is_total else "cases"
+        unit = unit if records.options.kind == "count" else "values"
         sizes = np.nan_to_num(records.cases if unit == "cases" else records.cases >= 0)
         sizes = sizes * (np.isin(records.region, self._chosen) & records.dated)
         whole = left = sizes[self._counts.latest.standing].sum()
@@ -207,7 +210,10 @@ def _inferred(counts: Counts, release: Release, regions: list[CaseSeries]) -> di
         ]
     for role, column in records.counts.items():
         header, kind = f"'{column}'" * (records.layout == LONG), counts.kinds[role]
-        lines[role] = [header, f"{kind} ({kind.basis})", records.numbers[role].style]
+        held = counts.described(basis=True) if role == "cases" else [f"{kind} ({kind.basis})"]
+        if role not in BESIDE:
+            label = role if records.options.kind == "count" else "values"
+            lines[label] = [header, *held, records.numbers[role].style]
     if records.is_line_list:
         lines["cases"] = ["one for each row", "a day without rows has none"]
     if "imported" in lines:
@@ -228,7 +234,11 @@ def _settings(counts: Counts) -> dict[str, Any]:
     found["date_column"] = ", ".join(records.dates.used) * (records.layout != WIDE)
     found["region_column"] = records.region_column
     if records.layout == LONG:
-        found |= {f"{role}_column": column.name for role, column in records.counts.items()}
+        found |= {
+            f"{role}_column": column.name
+            for role, column in records.counts.items()
+            if role not in BESIDE
+        }
     if revisions:
         found |= {"report_date_column": records.report_column, "revisions": revisions.kind}
     found["counts"] = "line-list" if records.is_line_list else kinds["cases"].name
@@ -241,6 +251,8 @@ def _rhythm(regions: list[CaseSeries]) -> str:
     spans = np.concatenate([series.spans for series in regions[:50]])
     usual = int(np.median(spans))
     word = {1: "daily", 7: "weekly"}.get(usual, f"every {usual} days")
-    if np.mean(spans == usual) < 0.8:
+    if regions[0].values == "concentration" and usual == 1:
+        word = f"samples on {sum(map(len, regions)):,} days"
+    elif np.mean(spans == usual) < 0.8:
         word = f"reports of {spans.min()} to {spans.max()} days"
     return f"{word}, {spell(first, last)}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Bools, Floats, Ints
-from rtbayes.core.errors import MAX_COUNT
+from rtbayes.core.series import largest
 from rtbayes.reading.arrays import NO_DAY, groups, moments, repeats
 from rtbayes.reading.dates import Dates
 from rtbayes.reading.formats import RELEASE
@@ -33,6 +33,7 @@ class Records:
         released: Its report date, if the table has them; NO_DAY if blank.
         counts: A column for each role that is present, with a cell for each record.
         spread: Whether its date was inferred from its report date.
+        limits: The detection limit that its cell gives, as in '<500'; else NaN.
     """
 
     table: Table
@@ -48,6 +49,7 @@ class Records:
     layout: str = LONG
     counts: dict[str, Column] = field(default_factory=dict)
     spread: Bools | None = None
+    limits: Floats | None = None
 
     def take(self, index: Ints) -> Self:
         released = None if self.released is None else self.released[index]
@@ -91,7 +93,7 @@ class Records:
         """Those with a record that has no date, or a cell that is neither a count nor blank."""
         faulty = ~self.dated | self.numbers["cases"].withheld
         for numbers in self.numbers.values():
-            faulty |= numbers.unreadable | (np.abs(numbers.values) > MAX_COUNT)
+            faulty |= numbers.unreadable | (np.abs(numbers.values) > largest(self.options.kind))
         return set(self.region[faulty].tolist())
 
     @cached_property

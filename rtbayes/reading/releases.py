@@ -131,6 +131,7 @@ class Revisions:
             raise ask("There are no report dates for --revisions", "--report-date-column")
         if records.released is None:
             return None
+        asked = asked if records.options.kind == "count" else TOTAL
         revisions = cls(records, records.released, asked or (ADDED if summed else None))
         is_table = not records.is_line_list and len(revisions.dates) > 1
         if summed and not asked and is_table and revisions._kind_by_values == TOTAL:
@@ -334,6 +335,8 @@ class ReportedRelease(Release):
         record = record[np.isfinite(records.cases[record])]
         day, came = records.day[record], revisions.released[record]
         values, went = records.cases[record], revisions.replaced[record]
+        if series.values == "concentration":  # the mean of its replicates
+            values = values / np.bincount(sample := groups(day, came))[sample]
         gone = went <= self.dates[-1]
         if len(self.dates) < 2 or (revisions.kind == TOTAL and not gone.any()):
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import WEEKDAYS
 from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
-from rtbayes.core.series import Opening
+from rtbayes.core.series import BESIDE, Opening
 from rtbayes.reading import arrays
 from rtbayes.reading.arrays import date_of, dates_of, day_number, latest, spell_day, spell_days
 from rtbayes.reading.kinds import Kind
@@ -39,14 +39,19 @@ class Calendar:
         """How many days before its date a count's period starts."""
         days = self.latest.counted_days
         days = days[~_odd_weekdays(days)]
-        period = 1 if self.latest.records.dates.are_spans else _period_of(days)
+        period = 1 if self.latest.records.dates.are_spans or self._are_samples else _period_of(days)
         return (period - 1) * (self._side(days, period)[0] == "end")
 
     def on_their_weekday(self, rows: Rows) -> Rows:
         """Move each odd date among weeks to the one beside it that has no row, or refuse it."""
         records = rows.records
         is_fixed = self._may_be_uneven or records.dates.are_spans or records.is_line_list
-        if rows.is_unbroken or is_fixed or not (odd := _odd_weekdays(rows.day)).any():
+        if (
+            rows.is_unbroken
+            or is_fixed
+            or self._are_samples
+            or not (odd := _odd_weekdays(rows.day)).any()
+        ):
             return rows
         aside = odd & rows.options.sets_aside(rows.day)
         done = [(day, day) for day in dates_of(rows.day[aside])]
@@ -77,7 +82,7 @@ class Calendar:
             end = dates.last[rows.records.when[rows.record[known]]]
             period = int(np.median(end - days)) + 1
             return days, end, MONTH if 28 <= period <= 31 else period
-        period = self._period(days, rows.release)
+        period = 1 if self._are_samples else self._period(days, rows.release)
         if period == MONTH:
             months = days.astype("datetime64[D]").astype("datetime64[M]")
             bounds = months + np.array([[0], [1]], dtype="timedelta64[M]")
@@ -94,6 +99,11 @@ class Calendar:
             rows.note("period_dating", (cause, remedy))
         start = days - (period - 1) * (side == "end")
         return start, start + period - 1, period
+
+    @property
+    def _are_samples(self) -> bool:
+        """Whether each value is of its own day alone, however far apart the dates are."""
+        return bool(self.latest.records.options.kind == "concentration")
 
     @property
     def _may_be_uneven(self) -> bool:
@@ -193,7 +203,7 @@ class Reports:
         totals: dict[str, Any] = {
             role: getattr(self.opening, role, 0.0) + float(values[:early].sum())
             for role, values in self.counts.items()
-            if role != "imported"
+            if role not in ("imported", *BESIDE)
         }
         opening = Opening(date_of(self.end[early - 1]), **totals, cut=cut)
         return replace(self.keep(slice(early, None)), opening=opening)
@@ -220,8 +230,12 @@ def _new_counts(rows: Rows, start: Ints, end: Ints, period: int, kinds: dict[str
     """A running total reports what was added since the one before, so the first only opens."""
     known = slice(None) if rows.is_unbroken else ~np.isnan(rows.counts["cases"])
     totals = {role for role in rows.counts if kinds[role].is_total}
+    totals -= set() if "cases" in totals else {"denominator"}  # which `paired` has made new
     counts = {}
     for role, values in rows.counts.items():
+        if role in BESIDE[1:]:
+            counts[role] = values[known]
+            continue
         if role != "cases":  # those on a day without cases go to the next report
             carried = np.nan_to_num(values[latest(~np.isnan(values))])
             values = carried if role in totals else np.nancumsum(values)
@@ -269,7 +283,7 @@ def with_gaps_settled(reports: Reports, rows: Rows, calendar: Calendar) -> Repor
     """Absent dates are zeros if that is known. Otherwise they are noted, or asked about."""
     if rows.release.missing == "zero":
         return _with_zeros(reports, *_reach_of_zeros(reports, rows, calendar.lead))
-    if rows.is_unbroken:
+    if rows.is_unbroken or rows.options.kind == "concentration":
         return reports
     if calendar.cumulative:
         longer = reports.end - reports.start >= reports.period + (reports.period == MONTH)
@@ -279,7 +293,7 @@ def with_gaps_settled(reports: Reports, rows: Rows, calendar: Calendar) -> Repor
     elif not rows.options.sets_aside(days := _days(reports.end[:-1] + 1, reports.start[1:])).all():
         cause = f"There is no count for {spell_days(days)}, which is read as not reported."
         remedy = "Set --missing zero for no cases, or --missing pooled if the next report has them."
-        is_known = rows.release.missing or rows.records.dates.is_own
+        is_known = rows.release.missing or rows.records.dates.is_own or rows.options.kind != "count"
         if not is_known and _may_be_zeros(reports, rows, days):
             cause += " The counts nearby are small and the file has no 0."
             rows.note("zeros_left_out", (cause, "If they are zeros, set --missing zero."), days)

@@ -10,9 +10,11 @@ import numpy as np
 
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import spell
-from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, InputError
+from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
+from rtbayes.core.flags import option_of
 from rtbayes.core.notes import Message, Note
 from rtbayes.core.regions import adds_up
+from rtbayes.core.series import largest
 from rtbayes.reading.arrays import NO_DAY, date_of, dates_of, groups, moments, spell_days
 from rtbayes.reading.columns import identifies_cases
 from rtbayes.reading.date_columns import may_be_day_numbers, single
@@ -22,7 +24,7 @@ from rtbayes.reading.numbers import holds_numbers
 from rtbayes.reading.options import Options
 from rtbayes.reading.records import WIDE, Records
 from rtbayes.reading.releases import Release
-from rtbayes.reading.table import Column, quoted, setting, share, some
+from rtbayes.reading.table import Column, ask, quoted, setting, share, some
 from rtbayes.reading.vocabulary import CASES, COUNTED, cell_says, meaning, names_a_total
 
 # The shares of a region's cases that may lack a date, or have one that cannot be read.
@@ -137,15 +139,16 @@ def _readable(rows: Rows) -> Rows:
     """A cell that is no count is refused, unless its day is set aside. A withheld one is noted."""
     records, record = rows.records, rows.record
     aside, wrong = rows.options.sets_aside(rows.day), np.zeros(len(record), dtype=bool)
+    most = largest(rows.options.kind)
     for role, numbers in records.numbers.items():
         unreadable = numbers.unreadable[record]
-        wrong |= (faults := unreadable | (np.abs(rows.counts[role]) > MAX_COUNT))
+        wrong |= (faults := unreadable | (np.abs(rows.counts[role]) > most))
         for at in np.flatnonzero(faults & ~aside):
             place = records.place_of_count(role, record[at])
-            if records.counts[role].cell(record[at]).endswith("%"):
-                raise InputError(f"{place}, and percentages are no counts. Give numbers of people.")
-            fault = "not a number" if unreadable[at] else f"over the limit of {MAX_COUNT:g}"
-            drop = "" if role == "cases" else f", or the column with --{role}-column none"
+            if role == "cases" and records.counts[role].cell(record[at]).endswith("%"):
+                raise ask(f"{place}, which is a percentage", "--values percent")
+            fault = "not a number" if unreadable[at] else f"over the limit of {most:g}"
+            drop = f", or the column with {option_of(role)} none" * (role != "cases")
             fix = f"Correct it, or leave that day out with --ignore {date_of(rows.day[at])}{drop}."
             raise InputError(f"{place}, which is {fault}. {fix}")
     if (withheld := records.numbers["cases"].withheld[record] & ~wrong).any():
@@ -209,6 +212,7 @@ def _added(rows: Rows, kinds: dict[str, Kind]) -> Rows:
             sums = np.bincount(date[known], values[known], len(days))
             lacking = np.bincount(date, ~known, len(days))
         reported = np.bincount(date[known], minlength=len(days)) > 0
+        reported &= (lacking == 0) | (role != "denominator") | kinds[role].is_total
         counts[role] = np.where(reported, sums, np.nan)
         if role == "cases" and len(short := days[reported & (lacking > 0)]):
             done = "their last totals stand in" if kinds[role].is_total else "the rest are added up"
@@ -271,14 +275,14 @@ def _repeated(clash: Rows, repeated: float) -> InputError:
     at, day = records.row[clash.record], date_of(clash.day[0])
     numbers = some(at.tolist(), 4, records.table.columns[0].row)
     cause = f"'{clash.region}' has {len(at):,} rows for {spell(day)} (row {numbers})"
-    if differing := [column for column in _labels(records) if np.ptp(column.codes[at])]:
+    if differing := [column for column in labels_of(records) if np.ptp(column.codes[at])]:
         column, *others = differing
         values = [column.values[code] for code in np.unique(column.codes[at])]
         cause += f", which differ in '{column}' ({quoted(values, 30)})"
         cause += f" and in {quoted(others)}" * bool(others)
         return InputError(f"{cause}. {_ways_to_choose(records, column, values)}.")
     once = f" Correct it, or leave the day out with --ignore {day}."
-    if records.layout == WIDE or repeated < 0.2:
+    if records.layout == WIDE or repeated < 0.2 or clash.options.kind != "count":
         return InputError(f"{cause}.{once}")
     cases = records.cases[clash.release.members(records.region[clash.record[0]])]
     if len(cases) % 2 == 0 and np.ptp(cases) and np.array_equal(cases[::2], cases[1::2]):
@@ -308,6 +312,8 @@ def _ways_to_choose(records: Records, column: Column, values: list[str]) -> str:
         return f"Keep one, as with {keep}"
     apart = f", make each a series with {setting('--region-column', column)}"
     apart *= len(records.names) == 1
+    if records.options.kind != "count":
+        return f"Keep one, as with {keep}{apart.replace(',', ', or', 1)}"
     return f"Add them up with {setting('--sum-over', column)}{apart}, or keep one, as with {keep}"
 
 
@@ -317,7 +323,7 @@ def _is_measure(label: str) -> bool:
     return is_other and (not said.rest or said.has("admissions", "deaths", "rate"))
 
 
-def _labels(records: Records) -> list[Column]:
+def labels_of(records: Records) -> list[Column]:
     """The columns that may tell rows apart, those that usually do first."""
     taken = {*records.dates.used, records.report_column, *map(str, records.counts.values())}
 

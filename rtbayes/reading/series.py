@@ -12,13 +12,20 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.reading.arrays import date_of, day_number, spell_day, spell_days
 from rtbayes.reading.columns import quantity_of
 from rtbayes.reading.kinds import Kind, doubts_about, kinds_of
-from rtbayes.reading.layouts import arrange
 from rtbayes.reading.options import Options
 from rtbayes.reading.releases import ADDED, Release, ReportedRelease, Revisions
 from rtbayes.reading.reports import Calendar, Reports, reports_of, with_gaps_settled
 from rtbayes.reading.rows import Rows, one_for_each_date, screened, without_blank_columns
 from rtbayes.reading.table import Table
-from rtbayes.reading.vocabulary import cell_says, names_onset
+from rtbayes.reading.values import (
+    check_are_counts,
+    detection_limit,
+    name_of,
+    paired,
+    records_of,
+    with_replicates_averaged,
+)
+from rtbayes.reading.vocabulary import names_onset
 
 
 class Counts:
@@ -29,13 +36,16 @@ class Counts:
     """
 
     def __init__(self, table: Table, options: Options, unsettled: Kind | None = None) -> None:
-        records = arrange(table.where(options.where), options)
+        records = records_of(table, options)
+        options = records.options
         # Report dates are no parts, like age groups: to sum over them is to say that they add up.
         parts = tuple(n for n in options.sum_over if table.find(n) != records.report_column)
         self.records = records = replace(records, options=replace(options, sum_over=parts))
         self.revisions = Revisions.of(records, summed=parts != options.sum_over)
         self._adds = self.revisions is not None and self.revisions.kind == ADDED
-        self.quantity = options.quantity or quantity_of(records)
+        self.quantity = options.quantity or (quantity_of if options.kind == "count" else name_of)(
+            records
+        )
         self.every, self._unsettled = Release.cut(records), unsettled
 
     @cached_property
@@ -47,11 +57,27 @@ class Counts:
     @cached_property
     def kinds(self) -> dict[str, Kind]:
         """Whether each role's column has new counts or running totals."""
+        check_are_counts(self.records)
         return kinds_of(self.latest, self._unsettled, adds=self._adds)
 
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar(self.latest, self.kinds["cases"].is_total)
+
+    def described(self, *, basis: bool = False) -> list[str]:
+        """What the column holds and what goes with it, in a few phrases."""
+        records, kind = self.records, self.kinds["cases"]
+        held = f"{kind}{f' ({kind.basis})' * basis}"
+        said = [held if records.options.kind == "count" else f"each a {records.options.kind}"]
+        if totals := records.counts.get("denominator"):
+            said.append(
+                f"out of '{totals}'" + " (running totals)" * self.kinds["denominator"].is_total
+            )
+        if flow := records.counts.get("flow"):
+            said.append(f"with the flow in '{flow}'")
+        if limit := records.options.own("detection_limit"):
+            said.append(f"not detected below {limit}")
+        return said
 
     def on(self, day: dt.date | None) -> Release:
         """The records as they stood on a day, or in the end."""
@@ -64,12 +90,15 @@ class Counts:
     def series(self, release: Release, region: int) -> CaseSeries:
         """The steps from a region's records to its series, which are the same for every file."""
         options, kind, calendar = self.records.options, self.kinds["cases"], self.calendar
-        rows = one_for_each_date(screened(release, region), self.kinds, adds=self._adds)
+        rows = screened(release, region)
+        limit, rows = detection_limit(rows), with_replicates_averaged(rows)
+        rows = paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
         rows = calendar.on_their_weekday(without_blank_columns(rows))
         rows.notes += doubts_about(kind, rows.counts["cases"], rows.region)
         reports = with_gaps_settled(reports_of(rows, self.kinds, calendar), rows, calendar)
-        check_blanks(rows)
-        check_counts(reports, rows, kind)
+        if are_counts := options.kind == "count":
+            check_blanks(rows)
+            check_counts(reports, rows, kind)
         counts: dict[str, Any] = reports.counts
         header = self.records.dates.column.name
         series = CaseSeries(
@@ -78,7 +107,9 @@ class Counts:
             region=rows.region,
             quantity=self.quantity,
             by_onset=names_onset(header) and "ref" not in header.lower(),
-            opening=reports.opening,
+            opening=reports.opening if are_counts else None,
+            values=options.kind,
+            detection_limit=limit,
             population=options.population,
             notes=tuple(rows.notes),
             **counts,
@@ -87,7 +118,7 @@ class Counts:
             series = series.ignore(first, last)
         for day in options.breaks:
             series = series.with_break(day)
-        return release.dated(series, self.every.members(region), cumulative=kind.is_total)
+        return release.dated(series.checked(), self.every.members(region), cumulative=kind.is_total)
 
 
 def check_blanks(rows: Rows) -> None:
@@ -104,7 +135,7 @@ def check_blanks(rows: Rows) -> None:
         days = " and ".join(stretches)
         rows.note("blank_ends", f"The cases are blank for {days}, which is not read as zero.")
     for role, values in rows.counts.items():
-        if (blank := known & np.isnan(values)).any():
+        if role != "denominator" and (blank := known & np.isnan(values)).any():
             days = spell_days(rows.day[blank])
             rows.note("blank_as_zero", f"The {role} column is blank for {days}, and adds none.")
 
@@ -124,7 +155,5 @@ def check_counts(reports: Reports, rows: Rows, kind: Kind) -> None:
     if len(days := reports.end[fractional := np.abs(cases - np.rint(cases)) > 1e-6]):
         first = f"{cases[fractional][0]:g} on {spell_day(days[0])}"
         cause = f"{len(days):,} of {len(cases):,} counts are fractions, first {first}."
-        remedy = "Rates and averages make every interval wrong: set --cases-column to counts."
+        remedy = "Averages make every interval wrong. For rates or shares, set --values."
         rows.note("fractional_counts", (cause, remedy), days)
-    elif cell_says("no_count", header := rows.records.counts["cases"].name):
-        rows.note("fractional_counts", f"'{header}' is a share or a rate, and no count.")

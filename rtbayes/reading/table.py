@@ -221,6 +221,11 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def is_own(self) -> bool:
+        """Whether it is laid out as rtbayes writes a series."""
+        return self.names[:4] == ["region", "start", "end", "cases"]
+
     def find(self, name: str) -> str | None:
         """The header that ``name`` means, whatever its case and spacing, if there is one."""
         return match(name, self.names)

@@ -191,8 +191,8 @@ _NOTES = Each(_own_json(Note))
 
 _SERIES = Record(
     CaseSeries,
-    **keys("region population quantity by_onset steady", PLAIN),
-    **keys("start end cases imported recovered deaths", ARRAY),
+    **keys("region population quantity by_onset steady values detection_limit", PLAIN),
+    **keys("start end cases imported recovered deaths denominator flow samples", ARRAY),
     **keys("breaks holidays", Each(DATE)),
     opening=Record(Opening, date=DATE, **keys("cases recovered deaths cut", PLAIN)),
     notes=_NOTES,

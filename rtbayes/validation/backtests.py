@@ -211,8 +211,6 @@ class Refits:
         kept: Checkpoints | None = None,
     ) -> Iterator[tuple[CaseSeries, dict[np.datetime64, Answers], Answers]]:
         """Each region, with the answers on each of its days, and those from all its data."""
-        for series, _ in regions if self.nowcasters else ():
-            series.require_counts("A nowcast")
         items = [(series, day) for series, days in regions for day in (None, *days)]
         outcomes = run(self._answers, items, cluster, doing="Backtesting", kept=kept)
         for series, days in regions:

@@ -137,14 +137,12 @@ def test_what_is_no_count_is_refused(cli, releases, tmp_path, command, divisor):
     releases.assign(observation=values).to_csv(path := tmp_path / "shares.csv", index=False)
     run = cli(command[0], path, *command[1:])
     assert (run.code, run.out) == (2, "")
-    assert "needs counts" in run.err
+    assert "--values proportion" in run.err
 
 
-def test_a_few_shared_counts_are_forecast_and_a_comparison_of_rates_has_no_totals():
+def test_a_few_shared_counts_are_forecast():
     shared = rb.CaseSeries.from_counts([100] * 20 + [99.5, 100.5] + [100] * 6)
     assert np.median(rb.forecast(shared, methods="flat").draws) == pytest.approx(700, rel=0.02)
-    rates = rb.CaseSeries.from_counts(np.linspace(3.1, 4.2, 30))
-    assert rb.compare(rates, MODEL[1], methods=["cori", "growth"]).totals.empty
 
 
 def test_a_backtest_scores_the_forecasts_of_each_release(cli, releases, tmp_path):

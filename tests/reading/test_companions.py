@@ -78,10 +78,10 @@ def test_steady_names_one_of_the_counts(asked, steady):
 @pytest.mark.parametrize(
     ("more", "options", "words"),
     [
-        ({"x": ADMITTED / 7}, {"streams": {"x": DELAY}}, "rate, a proportion"),
-        ({"pct_positive": ADMITTED}, {"streams": {"pct_positive": DELAY}}, "is a rate"),
-        ({"admission_rate": ADMITTED}, {"streams": {"admission_rate": DELAY}}, "is a rate"),
-        ({"x": [f"{n}%" for n in ADMITTED]}, {"streams": {"x": DELAY}}, "percentages"),
+        ({"x": ADMITTED / 7}, {"streams": {"x": DELAY}}, "no whole number.*x=proportion"),
+        ({"pct_positive": ADMITTED}, {"streams": {"pct_positive": DELAY}}, "may not hold"),
+        ({"admission_rate": ADMITTED}, {"streams": {"admission_rate": DELAY}}, "may not hold"),
+        ({"x": [f"{n}%" for n in ADMITTED]}, {"streams": {"x": DELAY}}, "x=percent"),
         ({"x": ADMITTED}, {"streams": "x"}, "needs a column and its delay"),
         ({"hosp": ADMITTED}, {"streams": {"hsop": DELAY}}, "Did you mean 'hosp'"),
         ({"x": ADMITTED}, {"streams": {"x": DELAY}, "steady": "y"}, "none of the counts"),

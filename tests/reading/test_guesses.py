@@ -451,11 +451,10 @@ def test_an_empty_column_of_counts_makes_no_line_list():
         rb.read(text("date,count", *DAYS.repeat(3).strftime("%F,")))
 
 
-def test_rounded_percentages_are_not_forecast_as_counts():
+def test_rounded_percentages_are_not_read_as_counts():
     table = pd.DataFrame({"percent_positive": COUNTS * 5}, pd.date_range("2024-01-01", periods=60))
-    series = rb.read(table, cases_column="percent_positive")
-    with refused("counts"):
-        rb.forecast(series, rb.Assumptions("gamma:mean=5,sd=2"))
+    with refused("--values percent"):
+        rb.read(table, cases_column="percent_positive")
 
 
 class TestWhatIsLeftOut:

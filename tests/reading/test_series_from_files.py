@@ -45,8 +45,9 @@ class TestCorrections:
             rb.read(counts_file([12, 7, 15, 9, 14, 6]), counts="cumulative")
         assert "looks_new" in notes(rb.read(counts_file(NOISY), counts="cumulative"))
 
-    def test_rates_are_flagged_and_whole_numbers_are_not(self, counts_file, notes):
-        assert len(notes(rb.read(counts_file([0.5] * 14)))["fractional_counts"].dates) == 14
+    def test_averages_are_flagged_and_whole_numbers_are_not(self, counts_file, notes):
+        averages = rb.read(counts_file([0.5] * 14), values="count")
+        assert len(notes(averages)["fractional_counts"].dates) == 14
         assert not rb.read(counts_file(["500.0"] * 14)).notes
 
     def test_a_cell_that_is_no_count_can_be_ignored(self, counts_file):
