@@ -162,7 +162,7 @@ def test_a_backtest_scores_the_forecasts_of_each_release(cli, releases, tmp_path
     assert "published by then" in run.err
     assert (tmp_path / "out/forecast_scores.png").stat().st_size > 10_000
     summary = pd.read_csv(tmp_path / "out/forecast_summary.csv").set_index(["method", "horizon"])
-    assert summary.forecasts["flat"].tolist() == [18, 16]
+    assert summary.forecasts["flat"].tolist() == [16, 14]  # the last week is only 80% in
     assert (summary.relative_wis["damped-trend"] < 1).all()
     scores = pd.read_csv(tmp_path / "out/forecast_scores.csv").query("as_of == '2024-02-28'")
     live = table(cli("forecast", path, *TREND, "--as-of", "2024-02-28", "--quantiles", 0.5))

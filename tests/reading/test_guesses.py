@@ -193,7 +193,7 @@ class TestLineLists:
 
     @pytest.mark.parametrize(
         "header",
-        ["case_id", "ID", "Patient number", "ID_REGISTRO", "MRN", "case_number", "event_id"],
+        ["case_id", "ID", "Patient number", "ID_REGISTRO", "MRN", "case_number", "event_id", "Ref"],
     )
     def test_a_case_that_is_listed_twice_counts_once(self, header, notes):
         once = self.cases(header)
