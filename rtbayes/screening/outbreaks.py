@@ -13,6 +13,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.status import PROBABLY, Latest
 from rtbayes.core.triangle import Completeness
 from rtbayes.core.wording import capital
+from rtbayes.screening.equivalent import in_counts
 
 # With less than this, R would come from the prior or the penalty alone.
 LEAST_DAYS = 10
@@ -70,7 +71,7 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
         within = usable & (series.first >= series.first[reports[0]]) & (series.first <= over)
         days = series.last[within][-1] - series.first[within][0] + 1
         long_enough = days >= LEAST_DAYS and within.sum() >= LEAST_REPORTS
-        if long_enough and series.cases[within].sum() >= LEAST_CASES:
+        if long_enough and in_counts(series).cases[within].sum() >= LEAST_CASES:
             outbreaks.append(series.keep(within))
     return outbreaks
 

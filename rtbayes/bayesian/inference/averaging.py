@@ -22,6 +22,7 @@ from rtbayes.core.arrays import Bools, Days, Floats, Ints
 from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.series import CaseSeries
 from rtbayes.screening.anomaly import SIZES, Anomaly, Kind, incomplete_ends, log_bayes_factor
+from rtbayes.screening.equivalent import in_counts
 
 # Reporting anomalies as parts of the model, and the search for them.
 #
@@ -192,6 +193,8 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     # Counts of one release may all be incomplete, and then none of them seems so by itself.
     groups |= {EVERY_STREAM: list(model.streams)} if len(groups) > 1 else {}
     for name, streams in groups.items():
+        if any(s.series.values == "concentration" for s in streams):  # no reports to go astray
+            continue
         own, series = (owners == name) | (name == EVERY_STREAM), streams[0].series
         residuals, alone = (score[own], precision[own][:, own]), len(streams) == 1
         if alone:
@@ -211,7 +214,8 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
 
 
 def _by_report(model: Model, stream: Stream, daily: Floats) -> Floats:
-    return (model.spans[model.streams.index(stream)] @ daily.T).T / stream.series.spans
+    spans = model.spans[model.streams.index(stream)]
+    return (spans @ daily.T).T / spans.sum(axis=1)
 
 
 def _within(model: Model, stream: Stream, score: Floats, precision: Floats) -> Iterator[Candidates]:
@@ -247,7 +251,7 @@ def _within(model: Model, stream: Stream, score: Floats, precision: Floats) -> I
 
     marked = np.searchsorted(series.end, as_days(series.breaks))
     first = starts[(abs(starts[:, None] - marked) > _NEAR).all(axis=1)]
-    first = first[series.cases.cumsum()[first - 1] >= _LEAST_EARLIER]
+    first = first[in_counts(series).cases.cumsum()[first - 1] >= _LEAST_EARLIER]
     day, prior = series.start[first], _DAILY_RATES["level_shift"] * series.spans[first]
     yield Candidates("level_shift", day, day, prior, stretches("level_shift", first, count))
 

@@ -16,7 +16,6 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import MAX_COUNT, InputError, suggest
 from rtbayes.core.lags import Lag
-from rtbayes.core.renewal import span_matrix
 
 _LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
 _LEAST_SPREAD = 0.1  # of log R about 0, once what is known of it has faded
@@ -164,7 +163,7 @@ class Draws:
         """Those of single days with means ``expected[draw, day]``. Erratic spells will recur."""
         reports = self.model.likelihoods[self._place(stream)]
         variance = reports.daily_variance(self.columns) + np.mean(np.square(reports.extra))
-        return reports.likelihood.draw(expected, np.sqrt(variance), rng)
+        return self.model.stream(stream).over(1).draw(expected, np.sqrt(variance), rng)
 
     def until(
         self,
@@ -243,11 +242,15 @@ class Draws:
     def predict(
         self, stream: str | None, start: Days, end: Days, rng: np.random.Generator, **options: Any
     ) -> Floats:
-        """A stream's new totals of the days ``start`` to ``end``. Spans share their days' noise."""
+        """A stream's new totals of the days ``start`` to ``end``, or means if it is no count.
+
+        Spans share their days' noise.
+        """
         course = self.until(end.max(), rng, **options)
         wanted = course.dates >= start.min()
         daily = self.new_reports(course.expected(stream)[:, wanted], rng, stream)
-        return NUMPY.apply(span_matrix(start, end, course.dates[wanted]), daily)
+        totals = self.model.stream(stream).totals(start, end, course.dates[wanted])
+        return NUMPY.apply(totals, daily)
 
 
 # Doubt in the generation interval and the delay, which is carried through a fit and not learnt.

@@ -136,7 +136,7 @@ def informed_rt(
     (rt, spread), model = rt_band(fit, assumptions, rng), fit.model
     known = (effect for effect in model.stream().effects if isinstance(effect, Offset))
     complete, reported = np.exp(total(NUMPY, known, {}, model.dates)), model.spans[0].sum(axis=0)
-    weak, blank = uninformed(rt, spread, reported, complete, assumptions, end)
+    weak, blank = uninformed(rt, spread, reported > 0, complete, assumptions, end)
     return Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty), weak
 
 
@@ -147,7 +147,7 @@ def _at_current_share(draws: Draws) -> Floats:
     for effect in (each for each in stream.effects if isinstance(each, Regression | Drift)):
         later = dates + DAY * (366 * isinstance(effect, Regression))  # when any dip has passed
         share = share + effect(NUMPY, u, later)[:, -1:]
-    return draws["infections"] * np.exp(share.clip(max=LARGEST_LOG))
+    return draws["infections"] * stream.unit * np.exp(share.clip(max=LARGEST_LOG))
 
 
 def convergence(fits: Sequence[Posterior]) -> tuple[dict[str, Any], list[Note]]:

@@ -24,7 +24,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse, special
 
 from rtbayes.bayesian.inference.draws import Draws
-from rtbayes.bayesian.model import Established, IndexCases, Model, Stream, Unknown
+from rtbayes.bayesian.model import Established, IndexCases, Model, Stream, Unknown, Volume
 from rtbayes.bayesian.model.backends import DUALS, NUMPY, Vector
 from rtbayes.bayesian.model.densities import Arcsine, HalfNormal, LogNormal, Normal, Steps
 from rtbayes.bayesian.model.effects import Drift, Effect, Fluctuation, Level, Offset, Regression
@@ -33,7 +33,7 @@ from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import DAY, WEEKDAYS
 from rtbayes.core.errors import InputError
 
-_LINEAR = (Drift, Fluctuation, Level, Offset, Regression)
+_LINEAR = (Drift, Fluctuation, Level, Offset, Regression, Volume)
 
 _MOMENTUM_CELLS = 50
 _SCORES, _SCORE_SPACING = np.linspace(-12, 6, 361, retstep=True)  # of log step, in prior sds

@@ -412,8 +412,9 @@ class _Builder:
             self._name(f"{prefix}weekday", pt.exp(Weekday.pattern(xp, logs)))
         due = xp.apply(stream.lag.matrix(model.dates, model.timeline.lead), history)
         share = pt.exp(self.generative.total(xp, stream.effects, values, prefix))
+        share *= xp.data(stream.unit)
         daily, index = self._name(f"{prefix}expected", due * share), model.streams.index(stream)
-        reports, likelihood = model.likelihoods[index], stream.likelihood
+        likelihood = (reports := model.likelihoods[index]).likelihood
 
         def logp(value: Tensor, mean: Tensor, dispersion: Tensor) -> Tensor:
             return likelihood.logp(xp, value, pt.log(mean), dispersion)

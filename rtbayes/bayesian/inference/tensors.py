@@ -9,6 +9,7 @@ import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.dist_math import normal_lcdf
 from pytensor.graph import Apply, Op, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
@@ -34,6 +35,10 @@ class Tensors:
 
     def __init__(self, *, reusable: bool) -> None:
         self._variable = pytensor.shared if reusable else pt.as_tensor
+
+    def log_ndtr(self, scores: Tensor) -> Tensor:
+        """The log of the standard normal distribution function."""
+        return normal_lcdf(0, 1, scores)
 
     def data(self, value: Any) -> Any:
         return self._variable(np.array(value, order="C"))

@@ -9,20 +9,24 @@ from rtbayes.bayesian.model.effects import (
     Offset,
     Regression,
     Unknown,
+    Volume,
     Weekday,
 )
 from rtbayes.bayesian.model.joint import Model, Stream
 from rtbayes.bayesian.model.likelihoods import (
+    Concentration,
     HeavyTailed,
     Likelihood,
     LogNormalErrors,
     NegativeBinomial,
     Poisson,
+    Rounded,
 )
 from rtbayes.bayesian.model.transmission import Established, IndexCases, Renewal
 
 __all__ = [
     "Arcsine",
+    "Concentration",
     "Drift",
     "Effect",
     "Established",
@@ -41,8 +45,10 @@ __all__ = [
     "Poisson",
     "Regression",
     "Renewal",
+    "Rounded",
     "Steps",
     "Stream",
     "Unknown",
+    "Volume",
     "Weekday",
 ]

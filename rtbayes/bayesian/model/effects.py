@@ -13,6 +13,8 @@ from rtbayes.bayesian.model.densities import Hyperprior, LogNormal, Normal, Part
 from rtbayes.bayesian.model.likelihoods import Term
 from rtbayes.core.arrays import Bools, Days, Floats, Ints
 from rtbayes.core.dates import WEEKDAYS, as_days, weekday
+from rtbayes.core.errors import InputError
+from rtbayes.core.series import CaseSeries
 
 _AVERAGE_OF_SEVEN = sparse.csr_array(np.full((7, 7), 1 / 7))
 
@@ -347,6 +349,51 @@ class Regression(Part):
     @cached_property
     def _designs(self) -> dict[tuple[np.datetime64, int], sparse.csr_array]:
         return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Volume(Part):
+    """For counts out of totals: a factor of (negatives / their latest level) to the power β.
+
+    The negatives are the total less the count. Unlike the total, they do not rise merely because
+    more people are ill. With β = 1 the share that is positive follows infections, and with β = 0
+    the count does. β is the unknown ``volume_exponent``. The last weeks' negatives carry on.
+
+    Attributes:
+        series: The reports, with their ``denominator``.
+        prior: That of β.
+
+    Examples:
+        The tests triple, and so do the positives:
+
+        >>> import rtbayes as rb
+        >>> from rtbayes.bayesian import inference, model
+        >>> tests = [1000] * 20 + [3000] * 20
+        >>> series = rb.CaseSeries.from_counts([n / 10 for n in tests], denominator=tests)
+        >>> stream = model.Stream("positives", series, effects=[model.Volume(series)])
+        >>> posterior = inference.laplace(model.Model(model.Renewal("gamma:mean=4,sd=2"), [stream]))
+        >>> print(f"{posterior['volume_exponent'].mean():.1f} {posterior['rt'].mean():.1f}")
+        1.0 1.0
+    """
+
+    series: CaseSeries
+    prior: Normal = Normal(0.3, 1.0)  # noqa: RUF009 (frozen)
+
+    @cached_property
+    def _logs(self) -> Floats:
+        """Of each day's negatives, over their level in the last week."""
+        if (series := self.series).denominator is None:
+            raise InputError(f"Volume needs totals. Read {series.name} with a denominator.")
+        logs = np.log(series.daily(series.denominator - series.cases + 0.5, fill=True))
+        return logs - logs[-7:].mean()
+
+    def unknowns(self, dates: Days) -> list[Unknown]:
+        return [Unknown("volume_exponent", self.prior)]
+
+    def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
+        day, days = (dates - self.series.start[0]).astype(int), self.series.days
+        day = np.where(day < days, day, days - 7 + (day - days) % 7).clip(min=0)
+        return xp.apply(self._logs[day, None], u["volume_exponent"])
 
 
 def _rows(own: Days, dates: Days) -> tuple[Ints, Bools]:

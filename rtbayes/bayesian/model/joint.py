@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -11,7 +12,13 @@ from scipy import ndimage, sparse
 from rtbayes.bayesian.model.backends import NUMPY, Backend, Vector
 from rtbayes.bayesian.model.densities import HalfNormal, Hyperprior, Normal, Part
 from rtbayes.bayesian.model.effects import EVERY_DAY, Effect, Unknown, Unknowns, Weekday, total
-from rtbayes.bayesian.model.likelihoods import Likelihood, NegativeBinomial, ReportDensity, Term
+from rtbayes.bayesian.model.likelihoods import (
+    Censored,
+    Likelihood,
+    NegativeBinomial,
+    ReportDensity,
+    Term,
+)
 from rtbayes.bayesian.model.transmission import Renewal, Timeline
 from rtbayes.core.arrays import Days, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
@@ -21,6 +28,7 @@ from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_matrix
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import in_counts, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +39,16 @@ class Stream(Part):
 
     Infections are on the scale of the first stream, so every other needs a ``Level`` effect.
 
+    A proportion, a rate or a concentration is a mean over its days instead, times ``unit``. So
+    infections are in cases whatever the values' unit. A sample is diluted by its flow.
+
     Attributes:
         name: Its name in the posterior and in ``predict``.
         series: Its reports, none of them negative.
         delay: Days from infection to report, or its SPEC. By default there is none.
         effects: The terms of the log of its share of infections.
-        likelihood: How reports scatter around their means.
+        likelihood: How reports scatter around their means. ``Rounded()`` is for proportions,
+            percentages and rates, and ``Concentration()`` for wastewater.
         dispersion: The prior of a day's noise as a coefficient of variation. Counts have Poisson
             noise besides. ``Poisson()`` has no dispersion, and uses neither this nor the next.
         extra_dispersion: More such noise for each report, where some are known to be erratic.
@@ -71,8 +83,13 @@ class Stream(Part):
             raise InputError(
                 f"The stream '{self.name}' has negative counts. Give it series.without_negatives()."
             )
+        if self.likelihood.counts and self.series.values != "count":
+            raise InputError(
+                f"The stream '{self.name}' holds a {self.series.values}, and its likelihood is for "
+                "counts. Give it likelihood=Rounded(), or Concentration() for wastewater."
+            )
         with np.errstate(all="ignore"):
-            possible = np.isfinite(self.likelihood.logp(NUMPY, reports, 0.0, 1.0))
+            possible = np.isfinite(self.over(self.series.spans).logp(NUMPY, reports, 0.0, 1.0))
         if not possible.all():
             raise InputError(
                 f"The stream '{self.name}' has {reports[~possible][0]:g} on "
@@ -84,10 +101,44 @@ class Stream(Part):
     def lag(self) -> Lag:
         return Lag.of(self.delay, first_day=0)
 
+    @cached_property
+    def unit(self) -> float:
+        """The value that one case a day stands for, which is 1 for counts."""
+        return unit(self.series)
+
+    def over(self, days: Ints | int) -> Likelihood:
+        """The likelihood of reports that span so many days."""
+        own: Any = self.likelihood
+        return own.of(self.series, days) if isinstance(self.likelihood, Censored) else own
+
+    def totals(self, start: Days, end: Days, dates: Days) -> sparse.csr_array:
+        """``[span, day]``: what adds up counts, and takes the mean of other values."""
+        matrix = span_matrix(start, end, dates)
+        if self.series.values != "count":
+            matrix.data /= (days := np.diff(matrix.indptr)).repeat(days)
+        return matrix
+
+    def in_reports(self, dates: Days) -> sparse.csr_array:
+        """``[report, day]``: what takes days at the median flow to the reports."""
+        series = self.series
+        matrix = self.totals(series.start, series.end, dates)
+        if series.flow is not None:
+            matrix.data *= (np.median(series.flow) / series.flow).repeat(series.spans)
+        return matrix
+
+    def density(self, dispersion: str) -> ReportDensity:
+        """Of its reports, given the name of the hyperparameter."""
+        series, own = self.series, self.over(self.series.spans)
+        limit = own.limit if isinstance(own, Censored) else 0
+        # Replicates average out the laboratory's noise and not the sewer's, taken to be as large.
+        worth: Any = 1 if series.samples is None else 2 / (1 + 1 / series.samples)
+        reports = series.cases * (series.cases >= limit), series.spans * worth
+        return ReportDensity(own, *reports, (dispersion,) * own.dispersed, self.extra_dispersion)
+
     def daily(self, xp: Backend, history: Vector, u: Unknowns, dates: Days, lead: int) -> Vector:
-        """The count expected on each of ``dates``."""
+        """The value expected on each of ``dates``."""
         due = xp.apply(self.lag.matrix(dates, lead), history)
-        return due * xp.exp(total(xp, self.effects, u, dates))
+        return due * xp.exp(total(xp, self.effects, u, dates) + np.log(self.unit))
 
 
 LOG_INFECTIONS = "log_infections"
@@ -159,7 +210,7 @@ class Model:
 
     @cached_property
     def timeline(self) -> Timeline:
-        series, delay = self.streams[0].series, self.streams[0].lag
+        series, delay = in_counts(self.streams[0].series), self.streams[0].lag
         lead = max(self.transmission.interval.length, *(s.lag.length for s in self.streams))
         counts = ndimage.gaussian_filter1d(series.daily(fill=True), 2, mode="nearest")
         one = min(series.cases.max(), 1) or 1  # a case, or less if the unit makes all values small
@@ -212,17 +263,12 @@ class Model:
     @cached_property
     def likelihoods(self) -> list[ReportDensity]:
         """One for each stream."""
-        found = []
-        for s in self.streams:
-            names = (f"{self.prefix(s)}dispersion",) if s.likelihood.dispersed else ()
-            reports = s.series.cases, s.series.spans
-            found.append(ReportDensity(s.likelihood, *reports, names, s.extra_dispersion))
-        return found
+        return [stream.density(f"{self.prefix(stream)}dispersion") for stream in self.streams]
 
     @cached_property
     def spans(self) -> list[sparse.csr_array]:
         """For each stream, the matrix that adds days up into its reports."""
-        return [span_matrix(s.series.start, s.series.end, self.dates) for s in self.streams]
+        return [stream.in_reports(self.dates) for stream in self.streams]
 
     @cached_property
     def seed_prior(self) -> Normal:

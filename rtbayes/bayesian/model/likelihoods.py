@@ -6,8 +6,8 @@ from it the slopes that Laplace needs, and every prediction comes from ``draw``.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from rtbayes.bayesian.model.backends import NUMPY, Vector
 from rtbayes.bayesian.model.densities import Normal, Part
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.renewal import draw_reports
+from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import unit
 
 LEAST_DISPERSION = 1e-3
 """Added in quadrature to the dispersion: no report is taken to be exact to better than 0.1%."""
@@ -108,12 +110,17 @@ class HeavyTailed(NegativeBinomial, Part):
     def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
         usual = super().logp(xp, reports, log_mean, dispersion)
         odd = super().logp(xp, reports, log_mean, (dispersion**2 + self.more**2) ** 0.5)
-        log_odds = odd - usual + math.log(self.share / (1 - self.share))
-        return odd + math.log(self.share) + xp.softplus(-log_odds)
+        return _mixed(xp, usual, odd, self.share)
 
     def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
         odd = rng.random(mean.shape) < self.share
         return super().draw(mean, np.hypot(dispersion, self.more * odd), rng)
+
+
+def _mixed(xp: Any, usual: Vector, odd: Vector, share: float) -> Vector:
+    """The log density of a mixture, from those of its two parts and the second one's share."""
+    log_odds = odd - usual + math.log(share / (1 - share))
+    return odd + math.log(share) + xp.softplus(-log_odds)
 
 
 @dataclass(frozen=True)
@@ -166,18 +173,125 @@ class LogNormalErrors:
 
 
 @dataclass(frozen=True, eq=False)
+class Censored(Part):
+    """A likelihood of values in any unit, in which 0 stands for anything below ``limit``.
+
+    Whatever has a unit is taken from the stream's series, by ``of``.
+    """
+
+    counts: ClassVar[bool] = False
+    dispersed: ClassVar[bool] = True
+
+    limit: float = field(default=0.0, kw_only=True, repr=False)
+
+    def of(self, series: CaseSeries, days: Ints | int) -> Self:
+        """For values of that series which are means over so many days."""
+        least = series.cases[series.cases > 0].min(initial=series.cases.max()) or 1.0
+        return replace(self, limit=float(series.detection_limit or least))
+
+
+@dataclass(frozen=True, eq=False)
+class Concentration(Censored):
+    """Wastewater samples: log-normal around a median μ, with spikes and a detection limit.
+
+    The dispersion is the sd of a sample's log. A sample below the series's ``detection_limit``
+    says only that it was below. With no limit given, it is the least value that was detected.
+
+    Attributes:
+        share: The probability that a sample is an outlier.
+        more: The further sd of an outlier's log, which is added in quadrature.
+
+    Examples:
+        Samples of which every third was not detected, at a steady level:
+
+        >>> import rtbayes as rb
+        >>> from rtbayes.bayesian import inference, model
+        >>> series = rb.CaseSeries.from_counts([7e4, 0, 5e4] * 15, values="concentration")
+        >>> stream = model.Stream("virus", series, effects=[], likelihood=model.Concentration())
+        >>> posterior = inference.laplace(model.Model(model.Renewal("gamma:mean=4,sd=2"), [stream]))
+        >>> print(f"{posterior['rt'].mean():.1f} {posterior['expected'].mean():.0e}")
+        1.0 5e+04
+    """
+
+    share: float = 0.05
+    more: float = 1.5
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        limit = xp.data(self.limit)
+        missed = 1.0 * (reports < limit)
+        logs = xp.log(reports * (1 - missed) + limit * missed)
+
+        def normal(sd: Vector) -> Vector:
+            score = (logs - log_mean) / sd
+            density = -(score**2) / 2 - xp.log(sd * math.tau**0.5) - logs
+            return missed * xp.log_ndtr(score) + (1 - missed) * density
+
+        odd = normal((dispersion**2 + self.more**2) ** 0.5)
+        return _mixed(xp, normal(dispersion), odd, self.share)
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        odd = rng.random(mean.shape) < self.share
+        values = mean * rng.lognormal(0, np.hypot(dispersion, self.more * odd))
+        return values * (values >= self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded(Censored):
+    """Proportions, percentages and rates: :class:`HeavyTailed` counts over an unknown total.
+
+    What one case adds to a value is estimated from the series's scatter, so the variance is
+    one case · μ + (dispersion · μ)², and that of rounding to the least step between two values.
+    A 0 is anything below half of the least other value.
+
+    Examples:
+        >>> import rtbayes as rb
+        >>> from rtbayes.bayesian import inference, model
+        >>> percent = [round(0.03 * 1.1**day, 1) for day in range(50)]
+        >>> series = rb.CaseSeries.from_counts(percent, values="percent")
+        >>> stream = model.Stream("visits", series, likelihood=model.Rounded())
+        >>> posterior = inference.laplace(model.Model(model.Renewal("gamma:mean=4,sd=2"), [stream]))
+        >>> print(f"{posterior['rt'].mean():.1f}")
+        1.4
+    """
+
+    _case: Floats | float = field(default=1.0, kw_only=True, repr=False)
+    _step: float = field(default=1.0, kw_only=True, repr=False)
+
+    def of(self, series: CaseSeries, days: Ints | int) -> Self:
+        least = super().of(series, days).limit
+        steps = np.diff(np.unique(series.cases))
+        step = float(steps[steps > 1e-9 * least].min(initial=least))
+        return replace(self, limit=least / 2, _case=unit(series) / days, _step=step)
+
+    def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
+        limit, case = xp.data(self.limit), xp.data(self._case)
+        # A count's own steps of one case are in its variance already (Sheppard's correction).
+        rounding = xp.data(np.maximum(self._step**2 - np.square(self._case), 0) / 12)
+        spread = (dispersion**2 + rounding / (reports**2 + limit**2)) ** 0.5
+        seen = HeavyTailed().logp(xp, reports / case, log_mean - xp.log(case), spread)
+        # A logistic with the variance of a value at the limit is close to the chance of less.
+        width = ((dispersion**2 + case / limit) * 3) ** 0.5 / math.pi
+        missed, below = 1.0 * (reports < limit), -xp.softplus((log_mean - xp.log(limit)) / width)
+        return missed * below + (1 - missed) * (seen - xp.log(case))
+
+    def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        values = HeavyTailed().draw(mean / self._case, dispersion, rng) * self._case
+        return (values / self._step).round() * self._step
+
+
+@dataclass(frozen=True, eq=False)
 class ReportDensity:
     """One stream's reports under its likelihood, as a density of the logs of their means.
 
     Attributes:
-        spans: The days in each report.
+        spans: The days in each report, or as many as its replicates are worth.
         hyperparameters: The name of the stream's dispersion, if its likelihood has one.
         extra: More dispersion for each report, added in quadrature.
     """
 
     likelihood: Likelihood
     observed: Floats
-    spans: Ints
+    spans: Ints | Floats
     hyperparameters: tuple[str, ...]
     extra: float | Floats = 0.0
 
@@ -198,9 +312,15 @@ class ReportDensity:
 
         For counts the curvature is the slope over the relative residual. That is the Fisher
         information of a negative binomial, and gives an outlier less weight if tails are heavy.
+        Where values may be censored, it is the square of the deviance residual's slope.
         """
         below, at, above = self.logp(np.add.outer([-DIFFERENCE, 0, DIFFERENCE], value), hypers)
         slope, gap = (above - below) / (2 * DIFFERENCE), self.observed * np.exp(-value) - 1
+        if isinstance(self.likelihood, Censored):
+            residuals, bend = self.residuals(value, hypers), (2 * at - below - above)
+            curvature, far = bend / DIFFERENCE**2, abs(residuals) > 0.01
+            np.divide(slope**2, residuals**2, out=curvature, where=far)
+            return np.array([at, slope, curvature.clip(min=DIFFERENCE)])
         usable = (abs(gap) > 1e-6) & (slope * gap > 0) & self.likelihood.counts
         curvature = slope.copy() if usable.all() else self.information(value, hypers)
         return np.array([at, slope, np.divide(slope, gap, out=curvature, where=usable)])

@@ -116,6 +116,7 @@ def _lasting(fit: Averaged, position: int, draws: Draws) -> Floats:
     """The log of a stream's share, without weekdays, holidays and passing anomalies."""
     model = draws.model
     stream, logs = model.streams[position], np.zeros((len(draws), len(model.dates)))
+    logs += np.log(stream.unit)
     unknowns = model.own(stream, model.named(draws.points))
     for effect in stream.effects:
         marked = isinstance(effect, Regression) and effect.name == "breaks"

@@ -36,6 +36,7 @@ from rtbayes.core.wording import chance
 from rtbayes.nowcasting.drifting_delay import with_completeness
 from rtbayes.screening.anomaly import Anomaly, joined, note_of
 from rtbayes.screening.cautions import made_by, whole_day_steps
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.outbreaks import (
     completeness,
     on_a_leap,
@@ -274,7 +275,7 @@ class RandomWalk(Priors):
 
 def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dict[str, Any]:
     """The predictive check over all outbreaks, and the posterior means of the largest one."""
-    cases = np.concatenate([fit.series.cases for fit in fits])
+    cases = np.concatenate([fit.model.likelihoods[0].observed for fit in fits])
     lower, upper = reports.uncertainty.interval(0.95)
     largest = max(fits, key=lambda fit: fit.series.cases.sum())
     centre, labels = largest.centre, {u.name: u.labels for u in largest.model.unknowns}
@@ -319,7 +320,7 @@ def _on_the_latest(estimate: Estimate, last: Averaged, assumptions: Assumptions)
     """Notes on a latest Rt that hangs on a jump, on a doubtful anomaly or on erratic reports."""
     if (latest := estimate.latest()) is None:
         return
-    day, series = np.datetime64(latest.date), last.series
+    day, series = np.datetime64(latest.date), in_counts(last.series)
     onwards = estimate.dates[estimate.dates >= day]
     yield from on_a_leap(estimate, latest, series)
 

@@ -18,6 +18,7 @@ from rtbayes.core.notes import Note
 from rtbayes.core.renewal import draw_reports
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import last_day
+from rtbayes.screening.equivalent import in_counts, unit
 
 if TYPE_CHECKING:
     from rtbayes.bayesian.random_walk.estimator import RandomWalk
@@ -94,12 +95,14 @@ def _check_current(series: CaseSeries, end: np.datetime64, lull: int) -> None:
 def limits(posterior: Posterior, series: CaseSeries) -> dict[str, Any]:
     """The options of ``Posterior.predict`` by which growth fades and the population bounds it."""
     fade = 1 / (_FADE_GENERATIONS * posterior.model.transmission.interval.mean)
-    return {"fade": fade, "population": series.population, "ceiling": _CEILING}
+    people = series.population if series.values == "count" else None  # or no infection is counted
+    return {"fade": fade, "population": people, "ceiling": _CEILING}
 
 
 def _sporadic(series: CaseSeries, dates: Days, rng: np.random.Generator) -> Band:
     """Counts at a steady rate, which has Jeffreys's posterior from the last two weeks."""
     recent = series.end > series.end[-1] - _SPORADIC_DAYS * DAY
-    cases, days = series.cases[recent].clip(min=0).sum(), series.spans[recent].sum()
+    cases, days = in_counts(series).cases[recent].clip(min=0).sum(), series.spans[recent].sum()
     rates = rng.gamma(cases + 0.5, 1 / days, (USUAL_DRAWS, 1))
-    return Band.from_samples(dates, draw_reports(np.tile(rates, len(dates)), 1.0, rng))
+    reports = draw_reports(np.tile(rates, len(dates)), 1.0, rng)
+    return Band.from_samples(dates, reports * unit(series))

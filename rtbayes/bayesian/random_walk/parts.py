@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbayes.bayesian.model import (
     Arcsine,
+    Concentration,
     Drift,
     Effect,
     Established,
@@ -14,14 +15,18 @@ from rtbayes.bayesian.model import (
     HalfNormal,
     HeavyTailed,
     Level,
+    Likelihood,
     LogNormal,
     Model,
+    NegativeBinomial,
     Normal,
     Offset,
     Regression,
     Renewal,
+    Rounded,
     Steps,
     Stream,
+    Volume,
     Weekday,
 )
 from rtbayes.bayesian.random_walk.priors import Priors
@@ -32,6 +37,7 @@ from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries, Covariate, OtherCount
 from rtbayes.core.triangle import Completeness
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.outbreaks import (
     LEAST_CASES,
     LEAST_REPORTS,
@@ -42,6 +48,10 @@ from rtbayes.screening.outbreaks import (
 from rtbayes.screening.screen import screen
 
 _NO_PATTERN = 1e-3  # the weekdays' prior sd where reports span several days and cannot show one
+_LIKELIHOODS: dict[str, Likelihood] = {
+    "count": NegativeBinomial(),
+    "concentration": Concentration(),
+}
 
 # On a holiday reports are typically a half lower, and a little higher the day after. How much
 # differs from one holiday to the next, so those reports count for less.
@@ -101,15 +111,21 @@ def build(
         counts.append(stream(other.name, other.series, lag, priors, late + own))
     if not robust:
         return Model(transmission, counts)
-    model = Model(transmission, [replace(each, likelihood=HeavyTailed()) for each in counts])
+    heavy = [replace(s, likelihood=HeavyTailed()) if s.likelihood.counts else s for s in counts]
+    model = Model(transmission, heavy)
+    if outbreak.values == "concentration":
+        return model
     erratic = np.hypot(counts[0].extra_dispersion, screen(whole).erratic(outbreak))
     return model.with_first_stream(extra_dispersion=erratic)
 
 
 def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:
     """A stream with its weekday pattern, breaks and holidays, and ``more`` effects."""
-    pattern = Weekday(priors.weekday if series.is_daily else _NO_PATTERN)
+    sewage = series.values == "concentration"  # which keeps no calendar
+    pattern = Weekday(priors.weekday if series.is_daily and not sewage else _NO_PATTERN)
     effects: list[Effect] = [pattern, Fluctuation(), *more]
+    if series.denominator is not None:
+        effects.append(Volume(series))
     breaks = as_days(series.breaks)
     if len(breaks := breaks[(breaks > series.start[0]) & (breaks <= series.end[-1])]):
         after, prior = (series.dates[:, None] >= breaks) * 1.0, Normal(priors.break_size)
@@ -117,7 +133,7 @@ def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list
             Regression("breaks", series.dates, after, prior, labels=list(map(str, breaks)))
         )
     holidays, erratic = as_days(series.holidays), np.zeros(len(series))
-    if np.isin(holidays, series.dates).any():
+    if np.isin(holidays, series.dates).any() and not sewage:
         dates = series.start[0] + DAY * np.arange(series.days + DAYS_AHEAD)
         on = np.isin(dates, holidays)
         design = np.column_stack([on, np.isin(dates, holidays + DAY) & ~on]) * 1.0
@@ -127,7 +143,16 @@ def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list
         share = span_sums(near, series.first, series.last) / series.spans
         erratic = np.max(_HOLIDAY.sd) / 2 * np.sqrt(share)  # half the prior sd of their effect
     noise = HalfNormal(priors.dispersion)
-    return Stream(name, series, delay, effects=effects, dispersion=noise, extra_dispersion=erratic)
+    own = _LIKELIHOODS.get(series.values, Rounded())
+    return Stream(
+        name,
+        series,
+        delay,
+        effects=effects,
+        likelihood=own,
+        dispersion=noise,
+        extra_dispersion=erratic,
+    )
 
 
 def truncation(known: Completeness) -> list[Effect]:
@@ -153,7 +178,7 @@ def within(outbreak: CaseSeries, whole: CaseSeries, delay: Lag) -> Iterator[Othe
         inside = (own.start >= outbreak.start[0] + later * DAY) & (own.end <= outbreak.end[-1])
         if own.completeness is not None:
             inside &= own.completeness.on(own.start) > 1e-6
-        if inside.sum() >= LEAST_REPORTS and own.cases[inside].sum() >= LEAST_CASES:
+        if inside.sum() >= LEAST_REPORTS and in_counts(own).cases[inside].sum() >= LEAST_CASES:
             yield replace(other, series=own.keep(inside))
 
 
@@ -173,7 +198,7 @@ def steady_among(names: list[str], whole: CaseSeries) -> str:
 
 def _level(first: CaseSeries, other: CaseSeries) -> Level:
     """A vague prior, centred on the ratio of the two counts so that the solver starts near it."""
-    rates = [(series.cases.sum() + 1) / series.spans.sum() for series in (first, other)]
+    rates = [(in_counts(each).cases.sum() + 1) / each.spans.sum() for each in (first, other)]
     return Level(float(np.log(rates[1] / rates[0])))
 
 

@@ -31,6 +31,7 @@ from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.uncertainty import PROBABILITIES, Quantiles
 from rtbayes.core.wording import chance, counted, number
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.outbreaks import WELL_INFORMED, completeness
 
 if TYPE_CHECKING:
@@ -222,7 +223,8 @@ def with_trend(
 
 def _few(series: CaseSeries, assumptions: Assumptions) -> Bools:
     """The days whose generation of infections has few reports."""
-    rate = ndimage.uniform_filter1d(series.daily(fill=True).clip(min=0), 14, mode="nearest")
+    daily = in_counts(series).daily(fill=True)
+    rate = ndimage.uniform_filter1d(daily.clip(min=0), 14, mode="nearest")
     reported = (np.arange(series.days) + round(assumptions.delay_mean)).clip(max=series.days - 1)
     return rate[reported] * assumptions.generation_mean < _FEW
 
@@ -459,7 +461,7 @@ def outline(estimator: "RandomWalk", assumptions: Assumptions, series: CaseSerie
         ratios = np.append(outbreak.cases / fit.centre.expected_reports()[0], np.nan)
         usable = complete.on(model.dates) >= WELL_INFORMED
         ratio[days] = np.where(usable, ratios[outbreak.report_of_day], np.nan)
-    return Outline(series, log_r, sd, due, ratio)
+    return Outline(in_counts(series), log_r, sd, due, ratio)
 
 
 def trend_for(estimator: "RandomWalk", assumptions: Assumptions, fold: Fold) -> Trend:

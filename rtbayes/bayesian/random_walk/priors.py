@@ -10,6 +10,7 @@ from rtbayes.bayesian.inference.averaging import Alternative
 from rtbayes.bayesian.inference.laplace.newton import days_between_knots
 from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Steps
 from rtbayes.core.errors import check_range
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.screen import MANY
 
 
@@ -114,7 +115,7 @@ def _from_index_cases(priors: Priors, model: Model, *, waves: bool = False) -> M
 
 def alternatives(model: Model, priors: Priors) -> list[Alternative]:
     """Those that the counts leave open. ``momentum=0`` asks for no smooth walk."""
-    series, found = model.stream().series, []
+    series, found = in_counts(model.stream().series), []
     # An epidemic so slow that it needs no daily steps has no waves of a month.
     if waves := priors.momentum and series.days >= _LEAST_DAYS and days_between_knots(model) == 1:
         found.append(Alternative((SMOOTH,), 2, partial(smooth, priors)))

@@ -177,6 +177,7 @@ USUAL = {
     parts.Renewal: (GENERATION,),
     parts.Stream: ("cases", FLAT),
     parts.Unknown: ("x", Normal(1.0)),
+    parts.Volume: (FLAT,),
 }
 PARTS = [kind for name in parts.__all__ if is_dataclass(kind := getattr(parts, name))]
 NOT_PRIORS = {"delay", "generation", "name", "series", "dates", "days", "labels", "changes"}
