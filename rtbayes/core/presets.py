@@ -12,7 +12,8 @@ import numpy as np
 from rtbayes.core.distributions import Distribution, Gamma, LogNormal, Weibull, Weights
 from rtbayes.core.errors import InputError
 
-type Kind = Literal["generation interval", "serial interval", "incubation period", "onset to death"]
+type Interval = Literal["generation interval", "serial interval"]
+type Kind = Interval | Literal["incubation period", "onset to death", "shedding from infection"]
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,12 @@ def murrell_delay() -> Weights:
 
 _HART = "Hart et al. 2022, doi:10.1016/S1473-3099(22)00001-9"
 _LESSLER = "Lessler et al. 2009, doi:10.1016/S1473-3099(09)70069-6"
+_LISON = "Lison et al. 2026, doi:10.1038/s41467-026-75380-3"
 _MADEWELL = "Madewell et al. 2023, doi:10.3201/eid2904.221622"
 _WHO = "WHO Ebola Response Team 2015, doi:10.1056/NEJMc1414992"
 
 _EPIESTIM = "the mean and sd that EpiEstim ships, as a gamma"
+_EPISEWER = "the gamma that the study of EpiSewer assumes"
 _POOLED = "pooled studies, interval-censored"
 _HOUSEHOLD_MODEL = "the intrinsic mean and sd of a household model, as a gamma"
 
@@ -80,6 +83,8 @@ CATALOGUE = (
            "2003", "Lipsitch et al. 2003, Science 300:1966", _EPIESTIM),
     Preset("measles", Gamma(14.9, 3.9), "serial interval",
            "Hagelloch 1861", "Groendyke et al. 2011, Scand. J. Statist. 38:600", _EPIESTIM),
+    Preset("rsv", Gamma(7.5, 2.1), "serial interval",
+           "households, review", "Vink et al. 2014, doi:10.1093/aje/kwu209", _EPISEWER),
 
     Preset("influenza-incubation", _lognormal(0.3365, 0.4528), "incubation period",
            "influenza A, review", _LESSLER, _POOLED),
@@ -104,6 +109,12 @@ CATALOGUE = (
            "review", _LESSLER, _POOLED),
     Preset("measles-incubation", _lognormal(2.5257, 0.2098), "incubation period",
            "review", _LESSLER, _POOLED),
+    Preset("covid-shedding", Gamma(12.4, 8.68), "shedding from infection",
+           "SARS-CoV-2 in wastewater", _LISON, _EPISEWER),
+    Preset("influenza-shedding", Gamma(2.5, 0.85), "shedding from infection",
+           "influenza A and B in wastewater", _LISON, _EPISEWER),
+    Preset("rsv-shedding", Gamma(6.7, 2.35), "shedding from infection",
+           "RSV in wastewater", _LISON, _EPISEWER),
 )
 # fmt: on
 

@@ -203,30 +203,23 @@ class CaseSeries:
         kind, cases = self.values, self.cases
         if kind not in KINDS:
             raise InputError(f"The values cannot be '{kind}'. Choose from: {', '.join(KINDS)}.")
-        for name in (*BESIDE, "detection_limit"):
-            needs = "count" if name == "denominator" else "concentration"
+        for name in (*_COLUMNS[1:], "detection_limit"):
+            needs = "concentration" if name in ("flow", "samples", "detection_limit") else "count"
             if getattr(self, name) is not None and kind != needs:
-                raise InputError(f"The {name} goes with a {needs}, and not a {kind}. Leave it out.")
-        totals, flow = (np.inf if v is None else v for v in (self.denominator, self.flow))
+                raise InputError(f"Only a {needs} can have {name}, and not a {kind}. Leave it out.")
+        totals = np.inf if self.denominator is None else self.denominator
+        most = {"proportion": 1, "percent": 100}.get(kind, np.inf)
+        other = "percent" if kind == "proportion" else "rate"
         faults = {
             f"a {kind} cannot be negative": (cases < 0) & (kind != "count"),
-            "a proportion is at most 1. If these are percentages, set --values percent": (
-                (cases > 1) & (kind == "proportion")
-            ),
-            "a percentage is at most 100. If these are rates, set --values rate": (
-                (cases > 100) & (kind == "percent")
-            ),
-            "its denominator is only {:,.0f}: there cannot be more positives than tests. Check "
-            "that --denominator names the column of all tests or visits": cases > totals,
-            "its flow is not above 0": np.broadcast_to(np.less_equal(flow, 0), len(self)),
+            f"a {kind} is at most {most}. If that is a {other}, set --values {other}": cases > most,
+            "that is more positives than tests. --denominator is for all tests": cases > totals,
+            "its flow is not above 0": self.flow is not None and self.flow <= 0,
         }
         for fault, wrong in faults.items():
             for at in np.flatnonzero(wrong):
-                day, total = self.end[at], np.broadcast_to(totals, len(self))[at]
-                raise InputError(
-                    f"{capital(self.name)} has {cases[at]:.10g} on {day}, and {fault.format(total)}"
-                    f". Correct the value, or leave that day out with --ignore {day}."
-                )
+                cause = f"{capital(self.name)} has {cases[at]:.10g} on {self.end[at]}, and {fault}"
+                raise InputError(f"{cause}. Correct it, or leave it out: --ignore {self.end[at]}.")
         return self
 
     @classmethod

@@ -23,7 +23,7 @@ NO_DOUBT = "Nothing in the latest reports puts this number in doubt."
 _FORTNIGHT = dt.timedelta(14)
 _OF_THE_REPORTS = (
     *("none_reported", "reports_stopped", "new_outbreak", "no_recent_cases"),
-    *("too_early", "one_report", "few_reports", "fallback"),
+    *("too_early", "one_report", "few_reports", "fallback", "follows_totals", "totals_moved"),
 )
 """Their Notes bear on any day's value, and their own cause is the reason."""
 

@@ -10,7 +10,7 @@ from rtbayes.reading.arrays import distinct, latest, repeats
 from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.numbers import holds_numbers
 from rtbayes.reading.options import Options
-from rtbayes.reading.records import ROLES, Records
+from rtbayes.reading.records import LONG, ROLES, Records
 from rtbayes.reading.table import Column, Table, choose, match, only, prefer, quoted
 from rtbayes.reading.vocabulary import CASES, COUNTED, cell_says, fold, meaning, words, words_for
 
@@ -65,6 +65,7 @@ def with_other_roles(
         and (_marks(column), qualifier(column.name)) == (_marks(cases), qualifier(cases.name))
     ]
     unset = [role for role in ROLES[1:] if getattr(records.options, f"{role}_column") is None]
+    unset *= records.options.kind == "count"
     fits = {role: found for role in unset if (found := [c for c in alike if c.says(role)])}
     if not records.dates.is_own and not {"recovered", "deaths"} <= {*fits, *given}:
         fits = {role: found for role, found in fits.items() if role == "imported"}
@@ -76,6 +77,10 @@ def with_other_roles(
 
 def quantity_of(records: Records) -> str:
     """What is counted, by the header or else by a label that every row has."""
+    if (kind := records.options.kind) != "count":  # their header, unless it says nothing
+        column = records.counts["cases"]
+        is_bare = column.says_only("count", "cases", "measure") or records.layout != LONG
+        return kind.replace("percent", "percentage") if is_bare else column.name
     labels = [c for c in records.table.columns if c.says_only("stratum", "reference")]
     said = [str(records.counts["cases"]), *(c.sample[0] for c in labels if len(set(c.sample)) == 1)]
     said = [records.dates.column.name] if records.is_line_list else said

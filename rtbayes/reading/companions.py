@@ -15,7 +15,7 @@ from rtbayes.core.dates import as_date, spell
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
-from rtbayes.core.series import CaseSeries, Covariate, OtherCount
+from rtbayes.core.series import BESIDE, CaseSeries, Covariate, OtherCount
 from rtbayes.reading.arrays import NO_DAY, day_number, spell_days
 from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.formats import load_table
@@ -26,6 +26,7 @@ from rtbayes.reading.releases import Release
 from rtbayes.reading.reports import Calendar
 from rtbayes.reading.series import Counts
 from rtbayes.reading.table import Table, ask, choose, match
+from rtbayes.reading.values import on_unused_totals, unused_totals
 from rtbayes.reading.vocabulary import words_for
 
 # The options that say nothing about another count.
@@ -97,7 +98,7 @@ class StreamColumn(Other):
     def beside(self, main: CaseSeries, release: Release, notes: list[Note]) -> CaseSeries:
         region = self._region(main.region)
         with self._named():
-            series = replace(self.counts.series(release, region), region=main.region)
+            series = replace(self.counts.series(release, region).checked(), region=main.region)
         if series.start[0] > main.end[-1] or series.end[-1] < main.start[0]:
             theirs, ours = (spell(each.start[0], each.end[-1]) for each in (series, main))
             cause = f"The dates of {self} ({theirs}) and of '{main.region}' ({ours}) do not overlap"
@@ -197,7 +198,8 @@ class Companions:
             names.append(stream.name)
             self._streams[stream] = delay
             held, after = stream.counts.described(), f"after a delay of {delay.spec}"
-            self.account.append(("stream", [str(stream), *held, after]))
+            beside = [f"{r} '{c}'" for r, c in stream.counts.records.counts.items() if r in BESIDE]
+            self.account.append(("stream", [str(stream), *held, *beside, after]))
         kinds = [each.records.options.kind for each in (main, *(s.counts for s in self._streams))]
         for name in OF_A_COLUMN[2:]:
             if getattr(options, name) and "concentration" not in kinds:
@@ -206,6 +208,13 @@ class Companions:
         self.account += [("covariate", [str(other)]) for other in self._covariates]
         self._holidays = options.holidays
         self._steady = _steady(options.steady, names, main) if options.steady else None
+        self._tested = None
+        relies_on_main = not self._streams or self._steady == main.quantity
+        if relies_on_main and main.quantity == "cases" and (totals := unused_totals(main.records)):
+            chosen = replace(options, cases_column=main.records.counts["cases"].name)
+            chosen = chosen.with_own("denominator", totals.name)
+            with contextlib.suppress(InputError):
+                self._tested = Counts(table, chosen, main.kinds["cases"])
         others = [other for other in (*self._streams, *self._covariates) if other.file]
         every = table.checksum + "".join(other.counts.records.table.checksum for other in others)
         self.checksum = hashlib.sha256(every.encode()).hexdigest() if others else every
@@ -217,16 +226,21 @@ class Companions:
 
         Streams are of the same release. Covariates may run ahead, unless a ``day`` was asked for.
         """
-        release = lru_cache(lambda other: other.counts.on(released))
+        release = lru_cache(lambda counts: counts.on(released))
 
         def add(series: CaseSeries) -> CaseSeries:
+            if tested := self._tested:
+                with contextlib.suppress(InputError):  # as nobody asked for that column
+                    own = tested.series(release(tested), tested.records.names.index(series.region))
+                    notes = on_unused_totals(own, tested.records.counts["denominator"])
+                    series = series.noting(*notes)
             if not (self.account or self._holidays):
                 return series
             notes = list(series.notes)
             days = _holidays_for(self._holidays, series, notes) if self._holidays else ()
             series = replace(series, holidays=days)
             streams = tuple(
-                OtherCount(other.name, other.beside(series, release(other), notes), delay)
+                OtherCount(other.name, other.beside(series, release(other.counts), notes), delay)
                 for other, delay in self._streams.items()
             )
             measures = tuple(other.beside(series, day, notes) for other in self._covariates)

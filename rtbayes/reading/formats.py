@@ -46,7 +46,8 @@ def load_table(source: Any, options: Options | None = None) -> Table:
         columns, digest = _frame_columns(source), hashlib.sha256()
         for column in columns:
             digest.update(repr([column.name, column.values]).encode() + column.codes.tobytes())
-        return Table(columns, f"the {type(source).__name__}", checksum=digest.hexdigest())
+        table = Table(columns, f"the {type(source).__name__}", checksum=digest.hexdigest())
+        return table.renamed(options.rename)
     if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112, it never raises
         return _read_folder(Path(source), options)
     name, published = sources.fetch(source)

@@ -150,7 +150,7 @@ class Releases:
         for region in self._chosen:
             if self._options.region or release.has_dates(region):
                 try:
-                    series = accompanied(counts.series(release, region))
+                    series = accompanied(counts.series(release, region).checked())
                     regions.append(series.noting(WHOLE_COUNTRY) if region == total else series)
                 except InputError as error:
                     failed[counts.records.names[region]] = str(error)
@@ -163,7 +163,7 @@ class Releases:
         parts = [*_inferred(self._counts, release, regions).items(), *self._companions.account]
         parts += [("left out", [phrase]) for phrase in self._left_out(release)]
         title = ", ".join(filter(None, [records.table.format, records.layout]))
-        lines = [f"  {label:<10}{', '.join(filter(None, said))}" for label, said in parts]
+        lines = [f"  {label:<9} {', '.join(filter(None, said))}" for label, said in parts]
         return [f"Read {records.table.name}: {title}.", *lines]
 
     def _left_out(self, release: Release) -> Iterator[str]:
@@ -209,11 +209,9 @@ def _inferred(counts: Counts, release: Release, regions: list[CaseSeries]) -> di
             _REVISIONS[release.revisions.kind] * (len(release.dates) > 1),
         ]
     for role, column in records.counts.items():
-        header, kind = f"'{column}'" * (records.layout == LONG), counts.kinds[role]
-        held = counts.described(basis=True) if role == "cases" else [f"{kind} ({kind.basis})"]
-        if role not in BESIDE:
-            label = role if records.options.kind == "count" else "values"
-            lines[label] = [header, *held, records.numbers[role].style]
+        header, held = f"'{column}'" * (records.layout == LONG), counts.described(role)
+        label = "values" if role == "cases" and records.options.kind != "count" else role
+        lines[label] = [header, *held * (role not in BESIDE[1:]), records.numbers[role].style]
     if records.is_line_list:
         lines["cases"] = ["one for each row", "a day without rows has none"]
     if "imported" in lines:
@@ -234,11 +232,7 @@ def _settings(counts: Counts) -> dict[str, Any]:
     found["date_column"] = ", ".join(records.dates.used) * (records.layout != WIDE)
     found["region_column"] = records.region_column
     if records.layout == LONG:
-        found |= {
-            f"{role}_column": column.name
-            for role, column in records.counts.items()
-            if role not in BESIDE
-        }
+        found |= {f"{r}_column": c.name for r, c in records.counts.items() if r not in BESIDE}
     if revisions:
         found |= {"report_date_column": records.report_column, "revisions": revisions.kind}
     found["counts"] = "line-list" if records.is_line_list else kinds["cases"].name
@@ -252,7 +246,7 @@ def _rhythm(regions: list[CaseSeries]) -> str:
     usual = int(np.median(spans))
     word = {1: "daily", 7: "weekly"}.get(usual, f"every {usual} days")
     if regions[0].values == "concentration" and usual == 1:
-        word = f"samples on {sum(map(len, regions)):,} days"
+        word = "samples of single days"
     elif np.mean(spans == usual) < 0.8:
         word = f"reports of {spans.min()} to {spans.max()} days"
     return f"{word}, {spell(first, last)}"

@@ -229,7 +229,7 @@ def reports_of(rows: Rows, kinds: dict[str, Kind], calendar: Calendar) -> Report
 def _new_counts(rows: Rows, start: Ints, end: Ints, period: int, kinds: dict[str, Kind]) -> Reports:
     """A running total reports what was added since the one before, so the first only opens."""
     known = slice(None) if rows.is_unbroken else ~np.isnan(rows.counts["cases"])
-    totals = {role for role in rows.counts if kinds[role].is_total}
+    totals = {role for role in rows.counts.keys() & kinds if kinds[role].is_total}
     totals -= set() if "cases" in totals else {"denominator"}  # which `paired` has made new
     counts = {}
     for role, values in rows.counts.items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtbayes.core.notes import Message
 from rtbayes.core.series import CaseSeries
+from rtbayes.reading import values
 from rtbayes.reading.arrays import date_of, day_number, spell_day, spell_days
 from rtbayes.reading.columns import quantity_of
 from rtbayes.reading.kinds import Kind, doubts_about, kinds_of
@@ -17,14 +18,6 @@ from rtbayes.reading.releases import ADDED, Release, ReportedRelease, Revisions
 from rtbayes.reading.reports import Calendar, Reports, reports_of, with_gaps_settled
 from rtbayes.reading.rows import Rows, one_for_each_date, screened, without_blank_columns
 from rtbayes.reading.table import Table
-from rtbayes.reading.values import (
-    check_are_counts,
-    detection_limit,
-    name_of,
-    paired,
-    records_of,
-    with_replicates_averaged,
-)
 from rtbayes.reading.vocabulary import names_onset
 
 
@@ -36,16 +29,14 @@ class Counts:
     """
 
     def __init__(self, table: Table, options: Options, unsettled: Kind | None = None) -> None:
-        records = records_of(table, options)
+        records = values.records_of(table, options)
         options = records.options
         # Report dates are no parts, like age groups: to sum over them is to say that they add up.
         parts = tuple(n for n in options.sum_over if table.find(n) != records.report_column)
         self.records = records = replace(records, options=replace(options, sum_over=parts))
         self.revisions = Revisions.of(records, summed=parts != options.sum_over)
         self._adds = self.revisions is not None and self.revisions.kind == ADDED
-        self.quantity = options.quantity or (quantity_of if options.kind == "count" else name_of)(
-            records
-        )
+        self.quantity = options.quantity or quantity_of(records)
         self.every, self._unsettled = Release.cut(records), unsettled
 
     @cached_property
@@ -57,27 +48,19 @@ class Counts:
     @cached_property
     def kinds(self) -> dict[str, Kind]:
         """Whether each role's column has new counts or running totals."""
-        check_are_counts(self.records)
+        values.ask_unless_counts(self.records)
         return kinds_of(self.latest, self._unsettled, adds=self._adds)
 
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar(self.latest, self.kinds["cases"].is_total)
 
-    def described(self, *, basis: bool = False) -> list[str]:
-        """What the column holds and what goes with it, in a few phrases."""
-        records, kind = self.records, self.kinds["cases"]
-        held = f"{kind}{f' ({kind.basis})' * basis}"
-        said = [held if records.options.kind == "count" else f"each a {records.options.kind}"]
-        if totals := records.counts.get("denominator"):
-            said.append(
-                f"out of '{totals}'" + " (running totals)" * self.kinds["denominator"].is_total
-            )
-        if flow := records.counts.get("flow"):
-            said.append(f"with the flow in '{flow}'")
-        if limit := records.options.own("detection_limit"):
-            said.append(f"not detected below {limit}")
-        return said
+    def described(self, role: str = "cases") -> list[str]:
+        """What a role's column holds and what goes with it, in a few phrases."""
+        options, kind = self.records.options, self.kinds[role]
+        held = f"{kind} ({kind.basis})" if options.kind == "count" else f"as a {options.kind}"
+        limit = role == "cases" and options.own("detection_limit")
+        return [held, f"not detected below {limit}" * bool(limit)]
 
     def on(self, day: dt.date | None) -> Release:
         """The records as they stood on a day, or in the end."""
@@ -91,8 +74,8 @@ class Counts:
         """The steps from a region's records to its series, which are the same for every file."""
         options, kind, calendar = self.records.options, self.kinds["cases"], self.calendar
         rows = screened(release, region)
-        limit, rows = detection_limit(rows), with_replicates_averaged(rows)
-        rows = paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
+        limit, rows = values.detection_limit(rows), values.with_replicates_averaged(rows)
+        rows = values.paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
         rows = calendar.on_their_weekday(without_blank_columns(rows))
         rows.notes += doubts_about(kind, rows.counts["cases"], rows.region)
         reports = with_gaps_settled(reports_of(rows, self.kinds, calendar), rows, calendar)
@@ -118,7 +101,7 @@ class Counts:
             series = series.ignore(first, last)
         for day in options.breaks:
             series = series.with_break(day)
-        return release.dated(series.checked(), self.every.members(region), cumulative=kind.is_total)
+        return release.dated(series, self.every.members(region), cumulative=kind.is_total)
 
 
 def check_blanks(rows: Rows) -> None:
@@ -134,8 +117,8 @@ def check_blanks(rows: Rows) -> None:
     if stretches := [spell_day(days[0], days[-1]) for days in outside if len(days)]:
         days = " and ".join(stretches)
         rows.note("blank_ends", f"The cases are blank for {days}, which is not read as zero.")
-    for role, values in rows.counts.items():
-        if role != "denominator" and (blank := known & np.isnan(values)).any():
+    for role, counts in rows.counts.items():
+        if role != "denominator" and (blank := known & np.isnan(counts)).any():
             days = spell_days(rows.day[blank])
             rows.note("blank_as_zero", f"The {role} column is blank for {days}, and adds none.")
 
