@@ -33,7 +33,7 @@ _SPARSE_TOGETHER = 20
 
 
 def pooled(plan: Plan, cluster: Cluster | None = None) -> Plan:
-    """The plan with a trend for each renewal model that pools, and a job for the whole country."""
+    """The plan with a trend for each renewal model that pools, and a job for the sum of counts."""
     pooling: dict[str, Any] = {
         label: estimator
         for job in plan.jobs
@@ -48,23 +48,24 @@ def pooled(plan: Plan, cluster: Cluster | None = None) -> Plan:
             f"--pool needs two or more regions besides their total, and there is only "
             f"'{jobs[0].region}'. Give more regions, or leave it out."
         )
-    regions, assumptions = [job.series for job in jobs], whole.assumptions
+    regions, assumptions = [job.series for job in jobs], jobs[0].assumptions
     for label, estimator in pooling.items():
         learnt = _trends(estimator.alone(), regions, assumptions, cluster)
-        whole = _with(whole, label, replace(estimator, pool=False))
+        whole = [_with(job, label, replace(estimator, pool=False)) for job in whole]
         jobs = [_with(job, label, replace(estimator, trend=learnt.get(job.region))) for job in jobs]
-    return replace(plan, jobs=[whole, *jobs])
+    return replace(plan, jobs=[*whole, *jobs])
 
 
 def _with(job: Job, label: str, estimator: Estimator) -> Job:
     return replace(job, estimators={**job.estimators, label: estimator})
 
 
-def _whole_and_parts(plan: Plan) -> tuple[Job, list[Job]]:
-    """The job of the total that is in the file, or else of the regions' sum, and the others."""
+def _whole_and_parts(plan: Plan) -> tuple[list[Job], list[Job]]:
+    """The job of the total that is in the file, or else of any sum of counts, and the others."""
     jobs = list(plan.jobs)
-    if totals := [job for job in jobs if WHOLE_COUNTRY in job.series.notes]:
-        return totals[0], [job for job in jobs if job is not totals[0]]
+    whole = [job for job in jobs if WHOLE_COUNTRY in job.series.notes][:1]
+    if whole or jobs[0].series.values != "count":
+        return whole, [job for job in jobs if job not in whole]
     regions = [j.series for j in jobs if all(n.code != "reports_stopped" for n in j.series.notes)]
     taken = any(job.region == WHOLE for job in jobs)
     series = added_up(regions, f"{WHOLE}, added up" if taken else WHOLE)
@@ -72,7 +73,7 @@ def _whole_and_parts(plan: Plan) -> tuple[Job, list[Job]]:
     message = f"These counts are the sum of the {counted(len(regions), 'region')} still reporting."
     series = series.noting(Note("whole_country", message))
     own = replace(like.settings, seed=region_seed(plan.settings["seed"], series.region))
-    return replace(like, series=series, settings=own, external=None), jobs
+    return [replace(like, series=series, settings=own, external=None)], jobs
 
 
 def _trends(
@@ -107,7 +108,7 @@ def _trends(
 
 
 def _is_sparse(series: CaseSeries) -> bool:
-    return bool(series.cases.sum() < _SPARSE * series.spans.sum())
+    return series.values == "count" and bool(series.cases.sum() < _SPARSE * series.spans.sum())
 
 
 def _units(regions: Sequence[CaseSeries]) -> list[tuple[CaseSeries, int]]:

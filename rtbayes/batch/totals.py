@@ -188,6 +188,11 @@ class Nowcasts:
             yield from totals
 
     def _development(self, series: CaseSeries) -> Development:
+        if series.values != "count":
+            raise Declined(
+                f"A nowcast adds up late reports, and a {series.values} is revised in other ways. "
+                "Give the counts behind it. Rt and forecasts allow for its usual revision anyway."
+            )
         if series.triangle is None:
             raise Declined(
                 f"A nowcast learns from how earlier counts grew, and {series.name} has only "

@@ -154,7 +154,7 @@ def _print(
         for printed, part in enumerate(parts):
             table = part.to_frame(output.levels())
             if output.for_hub:
-                table = hubverse(table, str(output.target))
+                table = hubverse(table, str(output.target), part.values)
             elif output.format == "scoringutils":
                 table = scoringutils(table, observed)
             write_csv(table, sys.stdout, header=not printed)
@@ -186,10 +186,10 @@ def _in_words(
     lower, median, upper = np.quantile(totals.draws[:, span], [0.025, 0.5, 0.975])
     about = f"{totals.region}, " * (totals.region != "all") + spell(start, end)
     if isinstance(job, Forecasts):
-        return [
-            f"{about}: {rounded(median)} {counts_of(last[0], job.of).quantity} expected by "
-            f"{totals.method} (95% interval {rounded(lower)} to {rounded(upper)})."
-        ]
+        value, *ends = (rounded(each, totals.values) for each in (median, lower, upper))
+        name = counts_of(last[0], job.of).quantity
+        what = f"{value} {name}" if totals.values == "count" else f"mean {name} of {value}"
+        return [f"{about}: {what} expected by {totals.method} (95% interval {' to '.join(ends)})."]
     return [
         f"{about}: {number(series.cases[(series.start >= start) & (series.end <= end)].sum(), 0)} "
         f"{series.quantity} so far, {number(median, 0)} expected by {totals.method} "

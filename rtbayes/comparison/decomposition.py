@@ -28,6 +28,7 @@ from rtbayes.core.notes import Note
 from rtbayes.core.renewal import growth_to_r, lagged_sum, project, r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted
+from rtbayes.screening.equivalent import equivalents, unit
 from rtbayes.screening.prepared import to_r
 from rtbayes.screening.quick_method import replay
 
@@ -89,6 +90,7 @@ class FittedOutbreak:
         earlier = history[0] * np.exp((growth * np.arange(-margin, 0)).clip(-200, 200))
         later = project(history, np.full(margin, r[-1]), generation)
         due = lagged_sum(np.r_[earlier, history, later], delay)[fit.model.timeline.lead :]
+        due *= fit.model.stream().unit / unit(series)
         start = fit.series.start[0] - margin * DAY
         opening_r = growth_to_r(growth, generation)
         first = int(np.searchsorted(series.dates, fit.series.start[0]))
@@ -116,8 +118,11 @@ class FittedEpidemic:
 
     @cached_property
     def clean(self) -> CaseSeries:
-        """Daily reports without noise, weekdays or anomalies, on the days of the series."""
-        series, daily = self.series, self.series.daily(fill=True).clip(min=0)
+        """Daily reports without noise, weekdays or anomalies, as counts, on the series's days."""
+        series, daily = (
+            self.series,
+            self.series.daily(equivalents(self.series, self.series.cases), fill=True).clip(min=0),
+        )
         for outbreak in self.outbreaks:
             onwards = outbreak.clean.cases[outbreak.margin :][: len(daily) - outbreak.first]
             daily[outbreak.first :][: len(onwards)] = onwards
@@ -428,7 +433,7 @@ class _Stretch:
                 return (
                     "it takes the calendar of the reports, or an anomaly in them, for transmission"
                 )
-        return f"it follows ups and downs in the counts that {self.reference} takes for chance"
+        return f"it follows ups and downs in the reports that {self.reference} takes for chance"
 
     def _timing(self, effect: float) -> str:
         lag = self.explanation.lag[self.days].mean()

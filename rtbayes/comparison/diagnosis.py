@@ -41,6 +41,7 @@ from rtbayes.core.threads import one_thread
 from rtbayes.core.wording import capital, counted, method_names, percent
 from rtbayes.screening.anomaly import joined, note_of
 from rtbayes.screening.cautions import within_reach
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.quick_method import has_trace
 from rtbayes.screening.screen import screen
 
@@ -204,9 +205,12 @@ class Assessment:
         """
         compared = np.intersect1d(explanation.dates, period)
         tested = np.intersect1d(compared, informed)
-        cases = max(self.series.cases[self.series.end >= period[0]].sum(), 0)
-        if cases < _LEAST_CASES:
-            return Verdict.unknown(f"there are too few cases to judge by: {cases:.0f}."), ""
+        counts = in_counts(self.series)
+        if (cases := max(counts.cases[counts.end >= period[0]].sum(), 0)) < _LEAST_CASES:
+            few = f"there are too few cases to judge by: {cases:.0f}."
+            return Verdict.unknown(
+                few if counts is self.series else "the reports are too low to judge by."
+            ), ""
         if len(tested) < _LEAST_DAYS:
             return Verdict.unknown(f"too few days can be compared: {len(tested)}."), ""
         affected, causes = self._affected(compared, misled, outside(tested, self.tolerance))

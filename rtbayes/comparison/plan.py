@@ -136,8 +136,6 @@ class Job:
         self.series.require("a comparison", days=_FEWEST_DAYS)
         job, nowcast = self.nowcast()
         result = job._compare()
-        if self.series.values != "count":  # totals are drawn as counts
-            return result
         over = result.end_of_outbreak.probability if result.end_of_outbreak else 0
         if nowcast and over:
             to_come = unless_over(nowcast.draws - nowcast.reported, over)

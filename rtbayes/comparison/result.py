@@ -21,7 +21,7 @@ from rtbayes.core.codes import Status
 from rtbayes.core.dates import DAY, DateLike, as_date
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.series import CaseSeries, Values
 from rtbayes.core.status import Latest, Trend, status_of
 from rtbayes.nowcasting.nowcast import Nowcast
 from rtbayes.outbreak.end import EndOfOutbreak
@@ -144,15 +144,23 @@ def period_of(series: CaseSeries) -> int:
 def weekly_totals(series: CaseSeries) -> tuple[Days, Days, Floats, Floats]:
     """First days, last days, totals and days reported, of whole weeks up to the last report.
 
-    A report that straddles two weeks is shared by its days. A week with no report is NaN.
+    A report that straddles two weeks is shared by its days. A week with no report is NaN. For
+    other values than counts, a total is the mean over the days reported.
     """
     period = period_of(series)
     weeks = series.days // period
-    daily = series.daily()[series.days - weeks * period :].reshape(weeks, period)
+    counts = series.values == "count"
+    daily = series.daily(series.cases * (1 if counts else series.spans))
+    daily = daily[series.days - weeks * period :].reshape(weeks, period)
     reported = np.isfinite(daily).sum(axis=1).astype(float)
     last = series.end[-1] - DAY * period * np.arange(weeks)[::-1]
     totals = np.where(reported > 0, np.nansum(daily, axis=1), np.nan)
-    return last - DAY * (period - 1), last, totals, reported
+    return (
+        last - DAY * (period - 1),
+        last,
+        totals if counts else totals / reported.clip(min=1),
+        reported,
+    )
 
 
 def expected_weeks(result: RegionResult) -> list[dict[str, Any]]:
@@ -200,7 +208,7 @@ def _last_weeks(result: RegionResult) -> list[dict[str, Any] | None]:
     expected = {week["end"]: week for week in expected_weeks(result)}
     weeks: list[dict[str, Any] | None] = [None, None]
     for first, last, total, days in list(zip(*weekly_totals(result.series), strict=True))[-2:]:
-        counted = {"reported": round(float(total), 6), "days_reported": int(days)}
+        counted = {"reported": float(f"{total:.12g}"), "days_reported": int(days)}
         week = _dates(first, last) | counted
         weeks.append(week | expected.get(week["end"], {}) if days else None)
     return weeks[-2:]
@@ -212,6 +220,7 @@ class Account:
 
     Attributes:
         end: The last day of the data.
+        values: Their kind. For any but counts, each week is a mean and there is no ``total``.
         method: The reference method, whose ``latest`` this is.
         confidence: Whether its interval is a confidence interval, which gives no chances.
         trend: That of ``latest``; likewise ``status``, ``reason`` and ``doubts``. With no
@@ -226,6 +235,7 @@ class Account:
     region: str
     end: dt.date
     quantity: str = "cases"
+    values: Values = "count"
     method: str = ""
     confidence: bool = False
     latest: Latest | None = None
@@ -246,12 +256,17 @@ class Account:
     @classmethod
     def of(cls, result: RegionResult) -> Self:
         series, latest, notes = result.series, result.latest, result.reference_estimate.notes
-        end, over = as_date(series.end[-1]), result.end_of_outbreak
+        end, over, counts = (
+            as_date(series.end[-1]),
+            result.end_of_outbreak,
+            series.values == "count",
+        )
         status, reason, doubts = status_of(end, end, notes, result.assumptions, rising=False)
         if latest:
             status, reason, doubts = latest.status, latest.reason, list(latest.doubts)
         elif status != "do_not_quote" and "no_recent_cases" not in doubts:
-            reason = f"The {series.quantity} reported are too few to estimate Rt."
+            few = f"The {series.quantity} reported are too few"
+            reason = f"{few if counts else 'The reports say too little'} to estimate Rt."
         last_week, this_week = _last_weeks(result)
         if this_week:
             this_week["distorted"] = bool({"backlog", "dip", "level_shift"} & {*doubts})
@@ -268,6 +283,7 @@ class Account:
             region=series.region,
             end=end,
             quantity=series.quantity,
+            values=series.values,
             method=result.reference,
             confidence=result.reference_estimate.interval == "confidence",
             latest=latest,
@@ -275,7 +291,7 @@ class Account:
             status=status if latest else "do_not_quote",
             reason=reason,
             doubts=doubts,
-            total=float(series.cases.sum()),
+            total=float(series.cases.sum()) if counts else None,
             last_week=last_week,
             this_week=this_week,
             next_week=next_week,
@@ -301,10 +317,11 @@ class Account:
 
     @property
     def comparable(self) -> tuple[float, float] | None:
-        """This week's and last week's totals, if they cover as many days."""
+        """This week's and last week's totals, if they are means or cover as many days."""
         now, before = self.count("this_week"), self.count("last_week")
         days = {week["days_reported"] for week in (self.this_week, self.last_week) if week}
-        return None if now is None or before is None or len(days) > 1 else (now, before)
+        uneven = len(days) > 1 and self.values == "count"
+        return None if now is None or before is None or uneven else (now, before)
 
     @property
     def contrary(self) -> list[str]:
@@ -315,5 +332,6 @@ class Account:
             name
             for name, (first, then) in moves.items()
             if first is not None and then is not None
-            if WAYS.get(self.trend, 0) * (first - then) > max(_CLEAR_CHANGE * first, 1)
+            if WAYS.get(self.trend, 0) * (first - then)
+            > max(_CLEAR_CHANGE * first, self.values == "count")
         ]

@@ -144,6 +144,7 @@ GROUPS: dict[str, dict[str, str]] = {
     "Nowcasts": {
         "nowcast": "These counts are still being reported, and Rt allows for what is to come.",
         "not_nowcast": "The releases cannot support a nowcast, so late reports are ignored.",
+        "usual_revision": "The last shares or rates are corrected by their usual revision.",
         "short_triangle": "The data are too short to show the longest delays.",
     },
     "Forecasts": {

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,20 @@ _UNASSIGNED = 0.02  # the share of a total that may belong to none of its region
 RECENT = 56  # days, over which a total is compared with its parts
 _LEAST_REPORTING = 0.8  # the regions that must have reported a day, by their share of cases
 
-WHOLE_COUNTRY = Note("whole_country", "These counts are the total of the other regions.")
+WHOLE_COUNTRY = Note("whole_country", "These reports are for all the other regions together.")
 
 
 def total_among(regions: Sequence[CaseSeries], named: Callable[[str], bool]) -> int | None:
-    """The position of the total: as noted, or the largest if ``named`` so or the others' sum."""
+    """The position of the total: as noted, or the largest if ``named`` so or the others' sum.
+
+    Shares, rates and concentrations have no sum, so there only the name tells.
+    """
     if noted := [k for k, s in enumerate(regions) if WHOLE_COUNTRY in s.notes]:
         return noted[0]
+    if regions[0].values != "count":
+        return next(
+            (k for k, s in enumerate(regions) if len(regions) > 1 and named(s.region)), None
+        )
     days = np.sort([s.end[-1] for s in regions])[len(regions) // 2] - DAY * np.arange(RECENT)
     table = np.nan_to_num([_on(days, series, series.cases) for series in regions])
     weekly = table.reshape(len(regions), -1, 7).sum(axis=2)
@@ -68,10 +76,11 @@ def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
     late = (dates < np.array([[series.start[0]] for series in regions])) & _start_small(regions)
     reporting = sizes @ (np.isfinite(table) | late) / sizes.sum()
     share = np.where(reporting >= min(_LEAST_REPORTING, reporting.max()), reporting, np.nan)
-    imported = None
-    if given := [_on(dates, s, s.imported) for s in regions if s.imported is not None]:
-        imported = np.nansum(given, axis=0) / share
-    daily = CaseSeries.from_counts(np.nansum(table, axis=0) / share, dates[0], imported=imported)
+    more: dict[str, Any] = {}
+    for key in ("imported", "denominator"):
+        if given := [_on(dates, s, v) for s in regions if (v := getattr(s, key)) is not None]:
+            more[key] = np.nansum(given, axis=0) / share
+    daily = CaseSeries.from_counts(np.nansum(table, axis=0) / share, dates[0], **more)
     whole = in_common_reports(daily, regions, sizes)
     notes = []
     if len(scaled := dates[share < 1 - _UNASSIGNED]):
@@ -85,6 +94,7 @@ def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
     streams = [
         replace(other, series=added_up(same, name))
         for other in first.streams
+        if other.series.values == "count"
         if len(same := [o.series for s in regions for o in s.streams if o.name == other.name])
         == len(regions)
     ]
@@ -99,7 +109,7 @@ def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
         as_of=max(filter(None, (series.as_of for series in regions)), default=None),
         triangle=_triangles_added([series.triangle for series in regions]),
         streams=tuple(streams),
-        steady=first.steady,
+        steady=first.steady if len(streams) == len(first.streams) else None,
         covariates=tuple(mean_covariates(regions, planned, sizes[:, None])),
         holidays=first.holidays,
     )
@@ -114,8 +124,10 @@ def in_common_reports(
     ]
     joins = weights @ np.array(within) > weights.sum() / 2
     joined = daily.merged(joins & np.r_[daily.start[1:] == daily.end[:-1] + DAY, False])
-    imported = None if joined.imported is None else joined.imported.round()
-    return replace(joined, cases=joined.cases.round(), imported=imported)
+    imported, out_of = (
+        v if v is None else v.round() for v in (joined.imported, joined.denominator)
+    )
+    return replace(joined, cases=joined.cases.round(), imported=imported, denominator=out_of)
 
 
 def mean_covariates(regions: Sequence[CaseSeries], dates: Days, weights: Floats) -> list[Covariate]:

@@ -11,7 +11,8 @@ from rtbayes.core.arrays import Days, Floats
 from rtbayes.core.dates import DAY, WEEKDAYS, as_date, weekday
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.series import CaseSeries, Values
+from rtbayes.core.wording import amount
 
 HUB_QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 """The 23 levels that the forecast hubs ask for."""
@@ -25,6 +26,7 @@ class Totals:
     Attributes:
         draws: Joint draws ``[draw, span]``.
         as_of: The release's date, or else the data's last day.
+        values: Their kind. A total of anything but counts is the mean over its days.
 
     Examples:
         >>> import datetime as dt
@@ -47,6 +49,7 @@ class Totals:
     as_of: dt.date
     method: str
     notes: tuple[Note, ...] = ()
+    values: Values = "count"
 
     def to_frame(self, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
         """The totals table: ``region,as_of,start,end,method,quantile,value``."""
@@ -64,9 +67,10 @@ class Totals:
         )
 
     def __repr__(self) -> str:
-        lower, median, upper = np.quantile(self.draws, [0.025, 0.5, 0.975], axis=0)
-        rows = zip(self.start, self.end, median, lower, upper, strict=True)
-        lines = [f"{a} to {b}: {m:,.0f} (95%: {lo:,.0f} to {hi:,.0f})" for a, b, m, lo, hi in rows]
+        quantiles = np.quantile(self.draws, [0.5, 0.025, 0.975], axis=0)
+        written = ([amount(value, self.values) for value in row] for row in quantiles)
+        rows = zip(self.start, self.end, *written, strict=True)
+        lines = [f"{a} to {b}: {m} (95%: {lo} to {hi})" for a, b, m, lo, hi in rows]
         title = f"Totals in {self.region!r} as of {self.as_of} by {self.method}"
         return "\n  ".join([title, *lines, *(f"{n.code}: {n.message}" for n in self.notes)])
 
@@ -88,12 +92,24 @@ def last_day(series: CaseSeries) -> np.datetime64:
 
 
 def observed_totals(series: CaseSeries, start: Days, end: Days) -> Floats:
-    """The reported total of each span, or NaN unless whole reports cover exactly its days."""
+    """The reported total of each span, or NaN unless whole reports cover exactly its days.
+
+    For other values than counts it is their mean. Wastewater is sampled on some days only, so one
+    sample is enough, once the span is over.
+    """
     first = np.searchsorted(series.start, start)
     after = np.searchsorted(series.end, end, side="right")
-    cases, days = (np.r_[0, np.cumsum(values)] for values in (series.cases, series.spans))
-    covered = days[after] - days[first] == (end - start).astype(int) + 1
-    return np.where(covered, cases[after] - cases[first], np.nan)
+    sums = series.cases * (1 if series.values == "count" else series.spans)
+    total, days = np.array(
+        [
+            [values[a:b].sum() for a, b in zip(first, after, strict=True)]
+            for values in (sums, series.spans)
+        ]
+    )
+    covered = days == (end - start).astype(int) + 1
+    if series.values == "concentration":
+        covered = (days > 0) & (end <= series.end[-1])
+    return np.where(covered, total / (1 if series.values == "count" else days.clip(min=1)), np.nan)
 
 
 def saturday_ending(days: Days) -> Days:

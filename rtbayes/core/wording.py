@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeGuard
@@ -28,6 +29,7 @@ _METHOD_NAMES = {
     "external": "published Rt",
 }
 
+_LARGE = {1e12: "trillion", 1e9: "billion", 1e6: "million"}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -45,9 +47,20 @@ def number(value: float | None, decimals: int = 2, sign: str = "") -> str:
     return f"{value:{form}}".replace("-", "−")
 
 
-def rounded(count: float | None) -> str:
-    """An estimated count to three significant digits: '12,300'."""
-    return number(float(f"{count:.3g}"), 0) if known(count) else UNKNOWN
+def amount(value: float | None, values: str = "count") -> str:
+    """A count in full, and any other value to three digits: '0.0042', '3.1%', '2.4 million'."""
+    if values == "count" or not known(value):
+        return number(value, 0)
+    value = float(f"{value:.3g}")
+    for size, name in _LARGE.items():
+        if value >= size:
+            return f"{value / size:,g} {name}"
+    return f"{Decimal(f'{value:g}'):,f}" + "%" * (values == "percent")
+
+
+def rounded(value: float | None, values: str = "count") -> str:
+    """An estimated value of that kind, to three significant digits: '12,300'."""
+    return amount(float(f"{value:.3g}"), values) if known(value) else UNKNOWN
 
 
 def between(lower: float | None, upper: float | None, decimals: int = 2) -> str:

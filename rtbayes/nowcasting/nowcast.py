@@ -7,6 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from rtbayes.core.arrays import Days, Floats, Ints
 from rtbayes.core.dates import DAY, as_date, spell
@@ -18,9 +19,10 @@ from rtbayes.core.triangle import Completeness
 from rtbayes.nowcasting.development import Development
 
 DRAWS = 1000  # ten lie beyond the hubs' outermost quantiles
-_CODES = ("nowcast", "not_nowcast", "short_triangle")
+_CODES = ("nowcast", "not_nowcast", "short_triangle", "usual_revision")
 _NOTABLE = 0.05
 """Days whose counts are expected to change by more than this share are flagged."""
+_DAYS_TO_SETTLE, _RELEASES = 28, 12  # of a share's revisions, and those to learn them from
 _MOST_FACTORS = 8
 _EXPLAINED = 0.95
 """A completeness has as few error factors as hold this share of the variance."""
@@ -182,6 +184,8 @@ def correct_by(
     tried = any(note.code == "not_nowcast" for note in series.notes)
     if series.triangle is None or series.completeness is not None or tried:
         return series, None
+    if series.values != "count":
+        return _with_usual_revision(series), None
     try:
         data = Development.of(series.triangle, holidays=series.holidays)
         nowcast = nowcaster.nowcast(data, seed=seed)
@@ -190,6 +194,34 @@ def correct_by(
         return series.noting(Note("not_nowcast", message)), None
     series = replace(series, completeness=nowcast.completeness())
     return series.noting(*nowcast.notes, *_corrected(series, nowcast)), nowcast
+
+
+def _with_usual_revision(series: CaseSeries) -> CaseSeries:
+    """A share or a rate, whose completeness is the factor by which its last values are usually off.
+
+    Its revisions are no late reports that add up: a late visit joins both terms of a share, which
+    may move either way. So each recent value is taken to be off by the median ratio of values of
+    its age, in the latest releases that have had time to settle, to what they are now.
+    """
+    assert series.triangle is not None
+    triangle, days = series.triangle, series.dates[-_DAYS_TO_SETTLE:]
+    now, today, logs = triangle.totals(), triangle.releases[-1], []
+    for day in triangle.releases[triangle.releases <= today - _DAYS_TO_SETTLE * DAY][-_RELEASES:]:
+        then = np.bincount(triangle.period, triangle.added * (triangle.reported <= day), len(now))
+        ratios = np.divide(then, now, out=now * np.nan, where=(then > 0) & (now > 0))
+        logs.append(np.log(ratios[np.searchsorted(triangle.end, days - (today - day))]))
+    table = pd.DataFrame(logs, columns=days, dtype=float)
+    usual = table.median().where(table.count() >= _RELEASES / 4, 0).round(9).to_numpy()
+    if not usual.any():
+        return series
+    error = (table - usual).abs().median().fillna(0).to_numpy() / special.ndtri(0.75)
+    off = f"{abs(np.expm1(usual[-1])):.0%} {'above' if usual[-1] > 0 else 'below'}"
+    message = (
+        f"In past releases, a value as recent as the last was typically {off} its revised one. "
+        "Rt and forecasts allow for that."
+    )
+    series = replace(series, completeness=Completeness(days, usual, error[:, None]))
+    return series.noting(Note("usual_revision", message)) if usual[-1] else series
 
 
 def _corrected(series: CaseSeries, nowcast: Nowcast) -> list[Note]:

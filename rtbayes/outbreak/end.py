@@ -185,7 +185,8 @@ def end_of_outbreak(
     if series.imported is not None:
         cases = local + np.nan_to_num(series.daily(series.imported.clip(min=0)))
     recent = cases[-math.ceil(assumptions.generation_mean) :].sum()
-    if series.quantity != "cases" or not cases.any() or recent > _MOST_RECENT_CASES:
+    counted = series.quantity == "cases" and series.values == "count"
+    if not counted or not cases.any() or recent > _MOST_RECENT_CASES:
         return None
     last = int(np.flatnonzero(cases)[-1])
     if (series.report_of_day[last:] < 0).any() or not (r or has_stopped(series)):

@@ -16,6 +16,7 @@ from rtbayes.comparison.result import (
     period_of,
     weekly_totals,
 )
+from rtbayes.core.arrays import Floats
 from rtbayes.core.dates import as_days
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.figures import band_line, chart_title, failure_warning, rt_panel
@@ -62,13 +63,30 @@ def usual_span(series: CaseSeries) -> int:
     return days if days >= 7 else 1
 
 
-def per(days: int) -> str:
-    return {1: "per day", 7: "per week"}.get(days, f"per {days} days")
+def _title(series: CaseSeries, name: str, days: int) -> str:
+    """'Cases per week', or for other values 'Visits (percent)'."""
+    if series.values == "count":
+        return f"{capital(name)} per " + {1: "day", 7: "week"}.get(days, f"{days} days")
+    return capital(name) + f" ({series.values})" * (series.values not in name.lower())
+
+
+def _axis(series: CaseSeries, trusted: int = 1) -> Axis:
+    """For other values than counts, one that suits their size, whatever the unit."""
+    if series.values == "count":
+        return replace(COUNTS, trusted=trusted)
+    low = float(np.quantile(series.cases[series.cases > 0], 0.1)) if series.cases.any() else 1
+    return Axis(
+        (0, low), trusted=trusted, reach=1, decimals=max(0, 1 - math.floor(math.log10(low)))
+    )
+
+
+def _heights(series: CaseSeries, values: Floats) -> Floats:
+    """Counts of unequal length are drawn at one rate."""
+    return values / series.spans * usual_span(series) if series.values == "count" else values
 
 
 def reported(series: CaseSeries, label: str = "Reported") -> Bars:
-    """Reports of unequal length are drawn at one rate."""
-    heights = series.cases / series.spans * usual_span(series)
+    heights = _heights(series, series.cases)
     totals = None if np.allclose(heights, series.cases) else series.cases
     first, last = day_numbers(series.start), day_numbers(series.end)
     return Bars(label, CASES, first, last, heights, totals=totals)
@@ -88,13 +106,13 @@ def _expected(label: str, colour: str, periods: pd.DataFrame, middle: str = "med
 
 
 def _counts_panel(result: RegionResult, days: int, marks: list[Bars]) -> Panel:
-    title = f"{capital(result.series.quantity)} {per(days)}"
+    title = _title(result.series, result.series.quantity, days)
     if result.nowcast and result.nowcast.reported_by[0] > 1:
         marks = marks[::-1]  # counts that are revised down would hide what is expected of them
     # A strip only, which nobody can take for a bar.
     problems = day_numbers([day for problem in result.problems for day in problem.dates])
     strip = shade("Reporting problem", WARNING, problems, opacity=1, depth=0.04)
-    return Panel(title, marks, replace(COUNTS, trusted=len(marks)), shades=strip)
+    return Panel(title, marks, _axis(result.series, len(marks)), shades=strip)
 
 
 def reports_panel(result: RegionResult) -> Panel:
@@ -108,7 +126,8 @@ def reports_panel(result: RegionResult) -> Panel:
 def weeks_panel(result: RegionResult) -> Panel:
     """Totals of whole weeks, counted back from the last report, and of the weeks ahead."""
     first, last, totals, _ = weekly_totals(result.series)
-    marks = [Bars("Reported", CASES, day_numbers(first), day_numbers(last), totals)]
+    label = "Reported" if result.series.values == "count" else "Weekly mean"
+    marks = [Bars(label, CASES, day_numbers(first), day_numbers(last), totals)]
     marks += _expected(_ONCE_IN, LATE, pd.DataFrame(expected_weeks(result)))
     if period_of(result.series) == WEEK:
         ahead = next(iter(forecast_weeks(result).values()), [])
@@ -140,26 +159,32 @@ def fit_panels(result: RegionResult) -> list[Panel]:
     _, reports, fitted = np.intersect1d(seen.end, predicted.dates, return_indices=True)
     by_report = np.full((3, len(seen)), np.nan)
     by_report[:, reports] = np.array(values)[:, fitted]
-    x, unit = day_numbers(seen.dates), usual_span(seen)
+    # Wastewater is sampled on a few days, and lines are drawn from one to the next.
+    shown = (seen.report_of_day >= 0) | (seen.values != "concentration")
+    x, unit = day_numbers(seen.dates[shown]), usual_span(seen)
+
+    def by_day(values: Floats) -> Floats:
+        return seen.daily(values * seen.spans)[..., shown]
+
     label = f"Expected, with its {100 * level:g}% predictive interval"
-    expected = Line(label, colour, x, *seen.daily(by_report) * unit, bold=True)
-    scale = seen.spans / np.where(by_report[0] >= 1, by_report[0], np.nan)
+    expected = Line(label, colour, x, *by_day(_heights(seen, by_report)), bold=True)
+    scale = 1 / np.where(by_report[0] >= (seen.values == "count"), by_report[0], np.nan)
     ratios = [
-        Line("Reported", INK, x, seen.daily(seen.cases * scale)),
-        Line(label, colour, x, *seen.daily(by_report * scale), bold=True),
+        Line("Reported", INK, x, by_day(seen.cases * scale)),
+        Line(label, colour, x, *by_day(by_report * scale), bold=True),
     ]
     median = f"Median, with its {100 * level:g}% interval"
     infections = band_line(median, colour, fit.bands["infections"], level)
     unsettled = day_numbers(fit.dates[fit.flagged(*UNSETTLED)])
     partial = shade("Based on partial data", PARTIAL, unsettled)
-    title, near_one = f"{capital(seen.quantity)} {per(unit)}", Axis((0.8, 1.2), trusted=0, reach=4)
+    title, near_one = _title(seen, seen.quantity, unit), Axis((0.8, 1.2), trusted=0, reach=4)
     infected = "Infections per day that would be reported, with testing as it is now"
+    if seen.values != "count":
+        infected = f"Infections, as the {seen.values} that they would lead to if they stayed so"
     return [
-        Panel(
-            f"{title}, as fitted", [expected, reported(seen)], replace(COUNTS, trusted=2), tall=True
-        ),
-        Panel("The same, divided by the number expected", ratios, near_one),
-        Panel(infected, [infections], COUNTS, shades=partial),
+        Panel(f"{title}, as fitted", [expected, reported(seen)], _axis(seen, 2), tall=True),
+        Panel("The same, divided by what is expected", ratios, near_one),
+        Panel(infected, [infections], _axis(seen), shades=partial),
     ]
 
 
@@ -258,8 +283,8 @@ def stream_panels(result: RegionResult) -> list[Panel]:
     colours = stream_colours([series.quantity, *(stream.name for stream in series.streams)])
     panels = []
     for stream in series.streams:
-        title = f"{capital(stream.name)} {per(usual_span(stream.series))}"
-        panels.append(Panel(title, [reported(stream.series)], COUNTS))
+        title = _title(stream.series, stream.name, usual_span(stream.series))
+        panels.append(Panel(title, [reported(stream.series)], _axis(stream.series)))
     alone = [
         replace(band_line(f"From {name} alone", colour, band, level), bold=False, optional=True)
         for name, colour in colours.items()

@@ -13,7 +13,7 @@ from typing import Any
 from rtbayes.comparison.result import WAYS, WEEK, Account, Week
 from rtbayes.core.dates import as_date, listed, spell
 from rtbayes.core.status import PROBABLY, VERY_LIKELY
-from rtbayes.core.wording import UNKNOWN, between, capital, chance, counted, number, rounded
+from rtbayes.core.wording import UNKNOWN, amount, between, capital, chance, counted, number, rounded
 
 STATUS = {"ok": "Can be quoted", "caution": "Quote with caution", "do_not_quote": "Do not quote"}
 
@@ -28,19 +28,20 @@ TRENDS = {
 """In order of concern."""
 
 _STATES = {
-    "none_reported": "no {} reported",
-    "reports_stopped": "reports have stopped",
-    "new_outbreak": "{} have returned",
-    "no_recent_cases": "no recent {}",
+    "none_reported": ("no {} reported", "nothing detected"),
+    "reports_stopped": ("reports have stopped", "reports have stopped"),
+    "new_outbreak": ("{} have returned", "detected again"),
+    "no_recent_cases": ("no recent {}", "not detected lately"),
 }
+"""For counts, and for other values."""
 _MOST_NAMED = 3
 _FEW = 20  # below this many in a week, a percentage makes chance look like news
 
 
 def _state(account: Account) -> str:
     """What the reports themselves say, where that matters more than any trend."""
-    said = [words.format(account.quantity) for c, words in _STATES.items() if c in account.doubts]
-    return said[0] if said else ""
+    said = [words[account.values != "count"] for c, words in _STATES.items() if c in account.doubts]
+    return said[0].format(account.quantity) if said else ""
 
 
 def trend(account: Account) -> str:
@@ -93,12 +94,13 @@ def advice(account: Account) -> str:
 def contrast(account: Account) -> str:
     """For the reader who sees the counts go one way and Rt the other: why, and which to believe."""
     went, goes = ("fell", "a fall") if WAYS.get(account.trend) == 1 else ("rose", "a rise")
+    went = f"{'count' if account.values == 'count' else 'value'} {went}"
     return {
-        ("this_week",): f"This week's count {went} all the same, but one week's change also holds "
+        ("this_week",): f"This week's {went} all the same, but one week's change also holds "
         "chance and uneven reporting, which Rt allows for: go by Rt for the trend.",
         ("next_week",): f"The forecast is for {goes} all the same, as it expects trends to fade "
         "and leans on reports that are newer than Rt: go by it for next week.",
-        ("this_week", "next_week"): f"This week's count {went} all the same, and the forecast is "
+        ("this_week", "next_week"): f"This week's {went} all the same, and the forecast is "
         f"for {goes}: they are newer than Rt, so allow that the trend may have turned since.",
     }.get(tuple(account.contrary), "")
 
@@ -122,17 +124,17 @@ def rt_range(account: Account) -> str:
 
 def count(account: Account, name: str) -> str:
     estimated = "median" in (getattr(account, name) or {})
-    return rounded(account.count(name)) if estimated else number(account.count(name), 0)
+    return (rounded if estimated else amount)(account.count(name), account.values)
 
 
 def count_range(account: Account, name: str) -> str:
     week = getattr(account, name) or {}
-    return f"{rounded(week['lower'])} to {rounded(week['upper'])}" if "lower" in week else ""
+    return " to ".join(rounded(week[k], account.values) for k in ("lower", "upper") if k in week)
 
 
 def relative_change(account: Account) -> float | None:
     now, before = account.comparable or (0, None)
-    return None if before is None else (now - before) / max(before, 1)
+    return None if before is None else (now - before) / (before or 1)
 
 
 def change(account: Account) -> str:
@@ -140,7 +142,10 @@ def change(account: Account) -> str:
     if account.comparable is None:
         return UNKNOWN
     now, before = account.comparable
-    size, unit = (now - before, "") if before < _FEW else (100 * (now / before - 1), "%")
+    if account.values != "count" and not before:
+        return "up" if now else "no change"
+    few = before < _FEW and account.values == "count"
+    size, unit = (now - before, "") if few else (100 * (now / before - 1), "%")
     way = "up" if size > 0 else "down"
     return f"{way} {abs(size):,.0f}{unit}" if round(size) else "no change"
 
@@ -175,7 +180,11 @@ def doubts_on_this_week(account: Account) -> list[str]:
     if week.get("distorted") and told not in ("backlog", "dip", "level_shift", "one_report"):
         doubts.append("A reporting problem may affect it")
     for each, when in ((week, ""), (account.last_week or {}, " the week before")):
-        if each and each["days_reported"] < (days := _days(each)):
+        if (
+            account.values != "concentration"
+            and each
+            and each["days_reported"] < (days := _days(each))
+        ):
             doubts.append(f"Only {each['days_reported']} of {days} days were reported{when}")
     return doubts
 
@@ -192,6 +201,11 @@ def _this_week(account: Account) -> Figure | None:
     if account.count("last_week") is not None:
         how = f"{capital(change(account))} from" if account.comparable else "Against"
         details.append(f"{how} {count(account, 'last_week')} the {period} before")
+    if account.values == "concentration":
+        days = counted(week["days_reported"], "day")
+        details.append(
+            f"{'Mean of the' if week['reported'] else 'Not detected on the'} {days} sampled"
+        )
     if "median" in week:
         details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
         details += _range(account, "this_week")
@@ -248,7 +262,8 @@ def whole_and_parts(entries: Iterable[Mapping[str, Any]]) -> tuple[Account | Non
 
 
 def _added(parts: Sequence[Account]) -> list[Account]:
-    """Those whose weeks can be added up: they end on the day that most regions' do."""
+    """Those whose weeks can be added up: counts that end on the day that most regions' do."""
+    parts = [part for part in parts if part.values == "count"]
     ends = Counter(part.end for part in parts if part.this_week)
     end = max(ends, key=lambda day: (ends[day], day), default=None)
     return [part for part in parts if part.this_week and part.end == end]
@@ -272,6 +287,9 @@ def summed(parts: Sequence[Account]) -> Account:
 
 def about_the_total(whole: Account | None, parts: Sequence[Account], failed: Iterable[str]) -> str:
     """Whose numbers those at the top are."""
+    if parts[0].values != "count":
+        own = f"These numbers are for {whole.region}, as published. " if whole else ""
+        return f"{own}Each week is a mean, and no {parts[0].values} is added up over the regions."
     if whole and whole.region != "All regions":
         return f"These numbers are for {whole.region}, which is the total of the regions."
     added = {part.region for part in _added(parts)}

@@ -32,6 +32,7 @@ from rtbayes.core.distributions import Distribution, moments
 from rtbayes.core.estimate import Declarations, Estimate
 from rtbayes.core.series import CaseSeries, OtherCount
 from rtbayes.core.wording import (
+    amount,
     capital,
     counted,
     known,
@@ -71,7 +72,7 @@ _SOLVERS = {"nuts": "NUTS sampling", "laplace": "Laplace approximation"}
 _FEWEST_WEEKS = 6  # with fewer, the days say more than the weeks
 _DOWNLOADS = {
     "estimates": "Rt by every method",
-    "cases": "Counts as read",
+    "cases": "Reports as read",
     "nowcast": "Nowcast",
     "totals": "Forecast",
 }
@@ -261,12 +262,21 @@ def assumed(assumptions: Assumptions, streams: Sequence[OtherCount] = ()) -> Fac
     return facts | ({"Late reporting": truncation.spec} if truncation else {})
 
 
+def _in_all(series: CaseSeries) -> str:
+    """The sum of counts, or the range of other values."""
+    if series.values != "count":
+        ends = (amount(end, series.values) for end in (series.cases.min(), series.cases.max()))
+        return f"a {series.values}, from {' to '.join(ends)}".replace("a percent,", "a percentage,")
+    out_of = "" if series.denominator is None else f" out of {amount(series.denominator.sum())}"
+    return amount(series.cases.sum()) + out_of
+
+
 def data(series: CaseSeries) -> Facts:
     facts = {
         "Reports": f"{len(series):,}, from {spell(series.start[0], series.end[-1])}",
-        capital(series.quantity): number(series.cases.sum(), 0),
+        capital(series.quantity): _in_all(series),
     }
-    if series.opening:
+    if series.opening and series.values == "count":
         facts[capital(series.quantity)] += (
             f", after {number(series.opening.cases, 0)} before the first report"
         )
@@ -275,9 +285,11 @@ def data(series: CaseSeries) -> Facts:
     for other in series.streams:
         own = other.series
         days = f"{counted(len(own), 'report')} from {spell(own.start[0], own.end[-1])}"
-        facts[capital(other.name)] = f"{number(own.cases.sum(), 0)}, in {days}"
+        facts[capital(other.name)] = f"{_in_all(own)}, in {days}"
     if unreported := int(series.days - series.spans.sum()):
-        facts["Not reported"] = counted(unreported, "day")
+        facts["Not sampled" if series.values == "concentration" else "Not reported"] = counted(
+            unreported, "day"
+        )
     return facts
 
 
@@ -377,7 +389,8 @@ def _environment() -> Environment:
 def download(title: str, name: str, table: pd.DataFrame) -> tuple[str, str, str]:
     """A link that holds the table: its text, the name of its file, and a data URL."""
     text = io.StringIO()
-    write_csv(table.round(dict.fromkeys(table.select_dtypes("float"), _DECIMALS)), text)
+    floats = table.select_dtypes("float").columns.difference(["cases", "value"])  # in any unit
+    write_csv(table.round(dict.fromkeys(floats, _DECIMALS)), text)
     # Excel reads accents rightly only after a byte-order mark.
     data = text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
     if len(data) <= _LARGEST_PLAIN:

@@ -20,15 +20,22 @@ _HALVINGS = np.arange(9)
 _DISPERSIONS = np.geomspace(1e-4, 2, 30)
 
 
+def detection_limit(series: CaseSeries) -> float:
+    """As given, or else the least concentration detected if some were not, or else 0."""
+    seen = series.cases[series.cases > 0]
+    censored = series.values == "concentration" and 0 < len(seen) < len(series)
+    return series.detection_limit or (float(seen.min()) if censored else 0.0)
+
+
 def levels(series: CaseSeries, values: Floats) -> Floats:
     """The values as they follow infections. Concentrations are brought to the median flow.
 
     One that was not detected is taken to be half of the limit, or else of the least detected. A
     spike is drawn in towards the median of the five samples around it (Hampel's filter).
     """
-    if series.values != "concentration" or not (detected := series.cases[series.cases > 0]).size:
+    if series.values != "concentration" or not series.cases.any():
         return values
-    limit = series.detection_limit or detected.min()
+    limit = detection_limit(series) or series.cases.min()
     flow = 1 if series.flow is None else series.flow / np.median(series.flow)
     logs = np.log(np.where(values < limit, limit / 2, values) * flow)
     if len(series) < 5:

@@ -22,7 +22,7 @@ from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted, number
 from rtbayes.screening.anomaly import Anomaly, Kind, incomplete_ends, log_bayes_factor
-from rtbayes.screening.equivalent import in_counts, is_plain, source_of
+from rtbayes.screening.equivalent import detection_limit, in_counts, is_plain, source_of
 
 # Surprise is -log(probability). Pooling a true zero with the next report costs almost nothing,
 # whereas dropping it would bias Rt upwards, so dropping takes stronger evidence.
@@ -382,9 +382,8 @@ def _running_median(values: Floats, reach: int) -> Floats:
 
 
 def _with_cases(series: CaseSeries) -> np.ndarray:
-    return np.flatnonzero(
-        np.fmax(series.cases, 0 if series.imported is None else series.imported) > 0
-    )
+    cases = np.fmax(series.cases, 0 if series.imported is None else series.imported)
+    return np.flatnonzero((cases > 0) & (cases >= detection_limit(series)))
 
 
 def has_stopped(series: CaseSeries) -> bool:
@@ -409,16 +408,26 @@ def no_recent_cases(series: CaseSeries) -> Note:
         if has_stopped(series)
         else "but cases came back after as long a gap"
     )
+    if series.values != "count":
+        said, so = (
+            f"Nothing has been detected since {spell(day)}",
+            "but infections may go on unseen",
+        )
     return Note("no_recent_cases", f"{said}, {so}.", series.dates[series.dates > day])
 
 
 def on_the_reports(series: CaseSeries, assumptions: Assumptions) -> list[Note]:
     """A Note if there are no cases, or they have stopped, only just begun, or jumped."""
-    reports, things = screen(series).pooled, series.quantity
+    reports = screen(series).pooled
+    things = series.quantity if series.values == "count" else "values above 0"
     if not len(_with_cases(series)):
-        return [Note("none_reported", f"No {things} were reported up to {spell(series.end[-1])}.")]
+        none = f"No {things} were reported" if series.values == "count" else "Nothing was detected"
+        return [Note("none_reported", f"{none} up to {spell(series.end[-1])}.")]
     seen = _with_cases(reports := reports if len(_with_cases(reports)) else series)
     zeros = np.diff(reports.spans.cumsum()[np.r_[seen, -1]]) - np.r_[reports.spans[seen[1:]], 0]
+    if series.values == "concentration":  # the days between samples, if two found nothing
+        zeros[-1] = series.last[-1] - series.last[_with_cases(series)[-1]]
+        zeros[-1] *= _with_cases(series)[-1] < len(series) - 2
     if zeros[-1] >= max(days_to(0.95, assumptions.generation_weights), 14):
         return [no_recent_cases(series)]
 

@@ -275,7 +275,7 @@ _NOWCAST = Record(
     notes=_NOTES,
 )
 _SPANS = keys("start end draws", ARRAY) | keys("region method", PLAIN)
-TOTALS = Each(Record(Totals, **_SPANS, as_of=DATE, notes=_NOTES))
+TOTALS = Each(Record(Totals, **_SPANS, as_of=DATE, notes=_NOTES, values=PLAIN))
 """The forecasts or nowcasts of one region and release, as an unfinished run keeps them."""
 DRAWS = Each(Record(Group, arrays=Each(ARRAY), dims=PLAIN, attrs=PLAIN))
 """The groups of a Laplace posterior."""

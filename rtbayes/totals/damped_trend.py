@@ -231,7 +231,7 @@ class Projection:
         """Joint draws ``[draw, span]`` of the totals of spans of days within those weeks."""
         first, last = (((days - self.history.origin) // DAY - 1) for days in (start, end))
         logs = self.centre + _LARGEST_ERROR * np.tanh(self.scale * self._t(rng) / _LARGEST_ERROR)
-        totals = np.expm1(logs).clip(0, MAX_COUNT).round()
+        totals = self.history.rounded(np.expm1(logs).clip(0, MAX_COUNT))
         if (first % 7 == 0).all() and (last % 7 == 6).all():
             return span_sums(totals, first // 7, last // 7)
         return span_sums(self._by_day(totals, rng), first, last)
@@ -250,7 +250,10 @@ class Projection:
         growth = np.gradient(logs, axis=1)[:, 1:, None] * (np.arange(7) - 3) / 7
         noise = self.history.noise * rng.standard_normal(growth.shape)
         weights = self.history.shares * np.exp(growth + noise)
-        days = rng.multinomial(totals.astype(np.int64), weights / weights.sum(-1, keepdims=True))
+        weights /= weights.sum(-1, keepdims=True)
+        if self.history.unit:
+            return (totals[..., None] * weights).reshape(DRAWS, -1)
+        days = rng.multinomial(totals.astype(np.int64), weights)
         return days.reshape(DRAWS, -1).astype(float)
 
     def adjustment_of(self, start: Days, end: Days) -> Floats:

@@ -16,12 +16,12 @@ from rtbayes.core.totals import HUB_QUANTILES, Totals, observed_totals, saturday
 from rtbayes.totals.scores import finished, scored
 
 
-def hubverse(totals: pd.DataFrame, target: str) -> pd.DataFrame:
+def hubverse(totals: pd.DataFrame, target: str, values: str = "count") -> pd.DataFrame:
     """One method's totals of Sunday to Saturday as a hubverse table of quantiles.
 
     The conventions are FluSight's. ``reference_date`` is the Saturday that ends the week in which
-    the forecast is made, and ``target_end_date`` is ``horizon`` weeks after it. Values are whole
-    numbers, as hubs that collect counts require.
+    the forecast is made, and ``target_end_date`` is ``horizon`` weeks after it. Counts are whole
+    numbers, as hubs require, and other ``values`` are not rounded.
     """
     if totals.method.nunique() > 1:
         raise InputError("A hub's file has no column for the method. Give one --method.")
@@ -35,6 +35,7 @@ def hubverse(totals: pd.DataFrame, target: str) -> pd.DataFrame:
     # A forecast from data that end on a Saturday is made in the week after it.
     first_end = totals.groupby(["region", "as_of"]).end.transform("min").to_numpy("datetime64[D]")
     reference = saturday_ending(np.maximum(as_of, first_end))
+    value = totals.value.to_numpy().clip(min=0)
     table = {
         "reference_date": reference,
         "target": target,
@@ -43,7 +44,7 @@ def hubverse(totals: pd.DataFrame, target: str) -> pd.DataFrame:
         "location": totals.region.to_numpy(),
         "output_type": "quantile",
         "output_type_id": totals["quantile"].to_numpy(),
-        "value": totals.value.to_numpy().clip(min=0).round().astype(np.int64),
+        "value": value.round().astype(np.int64) if values == "count" else value,
     }
     return pd.DataFrame(table)[weeks].reset_index(drop=True)
 
@@ -90,7 +91,7 @@ class ManyTotals:
 
     def to_hubverse(self, target: str, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
         """The table that a forecast hub takes. It has only totals of Sunday to Saturday."""
-        return hubverse(self.to_frame(quantiles), target)
+        return hubverse(self.to_frame(quantiles), target, self[0].values)
 
     def __repr__(self) -> str:
         more = [f"and {len(self) - 6:,} more"] if len(self) > 6 else []
@@ -114,6 +115,7 @@ class Forecast(ManyTotals):
         """A row for each total that the ``later`` series have since reported in full.
 
         ``wis`` is the weighted interval score of log(1 + total) (Bracher et al. 2021,
-        doi:10.1371/journal.pcbi.1008618), over the forecast hubs' 23 quantiles.
+        doi:10.1371/journal.pcbi.1008618), over the forecast hubs' 23 quantiles. For other values
+        than counts, the least value above 0 takes the place of the 1, as the column ``offset``.
         """
         return scored(self, finished(as_regions(later)))

@@ -1,6 +1,6 @@
 """A series week by week, counted back from the day that a forecast starts after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from typing import Self
@@ -12,6 +12,7 @@ from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import in_counts, unit
 from rtbayes.screening.screen import FEW_CASES, screen
 from rtbayes.totals.smoothing import CLUSTERING, Smoothed, smooth
 
@@ -36,8 +37,11 @@ _SURPRISING = 4.0  # standard deviations from the trend
 class History:
     """Arrays by week, oldest first. Each value rests on the reports up to that week's end.
 
+    Shares, rates and concentrations are held as the counts that would be about as noisy.
+
     Attributes:
         origin: The last day of the last week.
+        unit: The value that one case a day stands for, or None if the reports are counts.
         totals: Each week's total, without anomalies and scaled up where it is incomplete.
         level: log(1 + the weekly rate) at the latest report.
         slope: The growth rate per week.
@@ -50,6 +54,7 @@ class History:
     """
 
     origin: np.datetime64
+    unit: float | None
     totals: Floats
     level: Floats
     slope: Floats
@@ -64,6 +69,10 @@ class History:
     def of(cls, series: CaseSeries, origin: np.datetime64) -> Self:
         """From reports that end by ``origin``, allowing for the series's ``completeness``."""
         series = series.keep(series.end > series.end[-1] - 7 * MOST_WEEKS * DAY)
+        one = None if series.values == "count" else unit(series)
+        least_days = 0.1 if series.values == "concentration" else _LEAST_DAYS
+        # Positives are forecast as they come, so changes in testing are among their errors.
+        series = in_counts(series) if one else replace(series, denominator=None)
         kept = _usable(series)
         weeks = int((origin - kept.start[0]) // DAY) // 7 + 1
         dates = origin + DAY * np.arange(1 - 7 * weeks, 1)
@@ -100,7 +109,7 @@ class History:
         latest = np.searchsorted(last, week_ends, side="right") - 1
         known = np.where(np.isnan(rates), 0, pattern).sum(axis=1)
         trusted = kept.dates_of((np.abs(smoothed.surprise) < _SURPRISING) & (short == 0))
-        totals = 7 * np.nansum(rates, axis=1) / np.where(known >= _LEAST_DAYS, known, np.nan)
+        totals = 7 * np.nansum(rates, axis=1) / np.where(known >= least_days, known, np.nan)
         level = np.where(latest >= 0, smoothed.level[latest], np.nan).clip(min=0)
         # The filter takes cases after two empty weeks for noise, but they may be a return, or
         # a batch: so their week counts in full, with an sd of 1 in its log.
@@ -109,11 +118,12 @@ class History:
         # The filter has already set part of the nowcast's error against the earlier reports.
         return cls(
             origin,
+            one,
             totals=totals,
             level=np.where(back, np.log1p(totals), level),
             slope=np.where(back, 0, 7 * smoothed.slope[latest]),
             age=(week_ends - middle[latest]) / 7,
-            shares=_shares(series, origin),
+            shares=_shares(series, origin) if not one else pattern[-1] / 7,
             noise=float(noise[-1]),
             unreported=float(
                 np.hypot(unsure / 2, short.clip(max=1) / 3)[last >= last[-1] - 6].mean() + back[-1]
@@ -121,6 +131,14 @@ class History:
             doubtful=_doubtful(series, trusted),
             discounted=kept.dates_of(wild),
         )
+
+    def rounded(self, totals: Floats) -> Floats:
+        """Whole numbers, if they are of people."""
+        return totals if self.unit else totals.round()
+
+    def value_of_one(self, start: Days, end: Days) -> Floats:
+        """What one case in each span comes to in the data's own unit."""
+        return self.unit / ((end - start) // DAY + 1) if self.unit else np.ones(len(start))
 
 
 def _completeness(reports: CaseSeries) -> tuple[Floats, Floats]:

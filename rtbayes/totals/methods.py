@@ -114,7 +114,8 @@ class RenewalForecast:
             message = f"The renewal model has no part in this forecast. {refusal}"
             return task.answer(DampedTrend())[0], (Note("forecast_without_renewal", message),)
         spans, options = np.column_stack(task.ahead), limits(fit, task.series)
-        return fit.predict(stream, spans, draws=DRAWS, seed=task.seed, **options), ()
+        draws = fit.predict(stream, spans, draws=DRAWS, seed=task.seed, **options)
+        return draws / task.history.value_of_one(*task.ahead), ()
 
     def uses(self, task: Task) -> list[str]:
         fit = task.fits.get(self)
@@ -157,7 +158,7 @@ class Ensemble:
             message = "Where the covariates change, the forecast follows them, not the trend."
             notes += (Note("forecast_covariates", message),)
         logs = (1 - weight) * np.log1p(trend) + weight * moved
-        return np.expm1(logs).clip(min=0).round(), notes
+        return task.history.rounded(np.expm1(logs).clip(min=0)), notes
 
     def uses(self, task: Task) -> list[str]:
         renewal = [] if self.weight == 0 else self.renewal.uses(task)
@@ -250,6 +251,11 @@ def pool(tasks: Sequence[Task], methods: Iterable[Forecaster]) -> None:
 
 def parts_of_sum(tasks: Sequence[Task]) -> tuple[list[Task], list[Note]]:
     """The regions to add up, and a Note on each that is left out."""
+    if (kind := tasks[0].counts.values) != "count":
+        raise InputError(
+            f"A {kind} cannot be added up over regions. Leave out --total, and put the whole "
+            "country's own values in the file as a region."
+        )
     latest = max(task.origin for task in tasks)
     reasons = {
         task: f"its reports end on {spell(task.origin)}"

@@ -69,15 +69,22 @@ def scored(forecasts: Iterable[Totals], latest: Mapping[str, CaseSeries]) -> pd.
 
     ``horizon`` is the days from the first window's start to ``end``. ``wis`` is the weighted
     interval score of log(1 + total), on which errors are relative (Bosse et al. 2023,
-    doi:10.1371/journal.pcbi.1011393).
+    doi:10.1371/journal.pcbi.1011393). So that no score depends on a unit, other values than counts
+    have the least one above 0 in place of the 1, in a further column, ``offset``.
     """
     rows = []
+    offsets = {
+        region: min(series.cases[series.cases > 0], default=1.0)
+        for region, series in latest.items()
+        if series.values != "count"
+    }
     for totals in forecasts:
         if totals.region not in latest:
             continue
         observed = observed_totals(latest[totals.region], totals.start, totals.end)
         quantiles = np.quantile(totals.draws, HUB_QUANTILES, axis=0)
-        logs = np.log1p(quantiles.T), np.log1p(observed.clip(min=0))
+        one = offsets.get(totals.region, 1)
+        logs = np.log1p(quantiles.T / one), np.log1p(observed.clip(min=0) / one)
         scores = weighted_interval_score(*logs, HUB_QUANTILES)
         shown = quantiles[[HUB_QUANTILES.index(level) for level in _SHOWN.values()]]
         horizons = (totals.end - totals.start[0]) // DAY + 1
@@ -85,7 +92,8 @@ def scored(forecasts: Iterable[Totals], latest: Mapping[str, CaseSeries]) -> pd.
         for k in np.flatnonzero(np.isfinite(observed)):
             target = (totals.start[k], totals.end[k], totals.method, horizons[k])
             rows.append((*made, *target, observed[k], *shown[:, k], scores[k]))
-    return pd.DataFrame(rows, columns=list(COLUMNS))
+    table = pd.DataFrame(rows, columns=list(COLUMNS))
+    return table.assign(offset=table.region.map(offsets)) if offsets else table
 
 
 def with_coverage(scores: pd.DataFrame) -> pd.DataFrame:
@@ -104,7 +112,8 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     keys = ["region", "as_of", "end"]
     baseline = scores[scores.method == BASELINE].set_index(keys).wis.rename("baseline")
     rows = scores.join(baseline, on=keys)
-    errors = np.log1p(rows["median"].astype(float)) - np.log1p(rows.observed.clip(0).astype(float))
+    one = rows.get("offset", 1)
+    errors = np.log(((rows["median"] + one) / (rows.observed.clip(0) + one)).astype(float))
     rows = with_coverage(rows).assign(error=np.expm1(errors.abs()))
     summary = rows.groupby(["method", "horizon"], sort=False).agg(
         forecasts=("wis", "size"),

@@ -60,8 +60,8 @@ class ForecastTables:
         weeks = int(row["forecasts"])
         return (
             "The forecast builds on the recent trend, which it lets fade. On "
-            f"{weeks} earlier weeks, that trend typically missed the week's total by "
-            f"{percent(row['typical_error'])}, and its 95% range held the total "
+            f"{weeks} earlier weeks, that trend typically missed the week's value by "
+            f"{percent(row['typical_error'])}, and its 95% range held it "
             f"{counted(weeks * row['in_95'], 'time')}. That is {self.against_no_change()} "
             "assuming no change."
         )

@@ -20,6 +20,7 @@ from rtbayes.core.triangle import Completeness
 from rtbayes.core.wording import capital
 from rtbayes.nowcasting.chain_ladder import ChainLadder
 from rtbayes.nowcasting.nowcast import correct_by
+from rtbayes.screening.equivalent import detection_limit
 from rtbayes.totals.damped_trend import Projection
 from rtbayes.totals.history import History
 
@@ -61,7 +62,10 @@ class Forecaster(Protocol):
     """A frozen dataclass of settings."""
 
     def forecast(self, task: "Task") -> tuple[Floats, tuple[Note, ...]]:
-        """Joint draws ``[draw, span]`` of the totals of ``task.ahead``, and any cautions."""
+        """Joint draws ``[draw, span]`` of the totals of ``task.ahead``, and any cautions.
+
+        They are counts, as in ``task.history``, whatever the data's unit.
+        """
 
     def uses(self, task: "Task") -> list[str]:
         """The optional attributes of the series that had a part in that forecast."""
@@ -141,15 +145,17 @@ class Task:
         """A method's totals, with the part of the first span that is already reported."""
         draws, notes = self.answer(method)
         uses = method.uses(self) + ["streams"] * (self.counts is not self.corrected)
-        if population := self.counts.population:
+        if (population := self.counts.population) and not self.history.unit:
             recent = self.counts.cases[self.counts.end > self.origin - _IMMUNE_DAYS * DAY].sum()
             running = np.minimum(draws.cumsum(axis=1), max(population - recent, 0))
             uses += ["population"] * bool((running < draws.cumsum(axis=1)).any())
             draws = np.diff(running, prepend=0)
+        draws = draws + self._so_far()
         notes += tuple(self.corrected.unused(uses, f"the {label} forecast"))
         return Totals(
             *self.asked,
-            draws + self._so_far(),
+            as_published(draws * self.history.value_of_one(*self.asked), self.counts),
+            values=self.counts.values,
             region=self.series.region,
             as_of=self.as_of,
             method=label,
@@ -164,13 +170,14 @@ class Task:
             return np.zeros(len(start))
         counts, history = self.counts, self.history
         usual = np.expm1(history.level[-1]) * history.shares[-len(days) :]
-        reported = np.r_[counts.daily(), np.nan][np.searchsorted(counts.dates, days)]
+        daily = counts.daily() / (history.unit or 1)
+        reported = np.r_[daily, np.nan][np.searchsorted(counts.dates, days)]
         reported[days < counts.start[0]] = np.nan
         share = counts.completeness.on(days) if counts.completeness else 1
         daily = np.where(np.isnan(reported), usual, reported + (1 - share) * usual)
         last = np.minimum(end, self.origin)[:1]
         total = span_sums(daily, np.zeros(1, int), np.searchsorted(days, last))
-        return np.r_[total.clip(min=0).round(), np.zeros(len(start) - 1)]
+        return np.r_[history.rounded(total.clip(min=0)), np.zeros(len(start) - 1)]
 
     def _cautions(self) -> list[Note]:
         counts, history, notes = self.counts, self.history, []
@@ -196,6 +203,12 @@ class Task:
             )
             notes.append(Note("forecast_part_week", message))
         return notes
+
+
+def as_published(draws: Floats, series: CaseSeries) -> Floats:
+    """No share is above the whole, and a concentration below the detection limit is 0."""
+    most = {"proportion": 1, "percent": 100}.get(series.values, np.inf)
+    return np.where(draws < detection_limit(series), 0, draws.clip(max=most))
 
 
 def counts_of(series: CaseSeries, stream: str | None) -> CaseSeries:

@@ -41,7 +41,8 @@ def as_of(series: CaseSeries, day: np.datetime64, assumptions: Assumptions | Non
         renewal.span_sums(assumptions.completeness(days)[: cut.days], cut.first, cut.last)
         for days in (cut.days, series.days)
     )
-    return cut.with_cases((cut.cases * then / np.maximum(now, 1e-12)).round())
+    values = cut.cases * then / np.maximum(now, 1e-12)
+    return cut.with_cases(values.round() if cut.values == "count" else values)
 
 
 def fit_alone(

@@ -73,7 +73,7 @@ function axesOf(ink) {
     });
   const brief = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
   const values = (plot, ticks) =>
-    ticks.map((tick) => (ticks.at(-1) >= 1e4 ? brief.format(tick) : tick.toLocaleString("en")).replace("-", "−"));
+    ticks.map((tick) => (ticks.at(-1) >= 1e4 ? brief.format(tick) : tick.toLocaleString("en", { maximumSignificantDigits: 9 })).replace("-", "−"));
   return [
     { ...look, size: 38, space: 50, lineGap: 1.1, gap: 3, incrs: TICK_DAYS.map((days) => days * SECONDS), values: dates,
       grid: { show: false }, ticks: { stroke: ink, width: 1, size: 4 } },

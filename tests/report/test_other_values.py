@@ -1,0 +1,72 @@
+"""A comparison of shares, concentrations or positives out of tests, and its pages."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import rtbayes as rb
+from rtbayes.core.regions import added_up, total_among
+from rtbayes.core.series import OtherCount
+from rtbayes.reading.vocabulary import names_a_total
+from rtbayes.report import charts, headline
+
+ASSUMED = rb.Assumptions("gamma:mean=4,sd=2", "gamma:mean=5,sd=3")
+METHODS = ["random-walk:inference=laplace", "growth"]
+
+
+def visits(level=3.0, **more):
+    values = level * np.exp(0.1 * np.arange(-13, 1) + np.random.default_rng(0).normal(0, 0.02, 14))
+    values[-2:] = level * np.array([0.9, 1])
+    return rb.CaseSeries.from_counts(values, every=7, values="percent", quantity="visits", **more)
+
+
+def compared(series):
+    (result,) = rb.compare(series, ASSUMED, methods=METHODS).results.values()
+    return result
+
+
+def test_a_share_has_means_for_weeks_and_the_same_verdicts_in_any_unit():
+    result = compared(visits())
+    small = compared(replace(visits(), cases=visits().cases / 1e5, values="proportion"))
+    for each, value, before in ((result, "3%", "2.7%"), (small, "0.00003", "0.000027")):
+        week, ahead, _ = headline.figures(each.account)
+        assert (week.value, week.details) == (value, [f"Up 11% from {before} the week before"])
+        assert float(ahead.value.strip("%")) == pytest.approx(1.08 * each.series.cases[-1], rel=0.1)
+        assert each.account.total is None
+        panel = charts.reports_panel(each)
+        assert panel.limits(charts.full_span(each))[1] == pytest.approx(
+            1.06 * each.series.cases[-1]
+        )
+    assert small.verdicts["growth"].word == result.verdicts["growth"].word == "agree"
+    parts = (each.diagnosis.explanation.select_dtypes("float") for each in (result, small))
+    assert np.allclose(*parts, atol=1e-3)
+
+
+def test_wastewater_that_is_no_longer_detected_is_no_end_of_an_outbreak():
+    values = np.r_[np.geomspace(2e6, 2e3, 70), np.zeros(35)]
+    values[np.arange(105) % 7 % 3 != 0] = np.nan
+    account = compared(rb.CaseSeries.from_counts(values, values="concentration")).account
+    assert account.probability_over is None
+    assert headline.headline(account) == "Not detected lately."
+    assert headline.figures(account)[0].details[-1] == "Not detected on the 3 days sampled"
+    assert account.reason.startswith("Nothing has been detected since 10 March 2020, but")
+    assert account.count("next_week") == 0
+
+
+def test_pooled_shares_have_no_sum():
+    regions = [visits(level, region=name) for name, level in zip("ABC", (1, 2, 3), strict=True)]
+    comparison = rb.compare(regions, ASSUMED, methods=METHODS[:1], pool=True)
+    assert list(comparison.results) == ["A", "B", "C"]
+    accounts = [result.account for result in comparison.results.values()]
+    assert not any(account.whole for account in accounts)
+    assert headline.figures(headline.summed(accounts)) == []
+    assert total_among([visits(region="National"), *regions], names_a_total) == 0
+
+
+def test_positives_are_added_up_with_their_tests_and_without_wastewater():
+    stream = OtherCount("sewage", replace(visits(), values="concentration"), ASSUMED.delay)
+    one = rb.CaseSeries.from_counts([5, 7], denominator=[50, 90], streams=[stream], steady="sewage")
+    whole = added_up([one, one], "Both")
+    assert (whole.cases.tolist(), whole.denominator.tolist()) == ([10, 14], [100, 180])
+    assert (whole.streams, whole.steady) == ((), None)
