@@ -209,7 +209,7 @@ class Filter:
         top = source.max(axis=1, keepdims=True)
         mass = _floored_exp(source - top)
         if self.coarse:
-            total = mass @ _floored_exp(_log_kernel(old[:, None] - new, self.sigma))
+            total = (_floored_exp(_log_kernel(new[:, None] - old, self.sigma)) @ mass.T).T
         else:
             total = np.array([self._convolved(row, old[0], new) for row in mass])
         spread = np.log(total + 1e-300)
@@ -276,7 +276,8 @@ def _pairs(counts: Floats) -> Floats:
 def _log_likelihood(pair: Floats, nodes: Floats, period: float) -> Floats:
     """The part of ln Poisson(today; yesterday · exp((R - 1) / τ)) that depends on R."""
     (yesterday, today), rate = pair, (nodes - 1) / period
-    return today[:, None] * rate - yesterday[:, None] * np.expm1(rate)
+    # With each node's replicates side by side in memory, sums over the nodes are much faster.
+    return (rate[:, None] * today - np.expm1(rate)[:, None] * yesterday).T
 
 
 def _log_constant(yesterday: Floats, today: Floats) -> Floats:

@@ -206,7 +206,9 @@ def _name_days(days: np.ndarray) -> str:
 @lru_cache(maxsize=8)
 def screen(series: CaseSeries) -> "Screen":
     """Whoever asks about the same series again gets the same result."""
-    cases = replace(in_counts(series).without_negatives(), recovered=None, deaths=None)
+    cases = in_counts(series).without_negatives()
+    if cases.recovered is not None or cases.deaths is not None:
+        cases = replace(cases, recovered=None, deaths=None)
     return Screen(series, without_false_zeros(cases))
 
 

@@ -115,16 +115,13 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     one = rows.get("offset", 1)
     errors = np.log(((rows["median"] + one) / (rows.observed.clip(0) + one)).astype(float))
     rows = with_coverage(rows).assign(error=np.expm1(errors.abs()))
-    summary = rows.groupby(["method", "horizon"], sort=False).agg(
-        forecasts=("wis", "size"),
-        wis=("wis", "mean"),
-        relative_wis=("baseline", "mean"),
-        typical_error=("error", "median"),
-        in_50=("in_50", "mean"),
-        in_95=("in_95", "mean"),
-    )
-    baselines = summary.relative_wis.where(summary.relative_wis > 0)
-    return summary.assign(relative_wis=summary.wis / baselines).reset_index()
+    groups = rows.groupby(["method", "horizon"], sort=False)
+    summary = groups[["wis", "baseline", "in_50", "in_95"]].mean()
+    baselines = summary.pop("baseline")
+    summary.insert(0, "forecasts", groups.size())
+    summary.insert(2, "relative_wis", summary.wis / baselines.where(baselines > 0))
+    summary.insert(3, "typical_error", groups["error"].median())
+    return summary.reset_index()
 
 
 def finished(

@@ -162,7 +162,8 @@ def _last(
 
 def _information(mixture: Mixture) -> Floats:
     """How much the reports say about each day's log infections."""
-    at, gaussian = mixture.at, mixture.gaussian(mixture.nodes[0])
+    at, mode = mixture.at, mixture.nodes[0]
+    gaussian = at.solve(mode.hypers, mode.sites)
     weights = np.zeros(len(gaussian.values))
     for own in list(at.terms)[: len(at.model.streams)]:
         weights[own] = gaussian.expansion[2, own]

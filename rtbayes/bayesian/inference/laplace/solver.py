@@ -8,12 +8,13 @@ Gaussian approximation. Nothing here is random.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg, special
 
 from rtbayes.bayesian.inference.draws import Draws
+from rtbayes.bayesian.inference.laplace.banded import Factor
 from rtbayes.bayesian.inference.laplace.newton import Gaussian, Knots, Linearised, Update, climb
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.densities import Hypers
@@ -22,10 +23,11 @@ from rtbayes.core.arrays import Floats, Ints
 
 _TOLERANCE = 0.5  # in log density, or in the log of a variance: less hardly moves R
 _MOST_ROUNDS = 20  # of each iteration. Two to eight are usual.
+_FEW_UNKNOWNS = 400  # whose factor takes under a megabyte, and so may be kept
 _RADIUS = 1.1  # of the design, in sds on each axis, as in INLA
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Node:
     """Hyperparameters, their log posterior, and the Gaussian given them."""
 
@@ -34,6 +36,13 @@ class Node:
     log_posterior: float
     offset: Floats
     log_r_variance: Floats
+
+
+def _factor(at: Linearised, node: Node) -> Factor:
+    return at.solve(node.hypers, node.sites).factor
+
+
+_recent_factor = lru_cache(maxsize=36)(_factor)  # a comparison draws from one fit four times
 
 
 @dataclass(frozen=True)
@@ -59,10 +68,6 @@ class Mixture:
             for name in self.nodes[0].hypers
         }
 
-    def gaussian(self, node: Node) -> Gaussian:
-        """A node's Gaussian in full, which is too large to keep for every node."""
-        return self.at.solve(node.hypers, node.sites)
-
     def log_r(self) -> tuple[Floats, Floats]:
         """The mean and sd of log R, ``[node, day]``."""
         shifts = self.at.log_r_rows @ np.column_stack([node.offset for node in self.nodes])
@@ -71,10 +76,11 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         shares, points = allotted(self.weights, count), []
+        factor = _recent_factor if len(self.at.point) <= _FEW_UNKNOWNS else _factor
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
                 normals = self.at.layout.normals(share, rng)
-                noise = self.gaussian(node).factor.back_solve(normals)
+                noise = factor(self.at, node).back_solve(normals)
                 points.append(self.at.moved(node.offset[:, None] + noise))
         hypers = {
             n: np.repeat([node.hypers[n] for node in self.nodes], shares) for n in self.hypers
