@@ -9,6 +9,7 @@ one window.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -29,6 +30,7 @@ class BandLayout:
         size: The width of the band.
         first: For each row of all the terms, the first of the days' unknowns in it.
         windows: The positions in each.
+        shared: For each window but the first, its columns that the one before has too.
     """
 
     def __init__(self, days: Ints, jacobians: Mapping[str, Jacobian]) -> None:
@@ -48,6 +50,7 @@ class BandLayout:
         self._starts, border = np.arange(count) * rest // count, np.arange(band, len(days))
         self._days = np.arange(band - self._starts[-1])  # of a window, from its start
         self.windows = [np.concatenate([start + self._days, border]) for start in self._starts]
+        self.shared = [new.searchsorted(old[old >= new[0]]) for old, new in pairwise(self.windows)]
 
     def _extent(self, jacobian: Jacobian) -> tuple[Ints, Ints]:
         """The first and last of the days' unknowns in each row. The last is -1 if there is none."""
@@ -67,7 +70,7 @@ class BandLayout:
         dense = np.bincount(places, jacobian.data, len(first) * width).reshape(-1, width)
         ends = np.bincount(window, minlength=len(self.windows)).cumsum()
         members = np.split(window.argsort(kind="stable"), ends[:-1])
-        return BlockRows(self.windows, members, [dense[own] for own in members])
+        return BlockRows(self, members, [dense[own] for own in members])
 
     def normals(self, count: int, rng: np.random.Generator) -> Floats:
         """Standard normals ``[unknown, draw]``. A few are skipped, as seeded results expect."""
@@ -81,19 +84,22 @@ class BlockRows:
     """A matrix whose rows each lie within one window.
 
     Attributes:
-        windows: Each window's columns; likewise its ``members``, the rows in rising order, and its
-            dense block.
+        members: Each window's rows, in rising order.
+        blocks: Their values in that window's columns.
     """
 
-    windows: list[Ints]
+    layout: BandLayout
     members: list[Ints]
     blocks: list[Floats]
 
-    def head(self, count: int) -> "BlockRows":
-        """The first rows."""
-        members = [rows[: rows.searchsorted(count)] for rows in self.members]
-        blocks = [block[: len(rows)] for rows, block in zip(members, self.blocks, strict=True)]
-        return BlockRows(self.windows, members, blocks)
+    def between(self, start: int, stop: int) -> "BlockRows":
+        """Those of the rows from ``start`` up to ``stop``."""
+        members, blocks = [], []
+        for rows, block in zip(self.members, self.blocks, strict=True):
+            first, last = rows.searchsorted((start, stop)).tolist()
+            members.append(rows[first:last] - start)
+            blocks.append(block[first:last])
+        return BlockRows(self.layout, members, blocks)
 
     def by_row(self, parts: list[Floats]) -> Floats:
         """Each window's values for its own rows, put in the order of the rows."""
@@ -104,13 +110,14 @@ class BlockRows:
 
     def __matmul__(self, unknowns: Floats) -> Floats:
         """The product with ``unknowns[unknown]`` or ``unknowns[unknown, column]``."""
-        pairs = zip(self.blocks, self.windows, strict=True)
+        pairs = zip(self.blocks, self.layout.windows, strict=True)
         return self.by_row([block @ unknowns[columns] for block, columns in pairs])
 
     def transposed_times(self, values: Floats) -> Floats:
         """The transpose's product with ``values[row]`` or ``values[row, column]``."""
-        total = np.zeros((self.windows[-1][-1] + 1, *values.shape[1:]))
-        for columns, rows, block in zip(self.windows, self.members, self.blocks, strict=True):
+        windows, position = self.layout.windows, self.layout.position
+        total = np.zeros((len(position), *values.shape[1:]))
+        for columns, rows, block in zip(windows, self.members, self.blocks, strict=True):
             total[columns] += block.T @ values[rows]
         return total
 
@@ -138,24 +145,21 @@ class Factor:
     """
 
     def __init__(self, rows: BlockRows, weights: Floats) -> None:
-        self._windows, self._roots = rows.windows, []
-        self._shared: list[Ints] = []  # where each later window has what is handed on to it
-        scales, handed_on = np.sqrt(weights)[:, None], np.empty((0, 0))
-        for k, (own, block) in enumerate(zip(rows.members, rows.blocks, strict=True)):
-            precision = blas.dsyrk(1.0, (block * scales[own]).T, lower=1)
-            if k:
-                precision[np.ix_(self._shared[-1], self._shared[-1])] += handed_on
-            if k == len(rows.blocks) - 1:
-                self._roots.append(_root(precision))
-                break
-            done = rows.windows[k + 1][0] - rows.windows[k][0]
-            root = np.eye(len(precision), order="F")
-            root[:done, :done] = corner = _root(precision[:done, :done])
-            root[done:, :done] = below = _solved(corner, precision[done:, :done].T).T
-            handed_on = precision[done:, done:] - below @ below.T
-            self._roots.append(root)
-            self._shared.append(rows.windows[k + 1].searchsorted(rows.windows[k][done:]))
-        self.log_determinant = 2 * sum(float(np.log(r.diagonal()).sum()) for r in self._roots)
+        self._windows, self._shared, self._roots = rows.layout.windows, rows.layout.shared, []
+        scales = np.sqrt(weights)[:, None]
+        pairs = zip(rows.members, rows.blocks, strict=True)
+        precisions = (blas.dsyrk(1.0, (block * scales[own]).T, lower=1) for own, block in pairs)
+        precision = next(precisions)
+        for shared, following in zip(self._shared, precisions, strict=True):
+            done = len(precision) - len(shared)
+            precision[:done, :done] = corner = _root(precision[:done, :done])
+            precision[done:, :done] = below = _solved(corner, precision[done:, :done].T).T
+            following[shared[:, None], shared] += precision[done:, done:] - below @ below.T
+            precision[done:, done:] = np.eye(len(shared))
+            self._roots.append(precision)
+            precision = following
+        self._roots.append(_root(precision))
+        self.log_determinant = 2 * float(np.log([root.diagonal() for root in self._roots]).sum())
 
     def forward_solve(self, values: Floats) -> Floats:
         """L⁻¹ · values."""
@@ -174,21 +178,27 @@ class Factor:
     @cached_property
     def _covariances(self) -> list[Floats]:
         """For each window, that of the unknowns which it hands on."""
-        found = [np.empty((0, 0))]
+        found, units = [np.empty((0, 0))], np.eye(len(self._windows[0]))
         for root, shared in zip(self._roots[:0:-1], self._shared[::-1], strict=True):
-            left, right = _halves(root, found[-1], np.eye(len(root))[shared])
-            found.append(left.T @ right)
+            own, handed_on = _whitened(root, found[-1], units[shared])
+            found.append(own.T @ own + handed_on.T @ found[-1] @ handed_on)
         return found[::-1]
 
     def variances(self, rows: BlockRows) -> Floats:
         """The diagonal of ``rows`` · precision⁻¹ · ``rows``ᵀ."""
-        halves = map(_halves, self._roots, self._covariances, rows.blocks)
-        return rows.by_row([np.einsum("ij,ij->j", left, right) for left, right in halves])
+        found = []
+        for root, covariance, block in zip(
+            self._roots, self._covariances, rows.blocks, strict=True
+        ):
+            own, handed_on = _whitened(root, covariance, block)
+            shared = (
+                np.einsum("ij,ij->j", handed_on, covariance @ handed_on) if len(covariance) else 0
+            )
+            found.append(np.einsum("ij,ij->j", own, own) + shared)
+        return rows.by_row(found)
 
 
-def _halves(root: Floats, handed_on: Floats, block: Floats) -> tuple[Floats, Floats]:
-    """X and Y, such that XᵀY is the covariance of the rows of a window's ``block``."""
+def _whitened(root: Floats, handed_on: Floats, block: Floats) -> tuple[Floats, Floats]:
+    """A block's rows as columns: on standard normals, and on the unknowns that are handed on."""
     solved, done = _solved(root, block.T), len(root) - len(handed_on)
-    if not len(handed_on):
-        return solved, solved
-    return solved, np.concatenate([solved[:done], handed_on @ solved[done:]])
+    return solved[:done], solved[done:]

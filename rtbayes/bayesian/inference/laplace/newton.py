@@ -194,12 +194,13 @@ class Gaussian:
 
     @cached_property
     def variance(self) -> Floats:
-        return self.factor.variances(self.rows).clip(min=1e-14)
+        others = self.factor.variances(self.rows.between(len(self.sites), len(self.values)))
+        return np.concatenate([self.innovations[1], others.clip(min=1e-14)])
 
     @cached_property
     def innovations(self) -> tuple[Floats, Floats]:
         """Their means and variances."""
-        rows = self.rows.head(len(self.sites))
+        rows = self.rows.between(0, len(self.sites))
         mean = self.values[: len(self.sites)] + rows @ self.offset
         return mean, self.factor.variances(rows).clip(min=1e-14)
 
@@ -246,7 +247,7 @@ class Linearised:
     def _with_momentum(self, hypers: Hypers) -> tuple[Floats, BlockRows]:
         momentum, (now, before) = self.knots.of_a_step(hypers)["momentum"], self._rows
         blocks = [a - momentum * b for a, b in zip(now.blocks, before.blocks, strict=True)]
-        rows = BlockRows(now.windows, now.members, blocks)
+        rows = BlockRows(self.layout, now.members, blocks)
         return self._values[0] - momentum * self._values[1], rows
 
     def _expansion(self, term: Term, hypers: Hypers) -> Floats:

@@ -19,11 +19,10 @@ from rtbayes.bayesian.inference.laplace.newton import Gaussian, Knots, Linearise
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.model.densities import Hypers
 from rtbayes.bayesian.model.likelihoods import DIFFERENCE
-from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.arrays import VALUES_AT_ONCE, Floats, Ints
 
 _TOLERANCE = 0.5  # in log density, or in the log of a variance: less hardly moves R
 _MOST_ROUNDS = 20  # of each iteration. Two to eight are usual.
-_FEW_UNKNOWNS = 400  # whose factor takes under a megabyte, and so may be kept
 _RADIUS = 1.1  # of the design, in sds on each axis, as in INLA
 
 
@@ -76,7 +75,8 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         shares, points = allotted(self.weights, count), []
-        factor = _recent_factor if len(self.at.point) <= _FEW_UNKNOWNS else _factor
+        small = sum(len(window) ** 2 for window in self.at.layout.windows) <= VALUES_AT_ONCE
+        factor = _recent_factor if small else _factor
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
                 normals = self.at.layout.normals(share, rng)

@@ -37,7 +37,7 @@ def test_the_banded_factor_matches_dense_algebra_with_uneven_rows_and_unknowns(
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
     variances = np.diag(matrix @ covariance @ matrix.T)
     assert factor.variances(rows) == pytest.approx(variances)
-    assert factor.variances(rows.head(2)) == pytest.approx(variances[:2])
+    assert factor.variances(rows.between(3, 5)) == pytest.approx(variances[3:5])
     unknowns, values = rng.normal(size=len(days)), rng.normal(size=len(matrix))
     assert rows @ unknowns == pytest.approx(matrix @ unknowns[layout.position])
     assert rows.transposed_times(values)[layout.position] == pytest.approx(values @ matrix)
