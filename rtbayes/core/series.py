@@ -25,6 +25,7 @@ _NO_DATE = np.iinfo(np.int64).min  # NaT
 
 type Values = Literal["count", "proportion", "percent", "rate", "concentration"]
 KINDS = get_args(Values.__value__)
+NOUNS = {"percent": "percentage"}
 
 
 def largest(kind: str) -> float:
@@ -209,17 +210,18 @@ class CaseSeries:
                 raise InputError(f"Only a {needs} can have {name}, and not a {kind}. Leave it out.")
         totals = np.inf if self.denominator is None else self.denominator
         most = {"proportion": 1, "percent": 100}.get(kind, np.inf)
-        other = "percent" if kind == "proportion" else "rate"
+        noun, other = NOUNS.get(kind, kind), "percent" if kind == "proportion" else "rate"
         faults = {
-            f"a {kind} cannot be negative": (cases < 0) & (kind != "count"),
-            f"a {kind} is at most {most}. If that is a {other}, set --values {other}": cases > most,
+            f"a {noun} cannot be negative": (cases < 0) & (kind != "count"),
+            f"a {noun} cannot be above {most}. It may need --values {other}": cases > most,
             "that is more positives than tests. --denominator is for all tests": cases > totals,
             "its flow is not above 0": self.flow is not None and self.flow <= 0,
         }
         for fault, wrong in faults.items():
             for at in np.flatnonzero(wrong):
                 cause = f"{capital(self.name)} has {cases[at]:.10g} on {self.end[at]}, and {fault}"
-                raise InputError(f"{cause}. Correct it, or leave it out: --ignore {self.end[at]}.")
+                fix = f"Correct {spell_all(self.end[wrong])}, or leave out such days with --ignore."
+                raise InputError(f"{cause}. {fix}")
         return self
 
     @classmethod

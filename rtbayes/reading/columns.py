@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Ints
+from rtbayes.core.series import NOUNS
 from rtbayes.reading.arrays import distinct, latest, repeats
 from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.numbers import holds_numbers
@@ -80,7 +81,7 @@ def quantity_of(records: Records) -> str:
     if (kind := records.options.kind) != "count":  # their header, unless it says nothing
         column = records.counts["cases"]
         is_bare = column.says_only("count", "cases", "measure") or records.layout != LONG
-        return kind.replace("percent", "percentage") if is_bare else column.name
+        return NOUNS.get(kind, kind) if is_bare else column.name
     labels = [c for c in records.table.columns if c.says_only("stratum", "reference")]
     said = [str(records.counts["cases"]), *(c.sample[0] for c in labels if len(set(c.sample)) == 1)]
     said = [records.dates.column.name] if records.is_line_list else said

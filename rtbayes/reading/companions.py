@@ -232,7 +232,7 @@ class Companions:
             if tested := self._tested:
                 with contextlib.suppress(InputError):  # as nobody asked for that column
                     own = tested.series(release(tested), tested.records.names.index(series.region))
-                    notes = on_unused_totals(own, tested.records.counts["denominator"])
+                    notes = on_unused_totals(series, own, tested.records.counts["denominator"])
                     series = series.noting(*notes)
             if not (self.account or self._holidays):
                 return series

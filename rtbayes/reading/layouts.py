@@ -64,7 +64,7 @@ def arrange(table: Table, options: Options) -> Records:
         ]
         found = prefer(found, lambda column: options.kind in words(column.name))
         if len(found) != 1:
-            raise which(found or others or table.columns, f"the {options.kind}", "--cases-column")
+            raise which(found or others or table.columns, "the values", "--cases-column")
         given["cases"] = found[0].in_every_file()
     if "cases" not in given:
         numeric = [column for column in numeric if not _is_case_number(column, records)]

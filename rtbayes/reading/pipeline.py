@@ -246,7 +246,8 @@ def _rhythm(regions: list[CaseSeries]) -> str:
     usual = int(np.median(spans))
     word = {1: "daily", 7: "weekly"}.get(usual, f"every {usual} days")
     if regions[0].values == "concentration" and usual == 1:
-        word = "samples of single days"
+        averaged = any(series.samples is not None for series in regions)
+        word = "samples of single days" + ", with a day's rows averaged as replicates" * averaged
     elif np.mean(spans == usual) < 0.8:
         word = f"reports of {spans.min()} to {spans.max()} days"
     return f"{word}, {spell(first, last)}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtbayes.core.notes import Message
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.series import NOUNS, CaseSeries
 from rtbayes.reading import values
 from rtbayes.reading.arrays import date_of, day_number, spell_day, spell_days
 from rtbayes.reading.columns import quantity_of
@@ -58,7 +58,8 @@ class Counts:
     def described(self, role: str = "cases") -> list[str]:
         """What a role's column holds and what goes with it, in a few phrases."""
         options, kind = self.records.options, self.kinds[role]
-        held = f"{kind} ({kind.basis})" if options.kind == "count" else f"as a {options.kind}"
+        noun = NOUNS.get(options.kind, options.kind)
+        held = f"{kind} ({kind.basis})" if options.kind == "count" else f"each a {noun}"
         limit = role == "cases" and options.own("detection_limit")
         return [held, f"not detected below {limit}" * bool(limit)]
 

@@ -64,7 +64,7 @@ def _refuse_sums(options: Options) -> None:
         "--missing": options.kind == "concentration" and options.missing in ("zero", "pooled"),
     }
     for option in filter(wrong.get, wrong):
-        cause = f"{option} is for counts, and values such as a {options.kind} cannot be added up"
+        cause = f"{option} is for counts, and shares, rates and concentrations cannot be added up"
         raise InputError(f"{cause}. Keep some rows with --where, or give counts and --denominator.")
 
 
@@ -179,11 +179,12 @@ def unused_totals(records: Records) -> Column | None:
     return min(found, key=lambda column: column.says("cumulative", "total"), default=None)
 
 
-def on_unused_totals(tested: CaseSeries, header: Column) -> list[Note]:
+def on_unused_totals(series: CaseSeries, tested: CaseSeries, header: Column) -> list[Note]:
     """A Note if the totals of the last fortnight are far from those of the one before.
 
     They are judged by the negatives, as an epidemic adds its own positives to them. The Note is
-    grave if their change accounts for most of a notable change in the cases.
+    grave if their change accounts for most of a notable change in the cases. Where there are
+    releases, a fall is taken for late reports, which the nowcast allows for.
     """
     half = max(min(14, tested.days // 14 * 7), int(tested.spans[-1]))
     daily = tested.daily(np.array([tested.cases, tested.denominator]), fill=True)[:, -2 * half :]
@@ -192,6 +193,8 @@ def on_unused_totals(tested: CaseSeries, header: Column) -> list[Note]:
         return []
     own, moved = np.diff(np.log([cases, totals - cases]))[:, 0]
     if abs(moved) < max(_NOTABLE_CHANGE, 3 * np.sqrt(np.sum(1 / (totals - cases)))):
+        return []
+    if (series.triangle and moved < 0) or tested.end[-1] < series.dates[-half:][0]:
         return []
     is_grave = abs(own) > _NOTABLE_CHANGE and moved / own > 0.75
     cause = (

@@ -174,8 +174,8 @@ class TestStreams:
 @pytest.mark.parametrize(
     ("columns", "options", "words"),
     [
-        ({"x": TESTS}, {"values": "proportion"}, "50 on 2024-01-01.*at most 1.*--values percent"),
-        ({"x": 101}, {"values": "percent"}, "at most 100.*--values rate"),
+        ({"x": TESTS}, {"values": "proportion"}, "50 on 2024-01-01.*above 1.*--values percent"),
+        ({"x": 101}, {"values": "percent"}, "above 100.*--values rate"),
         ({"x": -1.5}, WATER, "concentration cannot be negative"),
         ({"cases": TESTS, "n": POSITIVES}, {"denominator": "n"}, "more positives than tests"),
         ({"x": 2, "q": -1}, WATER | {"flow": "q"}, "flow is not above 0"),
@@ -201,7 +201,7 @@ def test_what_cannot_be_is_refused_with_its_cause(columns, options, words):
 def test_an_impossible_day_can_be_ignored_and_python_is_checked_too():
     rows = table(share=[0.1] * 7 + [3])
     assert len(rb.read(rows, values="proportion", ignore="2024-01-08")) == 7
-    with pytest.raises(rb.InputError, match="at most 1"):
+    with pytest.raises(rb.InputError, match="above 1"):
         rb.CaseSeries.from_counts(rows.share, values="proportion")
 
 
@@ -230,6 +230,12 @@ class TestUnusedTests:
     @pytest.mark.parametrize("denominator", ["tests", "none"])
     def test_the_option_settles_it(self, denominator):
         assert not rb.read(self.rows(0.04, 0), denominator=denominator).notes
+
+    def test_nor_are_tests_that_are_old_or_still_being_reported(self):
+        rows = self.rows(-0.04, 0)
+        assert not rb.read(rows.assign(tests=rows.tests.where(rows.index < 42))).notes
+        first = rows[:-1].assign(as_of="2024-02-25", positives=rows.positives - 1)
+        assert not rb.read(pd.concat([first, rows.assign(as_of="2024-02-26")])).notes
 
     def test_a_faulty_column_stops_nothing(self):
         assert not rb.read(self.rows(0.04, 0).assign(tests="lots")).notes
