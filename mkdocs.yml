@@ -61,6 +61,7 @@ nav:
       - guides/forecast.md
       - guides/outbreak.md
       - guides/streams.md
+      - guides/shares-and-wastewater.md
       - guides/against.md
       - guides/many-regions.md
       - guides/coming-from-r.md
