@@ -67,9 +67,13 @@ def unit(series: CaseSeries) -> float:
 
 
 def negatives(series: CaseSeries) -> Floats:
-    """Those tested and not positive in each report, with a half added so that none is 0."""
+    """Those tested and not positive in each report, with a half added so that none is 0.
+
+    Those of a nowcast's last days are taken to be as incomplete as the positives are.
+    """
     assert series.denominator is not None
-    return (series.denominator - series.cases).clip(min=0) + 0.5
+    share = series.completeness.on(series.end).clip(min=1e-6) if series.completeness else 1
+    return (series.denominator - series.cases).clip(min=0) / share + 0.5
 
 
 @lru_cache(maxsize=8)

@@ -17,6 +17,7 @@ from rtbayes.core.notes import Note
 from rtbayes.core.renewal import draw_reports, growth_to_r, lagged_sum, span_sums
 from rtbayes.core.series import CaseSeries
 from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.outbreaks import completeness
 
 _TREND_DAYS = 3.5  # the sd of the narrowest Gaussian window that hides a weekly cycle
 _LEAST_DAILY_RATE = 0.1
@@ -159,6 +160,8 @@ class UsableReports:
     @classmethod
     def of(cls, series: CaseSeries, assumptions: Assumptions, *, negatives: bool = False) -> Self:
         """Leave out last reports that have hardly begun, and negative ones unless told not to."""
+        if series.denominator is not None and assumptions.truncation is not None:
+            series = replace(series, completeness=completeness(series, assumptions))  # of tests too
         series = in_counts(series)
         share = np.ones(len(series))
         if assumptions.truncation is not None and series.completeness is not None:

@@ -2,6 +2,7 @@
 
 import io
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -91,6 +92,22 @@ class TestDenominators:
             rows.to_csv(tmp_path / f"{day}.csv", index=False)
         releases = rb.read_releases(tmp_path, denominator="tests", as_of="all")
         assert [release.regions[0].denominator[0] for release in releases] == [50, 100]
+
+
+@pytest.mark.parametrize("method", ["growth", "spline"])
+def test_tests_that_are_reported_as_late_as_their_positives_leave_a_flat_rt_at_1(method):
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=70)
+    rows = pd.concat(
+        table(days, report_date=days + pd.Timedelta(days=late), positives=rng.poisson(60, 70))
+        for late in range(5)
+    ).query("report_date <= '2024-03-10'")
+    rows["tests"] = rows.positives + rng.poisson(600, len(rows))
+    series = rb.read(rows, denominator="tests", revisions="added")
+    assumptions = rb.Assumptions("gamma:mean=4,sd=2", "gamma:mean=2,sd=1")
+    known = replace(assumptions, truncation=rb.Weights.of([0.2] * 5, "late"))
+    for each in (series, assumptions), (replace(series, triangle=None), known):
+        latest = rb.estimate(*each, method=method, seed=1).latest()
+        assert 0.9 < latest.lower < 1 < latest.upper < 1.1
 
 
 class TestConcentrations:
