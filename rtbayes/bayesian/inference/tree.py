@@ -174,6 +174,7 @@ def _compact(groups: Groups, rounded: bool) -> Any:
     """With the draws in single precision, which is ample, and ready to be compressed.
 
     After Laplace they are ``rounded`` to 12 bits, about four figures, which saves a further third.
+    Each day's draws then lie side by side in the file, where they compress better.
     """
     for path, group in groups.items():
         for name, values in group.arrays.items():
@@ -182,7 +183,8 @@ def _compact(groups: Groups, rounded: bool) -> Any:
                     fraction, exponent = np.frexp(values)
                     values = np.ldexp(np.round(fraction * 2**12), exponent - 12)
                 fits = np.abs(values).max() < 2**31 - 1
-                group.arrays[name] = values.astype(f"{values.dtype.kind}4") if fits else values
+                kind = f"{values.dtype.kind}4" if fits else values.dtype
+                group.arrays[name] = values.astype(kind, order="F" if rounded else "C")
     if rounded:
         return groups
     tree = groups.to_tree()
