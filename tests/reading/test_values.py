@@ -206,6 +206,7 @@ class TestStreams:
         ({"x": 0.5}, {"values": "rate", "counts": "cumulative"}, "cannot be added up"),
         ({"x": 0.5}, WATER | {"missing": "zero"}, "cannot be added up"),
         ({"x": 0.5, "n": 9}, {"values": "rate", "denominator": "n"}, "Only a count"),
+        ({"x": TESTS}, {"cases_column": "x", "denominator": "x"}, "another use"),
         ({"cases": TESTS}, {"detection_limit": 5}, "--values concentration"),
         ({"x": 0.5}, WATER | {"detection_limit": "low"}, "number above 0"),
     ],
