@@ -20,7 +20,7 @@ from rtbayes.core.errors import InputError
 if TYPE_CHECKING:
     from rtbayes.validation.backtests import Refits
 
-_ON_RELEASES = "Each past day is refitted on the counts that had been published by then."
+_ON_RELEASES = "Each past day is refitted on the reports that had been published by then."
 _ONLY_CUT = (
     "The file has no earlier releases, so each past day is the final series cut short. Late "
     "reports and corrections are not replayed, so real revisions and errors would be larger."
@@ -97,7 +97,7 @@ def command(
         with terminal.progress_bars():
             results, problems = backtest.of_refits(refits)
         remarks = problems_in_words(problems, "refits")
-        remarks += [_ON_RELEASES if refits.nowcasters else _ONLY_CUT]
+        remarks += [_ON_RELEASES if any(s.triangle for s in reading.regions) else _ONLY_CUT]
         if "real_time" in results and results.real_time.any():
             remarks += [
                 "A real-time method never revises a value, which does not make that value right."
@@ -111,7 +111,8 @@ def command(
         with terminal.progress_bars():
             results, notes = backtest.of_forecasts(job)
         terminal.say_notes(notes)
-        remarks = ["WIS is the weighted interval score of log(1 + total). Lower is better."]
+        scored = "mean + the least value above 0" if "offset" in results else "1 + total"
+        remarks = [f"WIS is the weighted interval score of log({scored}). Lower is better."]
         remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
         if assumptions is None and not chosen.method:
             remarks += ["Give --generation to score the renewal model and the ensemble too."]
@@ -137,11 +138,11 @@ def _refits(
     given = chosen.method or []
     of_totals = [spec for spec in given if split_spec(spec)[0] in NOWCASTERS]
     of_rt = [spec for spec in given if spec not in of_totals]
-    on_releases = any(series.triangle is not None for series in regions)
+    on_releases = any(series.triangle and series.values == "count" for series in regions)
     if of_totals and not on_releases:
         raise InputError(
-            f"'{of_totals[0]}' is a nowcast, and the file has no earlier releases to test it on. "
-            "Give a file with report dates, or a folder of dated releases."
+            f"'{of_totals[0]}' is a nowcast, and the file has no earlier releases of counts to "
+            "test it on. Give a file with report dates, or a folder of dated releases."
         )
     estimators, assumptions = {}, None
     if not on_releases or of_rt or (assumed.generation and not of_totals):

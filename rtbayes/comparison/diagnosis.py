@@ -209,7 +209,7 @@ class Assessment:
         if (cases := max(counts.cases[counts.end >= period[0]].sum(), 0)) < _LEAST_CASES:
             few = f"there are too few cases to judge by: {cases:.0f}."
             return Verdict.unknown(
-                few if counts is self.series else "the reports are too low to judge by."
+                few if self.series.values == "count" else "the reports are too low to judge by."
             ), ""
         if len(tested) < _LEAST_DAYS:
             return Verdict.unknown(f"too few days can be compared: {len(tested)}."), ""

@@ -35,7 +35,7 @@ WAYS = {"growing": 1, "probably_growing": 1, "probably_shrinking": -1, "shrinkin
 _CLEAR_CHANGE = 0.05  # in a week's count: enough for a reader to wonder at an Rt the other way
 
 type Week = Mapping[str, Any]
-"""``start`` and ``end``, what is ``reported``, and any ``median``, ``lower`` and ``upper``."""
+"""``start`` and ``end``, what is ``reported``, any ``out_of``, and any ``median`` and range."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -205,10 +205,13 @@ def _estimated(first: DateLike, last: DateLike, totals: Floats, level: float) ->
 
 def _last_weeks(result: RegionResult) -> list[dict[str, Any] | None]:
     """The week before this one, and this one."""
-    expected = {week["end"]: week for week in expected_weeks(result)}
+    series, expected = result.series, {week["end"]: week for week in expected_weeks(result)}
     weeks: list[dict[str, Any] | None] = [None, None]
-    for first, last, total, days in list(zip(*weekly_totals(result.series), strict=True))[-2:]:
+    for first, last, total, days in list(zip(*weekly_totals(series), strict=True))[-2:]:
         counted = {"reported": float(f"{total:.12g}"), "days_reported": int(days)}
+        if series.denominator is not None:
+            within = (series.dates >= first) & (series.dates <= last)
+            counted["out_of"] = float(np.nansum(series.daily(series.denominator)[within]))
         week = _dates(first, last) | counted
         weeks.append(week | expected.get(week["end"], {}) if days else None)
     return weeks[-2:]

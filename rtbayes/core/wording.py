@@ -52,6 +52,8 @@ def amount(value: float | None, values: str = "count") -> str:
     if values == "count" or not known(value):
         return number(value, 0)
     value = float(f"{value:.3g}")
+    if value and not 1e-7 <= value < 1e15:
+        return f"{value:.2e}" + "%" * (values == "percent")
     for size, name in _LARGE.items():
         if value >= size:
             return f"{value / size:,g} {name}"

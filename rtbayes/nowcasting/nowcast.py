@@ -154,12 +154,16 @@ def released_on(series: CaseSeries, day: np.datetime64) -> CaseSeries:
             known = known.between(end=day) if known.triangle is None else released_on(known, day)
             streams.append(replace(other, series=known))
     names = (series.quantity, *(other.name for other in streams))
+    cases = triangle.totals()[np.searchsorted(triangle.end, cut.end)]
+    cases[abs(cases) < 1e-12 * cases.max()] = 0  # all that rounding leaves of a withdrawn share
+    if cut.denominator is not None:  # only the last release's are kept, so they go as the counts
+        cut = replace(cut, denominator=cut.denominator * (cases + 0.5) / (cut.cases.clip(0) + 0.5))
     return replace(
         cut,
         streams=tuple(streams),
         steady=series.steady if series.steady in names else None,
         notes=tuple(note for note in cut.notes if note.code not in _CODES),
-        cases=triangle.totals()[np.searchsorted(triangle.end, cut.end)],
+        cases=cases,
         breaks=tuple(b for b in cut.breaks if b <= as_date(cut.end[-1])),
         as_of=as_date(triangle.releases[-1]),
         triangle=triangle,

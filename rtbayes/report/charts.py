@@ -155,12 +155,14 @@ def fit_panels(result: RegionResult) -> list[Panel]:
         return []
     predicted, repaired = fit.bands["reports"], screen(result.series).reports
     seen = repaired if np.isin(predicted.dates, repaired.end).all() else result.series
-    values = (predicted.mean, *predicted.uncertainty.interval(level))
+    sampled = seen.values == "concentration"  # whose mean hangs on the rare spikes
+    centre = predicted.uncertainty.quantile(0.5) if sampled else predicted.mean
+    values = (centre, *predicted.uncertainty.interval(level))
     _, reports, fitted = np.intersect1d(seen.end, predicted.dates, return_indices=True)
     by_report = np.full((3, len(seen)), np.nan)
     by_report[:, reports] = np.array(values)[:, fitted]
     # Wastewater is sampled on a few days, and lines are drawn from one to the next.
-    shown = (seen.report_of_day >= 0) | (seen.values != "concentration")
+    shown = (seen.report_of_day >= 0) | (not sampled)
     x, unit = day_numbers(seen.dates[shown]), usual_span(seen)
 
     def by_day(values: Floats) -> Floats:
@@ -168,7 +170,8 @@ def fit_panels(result: RegionResult) -> list[Panel]:
 
     label = f"Expected, with its {100 * level:g}% predictive interval"
     expected = Line(label, colour, x, *by_day(_heights(seen, by_report)), bold=True)
-    scale = 1 / np.where(by_report[0] >= (seen.values == "count"), by_report[0], np.nan)
+    least = 1 if seen.values == "count" else np.finfo(float).tiny
+    scale = 1 / np.where(by_report[0] >= least, by_report[0], np.nan)
     ratios = [
         Line("Reported", INK, x, by_day(seen.cases * scale)),
         Line(label, colour, x, *by_day(by_report * scale), bold=True),

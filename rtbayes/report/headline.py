@@ -94,6 +94,10 @@ def advice(account: Account) -> str:
 def contrast(account: Account) -> str:
     """For the reader who sees the counts go one way and Rt the other: why, and which to believe."""
     went, goes = ("fell", "a fall") if WAYS.get(account.trend) == 1 else ("rose", "a rise")
+    if account.contrary and account.values == "concentration":
+        return "A week's few samples are noisy, and can go against the trend: go by Rt for that."
+    if account.contrary and "out_of" in (account.this_week or {}):
+        return "The count and its forecast also follow the number tested, which Rt allows for."
     went = f"{'count' if account.values == 'count' else 'value'} {went}"
     return {
         ("this_week",): f"This week's {went} all the same, but one week's change also holds "
@@ -201,6 +205,12 @@ def _this_week(account: Account) -> Figure | None:
     if account.count("last_week") is not None:
         how = f"{capital(change(account))} from" if account.comparable else "Against"
         details.append(f"{how} {count(account, 'last_week')} the {period} before")
+    if week.get("out_of"):
+        weeks = [each for each in (week, account.last_week) if each and each["out_of"]]
+        shares = (
+            f"{each['reported'] / each['out_of']:.1%} of {amount(each['out_of'])}" for each in weeks
+        )
+        details.append(f"That is {', after '.join(shares)}")
     if account.values == "concentration":
         days = counted(week["days_reported"], "day")
         details.append(

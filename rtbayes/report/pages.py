@@ -104,7 +104,7 @@ def region_page(
     picture: bytes = b"",
 ) -> str:
     """The page's HTML. ``picture`` is an SVG file, which is shown where no script runs."""
-    account, daily = result.account, charts["rt"].panels[0]
+    account, fit, daily = result.account, result.reference_estimate, charts["rt"].panels[0]
     weekly = result.series.days >= _FEWEST_WEEKS * period_of(result.series)
     lead = [panels.weeks_panel(result) if weekly else daily, panels.headline_panel(result)]
     ahead = forecast_weeks(result) if account.next_week else {}
@@ -119,7 +119,7 @@ def region_page(
         .render(
             result=result,
             account=account,
-            converged=result.reference_estimate.converged,
+            converged=fit.converged,
             level=f"{100 * result.level:g}%",
             place=sentences.place(result, settings, alone=overview is None),
             overview=overview,
@@ -146,7 +146,7 @@ def region_page(
             downloads=[download(*names, table) for names, table in tables.items() if len(table)],
             assumed=assumed(result.assumptions, result.series.streams),
             data=data(result.series),
-            diagnostics=diagnostics(result.reference_estimate),
+            diagnostics=diagnostics(fit, sampled=result.series.values == "concentration"),
             provenance=provenance(settings),
         )
     )
@@ -293,8 +293,8 @@ def data(series: CaseSeries) -> Facts:
     return facts
 
 
-def diagnostics(estimate: Estimate) -> Facts:
-    """What the fit says of itself, as far as it says anything."""
+def diagnostics(estimate: Estimate, *, sampled: bool = False) -> Facts:
+    """What the fit says of itself, as far as it says anything. ``sampled`` is for wastewater."""
     found = estimate.diagnostics
     facts = {}
     if "inference" in found:
@@ -309,10 +309,10 @@ def diagnostics(estimate: Estimate) -> Facts:
     if known(found.get("divergences")):
         facts["Divergences"] = number(found["divergences"], 0)
     if known(found.get("dispersion")):
-        facts["Noise beyond Poisson"] = (
+        facts["Noise" if sampled else "Noise beyond Poisson"] = (
             f"{percent(found['dispersion'])} of a report's expected size"
         )
-    if isinstance(pattern := found.get("weekday"), Mapping):
+    if isinstance(pattern := found.get("weekday"), Mapping) and not sampled:
         factors = (f"{day[:3]}\xa0{number(factor)}" for day, factor in pattern.items())
         facts["Weekday factors"] = ", ".join(factors)
     for day, factor in found.get("breaks", {}).items():

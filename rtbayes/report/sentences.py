@@ -175,6 +175,12 @@ def _combined(result: RegionResult) -> list[str]:
     return [name for name in names if name == steady or f"share:{name}" in fit.bands]
 
 
+def noun(result: RegionResult) -> str:
+    """What to call the series and its streams together."""
+    each = (result.series, *(stream.series for stream in result.series.streams))
+    return "counts" if all(series.values == "count" for series in each) else "data"
+
+
 def sources(result: RegionResult) -> str:
     if len(names := _combined(result)) > 1:
         return f"Rt is estimated from {listed(names)} together."
@@ -190,10 +196,12 @@ def disagreements(result: RegionResult) -> list[str]:
 def caveat(result: RegionResult) -> str:
     if len(_combined(result)) < 2:
         return ""
+    plain = noun(result) == "counts"
     return (
         f"Rt takes {result.reference_estimate.diagnostics['steady']} to be a steady share of "
-        "infections, and any drift in the other counts for a change in testing. A change in "
-        "severity, in who is infected or in a delay would look the same."
+        f"infections, and any drift in the other {noun(result)} for a change in "
+        f"{'testing' if plain else 'what they pick up'}. A change in severity, in who is infected "
+        "or in a delay would look the same."
     )
 
 

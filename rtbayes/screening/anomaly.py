@@ -31,7 +31,7 @@ _INCOMPLETE_REPORTS = {1: 0.075, 2: 0.025}
 
 _SEEN = {
     "backlog": (
-        "The count for {when} is about {size} what the days around it suggest, like a backlog."
+        "The report for {when} is about {size} what the days around it suggest, like a backlog."
     ),
     "held_back": (
         "The {things} of {when} seem to have been held back and reported together on the last of "

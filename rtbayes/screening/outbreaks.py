@@ -43,10 +43,12 @@ def require_days(series: CaseSeries, assumptions: Assumptions, method: str) -> N
 
 
 def too_few_cases(series: CaseSeries, method: str) -> str:
+    few, least = "cases", f"a chain of at least {LEAST_CASES} cases"
+    if series.values != "count":
+        few, least = "values clearly above 0", "them"
     return (
-        f"{capital(series.name)} has too few cases for {method}, which needs a chain of at least "
-        f"{LEAST_CASES} cases over {LEAST_DAYS} days and {LEAST_REPORTS} reports. Give a longer "
-        "series"
+        f"{capital(series.name)} has too few {few} for {method}, which needs {least} over "
+        f"{LEAST_DAYS} days and {LEAST_REPORTS} reports. Give a longer series"
     )
 
 
@@ -80,7 +82,7 @@ def outside(dates: Days, fitted: Days) -> list[Note]:
     """A Note on those of ``dates`` that are in no outbreak."""
     cause = (
         "No Rt is given for {days}, which no chain of reported transmission covers that has "
-        f"at least {LEAST_CASES} cases, {LEAST_DAYS} days and {LEAST_REPORTS} reports."
+        f"at least {LEAST_DAYS} days, {LEAST_REPORTS} reports and, in counts, {LEAST_CASES} cases."
     )
     return about("no_outbreak", cause, np.setdiff1d(dates, fitted))
 

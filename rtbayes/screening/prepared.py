@@ -16,7 +16,7 @@ from rtbayes.core.errors import Declined
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import draw_reports, growth_to_r, lagged_sum, span_sums
 from rtbayes.core.series import CaseSeries
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import in_counts, source_of
 from rtbayes.screening.outbreaks import completeness
 
 _TREND_DAYS = 3.5  # the sd of the narrowest Gaussian window that hides a weekly cycle
@@ -59,7 +59,7 @@ class Noise:
         pattern, exposure = np.ones(7), spans * share
         rate = trend.through(counts, exposure * valid)
         single = valid & (spans == 1)
-        weekly = single.sum() >= 14
+        weekly = single.sum() >= 14 and source_of(series).values != "concentration"
         for _ in range(2 if weekly else 0):
             pattern = _weekday_factors(counts[single], (rate * share)[single], days[single])
             exposure = span_sums(pattern[weekday(series.dates)], series.first, series.last) * share
@@ -221,7 +221,7 @@ def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
             f"{_LEAST_COMPLETE:.0%} complete. Check --truncation, or give a longer series."
         )
     partial = series.dates_of(share < 0.99)
-    if not len(partial):
+    if not len(partial) or source_of(series).values != "count":  # whose revision has a Note
         return series
     left_out = "" if begun.all() else f", or left out where under {_LEAST_COMPLETE:.0%} is in"
     message = (

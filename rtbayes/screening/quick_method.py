@@ -169,8 +169,9 @@ class QuickMethod(ABC):
         reports = UsableReports.of(series, assumptions, negatives=self.keeps_negatives)
         self._require(reports)
         if not (reports.series.cases > 0).any() and not (reports.imported > 0).any():
+            none = "no cases" if series.values == "count" else "no value above 0"
             raise Declined(
-                f"{capital(series.name)} has no cases, so {self.name} has no Rt to estimate. "
+                f"{capital(series.name)} has {none}, so {self.name} has no Rt to estimate. "
                 "Check the region and the column of cases."
             )
         return reports

@@ -366,7 +366,7 @@ class Screen:
         lump = (series.cases >= MANY) & ((report < len(series) - 1) | (series.spans < 7))
         # Where there had been no cases, the last fortnight's may be their return.
         lump &= (trend > 0) | (series.last < series.days - 14) | (series.spans > 1)
-        stray &= np.where(gap < 0, inside, lump)
+        stray &= np.where(gap < 0, inside, lump & (self.series.values != "concentration"))
         stray &= ~np.isin(report, np.searchsorted(series.end, as_days(series.breaks)))
         return np.exp(gap * stray)
 
@@ -420,7 +420,7 @@ def no_recent_cases(series: CaseSeries) -> Note:
 
 def on_the_reports(series: CaseSeries, assumptions: Assumptions) -> list[Note]:
     """A Note if there are no cases, or they have stopped, only just begun, or jumped."""
-    reports = screen(series).pooled
+    reports, series = screen(series).pooled, source_of(series)
     things = series.quantity if series.values == "count" else "values above 0"
     if not len(_with_cases(series)):
         none = f"No {things} were reported" if series.values == "count" else "Nothing was detected"

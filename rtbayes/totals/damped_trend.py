@@ -269,8 +269,8 @@ def with_errors(
     observed, age = np.log1p(stacked(histories, "totals")), stacked(histories, "age")
     horizons = np.arange(1, len(centre) + 1)
     ahead = horizons[:, None, None] + (age - 3 / 7).clip(min=0)
-    poisson = 1 / (np.exp(centre) + 2)
-    expected = np.sqrt((_WEEKLY_ERROR * ahead) ** 2 / (1 + (ahead / _LEVELLING) ** 2) + poisson)
+    chance = 1 / (np.exp(centre) + 2) + stacked(histories, "sampling")
+    expected = np.sqrt((_WEEKLY_ERROR * ahead) ** 2 / (1 + (ahead / _LEVELLING) ** 2) + chance)
     errors = np.array(
         [
             np.roll((later(observed, int(h)) - centre[h - 1]) / expected[h - 1], h, -1)

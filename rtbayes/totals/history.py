@@ -12,7 +12,7 @@ from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
-from rtbayes.screening.equivalent import in_counts, unit
+from rtbayes.screening.equivalent import detection_limit, in_counts, source_of, unit
 from rtbayes.screening.screen import FEW_CASES, screen
 from rtbayes.totals.smoothing import CLUSTERING, Smoothed, smooth
 
@@ -48,6 +48,7 @@ class History:
         age: The weeks from the middle of that report to the week's end.
         shares: The share of a week's reports on each of its days.
         noise: The sd of the log of a report, beyond Poisson.
+        sampling: The variance of the log of a week's total that comes from having few samples.
         unreported: The sd of the log of the last week's total, if it is or may be incomplete.
         doubtful: The days of the last week whose reports were left out or are far from the trend.
         discounted: The days of the last reports, if they are too far from the trend to fit to.
@@ -61,6 +62,7 @@ class History:
     age: Floats
     shares: Floats
     noise: float
+    sampling: Floats
     unreported: float
     doubtful: Days
     discounted: Days
@@ -70,7 +72,7 @@ class History:
         """From reports that end by ``origin``, allowing for the series's ``completeness``."""
         series = series.keep(series.end > series.end[-1] - 7 * MOST_WEEKS * DAY)
         one = None if series.values == "count" else unit(series)
-        least_days = 0.1 if series.values == "concentration" else _LEAST_DAYS
+        sampled = series.values == "concentration"  # on a few days, each with much noise
         # Positives are forecast as they come, so changes in testing are among their errors.
         series = in_counts(series) if one else replace(series, denominator=None)
         kept = _usable(series)
@@ -80,11 +82,17 @@ class History:
         share, unsure = _completeness(kept)
 
         rates = np.full((weeks, 7), np.nan)
-        rates.flat[first[0] : last[-1] + 1] = kept.daily(kept.cases / share)
-        pattern = _weekday_pattern(rates)
+        seen = kept.cases
+        if sampled:  # the totals to forecast have the spikes and the rain in them
+            published = source_of(series).cases[np.isin(series.end, kept.end)]
+            found = published >= detection_limit(source_of(series))
+            seen = np.where(found, published * kept.spans / (one or 1), seen)
+        rates.flat[first[0] : last[-1] + 1] = kept.daily(seen / share)
+        pattern = np.ones_like(rates) if sampled else _weekday_pattern(rates)
         exposure = share * span_sums(pattern.ravel(), first, last) / 7
         counts, middle = kept.cases + exposure, (first + last) / 2  # one more a week, as in log1p
-        noise = _noise(counts, exposure, middle)
+        noise = _noise(counts, exposure, middle, np.inf if sampled else _MOST_NOISE)
+        noise = noise.clip(min=sampled * _MOST_NOISE / 2)  # samples that find nothing show none
         holiday = np.isin(kept.end, as_days(kept.holidays)) & (kept.spans < 7)
         breaks = np.bincount(np.searchsorted(kept.end, as_days(kept.breaks)), minlength=len(kept))
         filtered = partial(
@@ -109,7 +117,10 @@ class History:
         latest = np.searchsorted(last, week_ends, side="right") - 1
         known = np.where(np.isnan(rates), 0, pattern).sum(axis=1)
         trusted = kept.dates_of((np.abs(smoothed.surprise) < _SURPRISING) & (short == 0))
-        totals = 7 * np.nansum(rates, axis=1) / np.where(known >= least_days, known, np.nan)
+        enough = known >= _LEAST_DAYS
+        if sampled:  # a week with nothing detected has no total to learn errors from
+            enough = np.isin(np.arange(weeks), last[found] // 7)
+        totals = 7 * np.nansum(rates, axis=1) / np.where(enough, known, np.nan)
         level = np.where(latest >= 0, smoothed.level[latest], np.nan).clip(min=0)
         # The filter takes cases after two empty weeks for noise, but they may be a return, or
         # a batch: so their week counts in full, with an sd of 1 in its log.
@@ -125,6 +136,7 @@ class History:
             age=(week_ends - middle[latest]) / 7,
             shares=_shares(series, origin) if not one else pattern[-1] / 7,
             noise=float(noise[-1]),
+            sampling=sampled * noise[latest] ** 2 / np.unique_counts(last // 7).counts[-8:].mean(),
             unreported=float(
                 np.hypot(unsure / 2, short.clip(max=1) / 3)[last >= last[-1] - 6].mean() + back[-1]
             ),
@@ -133,8 +145,8 @@ class History:
         )
 
     def rounded(self, totals: Floats) -> Floats:
-        """Whole numbers, if they are of people."""
-        return totals if self.unit else totals.round()
+        """Whole numbers if they are of people. Otherwise only under half a case is none."""
+        return totals * (totals >= 0.5) if self.unit else totals.round()
 
     def value_of_one(self, start: Days, end: Days) -> Floats:
         """What one case in each span comes to in the data's own unit."""
@@ -212,7 +224,7 @@ def _weekday_pattern(rates: Floats) -> Floats:
     return np.exp(pattern) / np.exp(pattern).mean(axis=1, keepdims=True)
 
 
-def _noise(counts: Floats, exposure: Floats, days: Floats) -> Floats:
+def _noise(counts: Floats, exposure: Floats, days: Floats, most: float) -> Floats:
     """The recent sd of log counts beyond Poisson, from how far each is off its neighbours' line."""
     if len(counts) < 3:
         return np.full(len(counts), _MOST_NOISE / 2)
@@ -220,8 +232,7 @@ def _noise(counts: Floats, exposure: Floats, days: Floats) -> Floats:
     sampling = 1 / (ndimage.uniform_filter1d(counts, 3)[1:-1] + 1)
     half_life = max(7 * _HALF_LIFE / np.median(np.diff(days)), 8)
     size, poisson, weight = (
-        _recent_sum(v, half_life)
-        for v in (bends.clip(max=_MOST_NOISE), sampling**0.5, bends * 0 + 1)
+        _recent_sum(v, half_life) for v in (bends.clip(max=most), sampling**0.5, bends * 0 + 1)
     )
     variance = np.pi / 2 * (size / weight) ** 2 - (poisson / weight) ** 2
     noise = np.sqrt(variance.clip(min=0) + _LEAST_NOISE**2)

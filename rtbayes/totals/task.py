@@ -206,8 +206,12 @@ class Task:
 
 
 def as_published(draws: Floats, series: CaseSeries) -> Floats:
-    """No share is above the whole, and a concentration below the detection limit is 0."""
+    """No share is above the whole, and a concentration below the detection limit is 0.
+
+    So is any value where all have been 0, as nothing tells what size another would have.
+    """
     most = {"proportion": 1, "percent": 100}.get(series.values, np.inf)
+    most = most if series.values == "count" or series.cases.any() else 0
     return np.where(draws < detection_limit(series), 0, draws.clip(max=most))
 
 

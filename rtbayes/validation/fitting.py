@@ -11,6 +11,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import is_plain
 
 
 def chosen(
@@ -19,6 +20,8 @@ def chosen(
     """The methods asked for, by label; by default the usual ones that suit these reports."""
     if methods is not None:
         return resolve(methods)
+    if not all(map(is_plain, series)):
+        return resolve(["growth", "spline", "random-walk"])
     if any(one.is_daily for one in series):
         return resolve(["finite-difference", "growth", "grid", "cori", "random-walk"])
     return resolve(["growth", "cori", "random-walk"])

@@ -64,6 +64,14 @@ def test_pooled_shares_have_no_sum():
     assert total_among([visits(region="National"), *regions], names_a_total) == 0
 
 
+def test_positives_are_told_with_the_number_tested():
+    tests = np.r_[[1000] * 35, [3000] * 7]
+    account = compared(rb.CaseSeries.from_counts(tests / 10, denominator=tests)).account
+    assert (
+        headline.figures(account)[0].details[1] == "That is 10.0% of 21,000, after 10.0% of 7,000"
+    )
+
+
 def test_positives_are_added_up_with_their_tests_and_without_wastewater():
     stream = OtherCount("sewage", replace(visits(), values="concentration"), ASSUMED.delay)
     one = rb.CaseSeries.from_counts([5, 7], denominator=[50, 90], streams=[stream], steady="sewage")

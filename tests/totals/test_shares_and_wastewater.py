@@ -11,7 +11,9 @@ from rtbayes.core.totals import observed_totals
 from rtbayes.core.triangle import Triangle
 from rtbayes.core.wording import amount
 from rtbayes.nowcasting.methods import corrected
+from rtbayes.nowcasting.nowcast import released_on
 from rtbayes.totals.scores import summarised
+from rtbayes.validation import simulate_like
 
 ASSUMED = rb.Assumptions("gamma:mean=4,sd=2", "gamma:mean=5,sd=3")
 METHODS = ["flat", "damped-trend", "renewal", "ensemble"]
@@ -72,6 +74,14 @@ def test_the_range_for_wastewater_holds_the_mean_of_the_next_weeks_samples():
     assert 0.88 <= summarised(scores).in_95.item() <= 0.99
 
 
+def test_wastewater_may_be_detected_after_weeks_when_it_was_not():
+    series = samples()
+    series = series.with_cases(series.cases * (np.arange(len(series)) < 20))
+    draws = rb.forecast(series, methods="damped-trend", horizon=7).draws
+    assert 0.02 < np.mean(draws > 0) < 0.3
+    assert not rb.forecast(series.with_cases(0 * series.cases), ASSUMED).draws.any()
+
+
 def test_a_week_of_samples_is_not_scored_before_it_is_over():
     series = samples()
     start = series.end[-1:] - DAY
@@ -111,6 +121,37 @@ def test_the_usual_revision_of_a_share_is_allowed_for(first_share, words):
     assert words in series.notes[-1].message
     draws = rb.forecast(released(first_share), methods="damped-trend").draws
     assert np.median(draws) == pytest.approx(0.02, rel=0.01)
+
+
+def test_a_backtest_of_shares_refits_rt_on_releases_and_scores_no_nowcast(tmp_path, cli):
+    rows = ["as_of,date,share"]
+    for release in range(12, 20):
+        days, values = shares().end[:release], shares().cases[:release]
+        rows += [
+            f"{days[-1] + DAY},{day},{value:.5f}" for day, value in zip(days, values, strict=True)
+        ]
+    (path := tmp_path / "shares.csv").write_text("\n".join(rows))
+    options = "--values proportion --generation gamma:mean=4,sd=2 --method growth"
+    done = cli("backtest", path, *options.split())
+    assert "published by then" in done.err
+    assert "Later revisions" in done.err
+    assert "Nowcasts" not in done.err
+
+
+def test_an_earlier_release_has_the_share_of_positives_that_came_to_be():
+    counts = released(0.5)
+    triangle = replace(counts.triangle, added=1e4 * counts.triangle.added)
+    tests = np.r_[[2000] * 19, 1000]
+    counts = replace(
+        counts, cases=triangle.totals(), triangle=triangle, values="count", denominator=tests
+    )
+    then = released_on(counts, counts.end[10] + 4 * DAY)
+    assert then.denominator[-2:] == pytest.approx([2000, 1000], rel=0.01)
+
+
+def test_epidemics_like_wastewater_are_wastewater():
+    (like,) = simulate_like(replace(samples(), detection_limit=10.0), ASSUMED, replicates=1)
+    assert (like.series.values, like.series.detection_limit) == ("concentration", 10)
 
 
 def test_shares_are_never_added_up():

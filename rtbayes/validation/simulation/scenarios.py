@@ -224,11 +224,14 @@ def _as_published(
     """
     report = fitted.report_of_day[np.searchsorted(fitted.dates, published.end)]
     pooled = np.where(fitted.end[report] == published.end, counts[report], 0)
+    cases, tests = np.where(report < 0, published.cases, pooled), published.denominator
     return CaseSeries(
         published.start,
         published.end,
-        np.where(report < 0, published.cases, pooled),
+        cases,
         region=region,
         imported=published.imported,
         breaks=fitted.breaks,
+        denominator=tests if tests is None else tests - published.cases + cases,
+        **{n: getattr(published, n) for n in ("values", "detection_limit", "flow", "samples")},
     )
