@@ -111,7 +111,7 @@ def command(
         with terminal.progress_bars():
             results, notes = backtest.of_forecasts(job)
         terminal.say_notes(notes)
-        scored = "mean + the least value above 0" if "offset" in results else "1 + total"
+        scored = "offset + mean" if "offset" in results else "1 + total"
         remarks = [f"WIS is the weighted interval score of log({scored}). Lower is better."]
         remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
         if assumptions is None and not chosen.method:

@@ -243,6 +243,8 @@ class CaseSeries:
         for name in _COLUMNS[1:]:
             if more.get(name) is not None and len(more[name]) == len(cases):
                 more[name] = as_floats(more[name])[known]
+        if more.get("values", "count") != "count":
+            more.setdefault("quantity", more["values"])
         return cls(first[known], first[known] + DAY * (every - 1), cases[known], **more).checked()
 
     @classmethod

@@ -350,7 +350,8 @@ def _plot_horizons(
     marks = _marks(pd.concat(summary.method for *_, summary in sections))
     for row, (title, totals, summary) in enumerate(sections):
         if totals is not None:
-            _plot_totals(style.tidy(panels[f"time {row}"], title, y="Total"), totals, marks)
+            name = "Mean" if "offset" in totals else "Total"
+            _plot_totals(style.tidy(panels[f"time {row}"], title, y=name), totals, marks)
         for name in names:
             label, aim, first = capital(_LABELS[name]), _AIMS.get(name, 0), name == names[0]
             heading = title if first and totals is None else ""

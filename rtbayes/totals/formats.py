@@ -116,6 +116,6 @@ class Forecast(ManyTotals):
 
         ``wis`` is the weighted interval score of log(1 + total) (Bracher et al. 2021,
         doi:10.1371/journal.pcbi.1008618), over the forecast hubs' 23 quantiles. For other values
-        than counts, the least value above 0 takes the place of the 1, as the column ``offset``.
+        than counts, the column ``offset`` takes the place of the 1.
         """
         return scored(self, finished(as_regions(later)))

@@ -70,11 +70,13 @@ def scored(forecasts: Iterable[Totals], latest: Mapping[str, CaseSeries]) -> pd.
     ``horizon`` is the days from the first window's start to ``end``. ``wis`` is the weighted
     interval score of log(1 + total), on which errors are relative (Bosse et al. 2023,
     doi:10.1371/journal.pcbi.1011393). So that no score depends on a unit, other values than counts
-    have the least one above 0 in place of the 1, in a further column, ``offset``.
+    have a further column, ``offset``, in place of the 1: the least value above 0, or a hundredth
+    of that if none is 0.
     """
     rows = []
     offsets = {
         region: min(series.cases[series.cases > 0], default=1.0)
+        / (100 if series.cases.all() else 1)
         for region, series in latest.items()
         if series.values != "count"
     }

@@ -61,6 +61,12 @@ def test_a_week_that_has_begun_is_the_mean_of_what_is_known_and_what_is_to_come(
     assert table.value.tolist() == pytest.approx([3.1, 3.1], rel=0.01)
 
 
+def test_a_typical_miss_is_relative_even_near_the_least_value():
+    series = rb.CaseSeries.from_counts([0.002] * 12 + [0.003], every=7, values="proportion")
+    forecast = rb.forecast(series.between(end=series.end[-2]), methods="flat")
+    assert summarised(forecast.score(series)).typical_error.item() == pytest.approx(0.5, abs=0.01)
+
+
 def test_a_proportion_is_never_above_one():
     rising = rb.CaseSeries.from_counts(np.geomspace(0.05, 0.95, 12), every=7, values="proportion")
     assert [totals.draws.max() for totals in rb.forecast(rising, ASSUMED, METHODS)] == [1] * 4
