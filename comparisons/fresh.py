@@ -72,19 +72,19 @@ def _one_of(rng: Rng, *values: float) -> float:
     return values[rng.integers(len(values))]
 
 
-def _wave(rng: Rng, days: int = 110, height: float = 0.25) -> Floats:
+def waves(rng: Rng, days: int = 110, height: float = 0.25) -> Floats:
     return np.exp(
         height * np.sin(2 * np.pi * (np.arange(days) / rng.uniform(55, 90) + rng.random()))
     )
 
 
-def _steps(rng: Rng, days: int = 120) -> Floats:
+def steps(rng: Rng, days: int = 120) -> Floats:
     """Growth, a sudden fall and a reopening."""
     day, turns = np.arange(days), np.cumsum(rng.integers([25, 35], [45, 50]))
     return rng.uniform([1.25, 0.7, 1.05], [1.6, 0.85, 1.3])[np.searchsorted(turns, day)]
 
 
-def _wandering(rng: Rng, days: int, memory: float) -> Floats:
+def wandering(rng: Rng, days: int, memory: float) -> Floats:
     """An AR(1) process with an sd of 1."""
     kept, values = np.exp(-1 / memory), [rng.normal()]
     for _ in range(days - 1):
@@ -98,23 +98,23 @@ def _factor(days: int, first: float, length: float, factor: float) -> Floats:
 
 
 def wave(rng: Rng) -> Case:
-    return Epidemic(_wave(rng), 500).case(rng, 1.0)
+    return Epidemic(waves(rng), 500).case(rng, 1.0)
 
 
 def lockdown(rng: Rng) -> Case:
-    return Epidemic(_steps(rng), _one_of(rng, 20, 200, 2000)).case(rng, 1.0, 0.15)
+    return Epidemic(steps(rng), _one_of(rng, 20, 200, 2000)).case(rng, 1.0, 0.15)
 
 
 def town(rng: Rng) -> Case:
     """Rules change, and R also moves a little from week to week."""
-    rt = _steps(rng, 140) ** 0.8 * np.exp(0.04 * _wandering(rng, 140, 5))
+    rt = steps(rng, 140) ** 0.8 * np.exp(0.04 * wandering(rng, 140, 5))
     slow = rb.Assumptions("gamma:mean=7,sd=3", "gamma:mean=9,sd=3")
     return Epidemic(rt, 200, slow, detected=0.3).case(rng, 1.0)
 
 
 def late_change(rng: Rng) -> Case:
     """R really falls or rises, 7 to 14 days before the end."""
-    rt = _wave(rng, height=0.15) * _factor(
+    rt = waves(rng, height=0.15) * _factor(
         110, 110 - int(rng.integers(7, 15)), 14, _one_of(rng, 0.6, 1.4)
     )
     return Epidemic(rt, 600).case(rng, 1.0)
@@ -124,41 +124,41 @@ def dip(rng: Rng) -> Case:
     """It is long past, just over or still on."""
     first = _one_of(rng, 60, 89, 101)
     share = _factor(110, first, int(rng.integers(8, 18)), rng.uniform(0.4, 0.65))
-    return Epidemic(_wave(rng), 500).case(rng, share, 0.03)
+    return Epidemic(waves(rng), 500).case(rng, share, 0.03)
 
 
 def weekly_backlog(rng: Rng) -> Case:
     share = _factor(140, 7 * int(rng.integers(4, 20)), 7, rng.uniform(1.6, 3))
-    return Epidemic(_wave(rng, 140), 3000).case(rng, share, 0.05).in_weeks()
+    return Epidemic(waves(rng, 140), 3000).case(rng, share, 0.05).in_weeks()
 
 
 def catch_up(rng: Rng) -> Case:
     """A week's dip, which the next three days make up for."""
     first = _one_of(rng, 60, 96)
     share = _factor(110, first, 7, 0.5) * _factor(110, first + 7, 3, 2.2)
-    return Epidemic(_wave(rng), 2000).case(rng, share, 0.05)
+    return Epidemic(waves(rng), 2000).case(rng, share, 0.05)
 
 
 def testing_step(rng: Rng) -> Case:
     share = _factor(110, _one_of(rng, 55, 98), 110, _one_of(rng, 0.5, 2))
-    return Epidemic(_wave(rng), 900).case(rng, share, 0.03)
+    return Epidemic(waves(rng), 900).case(rng, share, 0.03)
 
 
 def weekday_change(rng: Rng) -> Case:
     pattern = np.resize(np.roll(_WEEKDAYS, 1) / _WEEKDAYS, 110)
     share = np.where(np.arange(110) > rng.integers(40, 80), pattern, 1)
-    return Epidemic(_wave(rng), 900).case(rng, share)
+    return Epidemic(waves(rng), 900).case(rng, share)
 
 
 def incomplete_end(rng: Rng) -> Case:
     share = np.r_[np.ones(106), np.sort(rng.uniform(0.2, 1, 4))[::-1]]
-    return Epidemic(_wave(rng), 900).case(rng, share, 0.08)
+    return Epidemic(waves(rng), 900).case(rng, share, 0.08)
 
 
 def unsteady(rng: Rng) -> Case:
     """The share that is reported wanders for days on end."""
-    rt = [_wave(rng, 120), _steps(rng), np.ones(120)][rng.integers(3)]
-    share = np.exp(rng.uniform(0.08, 0.16) * _wandering(rng, 120, rng.uniform(3, 8)))
+    rt = [waves(rng, 120), steps(rng), np.ones(120)][rng.integers(3)]
+    share = np.exp(rng.uniform(0.08, 0.16) * wandering(rng, 120, rng.uniform(3, 8)))
     return Epidemic(rt, 8000).case(rng, share, 0.05)
 
 
@@ -166,15 +166,15 @@ def erratic(rng: Rng) -> Case:
     """One report in 20 is far off, and so are those of one fortnight."""
     sd = np.where(rng.random(110) < 0.05, 0.6, 0.06) * _factor(110, int(rng.integers(100)), 14, 4)
     share = np.exp(sd.clip(max=0.6) * rng.standard_normal(110))
-    return Epidemic(_wave(rng), 8000).case(rng, share)
+    return Epidemic(waves(rng), 8000).case(rng, share)
 
 
 def superspreading(rng: Rng) -> Case:
-    return Epidemic(_wave(rng, 100), 30, k=0.1, detected=0.8).case(rng, 1.0)
+    return Epidemic(waves(rng, 100), 30, k=0.1, detected=0.8).case(rng, 1.0)
 
 
 def superspreading_onsets(rng: Rng) -> Case:
-    return Epidemic(_wave(rng, 100), 25, _AT_ONCE, k=0.1, detected=1).case(rng)
+    return Epidemic(waves(rng, 100), 25, _AT_ONCE, k=0.1, detected=1).case(rng)
 
 
 def few_reports(rng: Rng) -> Case:
@@ -185,7 +185,7 @@ def few_reports(rng: Rng) -> Case:
 
 
 def weekly(rng: Rng) -> Case:
-    return Epidemic(_wave(rng, 140), _one_of(rng, 20, 2000)).case(rng, 1.0, 0.1).in_weeks()
+    return Epidemic(waves(rng, 140), _one_of(rng, 20, 2000)).case(rng, 1.0, 0.1).in_weeks()
 
 
 def slow_outbreak(rng: Rng) -> Case:

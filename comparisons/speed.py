@@ -17,6 +17,7 @@ ROWS = {
     "cori": "methods.cori",
     "grid": "methods.grid",
     "laplace": "methods.laplace",
+    "values": "methods.other_values",
     "help": "methods.start_up",
     "nuts": "sampling.nuts",
     "compare": "sampling.default_compare",

@@ -48,7 +48,7 @@ def streams(rng: np.random.Generator, count: int) -> list[Row]:
         }
         for way, fit in list(ways.items())[-1 if name == "no change" else 0 :]:
             estimates, seconds = _timed(lambda: [fit(series) for series, _ in known])  # noqa: B023
-            row = {"testing": name, "from": way, **_scores(known, estimates), "seconds": seconds}
+            row = {"testing": name, "from": way, **scores(known, estimates), "seconds": seconds}
             rows.append(row | {"named": _having("streams_disagree", estimates)})
     return rows
 
@@ -61,8 +61,8 @@ def covariate(rng: np.random.Generator, count: int) -> list[Row]:
     held = (factors.lower <= simulated.LOCKDOWN) & (factors.upper >= simulated.LOCKDOWN)
     found = {"factor": factors["mean"].mean(), "held": held.sum()}
     return [
-        {"lockdown": "not given", **_scores(known, without)},
-        {"lockdown": "a covariate", **_scores(known, estimates), **found},
+        {"lockdown": "not given", **scores(known, without)},
+        {"lockdown": "a covariate", **scores(known, estimates), **found},
     ]
 
 
@@ -75,11 +75,11 @@ def pooling(rng: np.random.Generator, count: int) -> list[Row]:
     for name, known in countries.items():
         odd = np.array([series.region.startswith("odd") for series, _ in known])
         for pool in (False, True):
-            estimates, seconds = _timed(lambda: _regions(known, pool))  # noqa: B023
+            estimates, seconds = _timed(lambda: regions_fitted(known, pool))  # noqa: B023
             for kind, chosen in {name: ~odd, "odd ones": odd}.items():
                 if own := [estimates[at] for at in np.flatnonzero(chosen)]:
-                    scores = _scores([known[at] for at in np.flatnonzero(chosen)], own)
-                    row = {"regions": kind, "pooled": pool, **scores, "seconds": seconds}
+                    scored = scores([known[at] for at in np.flatnonzero(chosen)], own)
+                    row = {"regions": kind, "pooled": pool, **scored, "seconds": seconds}
                     rows.append(row | {"depart": _having("departs_from_trend", own)})
     return rows
 
@@ -98,13 +98,17 @@ def _fit(series: rb.CaseSeries, assumptions: rb.Assumptions = ASSUMED) -> rb.Est
     return _WALK.fit(series, assumptions, seed=0)
 
 
-def _plan(known: Sequence[Known], pool: bool) -> Plan:
-    return make_plan([series for series, _ in known], ASSUMED, Settings(methods=_WALK, pool=pool))
+def _plan(known: Sequence[Known], pool: bool, assumed: rb.Assumptions = ASSUMED) -> Plan:
+    return make_plan([series for series, _ in known], assumed, Settings(methods=_WALK, pool=pool))
 
 
-def _regions(known: Sequence[Known], pool: bool) -> list[rb.Estimate]:
+def regions_fitted(
+    known: Sequence[Known], pool: bool, assumed: rb.Assumptions = ASSUMED
+) -> list[rb.Estimate]:
     """Each region's estimate. The whole country's is made too, as it is part of the cost."""
-    fitted = {job.region: job.fit()[0].popitem()[1] for job in pooled(_plan(known, pool)).jobs}
+    fitted = {
+        job.region: job.fit()[0].popitem()[1] for job in pooled(_plan(known, pool, assumed)).jobs
+    }
     return [fitted[series.region] for series, _ in known]
 
 
@@ -117,7 +121,7 @@ def _having(code: str, estimates: Sequence[rb.Estimate]) -> int:
     return sum(any(note.code == code for note in estimate.notes) for estimate in estimates)
 
 
-def _scores(known: Sequence[Known], estimates: Sequence[rb.Estimate]) -> dict[str, float]:
+def scores(known: Sequence[Known], estimates: Sequence[rb.Estimate]) -> dict[str, float]:
     """From day 15 to the tenth day before the end, and the width on the last 14 days."""
     tables = [
         np.array([rt, e.mean, *e.bounds()]) for (_, rt), e in zip(known, estimates, strict=True)

@@ -4,6 +4,7 @@ import datetime as dt
 import importlib.util
 import json
 import sys
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 import rtbayes as rb
+from comparisons import shares
 from comparisons.timing.measure import (
     ASSUMPTIONS,
     HERE,
@@ -87,6 +89,16 @@ def spline(sizes: Sizes) -> list[str]:
     counts, walk = _counts(), partial(_table, rb.RandomWalk(inference="laplace"))
     ours, theirs = (mean_seconds(each, counts, 5) for each in (partial(_table, rb.Spline()), walk))
     return [race(ours, "the renewal model by Laplace", theirs)]
+
+
+def other_values(sizes: Sizes) -> list[str]:
+    """The renewal model by Laplace, against plain counts of the same epidemics."""
+    fit = partial(rb.RandomWalk(inference="laplace").fit, assumptions=shares.ASSUMED, seed=1)
+    kinds = "steady testing", "positives follow tests", "daily percent", "wastewater daily"
+    counts, *others = ([s for s, _ in shares.known(kind, 3 * SERIES, 100)] for kind in kinds)
+    plain = mean_seconds(fit, [replace(series, denominator=None) for series in counts])
+    pairs = zip(kinds[1:], others, strict=True)
+    return [f"{kind}: {race(mean_seconds(fit, own), 'counts', plain)}" for kind, own in pairs]
 
 
 def start_up(sizes: Sizes) -> list[str]:

@@ -146,7 +146,11 @@ class InputOptions:
     ] = None
     steady: Annotated[
         str | None,
-        _option("COLUMN", "The count whose share of infections is constant; default the last."),
+        _option(
+            "COLUMN",
+            "The count whose share of infections is constant; default the last "
+            "with a denominator, or else the last.",
+        ),
     ] = None
     covariates: Annotated[
         list[str] | None,

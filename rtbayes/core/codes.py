@@ -174,6 +174,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "first_count_only": "The method uses the first count, and none of the other streams.",
         "shared_assumptions": "A model of your own got the run's generation interval and delay.",
         "stream_unused": "Another count has too few reports to be used.",
+        "volume_exponent": "How far a count out of totals is taken to follow the number of tests.",
         "association": "A covariate's factor on Rt, which need not be its doing.",
         "covariate_unused": "A covariate does not vary on the days that are fitted.",
         "covariates_entangled": "Two covariates change together, and cannot be told apart.",

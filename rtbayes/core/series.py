@@ -98,7 +98,8 @@ class CaseSeries:
         triangle: How the counts came to be reported, in the releases up to ``as_of``.
         completeness: How much of the latest counts is in, by a nowcast from ``triangle``.
         streams: Other counts of the same infections.
-        steady: The stream whose share of infections is constant. By default, the last.
+        steady: The stream whose share of infections is constant. By default, the last that has
+            a denominator, or else the last.
         covariates: Measures that multiply Rt.
         holidays: Public holidays, on which reporting may differ.
 

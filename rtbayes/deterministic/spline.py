@@ -111,9 +111,8 @@ class Spline(QuickMethod):
             ]
             blend = _blended(outbreak, [(part, np.array([f.log_r, f.error])) for part, f in own])
             days, rt = _days(outbreak, series), Band(outbreak.dates, *_lognormal(*blend))
-            reported = (outbreak.report_of_day >= 0).astype(float)
             weak[days], blank = outbreaks.uninformed(
-                rt, blend[1], reported, complete[days], assumptions, series.end[-1]
+                rt, blend[1], outbreak, complete[days], assumptions, series.end[-1]
             )
             logs[:, days] = np.where(blank, np.nan, blend)
             fits += own
@@ -148,7 +147,7 @@ def _notes(
     )
     return [
         *screened.notes,
-        *outbreaks.outside(dates[dates <= screened.end[-1]], dates[fitted]),
+        *outbreaks.outside(screened, dates[dates <= screened.end[-1]], dates[fitted]),
         *outbreaks.on_the_uninformed(dates[fitted], mean[fitted], weak[fitted], "penalty"),
         *cautions.note_on(series, failed, "not_converged", *failure),
     ]

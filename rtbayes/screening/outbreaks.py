@@ -13,7 +13,7 @@ from rtbayes.core.series import CaseSeries
 from rtbayes.core.status import PROBABLY, Latest
 from rtbayes.core.triangle import Completeness
 from rtbayes.core.wording import capital
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import detection_limit, is_plain, source_of
 
 # With less than this, R would come from the prior or the penalty alone.
 LEAST_DAYS = 10
@@ -22,6 +22,7 @@ LEAST_CASES = 10
 
 _LONGEST_SPAN = 366  # days in one report: a longer one is a total to date
 _LONGEST_SILENCE = 90  # unreported days that one fit still bridges
+_SAMPLED_DAYS = 14  # before a sample, for which it speaks: some plants are sampled fortnightly
 LEAST_SHARE = np.exp(-200)  # stands in for a completeness of zero, which has no log
 
 WELL_INFORMED = 0.7  # the share of a day's infections that must be in the reports
@@ -43,13 +44,30 @@ def require_days(series: CaseSeries, assumptions: Assumptions, method: str) -> N
 
 
 def too_few_cases(series: CaseSeries, method: str) -> str:
-    few, least = "cases", f"a chain of at least {LEAST_CASES} cases"
-    if series.values != "count":
-        few, least = "values clearly above 0", "them"
+    things, least = _least(series)
     return (
-        f"{capital(series.name)} has too few {few} for {method}, which needs {least} over "
-        f"{LEAST_DAYS} days and {LEAST_REPORTS} reports. Give a longer series"
+        f"{capital(series.name)} has too few {things} for {method}, which needs a chain of at "
+        f"least {least} {things} over {LEAST_DAYS} days and {LEAST_REPORTS} reports. Give a longer "
+        "series"
     )
+
+
+def _least(series: CaseSeries) -> tuple[str, int]:
+    """What an outbreak must have, and how many."""
+    counts = source_of(series).values == "count"
+    return ("cases", LEAST_CASES) if counts else ("values above 0", LEAST_REPORTS)
+
+
+def _found(series: CaseSeries) -> Floats:
+    """How many of those each report has. Only a count says how many people it stands for."""
+    detected = (series.cases > 0) & (series.cases >= detection_limit(series))
+    return series.cases if series.values == "count" else detected.astype(float)
+
+
+def enough(series: CaseSeries, reports: Bools) -> bool:
+    """Whether those of its reports hold enough to be fitted."""
+    found = _found(series)[reports]
+    return len(found) >= LEAST_REPORTS and float(found.sum()) >= _least(series)[1]
 
 
 def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) -> list[CaseSeries]:
@@ -61,7 +79,7 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
     extinct = assumptions.extinction
     usable = (series.spans <= _LONGEST_SPAN) & (completeness[series.first] > 1e-6)
     imported = 0 if series.imported is None else series.imported
-    positive = np.flatnonzero(usable & ((series.cases > 0) | (imported > 0)))
+    positive = np.flatnonzero(usable & ((_found(series) > 0) | (imported > 0)))
     if not len(positive):
         return []
     empty_days = np.diff(np.cumsum(series.spans * usable)[positive]) - series.spans[positive[1:]]
@@ -72,17 +90,17 @@ def split(series: CaseSeries, assumptions: Assumptions, completeness: Floats) ->
         over = series.last[reports[-1]] + days_to(0.95, generation) + days_to(0.5, delay)
         within = usable & (series.first >= series.first[reports[0]]) & (series.first <= over)
         days = series.last[within][-1] - series.first[within][0] + 1
-        long_enough = days >= LEAST_DAYS and within.sum() >= LEAST_REPORTS
-        if long_enough and in_counts(series).cases[within].sum() >= LEAST_CASES:
+        if days >= LEAST_DAYS and enough(series, within):
             outbreaks.append(series.keep(within))
     return outbreaks
 
 
-def outside(dates: Days, fitted: Days) -> list[Note]:
+def outside(series: CaseSeries, dates: Days, fitted: Days) -> list[Note]:
     """A Note on those of ``dates`` that are in no outbreak."""
+    things, least = _least(series)
     cause = (
         "No Rt is given for {days}, which no chain of reported transmission covers that has "
-        f"at least {LEAST_DAYS} days, {LEAST_REPORTS} reports and, in counts, {LEAST_CASES} cases."
+        f"at least {least} {things}, {LEAST_DAYS} days and {LEAST_REPORTS} reports."
     )
     return about("no_outbreak", cause, np.setdiff1d(dates, fitted))
 
@@ -110,10 +128,19 @@ def imported_infections(series: CaseSeries, delay: int) -> Floats | None:
     return moved
 
 
+def _reported(series: CaseSeries, dates: Days) -> Bools:
+    """The days that a report covers. A level that is measured holds since the last measurement."""
+    after = np.searchsorted(series.end, dates).clip(max=len(series) - 1)
+    first = series.start
+    if source_of(series).values != "count":
+        first = np.maximum(first - _SAMPLED_DAYS * DAY, first[0])
+    return (first[after] <= dates) & (dates <= series.end[after])
+
+
 def uninformed(
     rt: Band,
     spread: Floats,
-    reported: Floats,
+    reports: CaseSeries,
     complete: Floats,
     assumptions: Assumptions,
     end: np.datetime64,
@@ -122,12 +149,12 @@ def uninformed(
 
     Args:
         spread: The sd of log R on each day.
-        reported: 1 on the days that a report covers, and else 0.
+        reports: Those that were fitted.
         complete: The share of each day's reports that is in.
         end: The last day of the whole series.
     """
     delay, day = assumptions.delay_weights, np.arange(len(rt.dates))
-    reported = reported * complete.clip(max=1)
+    reported = _reported(reports, rt.dates) * complete.clip(max=1)
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
     # Across a short gap, the levels on either side still say what R must have been within it.
     informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
@@ -167,6 +194,7 @@ def on_a_leap(estimate: Estimate, latest: Latest, fitted: CaseSeries) -> list[No
     """A Note if the latest Rt hangs on a jump in the last reports, or on leaving it out."""
     day = np.datetime64(latest.date)
     earlier = estimate.on(np.array([day - (4 + fitted.spans[-1]) * DAY]))[0]
+    mimics = "A backlog or more testing" if is_plain(fitted) else "An outlier or a new method"
     if any(n.code == "backlog" and n.end == estimate.dates[-1] for n in estimate.notes):
         message = (
             "The last report is taken for a backlog, but it is too early to be sure. If it is a "
@@ -176,7 +204,7 @@ def on_a_leap(estimate: Estimate, latest: Latest, fitted: CaseSeries) -> list[No
     elif latest.mean > max(_SUDDEN_RISE * earlier, 1):
         message = (
             f"Rt has just leapt from {earlier:.2f} to {latest.mean:.2f}, on the strength of the "
-            "last few reports. A backlog or more testing would look the same.",
+            f"last few reports. {mimics} would look the same.",
             "If it is one of those, use --ignore or --break.",
         )
     else:

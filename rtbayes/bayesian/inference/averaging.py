@@ -22,7 +22,7 @@ from rtbayes.core.arrays import Bools, Days, Floats, Ints
 from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.series import CaseSeries
 from rtbayes.screening.anomaly import SIZES, Anomaly, Kind, incomplete_ends, log_bayes_factor
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import in_counts, is_plain
 
 # Reporting anomalies as parts of the model, and the search for them.
 #
@@ -193,14 +193,13 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
     # Counts of one release may all be incomplete, and then none of them seems so by itself.
     groups |= {EVERY_STREAM: list(model.streams)} if len(groups) > 1 else {}
     for name, streams in groups.items():
-        if any(s.series.values == "concentration" for s in streams):  # no reports to go astray
-            continue
         own, series = (owners == name) | (name == EVERY_STREAM), streams[0].series
         residuals, alone = (score[own], precision[own][:, own]), len(streams) == 1
-        if alone:
+        if alone and series.values != "concentration":  # a sewer keeps no reports back
             yield from (c._replace(stream=name) for c in _within(model, streams[0], *residuals))
-        # A nowcast has measured how complete the end is.
-        if open_end and len(series) > 2 * _NEAR and not any(s.series.completeness for s in streams):
+        # A nowcast has measured how complete the end is, and late reports leave a share as it is.
+        late = all(is_plain(s.series) and not s.series.completeness for s in streams)
+        if open_end and len(series) > 2 * _NEAR and late:
             # If the first count's share may drift, a long fall in it is more likely less testing.
             drifts = not name and any(isinstance(e, Drift) for e in streams[0].effects)
             ends = incomplete_ends(series, among_others=alone and len(groups) > 1 and not drifts)
@@ -238,6 +237,7 @@ def _within(model: Model, stream: Stream, score: Floats, precision: Floats) -> I
     last = series.end[stop - 1] + _TYPICAL_DIP // 2 * DAY * (stop == count)
     # A shorter one is left to the heavy tails, and it takes a few days to show that one has ended.
     kept = (days >= _NEAR) & (days <= _LONGEST_DIP) & (abs(last - series.end[-1]) > _NEAR * DAY)
+    kept &= series.denominator is None  # a holiday or an outage shows in the totals too
     first, stop = first[kept], stop[kept]
     factors = stretches("dip", first, stop)
     yield Candidates("dip", series.start[first], last[kept], prior[kept], factors)

@@ -16,6 +16,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY
 from rtbayes.core.errors import MAX_COUNT, InputError, suggest
 from rtbayes.core.lags import Lag
+from rtbayes.core.renewal import span_matrix
 
 _LOG_R_RANGE = (np.log(1e-3), np.log(20))  # or a long forecast's mean would hang on one draw
 _LEAST_SPREAD = 0.1  # of log R about 0, once what is known of it has faded
@@ -249,8 +250,9 @@ class Draws:
         course = self.until(end.max(), rng, **options)
         wanted = course.dates >= start.min()
         daily = self.new_reports(course.expected(stream)[:, wanted], rng, stream)
-        totals = self.model.stream(stream).totals(start, end, course.dates[wanted])
-        return NUMPY.apply(totals, daily)
+        totals = NUMPY.apply(spans := span_matrix(start, end, course.dates[wanted]), daily)
+        counts = self.model.stream(stream).series.values == "count"
+        return totals if counts else totals / spans.sum(axis=1)
 
 
 # Doubt in the generation interval and the delay, which is carried through a fit and not learnt.

@@ -135,8 +135,8 @@ def informed_rt(
     """Rt, with no mean where the data say nothing, and the days on which it is mostly the prior."""
     (rt, spread), model = rt_band(fit, assumptions, rng), fit.model
     known = (effect for effect in model.stream().effects if isinstance(effect, Offset))
-    complete, reported = np.exp(total(NUMPY, known, {}, model.dates)), model.spans[0].sum(axis=0)
-    weak, blank = uninformed(rt, spread, reported > 0, complete, assumptions, end)
+    complete = np.exp(total(NUMPY, known, {}, model.dates))
+    weak, blank = uninformed(rt, spread, fit.series, complete, assumptions, end)
     return Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty), weak
 
 

@@ -421,7 +421,8 @@ class _Builder:
             return likelihood.logp(xp, value, pt.log(mean), dispersion)
 
         def draw(mean: Floats, dispersion: Floats, rng: np.random.Generator, size: Any) -> Floats:
-            return likelihood.draw(np.fmin(mean, MAX_COUNT), dispersion, rng)  # priors overflow
+            most = MAX_COUNT * stream.unit  # as priors overflow
+            return likelihood.draw(np.fmin(mean, most), dispersion, rng)
 
         inputs = xp.apply(model.spans[index], daily), reports.dispersions(hypers, xp)
         observed = xp.data(reports.observed)

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
-from scipy import sparse
+import scipy
+from scipy import ndimage, sparse
 
 from rtbayes.bayesian.model.backends import Backend, Matrix, Vector
 from rtbayes.bayesian.model.densities import Hyperprior, LogNormal, Normal, Part
@@ -15,8 +16,11 @@ from rtbayes.core.arrays import Bools, Days, Floats, Ints
 from rtbayes.core.dates import WEEKDAYS, as_days, weekday
 from rtbayes.core.errors import InputError
 from rtbayes.core.series import CaseSeries
+from rtbayes.screening.equivalent import negatives
 
 _AVERAGE_OF_SEVEN = sparse.csr_array(np.full((7, 7), 1 / 7))
+_FORTNIGHT = 15  # days: a week on either side
+_STEP = 0.15  # in a log: further from a straight line than chance takes a fortnight's median
 
 
 type Unknowns = Mapping[str, Vector]
@@ -353,15 +357,16 @@ class Regression(Part):
 
 @dataclass(frozen=True, eq=False)
 class Volume(Part):
-    """For counts out of totals: a factor of (negatives / their latest level) to the power β.
+    """For counts out of totals: a factor of the negatives to the power β, ``volume_exponent``.
 
     The negatives are the total less the count. Unlike the total, they do not rise merely because
-    more people are ill. With β = 1 the share that is positive follows infections, and with β = 0
-    the count does. β is the unknown ``volume_exponent``. The last weeks' negatives carry on.
+    more people are ill. With β = 1 the odds of a positive follow infections, and with β = 0 the
+    count does. β is for the negatives' trend over a fortnight, and what passes sooner has an
+    exponent of its own, ``volume_passing``. The factor is 1 on the last day and after it.
 
     Attributes:
         series: The reports, with their ``denominator``.
-        prior: That of β.
+        scale: The prior of the sd of β about 1. So β stays near 1 unless the data are clear.
 
     Examples:
         The tests triple, and so do the positives:
@@ -377,23 +382,30 @@ class Volume(Part):
     """
 
     series: CaseSeries
-    prior: Normal = Normal(0.3, 1.0)  # noqa: RUF009 (frozen)
+    scale: Hyperprior = LogNormal(0.1, 1.2)  # noqa: RUF009 (frozen)
 
     @cached_property
-    def _logs(self) -> Floats:
-        """Of each day's negatives, over their level in the last week."""
+    def _design(self) -> Floats:
+        """``[day, 2]``: the trend of the log negatives, and the rest but for their weekdays."""
         if (series := self.series).denominator is None:
             raise InputError(f"Volume needs totals. Read {series.name} with a denominator.")
-        logs = np.log(series.daily(series.denominator - series.cases + 0.5, fill=True))
-        return logs - logs[-7:].mean()
+        logs, days = np.log(series.daily(negatives(series), fill=True)), weekday(series.dates)
+        odd = logs - ndimage.median_filter(logs, 7)
+        logs -= np.asarray(ndimage.median(odd, days, days))
+        # Chance in the negatives would shrink β towards 0. So they are smoothed, but for any step.
+        sharp = ndimage.median_filter(logs, _FORTNIGHT, mode="nearest")
+        smooth = scipy.signal.savgol_filter(sharp, min(_FORTNIGHT, len(sharp)), 1)
+        trend = np.where(abs(sharp - smooth) > _STEP, sharp, smooth)
+        return np.column_stack([trend - trend[-1], logs - trend])
 
     def unknowns(self, dates: Days) -> list[Unknown]:
-        return [Unknown("volume_exponent", self.prior)]
+        exponent = Unknown("volume_exponent", Normal(1.0, 1.0), scale=self.scale)
+        return [exponent, Unknown("volume_passing", Normal(0.5, 0.5))]
 
     def __call__(self, xp: Backend, u: Unknowns, dates: Days) -> Vector:
-        day, days = (dates - self.series.start[0]).astype(int), self.series.days
-        day = np.where(day < days, day, days - 7 + (day - days) % 7).clip(min=0)
-        return xp.apply(self._logs[day, None], u["volume_exponent"])
+        rows, inside = _rows(self.series.dates, dates)
+        design = self._design[rows] * inside[:, None]
+        return xp.apply(design, xp.concat([u["volume_exponent"], u["volume_passing"]]))
 
 
 def _rows(own: Days, dates: Days) -> tuple[Ints, Bools]:

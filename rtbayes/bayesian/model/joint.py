@@ -111,19 +111,13 @@ class Stream(Part):
         own: Any = self.likelihood
         return own.of(self.series, days) if isinstance(self.likelihood, Censored) else own
 
-    def totals(self, start: Days, end: Days, dates: Days) -> sparse.csr_array:
-        """``[span, day]``: what adds up counts, and takes the mean of other values."""
-        matrix = span_matrix(start, end, dates)
-        if self.series.values != "count":
-            matrix.data /= (days := np.diff(matrix.indptr)).repeat(days)
-        return matrix
-
     def in_reports(self, dates: Days) -> sparse.csr_array:
-        """``[report, day]``: what takes days at the median flow to the reports."""
-        series = self.series
-        matrix = self.totals(series.start, series.end, dates)
-        if series.flow is not None:
-            matrix.data *= (np.median(series.flow) / series.flow).repeat(series.spans)
+        """``[report, day]``: what adds up counts, averages other values, and dilutes a sample."""
+        series, flow = self.series, self.series.flow
+        matrix = span_matrix(series.start, series.end, dates)
+        if series.values != "count":
+            dilution = 1 if flow is None else flow / np.median(flow)
+            matrix.data /= (series.spans * dilution).repeat(series.spans)
         return matrix
 
     def density(self, dispersion: str) -> ReportDensity:

@@ -16,7 +16,7 @@ from rtbayes.bayesian.model.densities import Normal, Part
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.renewal import draw_reports
 from rtbayes.core.series import CaseSeries
-from rtbayes.screening.equivalent import unit
+from rtbayes.screening.equivalent import detection_limit, unit
 
 LEAST_DISPERSION = 1e-3
 """Added in quadrature to the dispersion: no report is taken to be exact to better than 0.1%."""
@@ -186,8 +186,7 @@ class Censored(Part):
 
     def of(self, series: CaseSeries, days: Ints | int) -> Self:
         """For values of that series which are means over so many days."""
-        least = series.cases[series.cases > 0].min(initial=series.cases.max()) or 1.0
-        return replace(self, limit=float(series.detection_limit or least))
+        return replace(self, limit=detection_limit(series))
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +213,7 @@ class Concentration(Censored):
     """
 
     share: float = 0.05
-    more: float = 1.5
+    more: float = 1.2
 
     def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
         limit = xp.data(self.limit)
@@ -256,17 +255,23 @@ class Rounded(Censored):
 
     _case: Floats | float = field(default=1.0, kw_only=True, repr=False)
     _step: float = field(default=1.0, kw_only=True, repr=False)
+    _rounding: Floats | float = field(default=0.0, kw_only=True, repr=False)
+    _most: float = field(default=math.inf, kw_only=True, repr=False)
 
     def of(self, series: CaseSeries, days: Ints | int) -> Self:
-        least = super().of(series, days).limit
+        least = float(series.cases[series.cases > 0].min(initial=series.cases.max())) or 1.0
         steps = np.diff(np.unique(series.cases))
         step = float(steps[steps > 1e-9 * least].min(initial=least))
-        return replace(self, limit=least / 2, _case=unit(series) / days, _step=step)
+        most = {"proportion": 1, "percent": 100}.get(series.values, math.inf)
+        # A count's own steps are in its variance already, and a run of one value has one error.
+        case, run = unit(series) / days, np.diff(series.cases, prepend=-1).astype(bool).cumsum()
+        rounding = np.maximum(step**2 - case**2, 0) / 12 * np.bincount(run)[run]
+        return replace(
+            self, limit=least / 2, _case=case, _step=step, _most=most, _rounding=rounding
+        )
 
     def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
-        limit, case = xp.data(self.limit), xp.data(self._case)
-        # A count's own steps of one case are in its variance already (Sheppard's correction).
-        rounding = xp.data(np.maximum(self._step**2 - np.square(self._case), 0) / 12)
+        limit, case, rounding = map(xp.data, (self.limit, self._case, self._rounding))
         spread = (dispersion**2 + rounding / (reports**2 + limit**2)) ** 0.5
         seen = HeavyTailed().logp(xp, reports / case, log_mean - xp.log(case), spread)
         # A logistic with the variance of a value at the limit is close to the chance of less.
@@ -276,7 +281,7 @@ class Rounded(Censored):
 
     def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
         values = HeavyTailed().draw(mean / self._case, dispersion, rng) * self._case
-        return (values / self._step).round() * self._step
+        return ((values / self._step).round() * self._step).clip(max=self._most)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,13 +38,19 @@ _MOST_LISTED = 3
 _ENTANGLED = 0.8  # the posterior correlation from which two effects cannot be told apart
 
 
+def fitted_reports(series: CaseSeries, *, repairing: bool) -> CaseSeries:
+    """The reports to fit. An odd sample of wastewater stays, and is left to the heavy tails."""
+    screened = repairing and series.values != "concentration"
+    return screen(series).reports if screened else series.without_negatives()
+
+
 def preprocessed(series: CaseSeries, *, repairing: bool) -> CaseSeries:
     """The series with each other count preprocessed, and Notes on what that did."""
     streams, notes = [], []
     for other in series.streams:
         own = other.series
         if (own.cases > 0).any():
-            own = screen(own).reports if repairing else own.without_negatives()
+            own = fitted_reports(own, repairing=repairing)
         streams.append(replace(other, series=own))
         said = [note.message for note in own.notes if note not in other.series.notes]
         if own.end[-1] > series.end[-1]:
@@ -175,6 +181,26 @@ def _disagreement(
     )
     days = [day for first, last, _ in changes for day in np.arange(first, last + DAY)]
     return [Note("streams_disagree", message, np.array(days))]
+
+
+def exponents(
+    fits: Sequence[Posterior], rng: np.random.Generator
+) -> tuple[dict[str, float], list[Note]]:
+    """How far each count out of totals follows its negatives in the latest outbreak, with Notes."""
+    fit, found, notes = fits[-1], {}, []
+    for stream in (each for each in fit.model.streams if each.series.denominator is not None):
+        name = f"{fit.model.prefix(stream)}volume_exponent"
+        drawn = fit.draw(FEW_DRAWS, rng)[name]
+        found[name], (low, high) = float(drawn.mean()), np.quantile(drawn, [0.025, 0.975])
+        message = (
+            f"Rt takes the {stream.series.quantity} to follow infections times the rest of their "
+            f"total to the power {found[name]:.2f} (95%: {low:.2f} to {high:.2f}). At 1 only their "
+            "share matters, as is assumed unless the data show otherwise, and at 0 only their "
+            "number.",
+            "A change in who is tested, or a wave of another illness, would still move Rt.",
+        )
+        notes.append(Note("volume_exponent", message))
+    return found, notes
 
 
 def factors(

@@ -15,7 +15,13 @@ from rtbayes.bayesian.inference.posterior import guarded
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.random_walk import parts
-from rtbayes.bayesian.random_walk.companions import factors, preprocessed, shares
+from rtbayes.bayesian.random_walk.companions import (
+    exponents,
+    factors,
+    fitted_reports,
+    preprocessed,
+    shares,
+)
 from rtbayes.bayesian.random_walk.forecast import with_forecast
 from rtbayes.bayesian.random_walk.pooling import POOLED, Trend, empty_estimate, with_trend
 from rtbayes.bayesian.random_walk.priors import (
@@ -92,7 +98,7 @@ class Fitter:
         One that is less likely than not is told of only if it is recent, and so widens the latest
         interval.
         """
-        if not self.repair:
+        if not self.repair or self.series.values == "concentration":
             return []
         found = list(screen(self.series).anomalies(self.assumptions.completeness(self.series.days)))
         change, margin = np.full(len(rt.dates), np.nan), reach(self.assumptions)
@@ -231,7 +237,7 @@ class RandomWalk(Priors):
         anomalies = [anomaly.to_dict(series) for anomaly in fitter.anomalies(fits, estimate)]
         drifts, disagreements, steady = shares(fits, series, rng)
         effects, associations = factors(fits, series, assumptions, rng)
-        notes = [*estimate.notes, *_on_the_fits(estimate, repaired.end[-1], assumptions)]
+        notes = [*estimate.notes, *_on_the_fits(estimate, repaired, assumptions)]
         notes += [*map(note_of, anomalies), *disagreements, *associations]
         bands = {**estimate.bands, **drifts, **effects}
         estimate = replace(estimate, notes=tuple(notes), bands=bands)
@@ -239,7 +245,9 @@ class RandomWalk(Priors):
             estimate = with_forecast(estimate, series, assumptions, self.forecast, rng)
         diagnostics, notes = convergence(fits)
         diagnostics |= _diagnostics(fits, bands["reports"], fitter) | {"anomalies": anomalies}
-        diagnostics |= {"steady": steady} if steady else {}
+        learnt, assumed = exponents(fits, rng)
+        diagnostics |= learnt | ({"steady": steady} if steady else {})
+        notes += assumed
         notes += _on_the_latest(estimate, fits[-1], assumptions)
         notes += (note for note in repaired.notes if note.code != "backlog")
         estimate = replace(estimate, notes=(*notes, *estimate.notes), diagnostics=diagnostics)
@@ -261,7 +269,7 @@ class RandomWalk(Priors):
         if assumptions.truncation is None:
             series = with_completeness(series, seed=seed)
         series = preprocessed(series, repairing=self.repair)
-        repaired = screen(series).reports if self.repair else series.without_negatives()
+        repaired = fitted_reports(series, repairing=self.repair)
         complete = completeness(series, assumptions).on(repaired.dates)
         outbreaks = split(repaired, assumptions, complete)
         if not outbreaks:
@@ -293,10 +301,12 @@ def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dic
     }
 
 
-def _on_the_fits(estimate: Estimate, end: np.datetime64, assumed: Assumptions) -> Iterator[Note]:
-    """Notes on days up to ``end`` in no outbreak, on an Rt that zigzags, and on superspreading."""
+def _on_the_fits(estimate: Estimate, series: CaseSeries, assumed: Assumptions) -> Iterator[Note]:
+    """Notes on reported days in no outbreak, on an Rt that zigzags, and on superspreading."""
     dates, fits = estimate.dates, estimate.fitted
-    yield from outside(dates[dates <= end], np.concatenate([fit.dates for fit in fits]))
+    yield from outside(
+        series, dates[dates <= series.end[-1]], np.concatenate([fit.dates for fit in fits])
+    )
     if np.mean(np.abs(np.diff(np.log(estimate.mean), 2)) > _SHARP_TURN) >= 0.2:
         message = (
             "Rt zigzags from day to day more than transmission can, so the walk is following "

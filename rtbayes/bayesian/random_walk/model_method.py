@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbayes.bayesian.inference import laplace, nuts, to_estimate
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
-from rtbayes.bayesian.model import IndexCases, Model, Offset, Stream
+from rtbayes.bayesian.model import IndexCases, Model, Offset, Stream, Volume
 from rtbayes.bayesian.random_walk import parts
 from rtbayes.bayesian.random_walk.estimator import RandomWalk
 from rtbayes.core.arguments import checked_fit
@@ -107,6 +107,9 @@ class ModelMethod:
             posterior = nuts(posterior, draws=self.draws, seed=seed)
         estimate = to_estimate(posterior, seed)
         notes = (*estimate.notes, *self._replaced(assumptions))
+        if series.denominator is not None and "volume_exponent" not in model.uses:
+            cause = "The model has no Volume effect, which is what allows for the denominator."
+            notes += (Note("option_unused", cause),)
         replayable = self.replayable and len(model.streams) == 1
         method = replace(self, replayable=replayable, uses=self.uses or model.uses)
         return made_by(
@@ -139,9 +142,11 @@ class ModelMethod:
 
 def _truncated(stream: Stream, known: Completeness | None) -> Stream:
     """With what its last reports are known to lack, unless it has an Offset of its own."""
-    if known is None or any(isinstance(effect, Offset) for effect in stream.effects):
-        return stream
-    return replace(stream, effects=[*stream.effects, *parts.truncation(known)])
+    tested = replace(stream.series, completeness=known)  # a Volume is of the series being fitted
+    effects = [replace(e, series=tested) if isinstance(e, Volume) else e for e in stream.effects]
+    if known and not any(isinstance(effect, Offset) for effect in effects):
+        effects += parts.truncation(known)
+    return replace(stream, effects=effects)
 
 
 def _for_series(model: Model, series: CaseSeries, assumptions: Assumptions) -> Model:

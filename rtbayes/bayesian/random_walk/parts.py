@@ -37,12 +37,11 @@ from rtbayes.core.lags import Lag
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries, Covariate, OtherCount
 from rtbayes.core.triangle import Completeness
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import in_counts, is_plain
 from rtbayes.screening.outbreaks import (
-    LEAST_CASES,
-    LEAST_REPORTS,
     LEAST_SHARE,
     completeness,
+    enough,
     imported_infections,
 )
 from rtbayes.screening.screen import screen
@@ -85,10 +84,13 @@ def build(
 
     If it is ``robust``, reports have heavy tails, and count for less in erratic spells.
     """
+    # Only plain counts have superspreading as an alternative. Without it, steps must be larger.
+    step = priors.step * (1 if is_plain(outbreak) else 2)
+    sewage = outbreak.values == "concentration"
     transmission = Renewal(
         Lag.of(assumptions.generation, first_day=1),
         walk=Steps(
-            LogNormal(priors.step, priors.step_spread),
+            LogNormal(step, priors.step_spread),
             Arcsine(priors.momentum),
             priors.tails,
             priors.leap,
@@ -96,36 +98,41 @@ def build(
         effects=regression(whole.covariates, outbreak.dates),
         seeding=Established(priors.first_r),
         imported=imported_infections(outbreak, round(assumptions.delay_mean)),
-        luck=priors.luck,
+        luck=priors.luck * (not sewage),  # which counts nobody
         offspring_dispersion=priors.offspring_dispersion,
     )
-    incomplete = truncation(completeness(whole, assumptions))
     delay = Lag.of(assumptions.delay, first_day=0)
     others = list(within(outbreak, whole, delay))
     share, *shares = drifts(outbreak, others, whole)
     name = whole.quantity if any(other.name == "reports" for other in others) else "reports"
-    counts = [stream(name, outbreak, delay, priors, incomplete + share)]
+    counts = [stream(name, outbreak, delay, priors, completeness(whole, assumptions), share)]
     for other, own in zip(others, shares, strict=True):
         known, lag = other.series.completeness, Lag.of(other.delay, first_day=0)
-        late = [] if known is None else truncation(known)
-        counts.append(stream(other.name, other.series, lag, priors, late + own))
+        counts.append(stream(other.name, other.series, lag, priors, known, own))
     if not robust:
         return Model(transmission, counts)
     heavy = [replace(s, likelihood=HeavyTailed()) if s.likelihood.counts else s for s in counts]
     model = Model(transmission, heavy)
-    if outbreak.values == "concentration":
+    if sewage:
         return model
     erratic = np.hypot(counts[0].extra_dispersion, screen(whole).erratic(outbreak))
     return model.with_first_stream(extra_dispersion=erratic)
 
 
-def stream(name: str, series: CaseSeries, delay: Lag, priors: Priors, more: list[Effect]) -> Stream:
-    """A stream with its weekday pattern, breaks and holidays, and ``more`` effects."""
+def stream(
+    name: str,
+    series: CaseSeries,
+    delay: Lag,
+    priors: Priors,
+    known: Completeness | None,
+    more: list[Effect],
+) -> Stream:
+    """A stream with its weekday pattern, breaks, holidays, completeness and ``more`` effects."""
     sewage = series.values == "concentration"  # which keeps no calendar
     pattern = Weekday(priors.weekday if series.is_daily and not sewage else _NO_PATTERN)
-    effects: list[Effect] = [pattern, Fluctuation(), *more]
+    effects: list[Effect] = [pattern, Fluctuation(), *(truncation(known) if known else ()), *more]
     if series.denominator is not None:
-        effects.append(Volume(series))
+        effects.append(Volume(replace(series, completeness=known)))
     breaks = as_days(series.breaks)
     if len(breaks := breaks[(breaks > series.start[0]) & (breaks <= series.end[-1])]):
         after, prior = (series.dates[:, None] >= breaks) * 1.0, Normal(priors.break_size)
@@ -178,7 +185,7 @@ def within(outbreak: CaseSeries, whole: CaseSeries, delay: Lag) -> Iterator[Othe
         inside = (own.start >= outbreak.start[0] + later * DAY) & (own.end <= outbreak.end[-1])
         if own.completeness is not None:
             inside &= own.completeness.on(own.start) > 1e-6
-        if inside.sum() >= LEAST_REPORTS and in_counts(own).cases[inside].sum() >= LEAST_CASES:
+        if enough(own, inside):
             yield replace(other, series=own.keep(inside))
 
 
@@ -192,8 +199,10 @@ def drifts(outbreak: CaseSeries, others: list[OtherCount], whole: CaseSeries) ->
 
 
 def steady_among(names: list[str], whole: CaseSeries) -> str:
-    """The stream that was chosen, or else the last."""
-    return whole.steady if whole.steady in names else names[-1]
+    """The stream that was chosen, or else the last that is out of totals, or else the last."""
+    each = {whole.quantity: whole} | {other.name: other.series for other in whole.streams}
+    tested = [name for name in names if each[name].denominator is not None]
+    return whole.steady if whole.steady in names else (tested or names)[-1]
 
 
 def _level(first: CaseSeries, other: CaseSeries) -> Level:

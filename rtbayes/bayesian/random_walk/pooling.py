@@ -31,7 +31,7 @@ from rtbayes.core.renewal import r_to_growth
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.uncertainty import PROBABILITIES, Quantiles
 from rtbayes.core.wording import chance, counted, number
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import detection_limit, in_counts
 from rtbayes.screening.outbreaks import WELL_INFORMED, completeness
 
 if TYPE_CHECKING:
@@ -222,11 +222,13 @@ def with_trend(
 
 
 def _few(series: CaseSeries, assumptions: Assumptions) -> Bools:
-    """The days whose generation of infections has few reports."""
-    daily = in_counts(series).daily(fill=True)
+    """The days whose generation of infections has few reports, or is not detected."""
+    sewage = series.values == "concentration"
+    daily = (series if sewage else in_counts(series)).daily(fill=True)
     rate = ndimage.uniform_filter1d(daily.clip(min=0), 14, mode="nearest")
     reported = (np.arange(series.days) + round(assumptions.delay_mean)).clip(max=series.days - 1)
-    return rate[reported] * assumptions.generation_mean < _FEW
+    least = detection_limit(series) + 1e-300 if sewage else _FEW / assumptions.generation_mean
+    return rate[reported] < least
 
 
 def _lognormal(log_r: Floats, sd: Floats, probabilities: Floats) -> tuple[Floats, Quantiles]:
@@ -395,6 +397,8 @@ class Index:
         reported = (weights * np.isfinite(ratio)).sum(axis=0) >= weights.sum(axis=0) / 2
         counts = np.where(reported, level * _mean(ratio, weights), np.nan)
         series = [self.outlines[region].series for region in regions]
+        if sewage := series[0].values == "concentration":  # each plant has its own days, and spikes
+            counts = level * np.exp(_mean(np.log(ratio), weights))
         imported = None
         if any(one.imported is not None for one in series):
             rows = self._table([_daily_imports(outline.series) for outline in self.outlines])
@@ -406,6 +410,7 @@ class Index:
             imported=imported,
             covariates=mean_covariates(series, self.dates, weights + 1e-9),
             region="the other regions",
+            values="concentration" if sewage else "count",
         )
         return in_common_reports(daily, series, weights.sum(axis=1))
 
@@ -458,10 +463,13 @@ def outline(estimator: "RandomWalk", assumptions: Assumptions, series: CaseSerie
         log_r[days], sd[days] = _log_r(fit)
         delay = model.stream().lag.matrix(model.dates, model.timeline.lead)
         due[days] = delay @ fit.centre.course.history[0]
-        ratios = np.append(outbreak.cases / fit.centre.expected_reports()[0], np.nan)
+        values = outbreak.cases.clip(min=detection_limit(outbreak) / 2)
+        ratios = np.append(values / fit.centre.expected_reports()[0], np.nan)
         usable = complete.on(model.dates) >= WELL_INFORMED
         ratio[days] = np.where(usable, ratios[outbreak.report_of_day], np.nan)
-    return Outline(in_counts(series), log_r, sd, due, ratio)
+    if series.values == "concentration":  # no plant's level says how exact its samples are
+        due *= _LARGE / np.nanmin(due)
+    return Outline(series, log_r, sd, due, ratio)
 
 
 def trend_for(estimator: "RandomWalk", assumptions: Assumptions, fold: Fold) -> Trend:

@@ -10,7 +10,7 @@ from rtbayes.bayesian.inference.averaging import Alternative
 from rtbayes.bayesian.inference.laplace.newton import days_between_knots
 from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Steps
 from rtbayes.core.errors import check_range
-from rtbayes.screening.equivalent import in_counts
+from rtbayes.screening.equivalent import in_counts, is_plain
 from rtbayes.screening.screen import MANY
 
 
@@ -119,11 +119,14 @@ def alternatives(model: Model, priors: Priors) -> list[Alternative]:
     # An epidemic so slow that it needs no daily steps has no waves of a month.
     if waves := priors.momentum and series.days >= _LEAST_DAYS and days_between_knots(model) == 1:
         found.append(Alternative((SMOOTH,), 2, partial(smooth, priors)))
-        if priors.luck and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
+        # Few infections can be among the tested, the visits or the samples, so chance is hidden.
+        shows = priors.luck and (priors.offspring_dispersion or is_plain(series))
+        if shows and np.quantile(series.cases / series.spans, 0.25) < _FEW_CASES:
             # Whoever gives k expects its effect to show in the counts.
             name, odds = (SMOOTH, 15) if priors.offspring_dispersion else (SUPERSPREADING, 1.5)
             found.append(Alternative((name,), odds, partial(_clustered, priors)))
-    if model.timeline.first_rate < MANY and series.cases[0] > 0:
+    people = model.stream().series.values != "concentration"
+    if people and model.timeline.first_rate < MANY and series.cases[0] > 0:
         seeded = partial(_from_index_cases, priors)
         found.append(Alternative((INDEX_CASES,), 1, seeded))
         if waves:

@@ -100,6 +100,25 @@ def without_chance():
     )
 
 
+def other_values():
+    """Positives out of tests, weekly percentages with a zero, and samples, some not detected."""
+    rng, make = np.random.default_rng(2), rb.CaseSeries.from_counts
+    level, volume = np.exp(0.05 * np.arange(DAYS)), np.where(np.arange(DAYS) < 20, 1, 2)
+    found, flow = rng.poisson(30 * level * volume), rng.uniform(1, 2, DAYS)
+    tested = make(found, denominator=found + rng.poisson(400 * volume))
+    visits = make([0, 0.1, 0.1, 0.1, 0.2], every=7, values="percent")
+    copies = np.where(np.arange(DAYS) % 3, 1e5 * level * rng.lognormal(0, 0.3, DAYS) / flow, np.nan)
+    more = {"flow": flow, "samples": 1 + np.arange(DAYS) % 2, "detection_limit": 1e5}
+    water = make(copies, values="concentration", **more)
+    level = [parts.Level()]
+    streams = [
+        parts.Stream("positives", tested, effects=[parts.Volume(tested)]),
+        parts.Stream("visits", visits, effects=level, likelihood=parts.Rounded()),
+        parts.Stream("virus", water, effects=level, likelihood=parts.Concentration()),
+    ]
+    return parts.Model(parts.Renewal("gamma:mean=4,sd=2"), streams)
+
+
 @pytest.fixture(scope="module", params=[established, from_index_cases, without_chance])
 def fit(request):
     return laplace(request.param())
@@ -128,6 +147,25 @@ def log_density(model, point, hypers, log_mixing):
         + (of_walk - (innovations / walk.leap) ** 2 / 2).sum()
         + of_mixing.sum()
     )
+
+
+def test_pymc_has_that_density_for_shares_and_wastewater_too():
+    fit = laplace(other_values())
+    test_pymc_has_the_log_density_of_laplaces_terms(fit)
+    tree = to_arviz(fit, draws=400)
+    for stream in fit.model.streams:
+        drawn = tree["posterior_predictive"][stream.name].median(["chain", "draw"])
+        assert float(drawn[-3:].mean()) == pytest.approx(stream.series.cases[-3:].mean(), rel=0.35)
+        assert np.isfinite(tree["log_likelihood"][stream.name]).all()
+
+
+@pytest.mark.slow
+def test_nuts_agrees_with_laplace_on_shares_and_wastewater():
+    quick = laplace(other_values())
+    sampled = nuts(quick, seed=1)
+    for name in ("rt", "volume_exponent", "virus_dispersion"):
+        sd = sampled[name].std(axis=0)
+        assert (abs(sampled[name].mean(axis=0) - quick[name].mean(axis=0)) < 0.6 * sd).all()
 
 
 def test_pymc_has_the_log_density_of_laplaces_terms(fit):

@@ -126,3 +126,53 @@ def test_an_impossible_report_is_refused_by_its_date():
 def test_what_is_no_likelihood_is_refused_with_the_choices(given):
     with pytest.raises(rb.InputError, match=r"not a likelihood. Give NegativeBinomial\(\), Poi"):
         model_of([1, 2, 3], given)
+
+
+def bound(likelihood, reports, **more):
+    return likelihood.of(rb.CaseSeries.from_counts(reports, **more), 1)
+
+
+@pytest.mark.parametrize("limit", [None, 250])
+def test_a_concentration_is_a_censored_mixture_of_log_normals(limit):
+    """With no limit given, it is the least that was detected."""
+    values = np.array([0, 300, 700, 9e4])
+    own = bound(
+        parts.Concentration(0.1, 1.2), values, values="concentration", detection_limit=limit
+    )
+    usual, odd = (stats.lognorm(sd, scale=400) for sd in (0.5, 1.3))
+    wanted = 0.9 * usual.pdf(values) + 0.1 * odd.pdf(values)
+    wanted[0] = 0.9 * usual.cdf(limit or 300) + 0.1 * odd.cdf(limit or 300)
+    assert own.logp(NUMPY, values, np.log(400), 0.5) == pytest.approx(np.log(wanted))
+    drawn = own.draw(np.full(200_000, 400.0), 0.5, np.random.default_rng(0))
+    assert np.mean(drawn == 0) == pytest.approx(wanted[0], rel=0.02)
+    assert np.mean(drawn > 2000) == pytest.approx(
+        0.9 * usual.sf(2000) + 0.1 * odd.sf(2000), rel=0.1
+    )
+
+
+def test_a_share_of_few_people_is_their_count():
+    """Its zeros have about a count's chance too, although they are taken to be rounded."""
+    counts = np.random.default_rng(0).poisson(2, 300)
+    own = bound(parts.Rounded(), counts / 50, values="proportion")
+    counts = np.arange(6)
+    usual, odd = (stats.nbinom(d**-2, 1 / (1 + d**2 * 2)).pmf(counts) for d in (0.4, 0.5))
+    found = np.exp(own.logp(NUMPY, counts[:, None] / 50, np.log(2 / 50), 0.4))[:, 0]
+    assert found[1:] / 50 == pytest.approx((0.99 * usual + 0.01 * odd)[1:])
+    assert found[0] == pytest.approx(usual[0], abs=0.03)
+    drawn = own.draw(np.full(100_000, 2 / 50), 0.4, np.random.default_rng(0))
+    assert np.bincount((50 * drawn).round().astype(int))[:6] / 1e5 == pytest.approx(usual, abs=0.01)
+
+
+def test_a_share_of_many_people_has_the_noise_of_its_rounding():
+    own = bound(parts.Rounded(), np.arange(1, 31) / 10, values="percent")
+    grid = np.linspace(1, 3, 2001)
+    density = np.exp(own.logp(NUMPY, grid[:, None], np.log(2), 1e-3))[:, 0]
+    assert np.trapezoid(density, grid) == pytest.approx(1, abs=0.01)
+    assert density.max() < stats.norm(0, stats.uniform(0, 0.1).std()).pdf(0)
+    drawn = own.draw(np.full(100, 0.02), 1e-3, np.random.default_rng(0))
+    assert not drawn.any()
+
+
+def test_a_likelihood_of_counts_is_refused_for_other_values():
+    with pytest.raises(rb.InputError, match=r"holds a percent.*likelihood=Rounded\(\)"):
+        parts.Stream("visits", rb.CaseSeries.from_counts([1.5, 2], values="percent"))
