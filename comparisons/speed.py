@@ -18,6 +18,7 @@ ROWS = {
     "grid": "methods.grid",
     "laplace": "methods.laplace",
     "values": "methods.other_values",
+    "spline": "methods.spline",
     "help": "methods.start_up",
     "nuts": "sampling.nuts",
     "compare": "sampling.default_compare",

@@ -179,7 +179,7 @@ def about_assumptions(
         message = (
             "This method takes one generation interval and delay, and uses the latest, so its "
             "values for {days} are not under those given for then.",
-            "Use cori, growth or random-walk.",
+            "Use cori, growth, spline or random-walk.",
         )
         earlier = np.isfinite(values) & (dates < np.datetime64(assumptions.changes[-1]))
         yield from about("one_period", message, dates[earlier])

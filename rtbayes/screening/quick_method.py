@@ -119,7 +119,7 @@ class QuickMethod(ABC):
                 "imports_ignored",
                 "This method has no place for imported cases. On {days} it credits local cases "
                 "with the infections that imported ones caused, so R is too high.",
-                "Use cori or random-walk.",
+                "Use cori, spline or random-walk.",
             )
         yield from on(
             mean < 0,

@@ -23,8 +23,8 @@ def chosen(
     if not all(map(is_plain, series)):
         return resolve(["growth", "spline", "random-walk"])
     if any(one.is_daily for one in series):
-        return resolve(["finite-difference", "growth", "grid", "cori", "random-walk"])
-    return resolve(["growth", "cori", "random-walk"])
+        return resolve(["finite-difference", "growth", "spline", "grid", "cori", "random-walk"])
+    return resolve(["growth", "spline", "cori", "random-walk"])
 
 
 def for_many_fits(

@@ -20,8 +20,8 @@ from rtbayes.validation.epidemic import Epidemic
 from rtbayes.validation.simulation.simulator import check_replicates, simulate
 
 OWN_GROUND = (
-    "This favours the renewal model by construction: the epidemics follow its equation, and "
-    "are reported with its delay, weekday effect and negative binomial noise."
+    "This favours the renewal model by construction, and the spline too: the epidemics follow "
+    "their equation, and are reported with their delay, weekday effect and negative binomial noise."
 )
 FAVOURS = (
     "Each epidemic is a draw from the random walk's fit, reported afresh. This favours the random "
@@ -52,7 +52,7 @@ SCENARIOS = {
     "reported": Scenario("Reports have the delay given, a weekday effect and noise.", OWN_GROUND),
     "messy": Scenario(
         "As reported, with closed weekends, a holiday, a backlog and four lost days.",
-        "This favours the renewal model by construction: no other method allows for them.",
+        "This favours the renewal model and the spline: no other method allows for them.",
         {"disruptions": ("closed-weekends", "holiday", "backlog", "lost-days")},
     ),
     "weekly": Scenario("As reported, once a week.", OWN_GROUND, {"disruptions": "weekly"}),
