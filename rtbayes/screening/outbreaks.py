@@ -55,7 +55,7 @@ def too_few_cases(series: CaseSeries, method: str) -> str:
 def _least(series: CaseSeries) -> tuple[str, int]:
     """What an outbreak must have, and how many."""
     counts = source_of(series).values == "count"
-    return ("cases", LEAST_CASES) if counts else ("values above 0", LEAST_REPORTS)
+    return ("cases", LEAST_CASES) if counts else ("values clearly above 0", LEAST_REPORTS)
 
 
 def _found(series: CaseSeries) -> Floats:

@@ -31,7 +31,7 @@ class Tensors:
     """
 
     exp, log, log1p, softplus = map(staticmethod, (pt.exp, pt.log, pt.log1p, pt.softplus))
-    gammaln, betaln = staticmethod(pt.gammaln), staticmethod(pt.special.betaln)
+    gammaln, betaln, where = map(staticmethod, (pt.gammaln, pt.special.betaln, pt.where))
 
     def __init__(self, *, reusable: bool) -> None:
         self._variable = pytensor.shared if reusable else pt.as_tensor

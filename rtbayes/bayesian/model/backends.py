@@ -36,7 +36,7 @@ class Values:
     """NumPy arrays, whose leading axis may count draws."""
 
     exp, log, log1p, gammaln, betaln = np.exp, np.log, np.log1p, special.gammaln, special.betaln
-    log_ndtr = special.log_ndtr
+    log_ndtr, where = special.log_ndtr, staticmethod(np.where)
 
     def softplus(self, vector: Floats) -> Floats:
         """log(1 + exp(vector))."""

@@ -217,13 +217,13 @@ class Concentration(Censored):
 
     def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
         limit = xp.data(self.limit)
-        missed = 1.0 * (reports < limit)
-        logs = xp.log(reports * (1 - missed) + limit * missed)
+        missed = reports < limit
+        logs = xp.log(xp.where(missed, limit, reports))
 
         def normal(sd: Vector) -> Vector:
             score = (logs - log_mean) / sd
             density = -(score**2) / 2 - xp.log(sd * math.tau**0.5) - logs
-            return missed * xp.log_ndtr(score) + (1 - missed) * density
+            return xp.where(missed, xp.log_ndtr(score), density)
 
         odd = normal((dispersion**2 + self.more**2) ** 0.5)
         return _mixed(xp, normal(dispersion), odd, self.share)
@@ -276,8 +276,8 @@ class Rounded(Censored):
         seen = HeavyTailed().logp(xp, reports / case, log_mean - xp.log(case), spread)
         # A logistic with the variance of a value at the limit is close to the chance of less.
         width = ((dispersion**2 + case / limit) * 3) ** 0.5 / math.pi
-        missed, below = 1.0 * (reports < limit), -xp.softplus((log_mean - xp.log(limit)) / width)
-        return missed * below + (1 - missed) * (seen - xp.log(case))
+        below = -xp.softplus((log_mean - xp.log(limit)) / width)
+        return xp.where(reports < limit, below, seen - xp.log(case))
 
     def draw(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
         values = HeavyTailed().draw(mean / self._case, dispersion, rng) * self._case

@@ -27,6 +27,7 @@ from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import between, number
 from rtbayes.screening.anomaly import joined, note_of
+from rtbayes.screening.equivalent import in_counts
 from rtbayes.screening.screen import screen
 
 _LEAST_CHANGE = np.log(1.5)  # a smaller change in a month moves Rt by under 7%
@@ -39,9 +40,10 @@ _ENTANGLED = 0.8  # the posterior correlation from which two effects cannot be t
 
 
 def fitted_reports(series: CaseSeries, *, repairing: bool) -> CaseSeries:
-    """The reports to fit. An odd sample of wastewater stays, and is left to the heavy tails."""
-    screened = repairing and series.values != "concentration"
-    return screen(series).reports if screened else series.without_negatives()
+    """Without any that had no tests. An odd sample of wastewater is left to the heavy tails."""
+    if repairing and series.values != "concentration":
+        return screen(series).reports
+    return series.keep(np.isin(series.end, in_counts(series).end)).without_negatives()
 
 
 def preprocessed(series: CaseSeries, *, repairing: bool) -> CaseSeries:

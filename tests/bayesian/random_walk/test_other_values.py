@@ -117,6 +117,14 @@ def test_a_model_of_ones_own_takes_the_tests_of_the_series_that_it_is_given():
     assert "option_unused" in codes(without) - codes(estimate)
 
 
+@pytest.mark.parametrize("repair", [True, False])
+def test_a_day_without_tests_is_no_day_without_infections(repair):
+    tests = np.where(np.isin(np.arange(40), [20, 21, 38]), 0, 1000)
+    estimate = fit(rb.CaseSeries.from_counts(tests / 10, denominator=tests), repair=repair)
+    assert len(estimate.bands["reports"].dates) == 37
+    assert estimate.mean[:30] == pytest.approx(1, abs=0.02)
+
+
 def test_late_positives_are_not_made_up_for_twice():
     assumptions = rb.Assumptions("gamma:mean=5,sd=2", truncation="gamma:mean=4,sd=3")
     share = assumptions.completeness(60)
@@ -180,7 +188,7 @@ def test_one_sample_a_week_gives_rt_on_every_day_between(people):
 
 def test_a_few_detections_are_no_outbreak():
     values = np.where(np.isin(np.arange(60), [20, 24, 30]), 5e6, 0)
-    with pytest.raises(rb.Declined, match="at least 4 values above 0"):
+    with pytest.raises(rb.Declined, match="at least 4 values clearly above 0"):
         fit(rb.CaseSeries.from_counts(values, START, values="concentration"))
 
 
