@@ -87,6 +87,7 @@ nav:
       - evidence/nowcast.md
       - evidence/forecast.md
       - Streams, covariates and pooling: evidence/streams.md
+      - Shares and wastewater: evidence/shares-and-wastewater.md
       - evidence/outbreak.md
       - evidence/reproductions.md
       - evidence/speed.md
