@@ -35,16 +35,18 @@ def samples(seed=0, days=140):
 @pytest.mark.parametrize(
     ("series", "factor", "kind"), [(shares(), 100, "percent"), (samples(), 1e-6, "concentration")]
 )
-def test_no_forecast_or_score_depends_on_the_unit(series, factor, kind):
+@pytest.mark.parametrize(("methods", "error"), [(METHODS[:2], 1e-6), (METHODS[2:], 0.05)])
+def test_no_forecast_or_score_depends_on_the_unit(series, factor, kind, methods, error):
+    """The model's draws agree within Monte Carlo error, as a last digit can change their order."""
     found = []
     for each in (series, replace(series, cases=series.cases * factor, values=kind)):
-        forecast = rb.forecast(each.between(end=each.end[-1] - 14 * DAY), ASSUMED, METHODS)
-        found.append((forecast.to_frame().value, summarised(forecast.score(each))))
+        forecast = rb.forecast(each.between(end=each.end[-1] - 14 * DAY), ASSUMED, methods)
+        found.append((forecast.to_frame([0.1, 0.5, 0.9]).value, summarised(forecast.score(each))))
     (values, scores), (scaled, same) = found
-    assert scaled.to_numpy() == pytest.approx(factor * values.to_numpy(), rel=1e-3)
-    assert len(scores) == 8
+    assert scaled.to_numpy() == pytest.approx(factor * values.to_numpy(), rel=error)
+    assert len(scores) == 4
     for name in ("wis", "typical_error"):
-        assert same[name].to_numpy() == pytest.approx(scores[name].to_numpy(), abs=1e-3)
+        assert same[name].to_numpy() == pytest.approx(scores[name].to_numpy(), abs=error / 3)
 
 
 @pytest.mark.parametrize("window", [1, 7, 10])

@@ -35,7 +35,9 @@ def recent_part(series: CaseSeries, assumptions: Assumptions) -> CaseSeries:
     """The last weeks of a series, which say all that a forecast needs."""
     days = max(_DAYS_FITTED, _GENERATIONS_FITTED * assumptions.generation_mean)
     first = series.end[-1] - DAY * int(days + assumptions.delay_mean)
-    first = min(first, series.start[-_REPORTS_FITTED:][0])
+    # A count's size tells much of its noise, while that of any other value has to be learnt.
+    reports = _REPORTS_FITTED * (1 if series.values == "count" else 3)
+    first = min(first, series.start[-reports:][0])
     return series.between(first)
 
 
