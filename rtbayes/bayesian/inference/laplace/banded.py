@@ -72,12 +72,6 @@ class BandLayout:
         members = np.split(window.argsort(kind="stable"), ends[:-1])
         return BlockRows(self, members, [dense[own] for own in members])
 
-    def normals(self, count: int, rng: np.random.Generator) -> Floats:
-        """Standard normals ``[unknown, draw]``. A few are skipped, as seeded results expect."""
-        unused = 1 + -self._band % min(max(self.size, 24), self._band)
-        normals = rng.standard_normal((len(self.position) + unused, count))
-        return np.delete(normals, slice(self._band, self._band + unused), axis=0)
-
 
 @dataclass(frozen=True)
 class BlockRows:

@@ -79,7 +79,7 @@ class Mixture:
         factor = _recent_factor if small else _factor
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
-                normals = self.at.layout.normals(share, rng)
+                normals = rng.standard_normal((len(self.at.layout.position), share))
                 noise = factor(self.at, node).back_solve(normals)
                 points.append(self.at.moved(node.offset[:, None] + noise))
         hypers = {
