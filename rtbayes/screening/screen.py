@@ -72,6 +72,9 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     zero = series.cases == 0
     if zero.all() or not zero.any() or source_of(series).denominator is not None:
         return series
+    given = series
+    if not is_plain(series):  # a 0 is no surprise beside values of one step of rounding
+        series = series.with_cases(series.cases / max(np.diff(np.unique(series.cases)).min(), 1))
     closed = _closed_weekdays(series)
     pooled, outage, pending, catching_up = np.zeros((4, len(series)), dtype=bool)
     positive = np.flatnonzero(~zero)
@@ -111,7 +114,7 @@ def without_false_zeros(series: CaseSeries) -> CaseSeries:
     if not is_plain(series):  # a share that was not reported is in no later one
         outage, pooled, catching_up = outage | pooled, np.zeros_like(zero), np.zeros_like(zero)
     notes = _zero_notes(series, pooled, outage, pending)
-    return _pool(series, pooled | catching_up, outage | pending).noting(*notes)
+    return _pool(given, pooled | catching_up, outage | pending).noting(*notes)
 
 
 def _at_the_edge(series: CaseSeries, first_zero: int, earlier: int) -> float:
@@ -366,7 +369,7 @@ class Screen:
         lump = (series.cases >= MANY) & ((report < len(series) - 1) | (series.spans < 7))
         # Where there had been no cases, the last fortnight's may be their return.
         lump &= (trend > 0) | (series.last < series.days - 14) | (series.spans > 1)
-        stray &= np.where(gap < 0, inside, lump & (self.series.values != "concentration"))
+        stray &= np.where(gap < 0, inside, lump) & (source_of(series).values != "concentration")
         stray &= ~np.isin(report, np.searchsorted(series.end, as_days(series.breaks)))
         return np.exp(gap * stray)
 

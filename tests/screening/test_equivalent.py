@@ -110,3 +110,13 @@ def test_a_replay_takes_values_in_the_series_own_unit(kind):
 def test_a_method_that_needs_counts_declines_and_says_why(name):
     with pytest.raises(rb.Declined, match=r"needs plain counts.*holds proportions\. Use growth"):
         parse_method(name).fit(share(), ASSUMED)
+
+
+def test_a_lone_zero_among_shares_far_above_their_rounding_is_left_out():
+    values = (2 * COURSE * (DAY != 40)).round(1)
+    assert len(screen(series_of(values, values="percent")).reports) == 97
+
+
+def test_a_low_sample_of_wastewater_is_no_holiday():
+    series = series_of(1e6 * COURSE / np.where(DAY == 40, 50, 1), values="concentration")
+    assert not screen(series).reports.notes

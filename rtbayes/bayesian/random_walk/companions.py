@@ -40,8 +40,8 @@ _ENTANGLED = 0.8  # the posterior correlation from which two effects cannot be t
 
 
 def fitted_reports(series: CaseSeries, *, repairing: bool) -> CaseSeries:
-    """Without any that had no tests. An odd sample of wastewater is left to the heavy tails."""
-    if repairing and series.values != "concentration":
+    """Without any that had no tests, and if ``repairing``, those that the screen leaves out."""
+    if repairing:
         return screen(series).reports
     return series.keep(np.isin(series.end, in_counts(series).end)).without_negatives()
 

@@ -140,7 +140,7 @@ def test_a_count_out_of_totals_is_the_steady_one(people):
 def test_rounding_to_zero_is_no_collapse():
     """The share falls by 4% a day, and is published as 0.0 for its last ten days."""
     true = 0.05 * 0.96 ** np.arange(-69.5, 10)
-    estimate = fit(rb.CaseSeries.from_counts(true.round(1), START, values="percent"), repair=False)
+    estimate = fit(rb.CaseSeries.from_counts(true.round(1), START, values="percent"))
     weights = ASSUMED.generation_weights
     wanted = 1 / (weights @ 0.96 ** -np.arange(len(weights)))
     lower, upper = estimate.bounds()
