@@ -113,8 +113,9 @@ def _correlations(ours: Floats, traces: ArrayLike, about: float | None = None) -
     both = np.isfinite(pairs).all(axis=0)
     pairs, days = np.where(both, pairs, 0), both.sum(axis=-1, keepdims=True)
     centres = pairs.sum(axis=-1, keepdims=True) / days.clip(min=1) if about is None else about
-    x, y = deviations = (pairs - centres) * both
-    known = (days[:, 0] >= 3) & (abs(deviations).max(axis=-1) >= 5e-7).all(axis=0)
+    sizes = abs(deviations := (pairs - centres) * both).max(axis=-1, keepdims=True)
+    known = (days[:, 0] >= 3) & (sizes[..., 0] >= 5e-7).all(axis=0)
+    x, y = deviations / sizes.clip(min=5e-7)  # or the squares of wild values overflow
     scale = np.sqrt(np.vecdot(x, x) * np.vecdot(y, y))
     return (np.vecdot(x, y) / np.where(known, scale, np.nan)).clip(-1, 1)
 
