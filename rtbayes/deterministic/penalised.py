@@ -30,7 +30,7 @@ _EFFECTS = {"weekday": (0.2, 2.0), "fluctuation": (0.03, 0.15)}
 _OFF_ZERO, _TIE = 0.5, 0.7
 _ROUGHEST, _LEAP = 0.2, 1.0  # the greatest variance of a change in log R: overall, and at one knot
 _UNDERSMOOTHING = 2.0
-_MOST_STEPS, _TOLERANCE = 100, 5e-4  # the latter is a step's squared length, in standard errors
+_MOST_STEPS, _TOLERANCE = 300, 5e-4  # the latter is a step's squared length, in standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +90,7 @@ class SplineModel:
         dates, self._lead = reports.dates, max(generation.length, delay.length) - 1
         self._generation, self._delay = (x.matrix(dates, self._lead) for x in (generation, delay))
         self._spans = span_matrix(reports.start, reports.end, dates)
-        imported = imported_infections(reports, round(delay.mean))
-        self._imported = 0.0 if imported is None else np.pad(imported, (self._lead, 0))
+        self._imported = _imported(reports, self._lead, round(delay.mean))
 
         day = (dates[0] + DAY * np.arange(-self._lead, len(dates))).astype(float)
         count = int(np.ceil(len(day) / spacing)) + 2
@@ -222,6 +221,17 @@ class SplineModel:
         excess = squares - free * (1 / mean + self._erratic / spans)
         weights = weights**2 / spans
         return float(np.clip(weights @ excess / (weights @ (free / spans) + 1e-300), 1e-6, 100))
+
+
+def _imported(reports: CaseSeries, lead: int, delay: int) -> Floats | float:
+    """Imported infections from ``lead`` days before the reports, as the local ones are.
+
+    Imports that are steady over the first three weeks went on before them, and index cases did not.
+    """
+    if (daily := imported_infections(reports, 0)) is None:
+        return 0.0
+    ends = np.median(daily[:21]), daily[-7:].mean()
+    return np.pad(daily, (lead - delay, delay), constant_values=ends)
 
 
 def _terms(reports: CaseSeries, every: float) -> dict[str, Floats]:

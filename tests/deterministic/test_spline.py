@@ -66,7 +66,15 @@ def test_a_truncated_end_is_no_fall():
 
 def test_imported_cases_infect_others_and_have_no_infector():
     series = series_of(np.full(60, 300.0), imported=np.full(60, 100.0))
-    np.testing.assert_allclose(rb.Spline().fit(series, USUAL).mean[20:50], 0.75, rtol=0.003)
+    np.testing.assert_allclose(rb.Spline().fit(series, USUAL).mean[:50], 0.75, rtol=0.003)
+
+
+def test_variances_that_settle_slowly_are_no_failure(data):
+    """Weekly counts with little noise leave the dispersion and the smoothing hard to tell apart."""
+    columns = {"region_column": "location_name", "cases_column": "value"}
+    series = rb.read(data / "files/ecdc_weekly.csv", "Austria", where="indicator=cases", **columns)
+    assumed = replace(USUAL, delay="gamma:mean=7,sd=4")
+    assert not rb.Spline().fit(series, assumed).flagged("not_converged").any()
 
 
 def test_it_follows_a_generation_interval_that_changes():
