@@ -78,7 +78,7 @@ def certainty(account: Account) -> str:
     opening = f"On {spell(latest.date)} it was {trend(account)}. " * bool(_state(account))
     way = "shrinking" if shrinking else "growing"
     if account.confidence:
-        return f"{opening}It can be called {way} with {odds} confidence."
+        return opening + f"It can be called {way} with {odds} confidence." * (account.trend in WAYS)
     return f"{opening}The chance that it was {way} is {odds}."
 
 

@@ -33,6 +33,7 @@ from rtbayes.core.wording import (
     rounded,
 )
 from rtbayes.nowcasting.nowcast import Nowcast
+from rtbayes.screening.cautions import within_reach
 
 _YEAR = 365
 _DELAYS_SHOWN = (0, 1, 3, 7, 14, 21, 28, 42, 56, 84)
@@ -336,9 +337,8 @@ def schools(result: RegionResult, settings: Mapping[str, Any]) -> str:
         return ""
     dates, tolerance = renewal.dates, settings.get("tolerance", 0.1)
     gap = np.abs(renewal.mean - spline.on(dates))
-    vague = renewal.flagged("mostly_prior") | np.isin(
-        dates, spline.dates[spline.flagged("mostly_prior")]
-    )
+    quoted = spline if spline is result.reference_estimate else renewal
+    vague = np.isin(dates, quoted.dates[quoted.flagged("mostly_prior")])
     informed = np.isfinite(gap) & ~vague
     apart, said = dates[informed & (gap >= tolerance)], []
     if days := int(informed.sum()):
@@ -347,8 +347,9 @@ def schools(result: RegionResult, settings: Mapping[str, Any]) -> str:
             f"The frequentist spline and the Bayesian renewal model agree to within {tolerance:g} "
             f"on {extent} {counted(days, 'day')} that the reports inform."
         )
-    verdict = result.verdicts.get(spline.method)
-    misled = np.intersect1d(apart, as_days(verdict.affected if verdict else []))
+    odd = np.isin(dates, as_days([day for problem in result.problems for day in problem.dates]))
+    reach = round(result.assumptions.generation_mean + result.assumptions.delay_mean)
+    misled = np.intersect1d(apart, dates[within_reach(odd, (reach, reach))])
     more = result.series.streams or result.effects or getattr(renewal.estimator, "pool", False)
     why = (
         "the renewal model draws on more data"
@@ -356,7 +357,7 @@ def schools(result: RegionResult, settings: Mapping[str, Any]) -> str:
         else "the prior or the penalty decides, and not the data"
     )
     for parted, reason in (
-        (misled, "they read odd reports differently"),
+        (misled, "they may read a reporting problem differently"),
         (np.setdiff1d(apart, misled), why),
     ):
         said += [f"They part on {spell_all(parted)}, where {reason}."] if len(parted) else []

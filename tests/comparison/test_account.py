@@ -255,3 +255,10 @@ def test_the_reports_still_to_come_are_counted_and_weekly_ones_come_in_releases(
     )
     assert "80% is known in its first release" in said
     assert "same day" not in said
+
+
+@pytest.mark.parametrize(("method", "word"), [("spline", "confidence"), ("cori", "chance")])
+def test_the_overview_gives_a_chance_only_for_a_credible_interval(method, word):
+    regions = [rb.CaseSeries.from_counts(growing(100), region=name) for name in "AB"]
+    page = overview_of(rb.compare(regions, ASSUMED, methods=method))
+    assert f'"Probably" is a {word} of 75%' in page

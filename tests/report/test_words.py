@@ -169,9 +169,31 @@ def test_the_two_schools_are_set_side_by_side(result_of):
     assert sentences.schools(result_of(a=(1.2, 0.1), b=(1.2, 0.1)), {}) == ""
 
 
+def test_the_reports_are_not_said_to_say_little_on_a_day_that_is_quoted(result_of):
+    vague = rb.Note("mostly_prior", "", ["2020-04-28", "2020-04-29"])
+    renewal = (1.2, 0.1, {"estimator": rb.RandomWalk()})
+    spline = (1.2, 0.1, {"estimator": rb.Spline(), "notes": [vague]})
+    assert "say little" not in sentences.schools(result_of(a=renewal, b=spline), {})
+    assert "28 to 29 April 2020 the reports" in sentences.schools(
+        result_of(b=spline, a=renewal), {}
+    )
+
+
+def test_a_step_in_testing_is_not_blamed_on_the_prior_or_the_penalty():
+    counts = np.random.default_rng(1).poisson(np.r_[np.full(50, 300), np.full(20, 660)])
+    assumed = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=7,sd=4")
+    methods = ["spline", "random-walk:inference=laplace"]
+    series = rb.CaseSeries.from_counts(counts, "2024-01-01")
+    result = rb.compare(series, assumed, methods=methods, reference="spline")["all"]
+    said = sentences.schools(result, {})
+    assert "a reporting problem" in said
+    assert "decides" not in said
+
+
 def test_a_confidence_interval_is_not_said_to_give_a_chance(result_of, page_of):
     result = result_of(a=(1.1, 0.196, {"interval": "confidence"}))
     assert say.certainty(result.account) == "It can be called growing with 84% confidence."
     page = page_of(result)
     assert "95% confidence interval 0.90 to 1.30" in page
     assert "chance that it was" not in page
+    assert say.certainty(result_of(a=(0.98, 0.2, {"interval": "confidence"})).account) == ""
