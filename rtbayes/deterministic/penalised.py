@@ -5,12 +5,14 @@ parameter. Fisher scoring for the coefficients alternates with the update of Woo
 doi:10.1111/biom.12666) for the variances, whose fixed point is their REML estimate.
 """
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, special
 
 from rtbayes.core.arrays import Floats
 from rtbayes.core.assumptions import Assumptions
@@ -30,6 +32,10 @@ _EFFECTS = {"weekday": (0.2, 2.0), "fluctuation": (0.03, 0.15)}
 _OFF_ZERO, _TIE = 0.5, 0.7
 _ROUGHEST, _LEAP = 0.2, 1.0  # the greatest variance of a change in log R: overall, and at one knot
 _UNDERSMOOTHING = 2.0
+_MOST_SHIFTS, _BESIDE = (
+    4,
+    3,
+)  # level shifts in one fit, and the reports that each needs on either side
 _MOST_STEPS, _TOLERANCE = 300, 5e-4  # the latter is a step's squared length, in standard errors
 
 
@@ -43,6 +49,7 @@ class Smoothing:
         wave: That of a further part of them, which rises and falls over weeks.
         effects: That of each effect on reporting.
         dispersion: The square of a daily report's coefficient of variation, beyond Poisson.
+        shifts: The days from which the share reported was found to be different.
     """
 
     days: Floats
@@ -52,11 +59,15 @@ class Smoothing:
     wave: float
     effects: Mapping[str, float]
     dispersion: float
+    shifts: tuple[np.datetime64, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class SplineFit:
-    """Log R on each day with its standard error, and how it moves with each report's count."""
+    """Log R on each day with its standard error, and how it moves with each report's count.
+
+    ``tests`` has the standard normal score test for a level shift at each report.
+    """
 
     log_r: Floats
     error: Floats
@@ -64,6 +75,7 @@ class SplineFit:
     coefficients: Floats
     smoothing: Smoothing
     freedom: float
+    tests: Floats
     converged: bool
 
 
@@ -114,8 +126,9 @@ class SplineModel:
         """The name of each column of ``effects``, which is ``[day, coefficient]``."""
 
         level = ndimage.gaussian_filter1d(reports.daily(fill=True) / complete, 4, mode="nearest")
-        start = np.interp(self.centres + delay.mean, day[self._lead :], np.log(level + 0.2))
-        self._start = np.r_[start, np.zeros(len(self.term))]
+        self._start = np.interp(self.centres + delay.mean, day[self._lead :], np.log(level + 0.2))
+        # Only a delay that blurs a sudden change in R tells that from one in reporting.
+        self._tells_shifts = delay.sd >= 1 and source_of(reports).values != "concentration"
 
     def expected(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """Each report's mean, and the derivatives of its log."""
@@ -149,8 +162,28 @@ class SplineModel:
         return (slice(len(self.centres)),) * 2
 
     def fit(self, counts: Floats, *, adaptive: bool, held: Smoothing | None = None) -> SplineFit:
-        """Maximise the penalised likelihood, with the ``held`` variances or else with REML's."""
-        coefficients, days = self._start.copy(), self.centres[2:]
+        """With the ``held`` variances and level shifts, or else with those that the reports show.
+
+        Shifts are added one at a time, while the largest score test passes Bonferroni's 5% limit
+        (as in Chen and Liu 1993, doi:10.1080/01621459.1993.10594321).
+        """
+        shifts, days = held.shifts if held else (), self.reports.start[_BESIDE : 1 - _BESIDE]
+        while True:
+            fit = self._shifted(shifts)._maximise(counts, adaptive, held)
+            tests = np.abs(fit.tests[_BESIDE : 1 - _BESIDE]) * (adaptive and self._tells_shifts)
+            limit = special.ndtri(1 - 0.025 / max(len(days), 1))
+            if held or len(shifts) == _MOST_SHIFTS or tests.max(initial=0) < limit:
+                return replace(fit, smoothing=replace(fit.smoothing, shifts=shifts))
+            shifts += (days[tests.argmax()],)
+
+    def _shifted(self, days: Sequence[np.datetime64]) -> Self:
+        model, columns = copy.copy(self), _breaks(self.reports, days)
+        model.effects = np.hstack([self.effects, columns])
+        model.term = np.r_[self.term, ["known"] * columns.shape[1]]
+        return model
+
+    def _maximise(self, counts: Floats, adaptive: bool, held: Smoothing | None) -> SplineFit:
+        coefficients, days = np.r_[self._start, np.zeros(len(self.term))], self.centres[2:]
         if held:
             effects = dict.fromkeys(_EFFECTS, 1e-9) | dict(held.effects)
             smoothing = replace(held, local=np.interp(days, held.days, held.local), effects=effects)
@@ -188,7 +221,14 @@ class SplineModel:
         )
         influence = gradient @ covariance[self._spline[0]] @ (slopes.T * (weights / mean))
         freedom = float(np.vecdot(covariance, information)[self._spline[0]].sum())
-        return SplineFit(log_r, error, influence, coefficients, smoothing, freedom, converged)
+        score, total, along = (
+            np.cumsum(terms[::-1], axis=0)[::-1]
+            for terms in (weights * (residuals - slopes @ step), weights, weights[:, None] * slopes)
+        )
+        tests = score / np.sqrt((total - np.vecdot(along @ covariance, along)).clip(min=1))
+        return SplineFit(
+            log_r, error, influence, coefficients, smoothing, freedom, tests, converged
+        )
 
     def _update(
         self, old: Smoothing, fitted: Floats, covariance: Floats, penalty: Floats, adaptive: bool
@@ -234,12 +274,18 @@ def _imported(reports: CaseSeries, lead: int, delay: int) -> Floats | float:
     return np.pad(daily, (lead - delay, delay), constant_values=ends)
 
 
+def _breaks(reports: CaseSeries, days: Sequence[np.datetime64]) -> Floats:
+    """A column for each that is within the reports. Its step has an sd of 2, so is nearly free."""
+    dates = reports.dates
+    within = as_days([day for day in days if dates[0] < day <= dates[-1]])
+    return np.where(dates[:, None] >= within, 2.0, 0.0)
+
+
 def _terms(reports: CaseSeries, every: float) -> dict[str, Floats]:
     """The columns ``[day, effect]`` on log reports. Those of ``known`` have a variance of 1."""
     dates, holidays = reports.dates, as_days(reports.holidays)
     unusual = np.intersect1d(dates, np.r_[holidays, holidays + DAY])
-    breaks = [day for day in as_days(reports.breaks) if dates[0] < day <= dates[-1]]
-    known = [2.0 * (dates[:, None] >= as_days(breaks)), 0.5 * (dates[:, None] == unusual)]
+    known = [_breaks(reports, [*as_days(reports.breaks)]), 0.5 * (dates[:, None] == unusual)]
     if reports.completeness:
         known.append(reports.completeness.loadings_on(dates))
     if (source := source_of(reports)).denominator is not None:

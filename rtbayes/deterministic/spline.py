@@ -10,7 +10,7 @@ from scipy import special
 
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.assumptions import Assumptions
-from rtbayes.core.dates import DAY
+from rtbayes.core.dates import DAY, as_days
 from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note
@@ -41,8 +41,8 @@ class Spline(QuickMethod):
     days (Nychka 1988; Marra and Wood 2012, doi:10.1111/j.1467-9469.2011.00760.x).
 
     Attributes:
-        adaptive: Whether the penalty gives way to sudden changes and to slow waves. If not, it has
-            one weight for all days.
+        adaptive: Whether the penalty gives way to sudden changes and to slow waves, and steps in
+            reporting are looked for. If not, it has one weight for all days.
         smoothing: What REML chose, in the ``estimator`` of an estimate. ``trace`` then keeps it,
             and is linear about the mean of its rows. ``fit`` always chooses afresh.
 
@@ -135,7 +135,7 @@ class Spline(QuickMethod):
 def _notes(
     series: CaseSeries, fits: list[tuple[CaseSeries, SplineFit]], mean: Floats, weak: Bools
 ) -> list[Note]:
-    """On what the screen did, on days with no value or a poor one, and on fits that failed."""
+    """On faults of reporting, on days with no value or a poor one, and on fits that failed."""
     dates, screened = series.dates, screen(series).reports
     fitted, failed = np.zeros((2, series.days), dtype=bool)
     for part, fit in fits:
@@ -145,8 +145,14 @@ def _notes(
         "The spline's fit did not converge for {days}, so do not rely on these values.",
         "Check the counts for a jump that no epidemic can make.",
     )
+    shift = (
+        "On {days} the reports step more sharply than an epidemic can through this delay, so the "
+        "spline takes that for a change in reporting."
+    )
+    shifts = np.isin(dates, as_days(_shifts(fit.smoothing for _, fit in fits)))
     return [
         *screened.notes,
+        *cautions.note_on(series, shifts, "level_shift", shift),
         *outbreaks.outside(screened, dates[dates <= screened.end[-1]], dates[fitted]),
         *outbreaks.on_the_uninformed(dates[fitted], mean[fitted], weak[fitted], "penalty"),
         *cautions.note_on(series, failed, "not_converged", *failure),
@@ -194,12 +200,18 @@ def _blended(outbreak: CaseSeries, pieces: list[tuple[CaseSeries, Floats]]) -> F
     return sums / totals
 
 
+def _shifts(chosen: Iterable[Smoothing]) -> tuple[np.datetime64, ...]:
+    return tuple(sorted({day for each in chosen for day in each.shifts}))
+
+
 def _around(chosen: tuple[Smoothing, ...], day: float) -> Smoothing:
     """The variances of the stretch nearest to a day, with the local ones of all stretches."""
     nearest = min(chosen, key=lambda each: abs(each.days.mean() - day))
     days = np.concatenate([each.days for each in chosen])
     local = np.concatenate([each.local * each.overall / nearest.overall for each in chosen])
-    return replace(nearest, days=np.sort(days), local=local[np.argsort(days)])
+    return replace(
+        nearest, days=np.sort(days), local=local[np.argsort(days)], shifts=_shifts(chosen)
+    )
 
 
 def _lognormal(log_r: Floats, error: Floats) -> tuple[Floats, Quantiles]:

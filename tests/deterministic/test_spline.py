@@ -58,6 +58,18 @@ def test_steady_growth_gives_wallinga_and_lipsitchs_r_however_it_is_reported(nam
     assert (estimate.converged, estimate.interval) == (True, "confidence")
 
 
+@pytest.mark.parametrize(
+    ("factor", "days", "found"), [(2, slice(60, None), [60]), (0.4, slice(68, 74), [68, 74])]
+)
+def test_a_step_or_a_dip_in_reporting_is_found_and_is_no_change_in_r(factor, days, found):
+    counts = times(factor, days) * np.random.default_rng(0).lognormal(0, 0.03, 84)
+    estimate = rb.Spline().fit(series := series_of(counts), USUAL)
+    np.testing.assert_allclose(estimate.mean[5:75], steady_r(0.03), rtol=0.02)
+    assert np.flatnonzero(estimate.flagged("level_shift")).tolist() == found
+    replayed = replay(estimate.estimator, series, series.cases, USUAL)[0]
+    np.testing.assert_allclose(replayed[5:75], estimate.mean[5:75], rtol=0.002)
+
+
 def test_a_truncated_end_is_no_fall():
     assumed = replace(USUAL, truncation="complete:0=0.3,1=0.6,2=0.8")
     estimate = rb.Spline().fit(series_of(GROWING * assumed.completeness(84)), assumed)
