@@ -166,11 +166,8 @@ def detection_limit(rows: Rows) -> float | None:
 
 def unused_totals(records: Records) -> Column | None:
     """A column of all tests or visits that the cases may be out of, unless the user has decided."""
-    if (
-        records.options.own("denominator")
-        or records.options.kind != "count"
-        or records.layout != LONG
-    ):
+    options = records.options
+    if options.own("denominator") or options.kind != "count" or records.layout != LONG:
         return None
     others = records.table.without(*records.counts.values()).columns
     # Beside a column of positives, the tests are theirs.

@@ -6,7 +6,7 @@ from scipy import ndimage
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions, days_to
 from rtbayes.core.dates import DAY
-from rtbayes.core.errors import Declined
+from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Band, Estimate
 from rtbayes.core.notes import Note, about
 from rtbayes.core.series import CaseSeries
@@ -106,7 +106,13 @@ def outside(series: CaseSeries, dates: Days, fitted: Days) -> list[Note]:
 
 
 def completeness(series: CaseSeries, assumptions: Assumptions) -> Completeness:
-    """By the truncation if one is given, with any doubt in it, or else by the series's nowcast."""
+    """By the truncation if one is given, with any doubt in it, or else by the series's nowcast.
+
+    Late reports leave a count or a rate short, but they join both terms of a share.
+    """
+    if series.values not in ("count", "rate") and assumptions.truncation and not assumptions.final:
+        cause = "Late reports do not make a share or a concentration too low, as they do a count"
+        raise InputError(f"{cause}. Drop --truncation, and cut any doubtful last days with --end.")
     if assumptions.truncation is None and series.completeness is not None:
         return series.completeness
 

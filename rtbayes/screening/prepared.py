@@ -16,7 +16,7 @@ from rtbayes.core.errors import Declined
 from rtbayes.core.notes import Note
 from rtbayes.core.renewal import draw_reports, growth_to_r, lagged_sum, span_sums
 from rtbayes.core.series import CaseSeries
-from rtbayes.screening.equivalent import in_counts, source_of
+from rtbayes.screening.equivalent import in_counts, is_plain, source_of
 from rtbayes.screening.outbreaks import completeness
 
 _TREND_DAYS = 3.5  # the sd of the narrowest Gaussian window that hides a weekly cycle
@@ -160,7 +160,7 @@ class UsableReports:
     @classmethod
     def of(cls, series: CaseSeries, assumptions: Assumptions, *, negatives: bool = False) -> Self:
         """Leave out last reports that have hardly begun, and negative ones unless told not to."""
-        if series.denominator is not None and assumptions.truncation is not None:
+        if assumptions.truncation is not None and not is_plain(series):
             series = replace(series, completeness=completeness(series, assumptions))  # of tests too
         series = in_counts(series)
         share = np.ones(len(series))
@@ -221,8 +221,8 @@ def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
             f"{_LEAST_COMPLETE:.0%} complete. Check --truncation, or give a longer series."
         )
     partial = series.dates_of(share < 0.99)
-    if not len(partial) or source_of(series).values != "count":  # whose revision has a Note
-        return series
+    if not len(partial) or (series.completeness and source_of(series).values != "count"):
+        return series  # the usual revision of other values than counts has a Note of its own
     left_out = "" if begun.all() else f", or left out where under {_LEAST_COMPLETE:.0%} is in"
     message = (
         f"The counts for {spell_all(partial)} are incomplete, so they are scaled up by the "

@@ -21,6 +21,7 @@ from rtbayes.core.wording import capital
 from rtbayes.nowcasting.chain_ladder import ChainLadder
 from rtbayes.nowcasting.nowcast import correct_by
 from rtbayes.screening.equivalent import detection_limit
+from rtbayes.screening.outbreaks import completeness
 from rtbayes.totals.damped_trend import Projection
 from rtbayes.totals.history import History
 
@@ -235,10 +236,9 @@ def completed(series: CaseSeries, assumptions: Assumptions | None, seed: int = 0
     Those go by the chain ladder, which is quick. Days after the last report are forecast in full.
     """
     if assumptions is not None and assumptions.truncation is not None:
-        logs = np.log(assumptions.completeness(series.days).clip(min=1e-9))
-        return replace(
-            series, completeness=Completeness(series.dates, logs, np.empty((len(logs), 0)))
-        )
+        logs = completeness(series, assumptions).log_share.clip(min=np.log(1e-9))
+        certain = Completeness(series.dates, logs, np.empty((len(logs), 0)))
+        return replace(series, completeness=certain)
     series, _ = correct_by(ChainLadder(), series, seed=seed)
     if (known := series.completeness) is None:
         return series

@@ -201,3 +201,26 @@ def test_plants_that_are_sampled_on_different_days_gain_by_pooling(people):
     alone, together = (scores(plants, regions_fitted(plants, p, ASSUMED)) for p in (False, True))
     assert together["error"] < 0.85 * alone["error"]
     assert together["coverage"] > 0.9
+
+
+@pytest.mark.parametrize("values", ["proportion", "percent", "concentration"])
+def test_late_reports_do_not_scale_up_a_share_or_a_concentration(values):
+    series = rb.CaseSeries.from_counts([0.5] * 60, values=values)
+    late = replace(ASSUMED, truncation="gamma:mean=4,sd=3")
+    for method in (WALK, "spline", "growth"):
+        with pytest.raises(rb.InputError, match="Late reports do not make a share"):
+            rb.estimate(series, late, method=method)
+    with pytest.raises(rb.InputError, match="Late reports do not make a share"):
+        rb.forecast(series, late, methods=["flat"])
+    final = rb.estimate(series, replace(ASSUMED, truncation="final"), method="growth")
+    assert final.latest().mean == pytest.approx(1, abs=0.01)
+
+
+def test_a_late_rate_is_scaled_up_as_a_count_is():
+    late = replace(ASSUMED, truncation="gamma:mean=6,sd=3")
+    counts = rb.CaseSeries.from_counts((5000 * late.completeness(60)).round())
+    rate = replace(counts, cases=counts.cases / 70, values="rate")
+    own, other = (rb.estimate(series, late, method="growth") for series in (counts, rate))
+    assert "scaled_for_truncation" in codes(own) & codes(other)
+    assert other.latest().date == own.latest().date
+    assert other.latest().mean == pytest.approx(1, abs=0.02)
