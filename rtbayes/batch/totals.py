@@ -190,8 +190,8 @@ class Nowcasts:
     def _development(self, series: CaseSeries) -> Development:
         if series.values != "count":
             raise Declined(
-                f"A nowcast adds up late reports, and a {series.values} is revised in other ways. "
-                "Give the counts behind it. Rt and forecasts allow for its usual revision anyway."
+                "A nowcast adds up late counts, and other values are revised in other ways. Give "
+                "the counts behind them. Rt and forecasts allow for their usual revision anyway."
             )
         if series.triangle is None:
             raise Declined(

@@ -190,8 +190,8 @@ def forecast_weeks(result: RegionResult) -> dict[str, list[dict[str, Any]]]:
 
 
 def levels(level: float) -> list[float]:
-    """Of the median and of the ends of the interval."""
-    return [0.5, (1 - level) / 2, (1 + level) / 2]
+    """Of the median and of the ends of the interval, rounded so as to meet a table's levels."""
+    return [0.5, round((1 - level) / 2, 12), round((1 + level) / 2, 12)]
 
 
 def _dates(first: DateLike, last: DateLike) -> dict[str, Any]:

@@ -220,9 +220,10 @@ class CaseSeries:
         }
         for fault, wrong in faults.items():
             for at in np.flatnonzero(wrong):
-                cause = f"{capital(self.name)} has {cases[at]:.10g} on {self.end[at]}, and {fault}"
+                out_of = "" if self.denominator is None else f" of {self.denominator[at]:.10g}"
+                cause = f"{capital(self.name)} has {cases[at]:.10g}{out_of} on {self.end[at]}"
                 fix = f"Correct {spell_all(self.end[wrong])}, or leave out such days with --ignore."
-                raise InputError(f"{cause}. {fix}")
+                raise InputError(f"{cause}, and {fault}. {fix}")
         return self
 
     @classmethod
@@ -427,7 +428,8 @@ class CaseSeries:
                 f"The break on {day} has no reports of '{self.region}' on one side. "
                 f"Give a date after {self.start[0]} and up to {self.end[-1]}."
             )
-        message = f"The share of cases reported changed on {spell(day)}, as marked."
+        what = "share of cases reported" if self.values == "count" else "way of measuring"
+        message = f"The {what} changed on {spell(day)}, as marked."
         return replace(self, breaks=(*self.breaks, day)).noting(Note("break", message, [day]))
 
     def without_negatives(self) -> Self:

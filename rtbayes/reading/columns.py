@@ -81,7 +81,7 @@ def quantity_of(records: Records) -> str:
     if (kind := records.options.kind) != "count":  # their header, unless it says nothing
         column = records.counts["cases"]
         is_bare = column.says_only("count", "cases", "measure") or records.layout != LONG
-        return NOUNS.get(kind, kind) if is_bare else column.name
+        return NOUNS.get(kind, kind) if is_bare else column.name.replace("_", " ")
     labels = [c for c in records.table.columns if c.says_only("stratum", "reference")]
     said = [str(records.counts["cases"]), *(c.sample[0] for c in labels if len(set(c.sample)) == 1)]
     said = [records.dates.column.name] if records.is_line_list else said

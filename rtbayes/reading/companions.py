@@ -166,10 +166,9 @@ def without_companions(table: Table, options: Options) -> Table:
     own = [*dict(options.streams), *options.covariates]
     if (cases := table.find(options.cases_column or "")) and cases in map(table.find, own):
         raise InputError(f"'{cases}' is the cases column. Name another as a stream or covariate.")
+    taken = {cases, *map(table.find, own)} - {None}
     for name in ("denominator", "flow"):
-        if (column := table.find(options.own(name) or "")) in {cases, *map(table.find, own)} - {
-            None
-        }:
+        if (column := table.find(options.own(name) or "")) in taken:
             raise InputError(f"'{column}' has another use already. Name another for {flag(name)}.")
     streams = [
         name for asked in dict(options.streams) for name in (asked, asked.rpartition(":")[2])

@@ -49,9 +49,8 @@ def records_of(table: Table, options: Options) -> Records:
         return records
     counts = records.counts | {role: column.in_every_file() for role, column in beside.items()}
     if options.kind == "concentration":
-        below = own.get("detection_limit") or table.column(counts["cases"].name).rewritten(
-            _limit_in
-        )
+        written = table.column(counts["cases"].name)
+        below = own.get("detection_limit") or written.rewritten(_limit_in)
         records = replace(records, limits=read_numbers(below, options.decimal).values)
     return replace(records, counts=counts)
 

@@ -95,7 +95,9 @@ def contrast(account: Account) -> str:
     """For the reader who sees the counts go one way and Rt the other: why, and which to believe."""
     went, goes = ("fell", "a fall") if WAYS.get(account.trend) == 1 else ("rose", "a rise")
     if account.contrary and account.values == "concentration":
-        return "A week's few samples are noisy, and can go against the trend: go by Rt for that."
+        return (
+            "A week's few samples make its change and its forecast noisy: go by Rt for the trend."
+        )
     if account.contrary and "out_of" in (account.this_week or {}):
         return "The count and its forecast also follow the number tested, which Rt allows for."
     went = f"{'count' if account.values == 'count' else 'value'} {went}"
@@ -205,20 +207,20 @@ def _this_week(account: Account) -> Figure | None:
     if account.count("last_week") is not None:
         how = f"{capital(change(account))} from" if account.comparable else "Against"
         details.append(f"{how} {count(account, 'last_week')} the {period} before")
+    if "median" in week:
+        details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
+        details += _range(account, "this_week")
     if week.get("out_of"):
         weeks = [each for each in (week, account.last_week) if each and each["out_of"]]
         shares = (
             f"{each['reported'] / each['out_of']:.1%} of {amount(each['out_of'])}" for each in weeks
         )
-        details.append(f"That is {', after '.join(shares)}")
+        details.append(f"{'So far' if 'median' in week else 'That is'} {', after '.join(shares)}")
     if account.values == "concentration":
         days = counted(week["days_reported"], "day")
         details.append(
             f"{'Mean of the' if week['reported'] else 'Not detected on the'} {days} sampled"
         )
-    if "median" in week:
-        details.append(f"Expected once all are in, with {number(week['reported'], 0)} so far")
-        details += _range(account, "this_week")
     name = f"{capital(account.quantity)} {'this week' if period == 'week' else 'lately'}"
     value = count(account, "this_week")
     return Figure(f"{name}, {_dates(week)}", value, details + doubts_on_this_week(account))
@@ -299,7 +301,7 @@ def about_the_total(whole: Account | None, parts: Sequence[Account], failed: Ite
     """Whose numbers those at the top are."""
     if parts[0].values != "count":
         own = f"These numbers are for {whole.region}, as published. " if whole else ""
-        return f"{own}Each week is a mean, and no {parts[0].values} is added up over the regions."
+        return f"{own}Each week is a mean, and nothing is added up over the regions."
     if whole and whole.region != "All regions":
         return f"These numbers are for {whole.region}, which is the total of the regions."
     added = {part.region for part in _added(parts)}

@@ -163,7 +163,7 @@ def few_cases(series: CaseSeries, values: Floats, cases: Floats) -> list[Note]:
     """Warn where fewer than ``FEW_CASES`` of the daily ``cases`` stand behind a value."""
     few = np.isfinite(values) & (cases < FEW_CASES)
     cause = f"The values for {{days}} rest on fewer than {FEW_CASES} cases each"
-    cause += "." if is_plain(series) else ", to judge by the noise."
+    cause = f"{cause}." if is_plain(series) else "The values for {days} rest on few or noisy data."
     return note_on(series, few, "few_cases", cause, "Go by the interval.")
 
 

@@ -185,7 +185,7 @@ def uninformed(
 def on_the_uninformed(dates: Days, rt: Floats, weak: Bools, stand_in: str) -> list[Note]:
     """Notes on the fitted days whose Rt is mostly the ``stand_in`` for data, or is withheld."""
     little = (
-        "On {days} too few infections have been reported for the data to say much, so Rt there is "
+        "On {days} too few infections have shown in the data to say much, so Rt there is "
         f"mostly the {stand_in} carrying on.",
         "Quote the latest day without this flag.",
     )

@@ -46,12 +46,12 @@ _MESSAGES = {
         "A rise and fall around them in another method is not transmission.",
     ),
     "outage": (
-        "The zeros on {} lie between far larger counts and were never made up, so the renewal "
+        "The zeros on {} lie between far larger reports and were never made up, so the renewal "
         "model and the spline treat them as not reported",
         "Use --ignore to do the same for the other methods.",
     ),
     "not_yet_reported": (
-        "The closing zeros on {} follow far larger counts, so the renewal model and the spline "
+        "The closing zeros on {} follow far larger reports, so the renewal model and the spline "
         "treat them as not yet reported",
         "Use --end to do the same for the other methods.",
     ),
@@ -414,10 +414,8 @@ def no_recent_cases(series: CaseSeries) -> Note:
         else "but cases came back after as long a gap"
     )
     if series.values != "count":
-        said, so = (
-            f"Nothing has been detected since {spell(day)}",
-            "but infections may go on unseen",
-        )
+        said = f"Nothing has been detected since {spell(day)}"
+        so = "but infections may go on unseen"
     return Note("no_recent_cases", f"{said}, {so}.", series.dates[series.dates > day])
 
 

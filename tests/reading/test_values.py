@@ -36,7 +36,7 @@ class TestShares:
         weeks = pd.date_range("2024-01-06", periods=60, freq="7D")
         series = rb.read(table(weeks, total_share=shares), values="proportion")
         assert series.cases == pytest.approx(shares)
-        assert (series.values, series.quantity, series.spans[0]) == ("proportion", "total_share", 7)
+        assert (series.values, series.quantity, series.spans[0]) == ("proportion", "total share", 7)
 
     def test_signs_are_dropped_and_a_bare_header_gives_the_kind(self):
         cells = ["12.5%", "3 %", "0%", "7", "<0.1%", "1.234%", "100%", "2%"]

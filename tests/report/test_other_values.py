@@ -1,11 +1,15 @@
 """A comparison of shares, concentrations or positives out of tests, and its pages."""
 
+import datetime as dt
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rtbayes as rb
+from rtbayes.comparison.result import Account, forecast_weeks
 from rtbayes.core.regions import added_up, total_among
 from rtbayes.core.series import OtherCount
 from rtbayes.reading.vocabulary import names_a_total
@@ -78,3 +82,43 @@ def test_positives_are_added_up_with_their_tests_and_without_wastewater():
     whole = added_up([one, one], "Both")
     assert (whole.cases.tolist(), whole.denominator.tolist()) == ([10, 14], [100, 180])
     assert (whole.streams, whole.steady) == ((), None)
+
+
+def test_a_week_that_is_still_being_reported_gives_its_share_so_far():
+    week = {"start": "2024-01-01", "end": "2024-01-07", "reported": 50, "days_reported": 7}
+    week |= {"out_of": 1000, "median": 80, "lower": 70, "upper": 90, "level": 0.95}
+    account = Account(region="all", end=dt.date(2024, 1, 7), this_week=week)
+    assert headline.figures(account)[0].details[-1] == "So far 5.0% of 1,000"
+
+
+def test_notes_name_the_data_that_they_are_about():
+    table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=42), "gene_copies": 500})
+    table = table.assign(positives=100, tests=1000)
+    series = rb.read(
+        table,
+        cases_column="gene_copies",
+        values="concentration",
+        streams={"positives": ASSUMED.delay},
+        denominator={"positives": "tests"},
+        breaks=["2024-01-20"],
+    )
+    notes = (*series.notes, *rb.estimate(series, ASSUMED, method=METHODS[0]).notes)
+    said = " ".join(note.message for note in notes)
+    assert series.quantity == "gene copies"
+    assert "Rt takes the positives to follow" in said
+    assert "The way of measuring changed on 20 January" in said
+    assert "cases" not in said
+
+
+def test_more_positives_than_tests_are_told_with_both():
+    with pytest.raises(rb.InputError, match="has 0 of -12 on"):
+        rb.CaseSeries.from_counts([5, 0], denominator=[100, -12])
+
+
+def test_a_range_that_starts_below_the_detection_limit_starts_at_0():
+    quantiles = {"quantile": [0.025, 0.05, 0.5, 0.975], "value": [0, 12000, 30000, 90000]}
+    totals = pd.DataFrame(
+        {"method": "flat", "start": "2024-01-01", "end": "2024-01-07"} | quantiles
+    )
+    result = SimpleNamespace(forecast=SimpleNamespace(totals=totals), level=0.95)
+    assert forecast_weeks(result)["flat"][0]["lower"] == 0

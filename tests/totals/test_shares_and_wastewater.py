@@ -163,7 +163,7 @@ def test_epidemics_like_wastewater_are_wastewater():
 
 
 def test_shares_are_never_added_up():
-    with pytest.raises(rb.InputError, match="A nowcast adds up late reports"):
+    with pytest.raises(rb.InputError, match="A nowcast adds up late counts"):
         rb.nowcast(released(0.8))
     with pytest.raises(rb.InputError, match="A proportion cannot be added up over regions"):
         rb.forecast([shares(region="A"), shares(region="B")], methods="flat", total="Both")

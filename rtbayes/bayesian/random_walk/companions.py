@@ -194,11 +194,11 @@ def exponents(
         name = f"{fit.model.prefix(stream)}volume_exponent"
         drawn = fit.draw(FEW_DRAWS, rng)[name]
         found[name], (low, high) = float(drawn.mean()), np.quantile(drawn, [0.025, 0.975])
+        what = stream.name if fit.model.prefix(stream) else stream.series.quantity
         message = (
-            f"Rt takes the {stream.series.quantity} to follow infections times the rest of their "
-            f"total to the power {found[name]:.2f} (95%: {low:.2f} to {high:.2f}). At 1 only their "
-            "share matters, as is assumed unless the data show otherwise, and at 0 only their "
-            "number.",
+            f"Rt takes the {what} to follow infections times the rest of their total to the power "
+            f"{found[name]:.2f} (95%: {low:.2f} to {high:.2f}). At 1 only their share matters, as "
+            "is assumed unless the data show otherwise, and at 0 only their number.",
             "A change in who is tested, or a wave of another illness, would still move Rt.",
         )
         notes.append(Note("volume_exponent", message))

@@ -202,7 +202,7 @@ def with_trend(
     notes = [_pooling_note(estimate, trend), *_departures(estimate, log_r, sd, trend.covers(dates))]
     notes += about(
         "mostly_borrowed",
-        "On {days} the region has too few cases to say much by itself, so its Rt is mostly "
+        "On {days} the region's own data say little, so its Rt is mostly "
         "borrowed from the other regions, and a change of its own could be missed.",
         dates[borrowed | (few & np.isfinite(estimate.mean) & following)],
     )
@@ -251,8 +251,7 @@ def _updated_notes(estimate: Estimate, borrowed: Bools, trend: Trend) -> list[No
     return notes + about(
         "mostly_prior",
         (
-            "On {days} too few infections have been reported in any region for the data to say "
-            "much.",
+            "On {days} too few infections have shown in any region's data to say much.",
             "Quote the latest day without this flag.",
         ),
         dates[borrowed & recent],
@@ -270,7 +269,7 @@ def _pooling_note(estimate: Estimate, trend: Trend) -> Note:
     if (follows := largest.probability(POOLED)) > 0.5:
         message = f"Rt is {others}, plus changes of its own (a chance of {chance(follows)})."
         return Note("pooled", message)
-    return Note("pooled", f"The counts fit better without {others}, so Rt is mostly its own.")
+    return Note("pooled", f"The data fit better without {others}, so Rt is mostly its own.")
 
 
 def _departures(estimate: Estimate, log_r: Floats, sd: Floats, known: Bools) -> list[Note]:

@@ -116,6 +116,7 @@ def test_failed_old_and_unconverged_regions_look_so_and_claim_no_trend(overview,
     assert "in 1 no estimate could be made" in tab.locator("#answer").inner_text()
     assert "without <i>y</i>" in tab.locator("#answer").inner_text()
     assert "Do not quote" in tab.locator("tr", has_text="Nowhere").inner_text()
+    assert "No estimate" in tab.locator(".failure .trend").first.inner_text()
     for name, says in [("Old", "out of date"), ("Unsound", "failed its"), ("Area 9", "Very")]:
         row = tab.locator("tr", has_text=name)
         assert says in row.text_content()
