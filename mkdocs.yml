@@ -82,7 +82,7 @@ nav:
       - methods/glossary.md
   - Evidence:
       - evidence/accuracy.md
-      - evidence/methods.md
+      - Bayesian or frequentist: evidence/methods.md
       - Verdicts: evidence/verdicts.md
       - evidence/nowcast.md
       - evidence/forecast.md
@@ -91,6 +91,7 @@ nav:
       - evidence/outbreak.md
       - evidence/reproductions.md
       - evidence/speed.md
+      - Data: evidence/data.md
   - Reference:
       - reference/python.md
       - reference/commands.md
