@@ -1,6 +1,7 @@
 """Running one function over many items: here, or on Dask's distributed scheduler."""
 
 import errno
+import gc
 import logging
 import signal
 import threading
@@ -94,9 +95,11 @@ class Cluster:
                 yield from _on_workers(client, function, items)
         else:
             with one_thread():
-                yield from enumerate(
-                    _attempt(function, item, self.surprises_raise) for item in items
-                )
+                for position, item in enumerate(items):
+                    yield position, _attempt(function, item, self.surprises_raise)
+                    # A fit leaves large arrays in cycles, and the command collects seldom. Beside
+                    # a Dask client this would lose a Ctrl-C, in its hook on the collector.
+                    gc.collect(0)
 
 
 @contextmanager

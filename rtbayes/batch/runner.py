@@ -1,6 +1,5 @@
 """Running one function over many items, such as regions or releases, with progress and resuming."""
 
-import gc
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 
@@ -48,7 +47,6 @@ def run[T, R](
             if kept and due not in waiting:  # another run may have cleared the file meanwhile
                 waiting[due] = kept.load(files[due]) or dict(cluster.map(function, [item]))[0]
             yield waiting.pop(due)
-            gc.collect(0)  # a fit leaves large arrays in cycles, and the command collects seldom
 
 
 def succeeded[R](

@@ -35,7 +35,7 @@ def simulated_measures():
     positives = rng.poisson(0.2 * ill * testing * rng.gamma(200, 1 / 200, 112))
     tests = positives + rng.poisson(1500 * testing)
     share = 100 * rng.poisson(0.05 * ill.reshape(16, 7).sum(axis=1)) / 12_000
-    samples, sampled = [], np.isin(dates.weekday, (0, 2, 4))
+    samples, sampled = [], np.isin(dates.day_of_week, (0, 2, 4))
     for plant, size in ("East", 1), ("West", 0.4):
         flow = (size * 20_000 * (1 + rng.exponential(0.25, 112))).round(-1)
         level = 2e6 * size * after("covid-shedding") / flow * rng.lognormal(0, 0.25, 112)

@@ -181,7 +181,9 @@ def test_the_reports_are_not_said_to_say_little_on_a_day_that_is_quoted(result_o
 
 def test_a_step_in_testing_is_not_blamed_on_the_prior_or_the_penalty():
     counts = np.random.default_rng(1).poisson(np.r_[np.full(50, 300), np.full(20, 660)])
-    assumed = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=7,sd=4")
+    assumed = rb.Assumptions(
+        "gamma:mean=5,sd=2.5", "weights:7=1"
+    )  # too sharp for the spline's test
     methods = ["spline", "random-walk:inference=laplace"]
     series = rb.CaseSeries.from_counts(counts, "2024-01-01")
     result = rb.compare(series, assumed, methods=methods, reference="spline")["all"]
