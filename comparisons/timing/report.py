@@ -47,9 +47,9 @@ def laplace_compare(sizes: Sizes) -> list[str]:
             return cpu_seconds() - started
 
         times = np.array(
-            [[seconds(v, m, regions) for v, m in runs] for regions in [*"aabcde", "abcde"]]
+            [[seconds(v, m, regions) for v, m in runs] for regions in [*"aabcde", *["abcde"] * 3]]
         )
-    alone, together = times[1:-1].mean(axis=0), times[-1]
+    alone, together = times[1:-3].mean(axis=0), np.median(times[-3:], axis=0)
     costs = {
         "one region in a new process": alone,
         "each region in a run of five": together / 5,
