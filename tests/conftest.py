@@ -64,6 +64,7 @@ def cli(capsys, monkeypatch):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["rtbayes", *map(str, arguments)])
+        monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # restores that of pytest
         with pytest.raises(SystemExit) as stop:
             main()
         return Run(stop.value.code or 0, *capsys.readouterr())

@@ -97,8 +97,7 @@ class Cluster:
             with one_thread():
                 for position, item in enumerate(items):
                     yield position, _attempt(function, item, self.surprises_raise)
-                    # A fit leaves large arrays in cycles, and the command collects seldom. Beside
-                    # a Dask client this would lose a Ctrl-C, in its hook on the collector.
+                    # A fit leaves large arrays in cycles, and the command collects seldom.
                     gc.collect(0)
 
 

@@ -3,12 +3,14 @@
 Their modules import NumPy and the library inside functions only, so that ``--help`` is quick.
 """
 
+import _thread
 import atexit
 import gc
 import io
 import os
 import pkgutil
 import sys
+import threading
 from contextlib import suppress
 from copy import copy
 from typing import NoReturn
@@ -59,12 +61,21 @@ def _root(
     """Estimate Rt by frequentist and Bayesian methods, and see where and why they differ."""
 
 
+def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser or in Dask's hook on the collector."""
+    if ignored.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(ignored)
+
+
 def main() -> None:
     """Run the command line. Refused input is one message and exit code 2."""
     # Most objects here belong to the libraries and last to the end, so searching them for cycles
     # as often as Python does, and again on the way out, costs a tenth of a short run.
     gc.set_threshold(300_000)
     atexit.register(gc.freeze)
+    sys.unraisablehook = _interrupt_again
     # A closed stream is None. Notes would then be printed among the data, and data be lost unsaid.
     sys.stderr = sys.stderr or io.StringIO()
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")  # writing fails

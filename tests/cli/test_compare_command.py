@@ -301,7 +301,7 @@ def start(*arguments):
 
 @pytest.mark.slow
 def test_ctrl_c_on_a_cluster_is_quiet_and_leaves_the_earlier_report(compare):
-    write_cases([f"r{n}" for n in range(12)], days=10)
+    write_cases([f"r{n}" for n in range(30)], days=10)
     compare("--method", "cori", "--region", "r0")
     before = contents("out")
     with start("compare", "--out", "out", "--workers", "2") as run:
@@ -309,11 +309,29 @@ def test_ctrl_c_on_a_cluster_is_quiet_and_leaves_the_earlier_report(compare):
             time.sleep(0.05)
         os.killpg(run.pid, signal.SIGINT)
         _, err = run.communicate(timeout=120)
-    assert run.returncode == 130
+    assert run.returncode == 130, err
     assert "Traceback" not in err
     assert "resume" in err.splitlines()[-1]
     assert contents("out") == before
     assert "Resumed: " in compare("--method", "cori").err
+
+
+def test_ctrl_c_within_a_finaliser_still_stops_the_command():
+    script = """
+import sys, time, rtbayes.cli as cli
+class Interrupted:
+    def __del__(self):
+        raise KeyboardInterrupt
+@cli.app.command("wait")
+def wait():
+    Interrupted()
+    for _ in range(500):
+        time.sleep(0.01)
+sys.argv[1:] = ["wait"]
+cli.main()
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, "Traceback" in run.stderr) == (130, False)
 
 
 def test_a_closed_pipe_gives_no_traceback():
