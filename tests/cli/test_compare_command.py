@@ -313,7 +313,10 @@ def test_ctrl_c_on_a_cluster_is_quiet_and_leaves_the_earlier_report(compare):
     assert "Traceback" not in err
     assert "resume" in err.splitlines()[-1]
     assert contents("out") == before
-    assert "Resumed: " in compare("--method", "cori").err
+    # In a process of its own: other tests may have put further packages on the path of this one.
+    with start("compare", "--out", "out") as again:
+        assert "Resumed: " in again.communicate(timeout=120)[1]
+    assert again.returncode == 0
 
 
 def test_ctrl_c_within_a_finaliser_still_stops_the_command():
