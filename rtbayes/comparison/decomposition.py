@@ -119,10 +119,8 @@ class FittedEpidemic:
     @cached_property
     def clean(self) -> CaseSeries:
         """Daily reports without noise, weekdays or anomalies, as counts, on the series's days."""
-        series, daily = (
-            self.series,
-            self.series.daily(equivalents(self.series, self.series.cases), fill=True).clip(min=0),
-        )
+        series = self.series
+        daily = series.daily(equivalents(series, series.cases), fill=True).clip(min=0)
         for outbreak in self.outbreaks:
             onwards = outbreak.clean.cases[outbreak.margin :][: len(daily) - outbreak.first]
             daily[outbreak.first :][: len(onwards)] = onwards

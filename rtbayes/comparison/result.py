@@ -259,11 +259,8 @@ class Account:
     @classmethod
     def of(cls, result: RegionResult) -> Self:
         series, latest, notes = result.series, result.latest, result.reference_estimate.notes
-        end, over, counts = (
-            as_date(series.end[-1]),
-            result.end_of_outbreak,
-            series.values == "count",
-        )
+        end, over = as_date(series.end[-1]), result.end_of_outbreak
+        counts = series.values == "count"
         status, reason, doubts = status_of(end, end, notes, result.assumptions, rising=False)
         if latest:
             status, reason, doubts = latest.status, latest.reason, list(latest.doubts)

@@ -210,7 +210,7 @@ class CaseSeries:
             if getattr(self, name) is not None and kind != needs:
                 raise InputError(f"Only a {needs} can have {name}, and not a {kind}. Leave it out.")
         totals = np.inf if self.denominator is None else self.denominator
-        most = {"proportion": 1, "percent": 100}.get(kind, np.inf)
+        most = self.ceiling
         noun, other = NOUNS.get(kind, kind), "percent" if kind == "proportion" else "rate"
         faults = {
             f"a {noun} cannot be negative": (cases < 0) & (kind != "count"),
@@ -296,6 +296,11 @@ class CaseSeries:
     def name(self) -> str:
         """For messages. One that was given no region's name has the region ``all``."""
         return "the series" if self.region == "all" else f"'{self.region}'"
+
+    @property
+    def ceiling(self) -> float:
+        """The whole, which no share can pass. Other values have none."""
+        return {"proportion": 1, "percent": 100}.get(self.values, np.inf)
 
     @property
     def is_daily(self) -> bool:

@@ -184,10 +184,11 @@ def _stretches(
     usual = 2 * np.sqrt(assumptions.generation_mean / 5)
     spacing = spacing or max(usual, assumptions.delay_mean / 5, apart / 2)
     size, report = min(max(int(_MOST_KNOTS * spacing / apart), 40), count), np.arange(count)
+    complete, erratic = _complete(reports), screen(series).erratic(outbreak)
     for first in np.linspace(0, count - size, 1 + int(np.ceil(1.5 * (count / size - 1)))).round():
-        part = outbreak.keep((report >= first) & (report < first + size))
-        complete, erratic = _complete(reports)[_days(part, series)], screen(series).erratic(part)
-        yield SplineModel(part, assumptions, complete, erratic, spacing)
+        part = outbreak.keep(within := (report >= first) & (report < first + size))
+        known = complete[_days(part, series)], erratic[within]
+        yield SplineModel(part, assumptions, *known, spacing)
 
 
 def _blended(outbreak: CaseSeries, pieces: list[tuple[CaseSeries, Floats]]) -> Floats:

@@ -16,7 +16,7 @@ from rtbayes.core.errors import Declined
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.notes import Note, about
 from rtbayes.core.renewal import infectiousness
-from rtbayes.core.series import CaseSeries
+from rtbayes.core.series import NOUNS, CaseSeries
 from rtbayes.screening.equivalent import is_plain
 from rtbayes.screening.prepared import Noise, UsableReports
 from rtbayes.screening.screen import FEW_CASES, on_the_reports, screen
@@ -42,10 +42,11 @@ def within_reach(days: Bools, reach: Reach) -> Bools:
 def require_counts(series: CaseSeries, method: str) -> None:
     """Decline for a method whose formula or interval is about numbers of people."""
     if not is_plain(series):
-        kinds = {"count": "counts out of totals", "percent": "percentages"}
+        held = f"{NOUNS.get(series.values, series.values)}s"
+        held += " out of totals" * (series.values == "count")
         raise Declined(
             f"{method} needs plain counts, and {series.name} holds "
-            f"{kinds.get(series.values, series.values + 's')}. Use growth, spline or random-walk."
+            f"{held}. Use growth, spline or random-walk."
         )
 
 

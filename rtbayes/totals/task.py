@@ -211,8 +211,7 @@ def as_published(draws: Floats, series: CaseSeries) -> Floats:
 
     So is any value where all have been 0, as nothing tells what size another would have.
     """
-    most = {"proportion": 1, "percent": 100}.get(series.values, np.inf)
-    most = most if series.values == "count" or series.cases.any() else 0
+    most = series.ceiling if series.values == "count" or series.cases.any() else 0
     return np.where(draws < detection_limit(series), 0, draws.clip(max=most))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtbayes.comparison.methods import Method, fit_labelled, for_regions, resolve
+from rtbayes.comparison.methods import Method, default_methods, fit_labelled, for_regions, resolve
 from rtbayes.core import renewal
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import as_date
@@ -20,11 +20,9 @@ def chosen(
     """The methods asked for, by label; by default the usual ones that suit these reports."""
     if methods is not None:
         return resolve(methods)
-    if not all(map(is_plain, series)):
-        return resolve(["growth", "spline", "random-walk"])
-    if any(one.is_daily for one in series):
+    if all(map(is_plain, series)) and any(one.is_daily for one in series):
         return resolve(["finite-difference", "growth", "spline", "grid", "cori", "random-walk"])
-    return resolve(["growth", "spline", "cori", "random-walk"])
+    return resolve(default_methods(min(series, key=is_plain)))
 
 
 def for_many_fits(

@@ -262,12 +262,11 @@ class Rounded(Censored):
         least = float(series.cases[series.cases > 0].min(initial=series.cases.max())) or 1.0
         steps = np.diff(np.unique(series.cases))
         step = float(steps[steps > 1e-9 * least].min(initial=least))
-        most = {"proportion": 1, "percent": 100}.get(series.values, math.inf)
         # A count's own steps are in its variance already, and a run of one value has one error.
         case, run = unit(series) / days, np.diff(series.cases, prepend=-1).astype(bool).cumsum()
         rounding = np.maximum(step**2 - case**2, 0) / 12 * np.bincount(run)[run]
         return replace(
-            self, limit=least / 2, _case=case, _step=step, _most=most, _rounding=rounding
+            self, limit=least / 2, _case=case, _step=step, _most=series.ceiling, _rounding=rounding
         )
 
     def logp(self, xp: Any, reports: Vector, log_mean: Vector, dispersion: Vector) -> Vector:
