@@ -82,6 +82,8 @@ class CaseSeries:
 
     Attributes:
         cases: New cases infected in the region.
+        code: The region's code, where the file has that beside its name. Hubs go by it.
+        title: What pages call the region, if not by its name.
         values: What ``cases`` holds. A count is a sum over its report's days, and the others are
             means over them, in the file's own unit. A concentration of 0 was not detected.
         denominator: For counts, the tests or visits that each is out of.
@@ -115,6 +117,8 @@ class CaseSeries:
     cases: Floats
     _: KW_ONLY
     region: str = "all"
+    code: str | None = None
+    title: str | None = None
     values: Values = "count"
     denominator: Floats | None = None
     flow: Floats | None = None

@@ -191,7 +191,8 @@ _NOTES = Each(_own_json(Note))
 
 _SERIES = Record(
     CaseSeries,
-    **keys("region population quantity by_onset steady values detection_limit", PLAIN),
+    **keys("region code title population quantity by_onset", PLAIN),
+    **keys("steady values detection_limit", PLAIN),
     **keys("start end cases imported recovered deaths denominator flow samples", ARRAY),
     **keys("breaks holidays", Each(DATE)),
     opening=Record(Opening, date=DATE, **keys("cases recovered deaths cut", PLAIN)),
