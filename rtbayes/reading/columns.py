@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.series import NOUNS
@@ -209,8 +210,10 @@ def _holding(options: Options, free: Table, days: Ints, dated: Bools) -> Column 
         for column in free.columns
         if options.region and is_label(column) and not identifies_cases(column)
     }
+    fullest = sorted(filter(found.get, found), key=lambda column: -len(found[column]))
     return only(
-        filter(found.get, found),
+        # Of codes and names for the same regions, either serves.
+        [c for c in fullest if c is next(o for o in fullest if np.array_equal(o.codes, c.codes))],
         f"the region {quoted(options.region)}",
         "--region-column",
         lambda column: len(found[column]),
@@ -268,10 +271,35 @@ def assign_regions(column: Column | None, days: Ints, dated: Bools) -> tuple[Int
     return codes, names
 
 
+def codes_and_titles(table: Table, header: str | None) -> tuple[dict[str, str], dict[str, str]]:
+    """By its cell under ``header``, each region's code, and its name if that cell is a code."""
+    if header is None:
+        return {}, {}
+    own, codes, titles = table.column(header), dict[str, str](), dict[str, str]()
+    level = {*words(header)} - {*words_for("code_or_name")}  # a country's code is not a state's
+    for other in sorted(table.columns, key=lambda c: (c.name != "location", c is not own)):
+        is_place = not level and own.varies and other.says_only("region", "code")
+        if is_place or {*words(other.name)} <= {*level, *words_for("code_or_name")}:
+            pairs = pd.DataFrame({"own": own.codes, "other": other.codes}).drop_duplicates()
+            pairs = pairs[~pairs.apply(pd.Series.duplicated, keep=False).any(axis=1)].to_numpy()
+            found = {own.values[a]: other.values[b] for a, b in pairs if other.values[b]}
+            if 2 * len(found) > len(own.values) and _holds_codes(other):
+                codes = codes or found
+            elif 2 * len(found) > len(own.values) and _holds_codes(own):
+                titles = titles or found
+    return codes, titles
+
+
+def _holds_codes(column: Column) -> bool:
+    return 2 * sum(cell_says("region_code", cell) for cell in column.values) > len(column.values)
+
+
 def choose_regions(
     asked: Iterable[str], names: list[str], table: Table, column: str | None
 ) -> list[int]:
-    """The regions asked for, as indices into their names; or all."""
+    """The regions asked for by name or by code, as indices into their names; or all."""
+    others = {v: name for each in codes_and_titles(table, column) for name, v in each.items()}
+    asked = [match(name, names) or others.get(match(name, others) or "", name) for name in asked]
     cause = f"in '{column}'." if column else f"in {table.name}."
     if names == ["all"] and not column:
         cause += " It has no column of regions: leave out --region, or set --region-column."

@@ -11,7 +11,7 @@ from rtbayes.core.notes import Message
 from rtbayes.core.series import NOUNS, CaseSeries
 from rtbayes.reading import values
 from rtbayes.reading.arrays import date_of, day_number, spell_day, spell_days
-from rtbayes.reading.columns import quantity_of
+from rtbayes.reading.columns import codes_and_titles, quantity_of
 from rtbayes.reading.kinds import Kind, doubts_about, kinds_of
 from rtbayes.reading.options import Options
 from rtbayes.reading.releases import ADDED, Release, ReportedRelease, Revisions
@@ -37,6 +37,7 @@ class Counts:
         self.revisions = Revisions.of(records, summed=parts != options.sum_over)
         self._adds = self.revisions is not None and self.revisions.kind == ADDED
         self.quantity = options.quantity or quantity_of(records)
+        self._codes, self._titles = codes_and_titles(records.table, records.region_column)
         self.every, self._unsettled = Release.cut(records), unsettled
 
     @cached_property
@@ -89,6 +90,8 @@ class Counts:
             reports.start.view("datetime64[D]"),
             reports.end.view("datetime64[D]"),
             region=rows.region,
+            code=self._codes.get(rows.region),
+            title=self._titles.get(rows.region),
             quantity=self.quantity,
             by_onset=names_onset(header) and "ref" not in header.lower(),
             opening=reports.opening if are_counts else None,
