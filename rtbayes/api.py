@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from rtbayes.batch.runner import run, succeeded
 from rtbayes.comparison.methods import Method
 from rtbayes.comparison.plan import Job, Plan, Settings, make_plan
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.tables import TABLES, method_rows, pair_rows, stack
+from rtbayes.comparison.tables import TABLES, latest_rows, method_rows, pair_rows, stack
 from rtbayes.core import progress
 from rtbayes.core.arguments import as_series
 from rtbayes.core.assumptions import Assumptions
@@ -299,17 +300,24 @@ def estimate_regions(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    methods: Method | Iterable[Method] = "random-walk",
+    methods: Method | Iterable[Method] | None = None,
+    reference: str | None = None,
     level: float = 0.95,
     seed: int = 0,
     forecast: int = 0,
     pool: bool = False,
     offspring_dispersion: float | None = None,
+    latest: bool = False,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The estimates table of ``rtbayes estimate``, and the cause for each region that failed.
 
-    The arguments are those of :func:`compare_regions`. For one region's :class:`Estimate`, see
-    :func:`rtbayes.estimate`.
+    The other arguments are those of :func:`compare_regions`. For one region's :class:`Estimate`,
+    see :func:`rtbayes.estimate`.
+
+    Args:
+        methods: By default the renewal model.
+        latest: Give one row for each region, with the Rt, trend and status that
+            :func:`rtbayes.compare` leads with. A region that failed has a row too, at the end.
 
     Examples:
         >>> import rtbayes as rb
@@ -318,11 +326,16 @@ def estimate_regions(
         >>> table, failed = rb.estimate_regions(regions, assumptions, methods="cori")
         >>> table["region"].nunique() == len(regions), failed
         (True, {})
+        >>> table, failed = rb.estimate_regions(regions, assumptions, latest=True)
+        >>> len(table) == len(regions), table["method"][0]
+        (True, 'random-walk')
     """
+    methods = "random-walk" if methods is None and not latest else methods
     cluster = Cluster(workers, scheduler)
     plan = pooled(make_plan(regions, assumptions, Settings.among(locals())), cluster)
-    rows, failed = _sorted_out(plan, as_frame, cluster, "Estimating")
-    return stack(region.table for region in rows.values()), failed
+    rows, failed = _sorted_out(plan, partial(as_frame, latest=latest), cluster, "Estimating")
+    tables = [region.table for region in rows.values()]
+    return stack(tables + [latest_rows([], failed)] * latest), failed
 
 
 def load(folder: str | os.PathLike[str]) -> Comparison:

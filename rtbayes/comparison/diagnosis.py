@@ -352,11 +352,7 @@ def diagnose(
     If that is no renewal model the verdicts are ``unknown``, but anomalies are still looked for.
     """
     reference_fit = estimates[reference]
-    with progress.step("Looking for reporting anomalies"):
-        fit = next(filter(is_fitted_renewal_model, [reference_fit, *estimates.values()]), None)
-        with suppress(Declined):
-            fit = fit or RandomWalk(inference="laplace").fit(series, assumptions, seed=0)
-        findings = find_anomalies(series, assumptions, fit)
+    findings = findings_of(series, assumptions, [reference_fit, *estimates.values()])
     assessment = Assessment(series, assumptions, reference_fit, tuple(findings), seed, tolerance)
     verdicts, explanations = {}, []
     for label, estimate in estimates.items():
@@ -378,6 +374,15 @@ def diagnose(
         },
         sensitivity=refits,
     )
+
+
+def findings_of(series: CaseSeries, assumed: Assumptions, fits: Sequence[Estimate]) -> list[Note]:
+    """The anomalies, by the first renewal model among ``fits``, or else by one fitted for this."""
+    with progress.step("Looking for reporting anomalies"):
+        fit = next(filter(is_fitted_renewal_model, fits), None)
+        with suppress(Declined):
+            fit = fit or RandomWalk(inference="laplace").fit(series, assumed, seed=0)
+        return find_anomalies(series, assumed, fit)
 
 
 def find_anomalies(

@@ -11,7 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from rtbayes import __version__
-from rtbayes.comparison.diagnosis import Diagnosis, diagnose, with_streams_alone
+from rtbayes.comparison.diagnosis import Diagnosis, diagnose, findings_of, with_streams_alone
 from rtbayes.comparison.external import check_external
 from rtbayes.comparison.methods import (
     Labelled,
@@ -154,10 +154,28 @@ class Job:
             )
         return replace(result, nowcast=nowcast, forecast=forecast)
 
+    def latest(self) -> RegionResult:
+        """As much of :meth:`compare` as its latest Rt, trend and status depend on."""
+        self.series.require("a comparison", days=_FEWEST_DAYS)
+        job, asked = self.nowcast()[0], self.settings.reference
+        needed = {
+            k: each for k, each in job.estimators.items() if k == asked or is_random_walk(each)
+        }
+        try:
+            estimates, declined = replace(job, estimators=needed).fit()
+        except InputError:  # another method stands in
+            estimates, declined = job.fit()
+        fits = [estimates[job._reference(estimates)], *estimates.values()]
+        findings = findings_of(job.series, job.assumptions, fits)
+        return job._judged(estimates, declined, fits[0].method, findings)
+
+    def _reference(self, estimates: Mapping[str, Estimate]) -> str:
+        asked = self.settings.reference or ""
+        return asked if asked in estimates else min(estimates.values(), key=_rank).method
+
     def _compare(self) -> RegionResult:
         (estimates, declined), asked, check = self.fit(), self.settings, None
-        best = min(estimates.values(), key=_rank).method
-        reference = asked.reference if asked.reference in estimates else best
+        reference = self._reference(estimates)
         given, fit, external = (self.series, self.assumptions), estimates[reference], self.external
         options: dict[str, Any] = {"level": asked.level, "seed": asked.seed}
         if isinstance(external, Note):
@@ -171,35 +189,48 @@ class Job:
         diagnosis = diagnose(*given, estimates, reference, tolerance=asked.tolerance, **options)
         if external and check and check.reproduced and check.stated_method in diagnosis.verdicts:
             diagnosis = _lent(diagnosis, str(check.stated_method), external, fit)
-        for label, estimate in estimates.items():
-            if not is_random_walk(estimate.estimator):
-                estimates[label] = flag_incomplete(estimate, self.series, diagnosis.findings)
-        fit = with_streams_alone(estimates[reference], *given, asked.seed)
+        estimates[reference] = with_streams_alone(fit, *given, asked.seed)
+        result = self._judged(estimates, declined, reference, diagnosis.findings)
+        estimates = dict(result.estimates)
+        if external:
+            estimates[EXTERNAL] = replace(external, assumptions=self.assumptions)
+        more = {(reference, EXTERNAL): check.pair} if check else {}
+        pairs = tuple(
+            measure(estimates[a], estimates[b], asked.level, more.get((a, b)))
+            for a, b in paired(estimates, reference)
+        )
+        return replace(
+            result, estimates=estimates, pairs=pairs, diagnosis=diagnosis, external=check
+        )
+
+    def _judged(
+        self,
+        fits: Mapping[str, Estimate],
+        declined: Mapping[str, Note],
+        reference: str,
+        findings: Sequence[Note],
+    ) -> RegionResult:
+        """The result, in which the reference's status takes in all that was found."""
+        estimates = {
+            label: e if is_random_walk(e.estimator) else flag_incomplete(e, self.series, findings)
+            for label, e in fits.items()
+        }
+        fit, given = estimates[reference], (self.series, self.assumptions)
         stated = (getattr(e, "offspring_dispersion", None) for e in self.estimators.values())
         ending = end_of_outbreak(*given, offspring_dispersion=next(filter(None, stated), None))
-        # The reference's status takes in all that the comparison found.
-        notes = [] if fit.diagnostics.get("anomalies") else [*diagnosis.findings]
+        notes = [] if fit.diagnostics.get("anomalies") else [*findings]
         notes += self._fallback(fit, declined)
         if ending and ending.probability >= PROBABLY:
             notes.append(no_recent_cases(self.series))
         estimates[reference] = replace(fit, notes=tuple(dict.fromkeys((*fit.notes, *notes))))
-        if external:
-            estimates[EXTERNAL] = replace(external, assumptions=self.assumptions)
-        more = {(reference, EXTERNAL): check.pair} if check else {}
-        pairs = [
-            measure(estimates[a], estimates[b], asked.level, more.get((a, b)))
-            for a, b in paired(estimates, reference)
-        ]
         return RegionResult(
             series=self.series,
             assumptions=self.assumptions,
-            level=asked.level,
+            level=self.settings.level,
             estimates=estimates,
             declined=declined,
             reference=reference,
-            pairs=tuple(pairs),
-            diagnosis=diagnosis,
-            external=check,
+            pairs=(),
             end_of_outbreak=ending,
         )
 

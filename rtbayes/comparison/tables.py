@@ -14,10 +14,17 @@ import pandas as pd
 
 from rtbayes.comparison.decomposition import COLUMNS
 from rtbayes.comparison.pairs import Pair
-from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.result import Account, RegionResult
 from rtbayes.core.estimate import Estimate, label_of
 from rtbayes.core.notes import Note
 from rtbayes.core.specs import without_folder
+
+LATEST_COLUMNS = {
+    **{"region": "str", "date": "datetime64[s]", "method": "str"},
+    **dict.fromkeys(("mean", "lower", "upper", "level", "p_above_1"), "float"),
+    **dict.fromkeys(("trend", "status", "reason"), "str"),
+}
+"""Those of ``estimate --latest``, with their types."""
 
 _OVERVIEW_DAYS = 90
 _LATEST = ("date", "mean", "lower", "upper", "p_above_1")
@@ -131,6 +138,14 @@ def method_rows(result: RegionResult) -> pd.DataFrame:
         )
     kinds = dict.fromkeys((*_LATEST, *_GAP, "affected_share"), "float") | {"date": "datetime64[s]"}
     return pd.DataFrame(rows).astype(kinds | {"verdict": "str", "recent_verdict": "str"})
+
+
+def latest_rows(accounts: Iterable[Account], failed: Mapping[str, str]) -> pd.DataFrame:
+    """The table of ``estimate --latest``: a row for each account, then for each failed region."""
+    rows = [(vars(each.latest) if each.latest else {}) | vars(each) for each in accounts]
+    unknown = {"trend": "none", "status": "do_not_quote"}
+    rows += [unknown | {"region": region, "reason": cause} for region, cause in failed.items()]
+    return pd.DataFrame(rows, columns=list(LATEST_COLUMNS)).astype(LATEST_COLUMNS)
 
 
 def pair_rows(result: RegionResult) -> pd.DataFrame:

@@ -57,8 +57,10 @@ def test_calls_keep_their_meaning():
         path: breaches(then, snapshot.parameters(pkgutil.resolve_name(path)))
         for path, then in RELEASED["calls"].items()
     }
-    # Each of these defaults has its step in docs/upgrading.md.
     changed = {path: names for path, names in found.items() if names}
+    # Unset, `methods` still means the renewal model in any call that 0.1.0 took.
+    assert changed.pop("rtbayes:estimate_regions") == ["methods"]
+    # Each of these defaults has its step in docs/upgrading.md.
     assert changed == {"rtbayes:RandomWalk": ["tails", "momentum", "draws"]}
 
 
