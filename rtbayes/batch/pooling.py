@@ -22,7 +22,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import Estimator
 from rtbayes.core.notes import Note
-from rtbayes.core.regions import WHOLE_COUNTRY, added_up
+from rtbayes.core.regions import WHOLE_COUNTRY, added_up, dated, stopped
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted
 
@@ -66,12 +66,15 @@ def _whole_and_parts(plan: Plan) -> tuple[list[Job], list[Job]]:
     whole = [job for job in jobs if WHOLE_COUNTRY in job.series.notes][:1]
     if whole or jobs[0].series.values != "count":
         return whole, [job for job in jobs if job not in whole]
-    regions = [j.series for j in jobs if all(n.code != "reports_stopped" for n in j.series.notes)]
+    reporting = [job.series for job in jobs if not stopped(job.series)]
+    regions = reporting or [job.series for job in jobs]
     taken = any(job.region == WHOLE for job in jobs)
-    series = added_up(regions, f"{WHOLE}, added up" if taken else WHOLE)
+    (series,) = dated([added_up(regions, f"{WHOLE}, added up" if taken else WHOLE)])
     like = next((job for job in jobs if job.series.is_daily == series.is_daily), jobs[0])
-    message = f"These counts are the sum of the {counted(len(regions), 'region')} still reporting."
-    series = series.noting(Note("whole_country", message))
+    message = f"These counts are the sum of the {counted(len(regions), 'region')}"
+    series = series.noting(
+        Note("whole_country", f"{message}{' still reporting' * bool(reporting)}.")
+    )
     own = replace(like.settings, seed=region_seed(plan.settings["seed"], series.region))
     return [replace(like, series=series, settings=own, external=None)], jobs
 

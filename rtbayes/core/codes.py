@@ -7,7 +7,7 @@ type Status = Literal["ok", "caution", "do_not_quote"]
 # These two are in order of gravity, and their meanings are the reasons that readers are given.
 _DO_NOT_QUOTE = {
     "none_reported": "The series has no case at all.",
-    "reports_stopped": "The region's reports end over a week before the other regions'.",
+    "reports_stopped": "Its reports end over a week before other regions', or two before today.",
     "new_outbreak": "Cases have come back after a long gap, and are too recent to estimate.",
     "before_the_decline": "It is from before the cases stopped, and does not show their fall.",
     "not_converged": "The calculation failed its diagnostics.",

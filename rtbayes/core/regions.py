@@ -51,17 +51,33 @@ def adds_up(weekly: Floats, region: int, within: float = _UNASSIGNED) -> bool:
 
 def among_others(regions: Sequence[CaseSeries], named: Callable[[str], bool]) -> list[CaseSeries]:
     """With Notes on the one that is the total, and on those whose reports have stopped."""
-    regions, ends = list(regions), np.sort([series.end[-1] for series in regions])
-    today = ends[len(ends) * 3 // 4]  # not the last of all, which may be one region's slip
-    total = total_among(regions, named)
+    regions, total = dated(regions), total_among(regions, named)
     if total is not None and WHOLE_COUNTRY not in regions[total].notes:
         regions[total] = regions[total].noting(WHOLE_COUNTRY)
+    return regions
+
+
+def dated(regions: Sequence[CaseSeries]) -> list[CaseSeries]:
+    """With a Note on each whose reports end over a week, and over one report, before they should.
+
+    They should run as far as most regions' do, and to a week before ``today``, as it takes up to
+    that long to publish them.
+    """
+    regions, ends = list(regions), np.sort([series.end[-1] for series in regions])
     for position, series in enumerate(regions):
-        if today - series.end[-1] > max(7, series.spans[-1]) * DAY:
-            dates = f"{spell(series.end[-1])}, while other regions' run to {spell(today)}"
-            cause = f"It is out of date: its reports end on {dates}."
+        due = ends[len(ends) * 3 // 4]  # not the last of all, which may be one region's slip
+        since, end = f"while other regions' run to {spell(due)}", series.end[-1]
+        if series.today and (today := np.datetime64(series.today)) - 7 * DAY > due:
+            due, since = today - 7 * DAY, f"{(today - end) // DAY:,} days before {spell(today)}"
+        if due - end > max(7, series.spans[-1]) * DAY and not stopped(series):
+            cause = f"It is out of date: its reports end on {spell(end)}, {since}."
             regions[position] = series.noting(Note("reports_stopped", cause))
     return regions
+
+
+def stopped(series: CaseSeries) -> list[Note]:
+    """The Note of :func:`dated`, if the series has it."""
+    return [note for note in series.notes if note.code == "reports_stopped"]
 
 
 def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
@@ -107,6 +123,7 @@ def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
         quantity=first.quantity,
         by_onset=first.by_onset,
         as_of=max(filter(None, (series.as_of for series in regions)), default=None),
+        today=first.today,
         triangle=_triangles_added([series.triangle for series in regions]),
         streams=tuple(streams),
         steady=first.steady if len(streams) == len(first.streams) else None,

@@ -97,6 +97,7 @@ class CaseSeries:
         quantity: What is counted, in the plural: cases, admissions or deaths.
         by_onset: Whether the dates are known to be those of onset.
         as_of: The date of the release that these counts are from, if that is known.
+        today: The day on which the data were looked at, which tells whether they are out of date.
         triangle: How the counts came to be reported, in the releases up to ``as_of``.
         completeness: How much of the latest counts is in, by a nowcast from ``triangle``.
         streams: Other counts of the same infections.
@@ -134,6 +135,7 @@ class CaseSeries:
     quantity: str = "cases"
     by_onset: bool = False
     as_of: dt.date | None = None
+    today: dt.date | None = None
     triangle: Triangle | None = None
     completeness: Completeness | None = None
     streams: tuple[OtherCount, ...] = ()
@@ -156,7 +158,8 @@ class CaseSeries:
             object.__setattr__(self, name, tuple(sorted(set(map(as_date, getattr(self, name))))))
         for name in ("notes", "streams", "covariates"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        object.__setattr__(self, "as_of", self.as_of and as_date(self.as_of))
+        for name in ("as_of", "today"):
+            object.__setattr__(self, name, getattr(self, name) and as_date(getattr(self, name)))
         self._check_dates()
         self._check_counts()
 
@@ -396,7 +399,7 @@ class CaseSeries:
         notes = [n for n in self.notes if not n.dates or any(first <= d <= last for d in n.dates)]
         streams = self.streams
         if end is not None:  # no later report of another count may inform what is left
-            day = np.datetime64(as_date(end))
+            day, kept = np.datetime64(as_date(end)), replace(kept, today=None)
             streams = tuple(
                 replace(other, series=other.series.between(end=end))
                 for other in streams

@@ -125,8 +125,9 @@ class Releases:
 
     def __iter__(self) -> Iterator[Reading]:
         """A release in which no region can be read has only ``failed``."""
+        first, last = self._options.as_of or (None, None)
         for day in self.dates:
-            reading = self._read(day if self._options.as_of else None)
+            reading = self._read(last if first == last else day)
             if len(self) > 1 and not self.has_report_dates:
                 # A region that has not moved on is no news.
                 moved = [series for series in reading.regions if as_date(series.end[-1]) == day]
@@ -147,10 +148,16 @@ class Releases:
         accompanied = self._companions.on(release.date, day and release.date)
         some_of_all = 1 < len(self._chosen) < len(counts.records.names)
         total = release.total() if some_of_all and counts.records.options.kind == "count" else None
+        # A table that is published whole says by its own date how old its last counts are.
+        today = (
+            day or (counts.revisions and counts.revisions.kind == TOTAL and release.date) or None
+        )
+        today = today and min(today, self._options.end or today)
         for region in self._chosen:
             if self._options.region or release.has_dates(region):
                 try:
                     series = accompanied(counts.series(release, region).checked())
+                    series = replace(series, today=today) if today else series
                     regions.append(series.noting(WHOLE_COUNTRY) if region == total else series)
                 except InputError as error:
                     failed[counts.records.names[region]] = str(error)

@@ -302,6 +302,8 @@ def about_the_total(whole: Account | None, parts: Sequence[Account], failed: Ite
     if parts[0].values != "count":
         own = f"These numbers are for {whole.region}, as published. " if whole else ""
         return f"{own}Each week is a mean, and nothing is added up over the regions."
+    if all("reports_stopped" in part.doubts for part in parts):
+        return "No region's reports are recent enough to give this week's numbers."
     if whole and whole.region != "All regions":
         return f"These numbers are for {whole.region}, which is the total of the regions."
     added = {part.region for part in _added(parts)}

@@ -262,3 +262,58 @@ def test_the_overview_gives_a_chance_only_for_a_credible_interval(method, word):
     regions = [rb.CaseSeries.from_counts(growing(100), region=name) for name in "AB"]
     page = overview_of(rb.compare(regions, ASSUMED, methods=method))
     assert f'"Probably" is a {word} of 75%' in page
+
+
+def weekly_feed(tmp_path, releases=()):
+    """Two regions' weeks up to Saturday 22 April 2023, the same in each of any releases."""
+    weeks = pd.date_range(end="2023-04-22", periods=12, freq="7D")
+    table = pd.DataFrame({"date": weeks, "A": growing(300, 12, 0.1), "B": growing(200, 12, 0.1)})
+    table = table.melt("date", var_name="region", value_name="new_cases")
+    table = pd.concat([table.assign(as_of=day) for day in releases] or [table])
+    table.to_csv(tmp_path / "feed.csv", index=False)
+    return tmp_path / "feed.csv"
+
+
+@pytest.mark.parametrize(
+    ("releases", "options", "stalled"),
+    [
+        ((), {}, False),
+        ((), {"as_of": "2023-04-26"}, False),
+        ((), {"as_of": "2023-05-06"}, False),
+        ((), {"as_of": "2023-05-07"}, True),
+        (["2023-04-26"], {"as_of": "2023-05-10"}, True),
+        (["2023-04-26", "2023-05-03"], {}, False),
+        (["2023-04-26", "2023-05-03", "2023-05-10"], {}, True),
+        (["2023-04-26", "2023-05-03", "2023-05-10"], {"as_of": "2023-05-09"}, True),
+        (["2023-04-26", "2023-05-03", "2023-05-10"], {"as_of": "2023-05-03"}, False),
+        (["2023-04-26", "2023-05-10"], {"end": "2023-04-01"}, False),
+    ],
+)
+def test_data_that_end_over_two_weeks_before_today_are_out_of_date(
+    tmp_path, releases, options, stalled
+):
+    series = rb.read(weekly_feed(tmp_path, releases), "A", **options)
+    assert ("reports_stopped" in rb.estimate(series, ASSUMED, method="cori").latest().doubts) == (
+        stalled
+    )
+    earlier = rb.estimate(series.between(end="2023-03-25"), ASSUMED, method="cori")
+    assert "reports_stopped" not in earlier.latest().doubts
+
+
+@pytest.mark.parametrize("pool", [[], ["--pool"]])
+def test_a_stalled_feed_is_told_alike_everywhere(cli, tmp_path, pool):
+    options = [weekly_feed(tmp_path), "--as-of", "2023-05-24", "--method", METHODS[0], *pool]
+    options += ["--generation", "gamma:mean=5,sd=2.5"]
+    reason = "It is out of date: its reports end on 22 April 2023, 32 days before 24 May 2023."
+    run = cli("compare", *options, "--out", tmp_path / "out", "--strict")
+    assert run.code == 3
+    assert reason in " ".join(run.out.split())
+    entries = json.loads((tmp_path / "out/summary.json").read_text())["regions"].values()
+    told = [[e["latest"][key] for key in ("trend", "status", "reason")] for e in entries]
+    assert told == [["none", "do_not_quote", reason]] * (2 + len(pool))
+    assert cli("estimate", *options, "--latest").out.count(f'none,do_not_quote,"{reason}"') == len(
+        told
+    )
+    overview = text_of((tmp_path / "out/report.html").read_text(), "answer")
+    assert "In 2 the reports are out of date" in overview
+    assert reason in text_of(page_of(rb.load(tmp_path / "out")["A"]), "answer")
