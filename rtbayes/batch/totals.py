@@ -4,6 +4,7 @@
 come, and :func:`forecast` and :func:`nowcast` collect them.
 """
 
+import datetime as dt
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
@@ -17,8 +18,10 @@ from rtbayes.batch.runner import nothing_usable, run, succeeded
 from rtbayes.comparison.plan import region_seed
 from rtbayes.core.arguments import as_assumptions, as_regions, check_seed
 from rtbayes.core.assumptions import Assumptions
+from rtbayes.core.dates import DateLike, spell
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.notes import Note
+from rtbayes.core.regions import dated, stopped
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.threads import one_thread
 from rtbayes.core.totals import Totals
@@ -27,7 +30,7 @@ from rtbayes.nowcasting.methods import NOWCASTS_USE, nowcasters
 from rtbayes.nowcasting.nowcast import Nowcaster
 from rtbayes.reading.pipeline import Releases
 from rtbayes.totals import methods as forecasting
-from rtbayes.totals.formats import Forecast, ManyTotals
+from rtbayes.totals.formats import File, Forecast, ManyTotals, hub_round, written
 from rtbayes.totals.methods import ForecastMethod, forecasters
 from rtbayes.totals.scores import final_reports, finished
 from rtbayes.totals.task import Forecaster, Task, Windows, counts_of
@@ -50,6 +53,8 @@ def forecast(
     pool: bool = False,
     total: str | None = None,
     offspring_dispersion: float | None = None,
+    reference_date: DateLike | None = None,
+    out: File | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -63,11 +68,15 @@ def forecast(
             ``flat``, as SPECs. A :class:`rtbayes.RandomWalk` is ``renewal`` with its settings.
         horizon: The days ahead. The last window is whole, so it may reach further.
         window: The days in each total.
-        epiweeks: Whether the windows are Sunday to Saturday, from the week that has begun.
+        epiweeks: Whether the windows are Sunday to Saturday, from the week that has begun. The
+            horizon then counts from the Sunday before the hub's reference date.
         of: The name of a stream, to forecast that count.
         pool: Whether the country's trend informs each region.
         total: A name under which to add the sum over the regions.
         offspring_dispersion: The dispersion k of the number of people whom one case infects.
+        reference_date: The Saturday of a hub's round, if it is not that of the data. It implies
+            ``epiweeks``.
+        out: A CSV file for the totals table. ``to_hubverse`` has an ``out`` of its own.
         seed: With each region's name, it decides everything random in that region.
         workers: How many local processes to use.
         scheduler: The address of a Dask scheduler to use instead.
@@ -82,10 +91,13 @@ def forecast(
         >>> rb.forecast(series, methods="flat", horizon=7).to_frame([0.5]).value.tolist()
         [700.0]
     """
-    chosen, windows = forecasters(methods, offspring_dispersion), Windows(horizon, window, epiweeks)
+    chosen = forecasters(methods, offspring_dispersion)
+    windows = Windows(horizon, window, epiweeks or reference_date is not None)
     assumed = None if assumptions is None else as_assumptions(assumptions)
-    job = Forecasts(chosen, assumed, windows, of=of, pool=pool, total=total, seed=seed)
-    return Forecast(_collected(job, series, workers, scheduler))
+    job = Forecasts(
+        chosen, assumed, windows, reference_date, of=of, pool=pool, total=total, seed=seed
+    )
+    return Forecast(_collected(job, series, out, workers, scheduler))
 
 
 def nowcast(
@@ -94,6 +106,8 @@ def nowcast(
     *,
     window: int = 7,
     max_delay: int | None = None,
+    reference_date: DateLike | None = None,
+    out: File | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -107,6 +121,8 @@ def nowcast(
             ``drifting-delay``, as SPECs.
         window: The days in each total. One ends with each day or week that is still being reported.
         max_delay: The days after which a count is final. By default, when past counts stood.
+        reference_date: The Saturday of a hub's round, if it is not that of the data.
+        out: A CSV file for the totals table. ``to_hubverse`` has an ``out`` of its own.
         seed: With each region's name, it decides everything random in that region.
         workers: How many local processes to use.
         scheduler: The address of a Dask scheduler to use instead.
@@ -122,30 +138,45 @@ def nowcast(
         >>> bool(this_week.mean() > series.cases[-7:].sum())
         True
     """
-    job = Nowcasts(nowcasters(methods), window, max_delay, seed)
-    return ManyTotals(_collected(job, series, workers, scheduler))
+    job = Nowcasts(nowcasters(methods), window, max_delay, seed, reference_date)
+    return ManyTotals(_collected(job, series, out, workers, scheduler))
 
 
 def _collected(
-    job: "Forecasts | Nowcasts", series: Any, workers: int | None, scheduler: str | None
+    job: "Forecasts | Nowcasts",
+    series: Any,
+    out: File | None,
+    workers: int | None,
+    scheduler: str | None,
 ) -> tuple[Totals, ...]:
     failed: dict[str, str] = {}
     cluster = Cluster(workers, scheduler, surprises_raise=True)
     totals = tuple(job.run(each_release(series, failed), failed, cluster))
     for name, cause in failed.items():
         warnings.warn(f"{name} is left out: {cause}", stacklevel=3)
+    if out is not None:
+        written(ManyTotals(totals).to_frame(), out)
     return totals
 
 
 def each_release(source: Any, failed: dict[str, str]) -> Iterator[Release]:
     """Each of some Releases, or series as one. Regions that cannot be read go into ``failed``."""
     if not isinstance(source, Releases):
-        yield "", as_regions(source)
+        yield "", dated(as_regions(source))
         return
     for reading in source:
         when = f" as of {reading.as_of}" if len(source) > 1 else ""
         failed |= {region + when: cause for region, cause in reading.failed.items()}
-        yield when, reading.regions
+        yield when, dated(reading.regions)
+
+
+def _labelled(
+    totals: list[Totals], code: str | None, notes: list[Note], saturday: dt.date | None
+) -> list[Totals]:
+    """With what a hub's file needs, and any Note that the reports have stopped."""
+    return [
+        replace(t, code=code, reference_date=saturday, notes=(*notes, *t.notes)) for t in totals
+    ]
 
 
 @dataclass(frozen=True)
@@ -156,6 +187,7 @@ class Nowcasts:
     window: int
     max_delay: int | None
     seed: int
+    reference_date: DateLike | None = None
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -176,16 +208,18 @@ class Nowcasts:
         kept: Checkpoints | None = None,
     ) -> Iterator[Totals]:
         """Each release's and region's totals in turn. Those that have none go into ``failed``."""
-        items = {}
+        items, labels = {}, {}
         for when, regions in releases:
+            saturday = hub_round(regions, self.reference_date, when) if regions else None
             for series in regions:
+                labels[series.region + when] = series.code, stopped(series), saturday
                 try:
                     items[series.region + when] = series.region, self._development(series)
                 except InputError as refusal:
                     failed[series.region + when] = str(refusal)
         outcomes = run(self._totals, list(items.values()), cluster, doing="Nowcasting", kept=kept)
-        for _, totals in succeeded(items, outcomes, failed):
-            yield from totals
+        for name, totals in succeeded(items, outcomes, failed):
+            yield from _labelled(totals, *labels[name])
 
     def _development(self, series: CaseSeries) -> Development:
         if series.values != "count":
@@ -228,6 +262,7 @@ class Forecasts:
     methods: dict[str, Forecaster]
     assumptions: Assumptions | None
     windows: Windows
+    reference_date: DateLike | None = None
     _: KW_ONLY
     of: str | None = None
     pool: bool = False
@@ -295,16 +330,17 @@ class Forecasts:
             yield batch
 
     def _tasks(self, when: str, regions: list[CaseSeries]) -> _ReleaseTasks:
-        tasks = []
+        saturday = hub_round(regions, self.reference_date, when)
+        tasks, windows = [], replace(self.windows, reference_date=saturday)
         for series in regions:
             counts_of(series, self.of)  # a wrong name is refused before any work
             seed = region_seed(self.seed, series.region)
-            tasks.append(Task(series, self.assumptions, self.windows, seed=seed, stream=self.of))
+            tasks.append(Task(series, self.assumptions, windows, seed=seed, stream=self.of))
         if self.pool:
             forecasting.pool(tasks, self.methods.values())
         if self.total is None:
             return _ReleaseTasks(when, tasks, [], [])
-        if any(series.region == self.total for series in regions):
+        if any(self.total in (series.region, series.code) for series in regions):
             raise InputError(f"'{self.total}' is a region in the file. Give --total another name.")
         parts, notes = forecasting.parts_of_sum(tasks)
         # A region that ends early is forecast once more, for the same days as the others.
@@ -325,7 +361,13 @@ class Forecasts:
             yield replace(whole, notes=tuple(release.notes))
 
     def _totals(self, task: Task) -> list[Totals]:
+        series, saturday = task.series, task.windows.reference_date
+        if task.windows.epiweeks and task.asked[1][-1] < np.datetime64(saturday):
+            raise Declined(
+                f"Its reports end on {spell(task.origin)}, too long before the reference date, "
+                f"{saturday}, to forecast that week. Give newer data, or an earlier --as-of."
+            )
         totals = [task.totals(label, method) for label, method in self.methods.items()]
         task.answers.clear()
         task.fits.clear()
-        return totals
+        return _labelled(totals, series.code, stopped(series), saturday)

@@ -1,7 +1,12 @@
 """``rtbayes forecast`` and ``rtbayes nowcast``, which print the same table of totals."""
 
+import os
+import re
 import sys
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import rtbayes as rb
@@ -37,6 +42,13 @@ class TotalsOptions:
     target: Annotated[
         str | None, _option("NAME", "The hub's name for the target, such as 'wk inc flu hosp'.")
     ] = None
+    reference_date: Annotated[
+        str | None,
+        _option("DATE", "The Saturday of the hub's round. By default, that of the data."),
+    ] = None
+    out: Annotated[
+        Path | None, _option("FILE", "Write the table to this file, whole or not at all.")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.format not in _FORMATS:
@@ -46,8 +58,9 @@ class TotalsOptions:
                 "A hub's file names its target. Add the hub's name for it, such as "
                 "--target 'wk inc flu hosp'."
             )
-        if self.target and not self.for_hub:
-            raise InputError("--target names the target in a hub's file. Add --format hubverse.")
+        if (self.target or self.reference_date) and not self.for_hub:
+            flag = "--target" if self.target else "--reference-date"
+            raise InputError(f"{flag} is for a hub's file. Add --format hubverse.")
         if self.for_hub and self.window != 7:
             raise InputError("A hub takes totals of Sunday to Saturday. Leave out --window.")
         if self.window < 1:
@@ -105,13 +118,14 @@ def forecast(
         forecasters(asked.method, renewal.offspring_dispersion),
         assumed.if_given(),
         Windows(asked.horizon, output.window, output.for_hub),
+        output.reference_date,
         of=asked.of,
         pool=renewal.pool,
         total=asked.total,
         seed=asked.seed,
     )
     say_unused([job.uses], inputs, assumed, renewal)
-    _print(job, inputs, output, where)
+    _print(job, inputs, output, where, [assumed.generation, assumed.delay, assumed.truncation])
 
 
 def nowcast(
@@ -129,45 +143,63 @@ def nowcast(
     from rtbayes.batch.totals import Nowcasts
     from rtbayes.nowcasting.methods import nowcasters
 
-    job = Nowcasts(nowcasters(method), output.window, max_delay, seed)
+    job = Nowcasts(nowcasters(method), output.window, max_delay, seed, output.reference_date)
     say_unused([], inputs)
     _print(job, inputs, output, where)
 
 
 def _print(
-    job: "Forecasts | Nowcasts", inputs: InputOptions, output: TotalsOptions, where: WorkerOptions
+    job: "Forecasts | Nowcasts",
+    inputs: InputOptions,
+    output: TotalsOptions,
+    where: WorkerOptions,
+    specs: Iterable[str | None] = (),
 ) -> None:
-    """Print the table as its parts come. Then tell their Notes and, if they are few, the totals."""
+    """Print the table as its parts come. Then tell their Notes and, if they are few, the totals.
+
+    Args:
+        specs: The assumptions as typed, which may name files that --out must not replace.
+    """
     from rtbayes.batch.checkpoints import cached
     from rtbayes.batch.totals import each_release
-    from rtbayes.totals.formats import hubverse, scoringutils
+    from rtbayes.totals.formats import NO_HUB_ROWS, ONE_METHOD, hubverse, scoringutils, whole_file
 
     if output.for_hub and len(job.methods) > 1:
-        raise InputError("A hub's file has no column for the method. Give one --method.")
+        raise InputError(ONE_METHOD)
     cluster, releases = where.cluster(), inputs.releases()
     last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
     say_notes_of(last)
     failed, notes, sentences = dict[str, str](), {}, list[str]()
-    with progress_bars(), cached() as kept:
+    specs = [*filter(None, specs), *(stream.partition("=")[2] for stream in inputs.streams or ())]
+    weights = (part for spec in specs for part in (spec, *re.split(r"\s*[+@]\s*", spec)))
+    read = [*inputs.files, *filter(os.path.isfile, weights)]
+    rows, stream = 0, whole_file(output.out, read) if output.out else nullcontext(sys.stdout)
+    with stream as file, progress_bars(), cached() as kept:
         observed = job.observed(releases.at().regions if output.format == "scoringutils" else ())
         parts = job.run(each_release(releases, failed), failed, cluster, kept)
-        for printed, part in enumerate(parts):
-            table = part.to_frame(output.levels())
-            if output.for_hub:
-                table = hubverse(table, str(output.target), part.values)
-            elif output.format == "scoringutils":
+        for part in parts:
+            levels = output.levels()
+            table = (
+                hubverse(part, output.target, levels) if output.target else part.to_frame(levels)
+            )
+            if output.format == "scoringutils":
                 table = scoringutils(table, observed)
-            write_csv(table, sys.stdout, header=not printed)
+            write_csv(table, file, header=not rows and not table.empty)
+            rows += len(table)
             for code in (note.code for note in part.notes):  # in place of an earlier release's
                 notes[part.region, part.method, code] = [n for n in part.notes if n.code == code]
             if len(sentences) <= _MOST_SENTENCES:
                 sentences += _in_words(job, part, last)
+        if not rows:
+            raise InputError(NO_HUB_ROWS)
     log = NoteLog(several_regions=any(region != "all" for region, *_ in notes))
     for (region, *_), own in notes.items():
         log.add(region, own)
     log.say()
     for sentence in sentences if len(sentences) <= _MOST_SENTENCES else ():
         say(sentence)
+    if output.for_hub and len(releases) == 1:
+        say(f"The reference date is {part.reference_date}.")
     exit_if_any(failed)
 
 

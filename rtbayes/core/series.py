@@ -25,6 +25,7 @@ _NO_DATE = np.iinfo(np.int64).min  # NaT
 
 type Values = Literal["count", "proportion", "percent", "rate", "concentration"]
 KINDS = get_args(Values.__value__)
+WHOLES = {"proportion": 1, "percent": 100}
 NOUNS = {"percent": "percentage"}
 
 
@@ -307,7 +308,7 @@ class CaseSeries:
     @property
     def ceiling(self) -> float:
         """The whole, which no share can pass. Other values have none."""
-        return {"proportion": 1, "percent": 100}.get(self.values, np.inf)
+        return WHOLES.get(self.values, np.inf)
 
     @property
     def is_daily(self) -> bool:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ class Totals:
         draws: Joint draws ``[draw, span]``.
         as_of: The release's date, or else the data's last day.
         values: Their kind. A total of anything but counts is the mean over its days.
+        code: The region's code, which a hub's file gives as its location.
+        reference_date: The Saturday of the hub's round that the release belongs to.
 
     Examples:
         >>> import datetime as dt
@@ -50,6 +53,8 @@ class Totals:
     method: str
     notes: tuple[Note, ...] = ()
     values: Values = "count"
+    code: str | None = None
+    reference_date: dt.date | None = None
 
     def to_frame(self, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
         """The totals table: ``region,as_of,start,end,method,quantile,value``."""
@@ -112,6 +117,6 @@ def observed_totals(series: CaseSeries, start: Days, end: Days) -> Floats:
     return np.where(covered, total / (1 if series.values == "count" else days.clip(min=1)), np.nan)
 
 
-def saturday_ending(days: Days) -> Days:
+def saturday_ending(days: Any) -> Any:
     """The last day of the epidemiological (MMWR) week that holds each day."""
     return days + DAY * ((_SATURDAY - weekday(days)) % 7)

@@ -1,52 +1,131 @@
-"""The totals of a run, and the tables that hubs and scoringutils take."""
+"""The totals of a run, and the tables and files that hubs and scoringutils take."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import datetime as dt
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from rtbayes.core.arguments import as_regions
 from rtbayes.core.arrays import Floats
-from rtbayes.core.dates import DAY
+from rtbayes.core.dates import DAY, DateLike, as_date
 from rtbayes.core.errors import InputError
-from rtbayes.core.series import CaseSeries
-from rtbayes.core.totals import HUB_QUANTILES, Totals, observed_totals, saturday_ending
+from rtbayes.core.series import WHOLES, CaseSeries
+from rtbayes.core.totals import HUB_QUANTILES, Totals, last_day, observed_totals, saturday_ending
+from rtbayes.core.wording import write_csv
 from rtbayes.totals.scores import finished, scored
 
+type File = str | os.PathLike[str]
 
-def hubverse(totals: pd.DataFrame, target: str, values: str = "count") -> pd.DataFrame:
-    """One method's totals of Sunday to Saturday as a hubverse table of quantiles.
+ONE_METHOD = "A hub's file has no column for the method. Give one --method."
+NO_HUB_ROWS = (
+    "A hub takes totals of Sunday to Saturday, from a week before its reference date to three "
+    "weeks after, and there are none. Give recent counts by day, or by week to a Saturday."
+)
 
-    The conventions are FluSight's. ``reference_date`` is the Saturday that ends the week in which
-    the forecast is made, and ``target_end_date`` is ``horizon`` weeks after it. Counts are whole
-    numbers, as hubs require, and other ``values`` are not rounded.
+_HUB_HORIZONS = range(-1, 4)
+_SHARES = {"prop": 1, "proportion": 1, "pct": 100, "percent": 100}  # words of hubs' targets
+_DEADLINE = 11 * DAY  # from a week's end to the Wednesday on which the next but one is forecast
+
+
+def hub_round(regions: Sequence[CaseSeries], given: DateLike | None, when: str) -> dt.date:
+    """The reference date of one release: the Saturday that ends the week in which it is used.
+
+    That is never a week that is fully reported. A week's counts that come out a few days late, up
+    to the next Tuesday, still belong to the round of the week after theirs.
+
+    Args:
+        given: The caller's choice, which may be a week later, or any week after the data end.
+        when: Which release this is, if it is one of several.
     """
-    if totals.method.nunique() > 1:
-        raise InputError("A hub's file has no column for the method. Give one --method.")
-    start, end, as_of = (totals[c].to_numpy("datetime64[D]") for c in ("start", "end", "as_of"))
-    weeks = (end == saturday_ending(end)) & (end - start == 6 * DAY)
-    if not weeks.any():
+    if given and when:
+        raise InputError("Each release has its own reference date. Give --as-of one date.")
+    end = max(map(last_day, regions))
+    dates = [np.datetime64(day) for s in regions for day in (s.as_of, s.today) if day]
+    today = max([end + DAY, *dates])
+    late = end == saturday_ending(end) and today - end < _DEADLINE
+    usual = saturday_ending(end + DAY if late else today)
+    chosen = usual if given is None else np.datetime64(as_date(given))
+    if chosen != saturday_ending(chosen):
         raise InputError(
-            "A hub takes totals of Sunday to Saturday, and these have other days. Give daily "
-            "counts, or weeks that end on a Saturday."
+            f"A hub's reference date is a Saturday, and {chosen} is not. The Saturday that ends "
+            f"its week is {saturday_ending(chosen)}."
         )
-    # A forecast from data that end on a Saturday is made in the week after it.
-    first_end = totals.groupby(["region", "as_of"]).end.transform("min").to_numpy("datetime64[D]")
-    reference = saturday_ending(np.maximum(as_of, first_end))
-    value = totals.value.to_numpy().clip(min=0)
+    if not end < chosen <= usual + 7 * DAY:
+        raise InputError(
+            f"The reference date cannot be {chosen}: the data end on {end}, and belong to the "
+            f"round of {usual}. For another round, give its day of submission as --as-of."
+        )
+    return as_date(chosen)
+
+
+def hubverse(totals: Totals, target: str, quantiles: Sequence[float]) -> pd.DataFrame:
+    """The totals of Sunday to Saturday, at the horizons that hubs take, as a table of quantiles.
+
+    The conventions are FluSight's: ``target_end_date`` is ``horizon`` weeks after
+    ``reference_date``. Counts are whole numbers, and a share is in the unit that the target names.
+    """
+    words = re.findall("[a-z]+", target.lower())
+    unit = next((_SHARES[word] for word in words if word in _SHARES), None)
+    if unit and totals.values not in WHOLES:
+        raise InputError(
+            f"The target '{target}' is a share, and a {totals.values} is not. Give the shares, "
+            "with --values proportion or --values percent."
+        )
+    rows = totals.to_frame(quantiles)
+    start, end = (rows[column].to_numpy("datetime64[D]") for column in ("start", "end"))
+    reference = saturday_ending(
+        np.datetime64(totals.reference_date or totals.as_of + dt.timedelta(1))
+    )
+    horizon = (end - reference) / (7 * DAY)
+    value = rows.value.to_numpy().clip(min=0) / (WHOLES[totals.values] / unit if unit else 1)
     table = {
         "reference_date": reference,
         "target": target,
-        "horizon": (end - reference) // (7 * DAY),
+        "horizon": horizon.astype(np.int64),
         "target_end_date": end,
-        "location": totals.region.to_numpy(),
+        "location": totals.code or totals.region,
         "output_type": "quantile",
-        "output_type_id": totals["quantile"].to_numpy(),
-        "value": value.round().astype(np.int64) if values == "count" else value,
+        "output_type_id": rows["quantile"].to_numpy(),
+        "value": value.round().astype(np.int64) if totals.values == "count" else value,
     }
-    return pd.DataFrame(table)[weeks].reset_index(drop=True)
+    return pd.DataFrame(table)[np.isin(horizon, _HUB_HORIZONS) & (end - start == 6 * DAY)]
+
+
+@contextmanager
+def whole_file(path: File, inputs: Iterable[str | None] = ()) -> Iterator[IO[str]]:
+    """A UTF-8 file to write, which takes the place of ``path`` only if the block ends well.
+
+    Args:
+        inputs: Whatever may name a file or a folder that the run reads.
+    """
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"'{path}' is no plain file. Give --out a file's name, such as week.csv.")
+    for name in filter(os.path.exists, map(os.path.expanduser, filter(None, inputs))):
+        if any(each.exists() and each.samefile(name) for each in (target, target.parent)):
+            raise InputError(f"'{name}' is this run's input. Give --out another place.")
+    if not target.parent.is_dir():
+        raise InputError(f"The folder for '{path}' does not exist. Make it, or choose another.")
+    with TemporaryDirectory(prefix=".rtbayes-", dir=target.parent) as folder:
+        with (draft := Path(folder, target.name)).open("w", encoding="utf-8", newline="") as file:
+            yield file
+        draft.replace(target)
+
+
+def written(table: pd.DataFrame, out: File | None) -> pd.DataFrame:
+    """The table, once it is in any file ``out`` as the commands write it."""
+    if out is not None:
+        with whole_file(out) as file:
+            write_csv(table, file)
+    return table
 
 
 def scoringutils(totals: pd.DataFrame, latest: Mapping[str, CaseSeries]) -> pd.DataFrame:
@@ -89,9 +168,21 @@ class ManyTotals:
         """The totals table: ``region,as_of,start,end,method,quantile,value``."""
         return pd.concat([totals.to_frame(quantiles) for totals in self], ignore_index=True)
 
-    def to_hubverse(self, target: str, quantiles: Sequence[float] = HUB_QUANTILES) -> pd.DataFrame:
-        """The table that a forecast hub takes. It has only totals of Sunday to Saturday."""
-        return hubverse(self.to_frame(quantiles), target, self[0].values)
+    def to_hubverse(
+        self, target: str, quantiles: Sequence[float] = HUB_QUANTILES, *, out: File | None = None
+    ) -> pd.DataFrame:
+        """The table that a forecast hub takes. It has only totals of Sunday to Saturday.
+
+        Args:
+            target: The hub's name for it. With ``prop`` in it, a percent becomes a proportion.
+            out: A CSV file to write it to as well.
+        """
+        if len({totals.method for totals in self}) > 1:
+            raise InputError(ONE_METHOD)
+        table = pd.concat([hubverse(each, target, quantiles) for each in self], ignore_index=True)
+        if table.empty:
+            raise InputError(NO_HUB_ROWS)
+        return written(table, out)
 
     def __repr__(self) -> str:
         more = [f"and {len(self) - 6:,} more"] if len(self) > 6 else []

@@ -302,4 +302,4 @@ def added_up(
         score = correlation**0.5 * common + (1 - correlation) ** 0.5 * rng.normal(size=len(common))
         total[score.argsort()] += part.draws[np.log1p(part.draws).sum(axis=1).argsort()]
     as_of = max(part.as_of for part in parts)
-    return replace(parts[0], draws=total, region=name, as_of=as_of, notes=())
+    return replace(parts[0], draws=total, region=name, code=None, as_of=as_of, notes=())

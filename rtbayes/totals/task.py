@@ -38,11 +38,14 @@ class Windows:
 
     Attributes:
         epiweeks: Whether they are Sunday to Saturday, the first being the week that has begun.
+        reference_date: The Saturday that ends the week from which ``horizon`` then counts, so that
+            data that end earlier reach as far, within the longest horizon.
     """
 
     horizon: int
     window: int = 7
     epiweeks: bool = False
+    reference_date: dt.date | None = None
 
     def __post_init__(self) -> None:
         check_range("The horizon in days", self.horizon, 1, LONGEST_HORIZON, whole=True)
@@ -52,10 +55,12 @@ class Windows:
 
     def after(self, origin: np.datetime64) -> tuple[Days, Days]:
         """Their first and last days, for data that end on ``origin``."""
-        first = np.array([origin + DAY])
+        first, days = origin + DAY, self.horizon
         if self.epiweeks:
-            first = saturday_ending(first) - 6 * DAY
-        start = first + DAY * np.arange(0, self.horizon, self.window)
+            saturday = saturday_ending(first)
+            behind = max((np.datetime64(self.reference_date or saturday) - saturday) // DAY, 0)
+            first, days = saturday - 6 * DAY, min(days + behind, LONGEST_HORIZON)
+        start = first + DAY * np.arange(0, days, self.window)
         return start, start + DAY * (self.window - 1)
 
 
