@@ -217,7 +217,8 @@ def _joined(parts: list[Column], separator: str, options: Options, form: str = "
     cells = ["" if is_blank(row[-1]) else separator.join(row) for row in zip(*texts, strict=True)]
     names = tuple(part.name for part in parts)
     column = Column("' and '".join(names), pa.array(cells, pa.string()), parts[0].rows)
-    return replace(single(column, replace(options, date_format=form)), used=names)
+    options = replace(options, date_format=form or options.date_format)
+    return replace(single(column, options), used=names)
 
 
 def _carried_down(dates: Dates) -> Dates:

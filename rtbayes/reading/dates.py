@@ -289,6 +289,8 @@ def parse_dates(column: Column, options: Options | None = None, after: Any = ())
     lasts = {cell: day_number(last) for cell, (_, last) in days.items() if last}
     first = column.each(lambda cell: firsts.get(cell, NO_DAY), np.int64)
     last = column.each(lambda c: lasts.get(c, firsts.get(c, NO_DAY)), np.int64) if lasts else first
+    if read.style in _ORDERS.values() and not date_format:
+        _check_rows_agree(column, first, read.style)
     wrong = column.each((set(cells) - firsts.keys()).__contains__)
     return Dates(column, first, last, bool(lasts), wrong, read.style, read.guess, (column.name,))
 
@@ -330,7 +332,8 @@ def _formatted(cells: list[str], date_format: str) -> Found:
     if date_format.startswith(SINCE):
         return since(cells, date_format)
     if not re.search(r"%[YyGcx]", date_format):
-        raise InputError(f"--date-format {date_format} has no year. Write it like %d/%m/%Y.")
+        cause = f"--date-format {date_format} has no year. Write it like %d/%m/%Y or %B %Y"
+        raise InputError(f"{cause}, and add the year to any cells that hold a month alone.")
     monthly = not re.search(r"%[djuwaAcx]", date_format)
     if monthly and re.search(r"%[UVW]", date_format):
         raise InputError("Numbered weeks need no --date-format. Set --weeks iso or --weeks mmwr.")
@@ -397,7 +400,9 @@ def _order(column: Column, parts: dict[str, Parts]) -> str:
     raise ask(f"The dates in '{column}', such as {cell}, can be read in several ways", *answers)
 
 
-_ADJACENT = 21  # days between the dates of neighbouring releases. A swap moves one by 28 or more.
+_ADJACENT = (
+    21  # days between the dates of neighbouring rows or releases. A swap moves one by 28 or more.
+)
 
 
 def switched_orders(releases: Mapping[int, list[str]]) -> dict[int, str]:
@@ -430,6 +435,20 @@ def in_iso(cell: str, order: str) -> str:
     """A cell such as 01/02/2024, or a stretch between two, so that it can be read in one way."""
     days = [_day_in(end, order) for end in ends_of(cell) or [cell]]
     return cell if NO_DAY in days else " - ".join(map(str, dates_of(np.array(days))))
+
+
+def _check_rows_agree(column: Column, days: Ints, style: str) -> None:
+    """In a list that is roughly by date, ask about rows that are in place only if swapped."""
+    form, other = ("%m/%d/%Y", "dmy") if style == _ORDERS["mdy"] else ("%d/%m/%Y", "mdy")
+    rows = pd.Series(days)[days != NO_DAY]
+    near = rows.rolling(7, 1, center=True).median()
+    swapped = column.each(lambda cell: _day_in(cell, other), float)[rows.index]
+    far = abs(rows - near) > _ADJACENT
+    wrong = far & (abs(swapped - near) < 7)
+    if 2 * wrong.sum() > far.sum() and np.mean(abs(rows - near)[~far] < 7) > 0.8:
+        cause = f"{column.place(wrong.idxmax())}, which is out of place unless its day and month"
+        fix = f"Correct it, or set --date-format {form} if all are {style}."
+        raise InputError(f"{cause} are swapped. {fix}")
 
 
 def _as_typed(column: Column, read: Found, date_format: str) -> Found:

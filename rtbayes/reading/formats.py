@@ -34,6 +34,7 @@ RELEASE = "the files' names"  # the header of the column of their dates
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}|(?:19|20)\d{6}|\d{4}-?W\d\d)(?!\d)"
 )
+_NOT_ASCII = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][0-9@-\xff]*")  # a word with such a letter
 _SAMPLE_ROWS, _SAMPLE_COLUMNS, _SAMPLE_BYTES = 60, 80, 2**21  # in which a header is looked for
 _IN_ORDER = {"use_threads": False, "block_size": 2**25}  # so that rows have their numbers
 _CELL_BYTES = 32  # a sheet is held whole, with its empty cells
@@ -136,8 +137,10 @@ def _read_text(data: bytes, name: str, options: Options) -> Table:
     if not (encoding or (data.isascii() and b"\0" not in data)):
         import chardet
 
-        whole: Any = {"max_bytes": len(data) + 1, "include_encodings": words_for("encodings")}
-        encoding = chardet.detect(data, **whole)["encoding"]
+        # Each name once: to the detector, one that fills a column looks like another language.
+        names = data if b"\0" in data else b"\n".join(dict.fromkeys(_NOT_ASCII.findall(data)))
+        whole: Any = {"max_bytes": len(names) + 1, "include_encodings": words_for("encodings")}
+        encoding = chardet.detect(names, **whole)["encoding"]
     encoding = encoding or "utf-8"
     try:
         text = data.decode(encoding).lstrip("\ufeff")

@@ -19,7 +19,7 @@ from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError
 from rtbayes.core.notes import Note
 from rtbayes.reading import columns as roles
 from rtbayes.reading import date_columns
-from rtbayes.reading.arrays import NEVER, NO_DAY, groups, moments, repeats
+from rtbayes.reading.arrays import NEVER, NO_DAY, distinct, groups, moments, repeats
 from rtbayes.reading.dates import Dates, holds_dates
 from rtbayes.reading.numbers import is_blank, read_numbers
 from rtbayes.reading.options import Options, flag
@@ -236,6 +236,7 @@ def _shared_words(columns: list[Column], role: str) -> str:
 
 _DONORS = 30  # enough for the spread of delays, and few enough to follow a change in them
 _LEAST_DONORS = 3
+_LEAST_NAMES = 10  # fewer ages, say, may all differ by chance
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the range from 0 to 1 evenly, in any stretch
 
 
@@ -275,11 +276,12 @@ def _each_case_once(records: Records) -> Records:
     found = [] if options.id_column else [*filter(roles.identifies_cases, table.columns)] or other
     # Beside a number for each row, it is the identifier of a person that repeats.
     usual = min(found, key=lambda c: len(c.values) + c.each(is_blank).sum(), default=None)
-    if not (ids := options.column("id_column", table) or usual):
-        return records
     released = np.zeros_like(records.row) if records.released is None else records.released
+    scope = groups(records.region, groups(released) * records.has_releases)
+    if not (ids := options.column("id_column", table) or usual):
+        return records if options.id_column else _without_copies(records, scope)
     case = np.where(ids.each(is_blank), -1 - records.row, pd.factorize(ids.each(str.lower, "O"))[0])
-    case = groups(records.region, groups(released) * records.has_releases, case)
+    case = groups(scope, case)
     order = np.lexsort((np.where(released == NO_DAY, NEVER, released), ~records.dated))
     first = order[np.unique(case[order], return_index=True)[1]][case]
     if (kept := first == records.row).all():
@@ -293,6 +295,23 @@ def _each_case_once(records: Records) -> Records:
     note = Note("repeated_id", f"{repeated} repeat an identifier in '{ids}', and are left out.")
     table = replace(table, notes=(*table.notes, note))
     return replace(records.take(np.flatnonzero(kept)), table=table)
+
+
+def _without_copies(records: Records, scope: Ints) -> Records:
+    """The same records, unless whole rows repeat though some column tells the others apart.
+
+    Cases may well share a date and an age, but hardly a name. ``scope`` is each row's list.
+    """
+    copies = pd.Index(groups(*(column.codes for column in records.table.columns))).duplicated()
+    for column in records.table.without(*records.dates.used).columns * bool(copies.any()):
+        named = ~column.each(is_blank)
+        differs = distinct(scope[named], column.codes[named]) > 0.9 * np.sum(~copies)
+        if differs and len(column.values) >= _LEAST_NAMES and not holds_dates(column):
+            for at in np.flatnonzero(copies & named):
+                cause = f"{column.place(at)}, and is the same as an earlier row in every column"
+                once = f"--id-column '{column}' if that identifies each case"
+                raise ask(cause, once, "--id-column none if each row is a case of its own")
+    return records
 
 
 def _spread_onsets(records: Records) -> Records:

@@ -8,9 +8,11 @@ that came on a date less those that went. A file without report dates is a singl
 import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.dates import spell
@@ -139,6 +141,8 @@ class Revisions:
                 f"Each release in '{records.report_column}' repeats the earlier counts, so their "
                 "sum would count cases many times. Leave out --sum-over to read the latest."
             )
+        if is_table and records.has_releases and revisions.asked != ADDED:
+            _check_one_kind(records, records.released)
         return revisions if len(revisions.dates) else None
 
     @cached_property
@@ -232,6 +236,20 @@ class Revisions:
 
     def standing(self, day: int) -> Bools:
         return (self.released <= day) & (self.replaced > day)
+
+
+def _check_one_kind(records: Records, released: Ints) -> None:
+    """In the largest region, no release may hold the running totals of a neighbour's counts."""
+    largest = np.bincount(records.region, np.fmax(records.cases, 0)).argmax()
+    own = records.dated & (records.region == largest) & np.isfinite(records.cases)
+    table = pd.crosstab(records.day[own], released[own], records.cases[own], aggfunc="sum")
+    for totals, new in permutations([table, table.shift(axis=1)]):
+        miss = (totals.diff() - new).abs()
+        room = np.minimum(new, (totals - new).abs()).where(miss.notna())
+        for day in table.columns[((room > 0).sum() > 3) & (miss.sum() < 0.2 * room.sum())]:
+            cause = f"{records.table.name} changes between running totals and new counts"
+            fix = "Keep only the releases of one kind, or give the latest alone."
+            raise InputError(f"{cause} with the release of {date_of(day)}. {fix}")
 
 
 def _starts(*keys: Ints) -> Bools:

@@ -95,6 +95,18 @@ class TestFolders:
             )
         assert rb.read(tmp_path).cases.tolist() == COUNTS
 
+    @pytest.mark.parametrize("totals_first", [True, False])
+    @pytest.mark.parametrize("releases", [2, 6])
+    def test_a_change_between_totals_and_new_counts_is_refused(
+        self, tmp_path, totals_first, releases
+    ):
+        counts = pd.Series(COUNTS, DAYS.rename("date"), name="cases")
+        for days in range(13 - releases, 13):
+            rows = counts.cumsum() if (days < 12) == totals_first else counts
+            rows[:days].to_csv(tmp_path / f"2024-03-{days + 1:02}.csv")
+        with refused("between running totals and new counts with the release of 2024-03-13"):
+            rb.read(tmp_path)
+
     def test_a_late_correction_is_no_change_of_order(self, tmp_path):
         table = pd.DataFrame({"new_cases": COUNTS * 10}, pd.date_range("2024-03-01", periods=120))
         table.rename_axis("date").to_csv(tmp_path / "2024-06-29.csv", date_format="%d/%m/%Y")
@@ -205,6 +217,21 @@ class TestLineLists:
         once = self.cases("Case No.").assign(**{"Case No.": range(36)})
         assert rb.read(pd.concat([once, once[-9:]], ignore_index=True)).cases.tolist() == [3] * 12
 
+    @pytest.mark.parametrize("header", ["name", "caso", "όνομα"])
+    def test_whole_rows_that_repeat_a_name_are_asked_about(self, header):
+        once = self.cases(header).assign(**{"caso": range(36)} if header == "caso" else {})
+        rows = pd.concat([once, once[-9:]], ignore_index=True)
+        with refused(f"Row 37 .* same as an earlier row.*--id-column '{header}'.*--id-column none"):
+            rb.read(rows)
+        assert rb.read(rows, id_column=header).cases.tolist() == [3] * 12
+        assert rb.read(rows, id_column="none").cases.sum() == 45
+
+    def test_cases_may_share_a_date_an_age_and_a_sex(self):
+        rng = np.random.default_rng(0)
+        rows = pd.DataFrame({"onset": DAYS.repeat(9), "age": rng.integers(60, size=108)})
+        assert rows.duplicated().any()
+        assert rb.read(rows.assign(sex="f")).cases.tolist() == [9] * 12
+
     def test_one_identifier_with_two_dates_is_asked_about(self):
         rows = self.cases()
         rows.loc[35, "case_id"] = "C0"
@@ -308,6 +335,18 @@ class TestDatesKeptByHand:
         cells = [ways[at % len(ways)](day) for at, day in enumerate(self.ONSETS)]
         assert rb.read(self.book(cells), **options).cases.tolist() == [2] * 16
 
+    @pytest.mark.parametrize("step", [1, -1])
+    @pytest.mark.parametrize("ways", [("%d/%m/%Y", "%m/%d/%Y"), ("%m/%d/%Y", "%d/%m/%Y")])
+    def test_a_few_rows_typed_the_other_way_are_told_by_their_place(self, ways, step):
+        cells = [f"{day:{ways[at in (16, 22, 30)]}}" for at, day in enumerate(self.ONSETS)][::step]
+        with refused(f"out of place unless .* swapped.*--date-format {ways[0]}"):
+            rb.read(text("onset", *cells))
+        assert rb.read(text("onset", *cells), date_format=ways[0]).cases.sum() == 32
+
+    def test_an_early_first_case_is_not_taken_for_one_of_them(self):
+        cells = ["02/01/2024", *self.ONSETS[-6:].strftime("%d/%m/%Y"), "13/02/2024"]
+        assert str(rb.read(text("onset", *cells)).start[0]) == "2024-01-02"
+
     def test_dates_that_cannot_be_read_are_not_dropped(self):
         cells = [*self.ONSETS.strftime("%d/%m/%Y"), "11th Feb"]
         with refused("Row 34 has '11th Feb'"):
@@ -335,6 +374,16 @@ class TestWithoutAYear:
         with refused("--date-format"):
             rb.read(text(*lines))
         assert rb.read(text(*lines), date_format="%b-%y").spans.tolist() == [31, 28, 31]
+
+    def test_months_by_name_lead_to_their_format(self):
+        with refused("add the year"):
+            rb.read(
+                text("month,cases", "March,5", "April,3"), date_column="month", date_format="%B"
+            )
+        lines = "year,month,cases", "2021,January,5", "2021,February,3", "2021,March,8"
+        with refused("'2021-January'.*--date-format"):
+            rb.read(text(*lines))
+        assert rb.read(text(*lines), date_format="%Y-%B").spans.tolist() == [31, 28, 31]
 
     def test_a_gap_in_sorted_weeks_is_no_new_year(self):
         rows = [f"{week},{50 + week}" for week in [*range(1, 15), *range(49, 53)]]
