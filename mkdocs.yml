@@ -15,7 +15,8 @@ theme:
       scheme: slate
       primary: blue grey
 
-hooks: [docs/hooks/pages.py]
+hooks: [docs/hooks/pages.py, docs/hooks/search.py]
+extra_javascript: [search.js]
 exclude_docs: hooks/
 watch: [README.md, rtbayes]
 
@@ -65,6 +66,7 @@ nav:
       - guides/against.md
       - guides/many-regions.md
       - guides/coming-from-r.md
+      - guides/from-r.md
   - Research:
       - guides/python.md
       - notebook.md

@@ -2,21 +2,27 @@
 
 import html
 import io
+import os
 import re
 import shlex
 import subprocess
 import sys
 from contextlib import redirect_stdout
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 
 import nbformat
 import pytest
 import typer
 import yaml
+from playwright.sync_api import expect, sync_playwright
 
 import rtbayes as rb
 from rtbayes.cli import app
 from rtbayes.core.codes import MEANINGS
+from tests.report.browser.conftest import QUIET
 
 ROOT = Path(__file__).parent.parent
 README, NOTEBOOK = ROOT / "README.md", ROOT / "docs/notebook.ipynb"
@@ -118,6 +124,38 @@ def test_the_examples_run_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
     assert [line for line in quoted_output(page) if not is_printed(line, printed)] == []
 
 
+R_CHECKS = """
+stopifnot(
+  identical(latest$region, c("01", "NA")),
+  identical(latest$date, rep(max(days), 2)),
+  identical(latest$trend, c("growing", "shrinking")),
+  abs(latest$mean - (1 + c(0.04, -0.04) * 2.5^2 / 5)^4) < 0.03,  # the gamma's closed form
+  setequal(rt$method, c("cori", "growth")),
+  identical(min(ahead$start), max(days) + 1)
+)
+refusal <- tryCatch(rtbayes("estimate", "it's $absent.csv", generation = "rsv"), error = identity)
+stopifnot(grepl("exit code 2.*it's [$]absent.csv", conditionMessage(refusal)))
+
+write.csv(cases[c(1:42, 84), ], file, row.names = FALSE)
+warned <- FALSE
+some <- withCallingHandlers(
+  rtbayes("estimate", file, generation = "rsv", method = "cori", pool = FALSE, as_of = days[42]),
+  warning = function(w) warned <<- TRUE
+)
+stopifnot(warned, identical(unique(some$region), "01"))
+"""
+
+
+@pytest.mark.slow
+def test_r_gets_data_frames_back(rscript, tmp_path):
+    page = text(ROOT / "docs/guides/from-r.md")
+    blocks = re.findall(r"^```r\n(.*?)^```$", page, re.MULTILINE | re.DOTALL)
+    (tmp_path / "page.R").write_text("\n".join([*blocks, R_CHECKS]), encoding="utf-8")
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    run = subprocess.run([rscript, "page.R"], cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for target, anchor in links(page):
@@ -148,16 +186,52 @@ def test_the_citation_is_of_this_version():
     assert yaml.safe_load(text(ROOT / "CITATION.cff"))["version"] == rb.__version__
 
 
-@pytest.mark.slow
-def test_the_site_builds_with_every_name_option_and_note(tmp_path):
-    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
     run = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+    return folder
 
+
+@pytest.mark.slow
+def test_the_site_builds_with_every_name_option_and_note(site):
     def missing(page, words):
-        shown = html.unescape(re.sub(r"<[^>]+>", "", text(tmp_path / "reference" / page)))
+        shown = html.unescape(re.sub(r"<[^>]+>", "", text(site / "reference" / page)))
         return [word for word in words if not re.search(rf"{re.escape(word)}(?![\w-])", shown)]
 
     assert missing("python.html", [f"rb.{each}" for each in rb.__all__ if each[0] != "_"]) == []
     assert missing("commands.html", [*COMMANDS, *(f for f in FLAGS if f[0] == "-")]) == []
     assert missing("notes.html", MEANINGS) == []
+
+
+@pytest.fixture
+def address(site):
+    """The search works only on a site that is served."""
+    handler = partial(SimpleHTTPRequestHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.mark.slow
+def test_the_search_finds_an_option_typed_with_its_dashes(address, chromium):
+    found = {
+        "--as-of": "as-of",
+        "--reference-date": "reference-date",
+        "--of": "of",
+        '"--strict"': "strict",
+        "--offspring-disp": "offspring-dispersion",
+        "wastewater": "wastewater",
+    }
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
+        tab.goto(address)
+        for query, word in found.items():
+            tab.get_by_role("textbox", name="Search").fill(query)
+            tab.keyboard.press("End")
+            marked = re.compile(rf"^{word.replace('-', '.')}\W*$", re.IGNORECASE)
+            best = tab.locator(".md-search-result__item").first.locator("mark").first
+            expect(best).to_have_text(marked, timeout=30_000)
