@@ -65,6 +65,7 @@ nav:
       - guides/shares-and-wastewater.md
       - guides/against.md
       - guides/many-regions.md
+      - guides/weekly.md
       - guides/coming-from-r.md
       - guides/from-r.md
   - Research:

@@ -16,7 +16,7 @@ from rtbayes.batch.estimates import as_frame
 from rtbayes.batch.pooling import pooled
 from rtbayes.batch.runner import run, succeeded
 from rtbayes.comparison.methods import Method
-from rtbayes.comparison.plan import Job, Plan, Settings, make_plan
+from rtbayes.comparison.plan import AGAINST_OPTIONS, Job, Plan, Settings, make_plan
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.tables import TABLES, latest_rows, method_rows, pair_rows, stack
 from rtbayes.core import progress
@@ -26,6 +26,8 @@ from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.figures import for_notebook
 from rtbayes.core.series import CaseSeries
+from rtbayes.settings.file import takes_settings
+from rtbayes.settings.saved import Files, record_of_python
 from rtbayes.storage.folder import Place, places, staging
 
 if TYPE_CHECKING:
@@ -51,19 +53,22 @@ class Comparison:
     """Several methods on the same counts. ``comparison["WC"]`` is one region's result.
 
     The tables of a saved folder are DataFrames over all the regions: ``estimates``, ``cases``,
-    ``divergence``, ``explanation``, ``fitted``, ``forecast``, ``nowcast``, ``totals`` and
-    ``past_forecasts``. Of these ``forecast`` is by day, and ``totals`` has the weeks of each
-    region's own ``forecast``.
+    ``divergence``, ``explanation``, ``fitted``, ``forecast``, ``nowcast``, ``totals``,
+    ``past_forecasts`` and ``changes``. Of these ``forecast`` is by day, and ``totals`` has the
+    weeks of each region's own ``forecast``.
 
     Attributes:
         results: Each region's result, by name.
         failed: The regions that gave no result, each with the cause.
         settings: The options that it was made with, the version and the input's checksum.
+        assumptions: Those of every region that has none of its own.
     """
 
     results: Mapping[str, RegionResult]
     failed: Mapping[str, str]
     settings: Mapping[str, Any]
+    assumptions: Assumptions | None = None
+    _files: Files | None = None
 
     def __getitem__(self, region: str) -> RegionResult:
         if region in self.failed:
@@ -99,6 +104,7 @@ class Comparison:
     nowcast = _Table()
     totals = _Table()
     past_forecasts = _Table()
+    changes = _Table()
 
     def plot(self, region: str | None = None) -> "Figure":
         """Cases, every method's Rt and their differences, as a Matplotlib figure."""
@@ -116,7 +122,9 @@ class Comparison:
         """
         from rtbayes.storage.comparison import save
 
-        return save(self.results, self.failed, self.settings, Path(folder))
+        assumed = self.assumptions or self[next(iter(self))].assumptions
+        files = self._files or record_of_python(self.settings, assumed)
+        return save(self.results, self.failed, self.settings, assumed, files, Path(folder))
 
     def __repr__(self) -> str:
         lines = [f"Comparison of {', '.join(self.settings['methods'])}"]
@@ -132,6 +140,7 @@ class Comparison:
         return for_notebook(repr(self), self.plot() if len(self) == 1 else None, self.summary())
 
 
+@takes_settings("compare", *AGAINST_OPTIONS)
 def compare(
     series: CaseSeries | Iterable[CaseSeries],
     assumptions: Assumptions,
@@ -147,6 +156,7 @@ def compare(
     pool: bool = False,
     offspring_dispersion: float | None = None,
     title: str | None = None,
+    previous: "Comparison | str | os.PathLike[str] | None" = None,
     **against_options: Any,
 ) -> Comparison:
     """Estimate Rt by several methods under the same assumptions, and say why they differ.
@@ -172,9 +182,11 @@ def compare(
         pool: Let the regions borrow strength from each other in the renewal model.
         offspring_dispersion: The dispersion k of the number of people whom one case infects.
         title: The heading of the report. By default, the region's name.
+        previous: An earlier comparison, or its folder. ``changes`` then says why each Rt moved.
         **against_options: How to read ``against``, as on the command line: ``against_column``,
             ``against_date``, ``against_lower``, ``against_upper``, ``against_where``,
-            ``against_region``, ``against_level`` and ``against_start``.
+            ``against_region``, ``against_level`` and ``against_start``. Also ``settings``, a
+            settings file whose keys fill the arguments that are left out, ``assumptions`` too.
 
     Examples:
         >>> import rtbayes as rb
@@ -186,9 +198,13 @@ def compare(
     """
     cluster = Cluster(surprises_raise=True)
     plan = pooled(make_plan(series, assumptions, Settings.among(locals())), cluster)
-    return Comparison(*_sorted_out(plan, Job.compare, cluster, "Comparing"), plan.settings)
+    plan = _since(plan, _opened(previous))
+    results, failed = _sorted_out(plan, Job.compare, cluster, "Comparing")
+    files = record_of_python(plan.settings, plan.assumptions)
+    return Comparison(results, failed, plan.settings, plan.assumptions, files)
 
 
+@takes_settings("compare", *AGAINST_OPTIONS)
 def compare_regions(
     regions: CaseSeries | Iterable[CaseSeries],
     assumptions: Assumptions,
@@ -207,6 +223,7 @@ def compare_regions(
     pool: bool = False,
     offspring_dispersion: float | None = None,
     title: str | None = None,
+    previous: "Comparison | str | os.PathLike[str] | None" = None,
     **against_options: Any,
 ) -> Comparison:
     """:func:`rtbayes.compare` straight into the folder ``out``, as ``rtbayes compare`` does it.
@@ -229,7 +246,7 @@ def compare_regions(
         ['North']
     """
     plan = make_plan(regions, assumptions, Settings.among(locals()))
-    write_report(plan, Path(out), Cluster(workers, scheduler))
+    write_report(plan, Path(out), Cluster(workers, scheduler), previous=previous)
     return load(out)
 
 
@@ -241,6 +258,8 @@ def write_report(
     command: str = "compare",
     unread: Mapping[str, str] | None = None,
     inputs: Iterable[str | None] = (),
+    previous: "Comparison | str | os.PathLike[str] | None" = None,
+    files: Files | None = None,
 ) -> dict[str, Any]:
     """Run a plan into a folder, resuming where it was cut short. Returns its summary.json.
 
@@ -248,20 +267,32 @@ def write_report(
         command: Whose results they are. Those of another command are never replaced.
         unread: Regions that failed before they had a job, with the causes.
         inputs: The files that were read, which must not be replaced.
+        files: Those that say how it was made, where more is known of that than the plan has.
     """
     from rtbayes.storage.comparison import assemble, expected_files, page_settings
 
-    plan, failed = pooled(plan, cluster), dict(unread or {})
+    earlier, files = _opened(previous), files or record_of_python(plan.settings, plan.assumptions)
+    plan, failed = _since(pooled(plan, cluster), earlier), dict(unread or {})
     where = places([job.region for job in plan.jobs], failed=len(failed))
     settings = [page_settings(plan.settings, place) for place in where.values()]
     items = list(zip(plan.jobs, where.values(), settings, strict=True))
     also = ["totals", "past_forecasts"] + ["forecast"] * (plan.settings["forecast"] > 0)
-    also += ["nowcast"] * any(job.series.triangle for job in plan.jobs)
+    also += ["nowcast"] * any(job.series.triangle for job in plan.jobs) + ["changes"] * bool(
+        earlier
+    )
     with staging(out, command, inputs) as stage:
         stage.check(expected_files(where.values(), also))
         outcomes = run(_archive, items, cluster, doing="Comparing", kept=Checkpoints(stage.parts))
         with closing(succeeded(where, outcomes, failed)) as archives:
-            return assemble(stage, archives, failed, plan.jobs[0].assumptions, plan.settings)
+            return assemble(stage, archives, failed, plan.assumptions, plan.settings, files)
+
+
+def _opened(previous: Any) -> Comparison | None:
+    return previous if previous is None or isinstance(previous, Comparison) else load(previous)
+
+
+def _since(plan: Plan, previous: Comparison | None) -> Plan:
+    return plan.since(previous.results, previous.settings) if previous else plan
 
 
 def _archive(item: tuple[Job, Place, Mapping[str, Any]]) -> bytes:
@@ -294,6 +325,7 @@ def estimate(
     return next(iter(job.nowcast()[0].fit()[0].values()))
 
 
+@takes_settings("estimate")
 def estimate_regions(
     regions: CaseSeries | Iterable[CaseSeries],
     assumptions: Assumptions,

@@ -47,7 +47,9 @@ def text(page):
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```$", text(page), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r'^```(sh|python|toml title="\S+")\n(.*?)^```$', text(page), re.MULTILINE | re.DOTALL
+    )
 
 
 def quoted_output(page):
@@ -111,6 +113,10 @@ def test_the_examples_run_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     names, printed = {"__name__": __name__}, ""
     for language, code in examples(page):
+        if language.startswith("toml"):  # a later block of the same title adds to the file
+            with Path(language.split('"')[1]).open("a", encoding="utf-8") as file:
+                file.write(code)
+            continue
         if language == "python":
             with redirect_stdout(io.StringIO()):
                 exec(compile(code, name(page), "exec"), names)

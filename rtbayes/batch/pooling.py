@@ -4,7 +4,7 @@ The regions are dealt into folds, and each gets the trend of the other folds, so
 counts are never used twice. The number of folds is fixed, which keeps the cost linear in regions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import batched
@@ -20,11 +20,11 @@ from rtbayes.comparison.methods import is_random_walk
 from rtbayes.comparison.plan import Job, Plan, region_seed
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError
-from rtbayes.core.estimate import Estimator
 from rtbayes.core.notes import Note
 from rtbayes.core.regions import WHOLE_COUNTRY, added_up, dated, stopped
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted
+from rtbayes.settings.regions import OF_THE_METHODS
 
 WHOLE = "All regions"
 _FOLDS = 5
@@ -48,16 +48,18 @@ def pooled(plan: Plan, cluster: Cluster | None = None) -> Plan:
             f"--pool needs two or more regions besides their total, and there is only "
             f"'{jobs[0].region}'. Give more regions, or leave it out."
         )
-    regions, assumptions = [job.series for job in jobs], jobs[0].assumptions
+    regions, assumptions = [job.series for job in jobs], plan.assumptions
     for label, estimator in pooling.items():
         learnt = _trends(estimator.alone(), regions, assumptions, cluster)
-        whole = [_with(job, label, replace(estimator, pool=False)) for job in whole]
-        jobs = [_with(job, label, replace(estimator, trend=learnt.get(job.region))) for job in jobs]
+        whole = [_with(job, label, pool=False) for job in whole]
+        jobs = [_with(job, label, trend=learnt.get(job.region)) for job in jobs]
     return replace(plan, jobs=[*whole, *jobs])
 
 
-def _with(job: Job, label: str, estimator: Estimator) -> Job:
-    return replace(job, estimators={**job.estimators, label: estimator})
+def _with(job: Job, label: str, **settings: Any) -> Job:
+    own: Mapping[str, Any] = job.estimators
+    changed = {k: replace(each, **settings) if k == label else each for k, each in own.items()}
+    return replace(job, estimators=changed)
 
 
 def _whole_and_parts(plan: Plan) -> tuple[list[Job], list[Job]]:
@@ -70,13 +72,14 @@ def _whole_and_parts(plan: Plan) -> tuple[list[Job], list[Job]]:
     regions = reporting or [job.series for job in jobs]
     taken = any(job.region == WHOLE for job in jobs)
     (series,) = dated([added_up(regions, f"{WHOLE}, added up" if taken else WHOLE)])
-    like = next((job for job in jobs if job.series.is_daily == series.is_daily), jobs[0])
+    usual = [job for job in jobs if job.series.options.keys().isdisjoint(OF_THE_METHODS)] or jobs
+    like = next((job for job in usual if job.series.is_daily == series.is_daily), usual[0])
     message = f"These counts are the sum of the {counted(len(regions), 'region')}"
     series = series.noting(
         Note("whole_country", f"{message}{' still reporting' * bool(reporting)}.")
     )
     own = replace(like.settings, seed=region_seed(plan.settings["seed"], series.region))
-    return [replace(like, series=series, settings=own, external=None)], jobs
+    return [Job(series, plan.assumptions, like.estimators, own, external=None)], jobs
 
 
 def _trends(

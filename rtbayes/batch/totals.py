@@ -29,6 +29,7 @@ from rtbayes.nowcasting.development import Development, check_max_delay
 from rtbayes.nowcasting.methods import NOWCASTS_USE, nowcasters
 from rtbayes.nowcasting.nowcast import Nowcaster
 from rtbayes.reading.pipeline import Releases
+from rtbayes.settings.file import takes_settings
 from rtbayes.totals import methods as forecasting
 from rtbayes.totals.formats import File, Forecast, ManyTotals, hub_round, written
 from rtbayes.totals.methods import ForecastMethod, forecasters
@@ -41,6 +42,7 @@ type Release = tuple[str, list[CaseSeries]]
 """What follows a region's name in a message, such as ' as of 2024-01-31', and the regions."""
 
 
+@takes_settings("forecast")
 def forecast(
     series: Any,
     assumptions: Assumptions | str | None = None,
@@ -100,6 +102,7 @@ def forecast(
     return Forecast(_collected(job, series, out, workers, scheduler))
 
 
+@takes_settings("nowcast")
 def nowcast(
     series: Any,
     methods: str | Iterable[str] | None = None,
@@ -335,7 +338,8 @@ class Forecasts:
         for series in regions:
             counts_of(series, self.of)  # a wrong name is refused before any work
             seed = region_seed(self.seed, series.region)
-            tasks.append(Task(series, self.assumptions, windows, seed=seed, stream=self.of))
+            assumed = self.assumptions and self.assumptions.overridden(series.options)
+            tasks.append(Task(series, assumed, windows, seed=seed, stream=self.of))
         if self.pool:
             forecasting.pool(tasks, self.methods.values())
         if self.total is None:

@@ -19,6 +19,7 @@ import typer
 
 from rtbayes import __version__
 from rtbayes.cli.options import GroupedHelp, with_groups
+from rtbayes.cli.settings import WithSettings
 from rtbayes.core.errors import InputError
 from rtbayes.core.flags import naming_flags
 from rtbayes.core.wording import printable
@@ -43,7 +44,9 @@ for _path in _COMMANDS:
     _name = _path.rpartition(":")[2]
     _command = pkgutil.resolve_name(f"rtbayes.cli.{_path}" + ":command" * (_name == _path))
     _summary = _command.__doc__ and _command.__doc__.partition("\n")[0]
-    app.command(_name, cls=GroupedHelp, short_help=_summary)(with_groups(_command))
+    _settings = _name not in ("demo", "example", "presets", "simulate")
+    _kind = WithSettings if _settings else GroupedHelp
+    app.command(_name, cls=_kind, short_help=_summary)(with_groups(_command, settings=_settings))
 
 
 def _show_version(asked: bool) -> None:

@@ -46,7 +46,7 @@ class AgainstOptions:
     @property
     def recorded(self) -> dict[str, Any]:
         """The settings for the report, without a file's folder or a URL's password or token."""
-        from rtbayes.reading.sources import without_folder
+        from rtbayes.settings.files import without_folder
 
         shown = {"against": without_folder(self.against or ""), "against_method": self._label()}
         return {key: shown.get(key, value) for key, value in self.settings.items()}

@@ -14,6 +14,7 @@ from rtbayes.cli.options import (
     WorkerOptions,
     options_under,
 )
+from rtbayes.cli.settings import RUN
 from rtbayes.cli.totals import MaxDelay
 from rtbayes.core.errors import InputError
 
@@ -116,7 +117,7 @@ def command(
         remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
         if assumptions is None and not chosen.method:
             remarks += ["Give --generation to score the renewal model and the ensemble too."]
-    terminal.deliver_scores(asked.out, results, remarks)
+    terminal.deliver_scores(asked.out, results, remarks, RUN.get().record())
     terminal.exit_if_any(backtest.failed)
 
 

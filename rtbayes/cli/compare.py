@@ -17,6 +17,7 @@ from rtbayes.cli.options import (
     RunOptions,
     WorkerOptions,
 )
+from rtbayes.cli.settings import RUN
 from rtbayes.cli.terminal import SUSPECT, exit_if_any, progress_bars, say
 
 _DOUBTS_SHOWN = 10
@@ -40,6 +41,10 @@ def command(
     tolerance: Annotated[
         float, typer.Option(metavar="SIZE", help="The difference in Rt below which methods agree.")
     ] = 0.1,
+    previous: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="An earlier report, to say what changed since and why."),
+    ] = None,
     strict: Annotated[
         bool,
         typer.Option(
@@ -57,7 +62,8 @@ def command(
     gc.freeze()  # all that is loaded lasts to the end, and need never be searched for cycles
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     traces = against.read()
-    named = (*source.files, against.against, model.generation, model.delay, model.truncation)
+    about: dict[str, Any] = {"inputs": (*source.files, against.against), "previous": previous}
+    about["files"] = RUN.get().record()
     with progress_bars():
         settings = run.settings(
             methods,
@@ -71,7 +77,7 @@ def command(
         origin = {"checksum": reading.checksum, "input": reading.settings}
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.recorded})
         try:
-            summary = write_report(plan, out, cluster, unread=reading.failed, inputs=named)
+            summary = write_report(plan, out, cluster, unread=reading.failed, **about)
         except KeyboardInterrupt:
             resumable = len(plan.jobs) > 1 and all(fingerprints(plan.jobs[:1]))
             say("Interrupted." + " Run the same command to resume." * resumable)

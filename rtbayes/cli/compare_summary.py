@@ -14,8 +14,8 @@ from rtbayes.cli.terminal import console, say
 from rtbayes.comparison.result import Account, RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.wording import capital, counted, number, percent, printable
+from rtbayes.report import changes, sentences
 from rtbayes.report import headline as words
-from rtbayes.report import sentences
 from rtbayes.storage.folder import PAGE
 
 _REGIONS_SHOWN = 15
@@ -35,6 +35,7 @@ def show(summary: Mapping[str, Any], out: Path, *more: RenderableType) -> None:
         (result,) = load(out).results.values()
         _say_notes(result)
         parts = list(_one(result, summary["settings"]))
+    parts += _changes(summary)
     screen = console(stderr=False)
     for part in ("", *parts, *more):
         screen.print(part)
@@ -57,6 +58,19 @@ def table(first: str, *others: str) -> Table:
 def _paragraph(*said: str) -> Iterator[Text]:
     if any(said):
         yield text(" ".join(filter(None, said)))
+
+
+def _changes(summary: Mapping[str, Any]) -> Iterator[Text]:
+    """What was excluded, and what changed since any previous run."""
+    entries = summary["regions"].values()
+    for names, message in changes.exclusions(entries)[:_REGIONS_SHOWN]:
+        yield text(f"{names}: " * (len(entries) > 1) + message)
+    if reviews := changes.Review.of_all(entries):
+        yield text("Since the previous run", "bold")
+        yield from _paragraph(*changes.of_the_run(reviews, summary["settings"]))
+        for review in [r for r in reviews if r.reasons or len(reviews) == 1][:_PROBLEMS_SHOWN]:
+            name = f"{review.account.name}:" * (len(reviews) > 1)
+            yield from _paragraph(name, *review.reasons, review.split)
 
 
 def _say_notes(result: RegionResult) -> None:
@@ -162,7 +176,7 @@ def _many(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
     rows = table("region", "trend", "this\nweek", "change", "next\nweek", "Rt", "range")
     for account in [*filter(None, [whole]), *parts[:_REGIONS_SHOWN]]:
         rows.add_row(
-            text(account.region),
+            text(account.name),
             text(account.trend.replace("_", " "), _TREND_STYLES.get(words.direction(account), "")),
             words.count(account, "this_week"),
             words.change(account),
@@ -176,5 +190,5 @@ def _many(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
     for status in ("do_not_quote", "caution"):
         if found := [account for account in parts if account.status == status]:
             where = f"{counted(len(found), 'region')}, such as " * (len(found) > 1)
-            line = f"{words.STATUS[status]}: {where}{found[0].region}. {found[0].reason}"
+            line = f"{words.STATUS[status]}: {where}{found[0].name}. {found[0].reason}"
             yield text(f"{_STATUS_MARKS[status]} {line}", _STATUS_STYLES[status])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtbayes.cli.options import options_under
+from rtbayes.cli.settings import RUN
 from rtbayes.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -177,8 +178,9 @@ class InputOptions:
         from rtbayes.reading.options import Options
         from rtbayes.reading.pipeline import read_source
 
-        options = dataclasses.asdict(self)
+        options = dataclasses.asdict(self) | RUN.get().of_regions
         reading = read_source(options.pop("file"), Options.parse(**options))
+        RUN.get().checksum = reading.checksum
         for line in reading.account:
             say(line)
         return reading
@@ -187,8 +189,9 @@ class InputOptions:
         """Read the file once, for each release asked for, and say how the last one was read."""
         from rtbayes.reading import read_releases
 
-        options = dataclasses.asdict(self)
+        options = dataclasses.asdict(self) | RUN.get().of_regions
         releases = read_releases(options.pop("file"), **options)
+        RUN.get().checksum = releases.checksum
         for line in releases.at(releases.dates[-1] if self.as_of else None).account:
             say(line)
         return releases

@@ -51,10 +51,22 @@ class GroupedHelp(TyperCommand):
                     formatter.write_dl(rows)
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each dataclass parameter as its fields, and hand the command the dataclass."""
+SettingsFile = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.toml", help="Options, exclusions, and options for single regions."),
+]
+
+
+def with_groups(command: Callable[..., None], *, settings: bool) -> Callable[..., None]:
+    """Show Typer each dataclass parameter as its fields, and hand the command the dataclass.
+
+    With ``settings`` it shows that option too, which is dealt with before the command runs.
+    """
     groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
+    by_name = inspect.Parameter.KEYWORD_ONLY
+    flat = [
+        inspect.Parameter("settings", by_name, default=None, annotation=SettingsFile)
+    ] * settings
     for parameter in inspect.signature(command).parameters.values():
         kind = parameter.annotation
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
@@ -64,14 +76,14 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             flat.append(parameter)
 
     @functools.wraps(command)
-    def run(**values: Any) -> None:
+    def run(settings: str | None = None, **values: Any) -> None:
         made = {
             name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
         command(**values, **made)
 
-    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    keywords = [parameter.replace(kind=by_name) for parameter in flat]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run

@@ -146,10 +146,13 @@ def check_scores_folder(
     from rtbayes.storage.folder import check_folder
 
     names = [n + kind for n in [*tables.split(), "differences"] for kind in ("", ".md", ".tex")]
-    check_folder(out, command, " ".join([*names, "conclusions.txt"]), figures, inputs)
+    names += ["conclusions.txt", "settings.toml", "run.json"]
+    check_folder(out, command, " ".join(names), figures, inputs)
 
 
-def deliver_scores(out: Path | None, results: "Results", remarks: list[str]) -> None:
+def deliver_scores(
+    out: Path | None, results: "Results", remarks: list[str], record: Mapping[str, bytes]
+) -> None:
     """Show the tables and which method was best. Then save them, or print the first as CSV."""
     from rtbayes.report.validation import conclusions, shown_tables
 
@@ -166,4 +169,4 @@ def deliver_scores(out: Path | None, results: "Results", remarks: list[str]) -> 
     if out is None:
         write_csv(next(iter(results.tables.values())), sys.stdout)
     else:
-        say(results.save(out))
+        say(results.save(out, record))

@@ -11,6 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from rtbayes import __version__
+from rtbayes.comparison.changes import Previous, settings_of
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose, findings_of, with_streams_alone
 from rtbayes.comparison.external import check_external
 from rtbayes.comparison.methods import (
@@ -36,6 +37,7 @@ from rtbayes.core.notes import Note
 from rtbayes.core.regions import among_others
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.status import PROBABLY
+from rtbayes.core.totals import last_day
 from rtbayes.core.wording import method_name
 from rtbayes.nowcasting.methods import corrected
 from rtbayes.nowcasting.nowcast import Nowcast
@@ -43,11 +45,12 @@ from rtbayes.outbreak.end import end_of_outbreak
 from rtbayes.reading.vocabulary import names_a_total
 from rtbayes.screening.cautions import flag_incomplete
 from rtbayes.screening.screen import no_recent_cases
+from rtbayes.settings.regions import OF_THE_METHODS, recorded
 from rtbayes.totals.tables import forecast_tables, unless_over
 
 EXTERNAL = "external"
 _FEWEST_DAYS = 7
-_AGAINST_OPTIONS = tuple(
+AGAINST_OPTIONS: tuple[str, ...] = tuple(
     f"against_{name}"
     for name in ("column", "date", "lower", "upper", "where", "region", "level", "start")
 )
@@ -73,10 +76,10 @@ class Settings:
     def __post_init__(self) -> None:
         check_level(self.level)
         check_seed(self.seed)
-        for name in self.against_options.keys() - set(_AGAINST_OPTIONS):
+        for name in self.against_options.keys() - set(AGAINST_OPTIONS):
             known = [f.name for f in fields(self) if f.name != "against_options"]
             raise TypeError(
-                f"There is no option '{name}'. {suggest(name, [*known, *_AGAINST_OPTIONS])}"
+                f"There is no option '{name}'. {suggest(name, [*known, *AGAINST_OPTIONS])}"
             )
         if not (isinstance(self.tolerance, Real) and 0 < float(self.tolerance) < math.inf):
             raise InputError(
@@ -96,6 +99,7 @@ class Job:
     Attributes:
         settings: Those of the run, with the region's own seed.
         external: Somebody else's Rt, or the Note on why this region has none.
+        previous: The earlier run that its change is measured from.
     """
 
     series: CaseSeries
@@ -103,6 +107,7 @@ class Job:
     estimators: Mapping[str, Estimator]
     settings: Settings
     external: Estimate | Note | None
+    previous: Previous | None = None
 
     @property
     def region(self) -> str:
@@ -152,6 +157,9 @@ class Job:
                 problems=result.problems,
                 over=over,
             )
+        if self.previous:
+            with progress.step("Comparing with the previous run"):
+                result = replace(result, change=self.previous.change_to(result, self.settings.seed))
         return replace(result, nowcast=nowcast, forecast=forecast)
 
     def latest(self) -> RegionResult:
@@ -271,10 +279,38 @@ def _rank(estimate: Estimate) -> tuple[bool, bool]:
 
 @dataclass(frozen=True)
 class Plan:
-    """A job for each region, and the settings that they came from, as JSON."""
+    """A job for each region, the run's settings as JSON, and the assumptions that regions share."""
 
     jobs: Sequence[Job]
     settings: Mapping[str, Any]
+    assumptions: Assumptions
+
+    def since(self, results: Mapping[str, RegionResult], settings: Mapping[str, Any]) -> Self:
+        """The plan with an earlier run's results to measure each region's change from."""
+        reading = bool(settings.get("input") and self.settings["input"])
+        jobs = []
+        for job in self.jobs:
+            previous = Previous()
+            if job.region in results:
+                result = results[job.region]
+                then = settings_of(job.region, settings, result.assumptions, reading=reading)
+                now = settings_of(job.region, self.settings, job.assumptions, reading=reading)
+                previous = Previous.of(result, then, now)
+            jobs.append(replace(job, previous=previous))
+        ends = [(old, job.series) for job in jobs if job.previous and (old := job.previous.series)]
+        if not ends:
+            raise InputError(
+                f"The previous run has no region of this one, such as '{jobs[0].region}'. Give "
+                f"--previous an earlier run on the same data. {suggest(jobs[0].region, results)}"
+            )
+        if all(last_day(old) > last_day(new) for old, new in ends):
+            raise InputError(
+                f"The previous run's data go to {last_day(ends[0][0])}, and these only to "
+                f"{last_day(ends[0][1])}. Give --previous an earlier run."
+            )
+        now_run = {job.region for job in jobs}
+        about = {"checksum": settings["checksum"], "only_then": sorted({*results} - now_run)}
+        return replace(self, jobs=jobs, settings={**self.settings, "previous": about})
 
 
 def make_plan(
@@ -285,43 +321,60 @@ def make_plan(
     """Settle what each region is to run."""
     settings, everywhere = settings or Settings(), among_others(as_regions(regions), names_a_total)
     assumptions = as_assumptions(assumptions)
-    methods = settings.methods
-    usual = dict.fromkeys(label for series in everywhere for label in default_methods(series))
-    estimators: dict[str, Estimator] = with_renewal_settings(
-        resolve(usual if methods is None else methods),
-        forecast=settings.forecast,
-        pool=settings.pool,
-        offspring_dispersion=settings.offspring_dispersion,
-    )
-    settings = _with_programs_labelled(settings, estimators)
-    reference, stated = settings.reference, settings.against_method
-    if reference not in (None, *estimators):
-        raise InputError(
-            f"The reference '{reference}' is not among the methods as they were typed. "
-            + suggest(str(reference), estimators)
-        )
-    traces = _traces_for(everywhere, settings)
+    settings, estimators = _with_estimators(settings, everywhere)
+    traces, stated = _traces_for(everywhere, settings), settings.against_method
     if traces and EXTERNAL in estimators:
         raise InputError(f"The label '{EXTERNAL}' is taken by --against. Rename your method.")
     estimators = for_regions(estimators, everywhere, assumptions)
-    jobs, shared = [], replace(settings, methods=None, against=None, against_options={}, title=None)
+    jobs, settled = [], {"{}": (settings, estimators)}
     for series in everywhere:
-        labels = default_methods(series) if methods is None else estimators
-        chosen = {label: estimators[label] for label in labels}
-        own = replace(shared, seed=region_seed(settings.seed, series.region))
-        jobs.append(Job(series, assumptions, chosen, own, traces.get(series.region)))
-    recorded = ("reference", "level", "forecast", "tolerance", "pool", "offspring_dispersion")
+        asked = {name: series.options[name] for name in OF_THE_METHODS if name in series.options}
+        try:
+            assumed = assumptions.overridden(series.options)
+            if repr(asked) not in settled:
+                own, chosen = _with_estimators(replace(settings, **asked), everywhere)
+                settled[repr(asked)] = own, for_regions(chosen, everywhere, assumptions)
+        except InputError as error:
+            raise InputError(f"In the options of '{series.region}': {error.args[0]}") from None
+        own, chosen = settled[repr(asked)]
+        if own.methods is None:
+            chosen = {label: chosen[label] for label in default_methods(series)}
+        seed = region_seed(settings.seed, series.region)
+        own = replace(own, seed=seed, methods=None, against=None, against_options={}, title=None)
+        jobs.append(Job(series, assumed, chosen, own, traces.get(series.region)))
+    kept = ("reference", "level", "forecast", "tolerance", "pool", "offspring_dispersion")
     record = {
         "version": __version__,
         "checksum": None,
         "seed": int(settings.seed),
         "methods": list(estimators),
-        **{name: getattr(settings, name) for name in recorded},
+        **{name: getattr(settings, name) for name in kept},
         "title": settings.title and str(settings.title),
         "input": {},
+        "regions": {s.region: recorded(s.options) for s in everywhere if s.options},
         "against": {"against_method": next(iter(resolve(stated)))} if stated else {},
     }
-    return Plan(jobs, record)
+    return Plan(jobs, record, assumptions)
+
+
+def _with_estimators(
+    settings: Settings, regions: Sequence[CaseSeries]
+) -> tuple[Settings, dict[str, Estimator]]:
+    """The settings, checked, and the estimators that they ask for."""
+    usual = dict.fromkeys(label for series in regions for label in default_methods(series))
+    estimators = with_renewal_settings(
+        resolve(usual if settings.methods is None else settings.methods),
+        forecast=settings.forecast,
+        pool=settings.pool,
+        offspring_dispersion=settings.offspring_dispersion,
+    )
+    settings = _with_programs_labelled(settings, estimators)
+    if settings.reference not in (None, *estimators):
+        raise InputError(
+            f"The reference '{settings.reference}' is not among the methods as they were typed. "
+            + suggest(str(settings.reference), estimators)
+        )
+    return settings, estimators
 
 
 def _with_programs_labelled(settings: Settings, estimators: Mapping[str, Estimator]) -> Settings:

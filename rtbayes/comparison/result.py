@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from rtbayes.comparison.changes import Change
 from rtbayes.comparison.diagnosis import Diagnosis, Verdict
 from rtbayes.comparison.external import ExternalCheck
 from rtbayes.comparison.pairs import Pair, divergence, paired
@@ -51,6 +52,7 @@ class RegionResult:
         nowcast: What the latest counts will come to, if the file has their report dates.
         forecast: The totals of the coming weeks, and how past forecasts fared.
         end_of_outbreak: The probability that no further case will come, once cases dwindle.
+        change: How and why the latest Rt differs from that of a ``previous`` run.
     """
 
     series: CaseSeries
@@ -65,6 +67,7 @@ class RegionResult:
     nowcast: Nowcast | None = None
     forecast: ForecastTables | None = None
     end_of_outbreak: EndOfOutbreak | None = None
+    change: Change | None = None
 
     @property
     def region(self) -> str:
@@ -237,6 +240,7 @@ class Account:
 
     region: str
     end: dt.date
+    title: str | None = None
     quantity: str = "cases"
     values: Values = "count"
     method: str = ""
@@ -281,6 +285,7 @@ class Account:
         stopped = [note.dates[0] for note in notes if note.code == "no_recent_cases"]
         return cls(
             region=series.region,
+            title=series.title,
             end=end,
             quantity=series.quantity,
             values=series.values,
@@ -308,6 +313,11 @@ class Account:
         if latest := entry["latest"]:
             latest = Latest(as_date(latest["date"]), *(latest[f.name] for f in fields(Latest)[1:]))
         return cls(**entry["situation"] | {"end": as_date(entry["end"]), "latest": latest})
+
+    @property
+    def name(self) -> str:
+        """What pages call it."""
+        return self.title or self.region
 
     def count(self, name: str) -> float | None:
         """A week's total, as it is expected to end up. None if corrections outweigh its cases."""

@@ -32,6 +32,11 @@ _GAP = ("bias", "mean_absolute_gap", "inside_share", "lag_days")
 _PAIR = tuple(field.name for field in dataclasses.fields(Pair) if field.name != "more")
 _BAND = ("region", "date", "method", "quantity", "mean", "median", "lower", "upper", "level")
 _TOTALS = ("region", "as_of", "start", "end", "method", "quantile", "value")
+_CHANGES = {
+    **{"region": "str", "previous_date": "datetime64[s]"},
+    **dict.fromkeys(["previous", "from_revisions", "from_new_data", "from_time"], "float"),
+    **{"date": "datetime64[s]", "latest": "float", "previous_trend": "str", "trend": "str"},
+}
 
 
 def stack(frames: Iterable[pd.DataFrame], columns: Iterable[str] = ()) -> pd.DataFrame:
@@ -82,6 +87,17 @@ def _nowcast(result: RegionResult) -> pd.DataFrame:
     return nowcast.totals(step * periods, result.region).to_frame()
 
 
+def _change(result: RegionResult) -> pd.DataFrame:
+    if (change := result.change) is None:
+        return stack([], _CHANGES)
+    now = {
+        "date": result.latest and result.latest.date,
+        "latest": result.latest and result.latest.mean,
+    }
+    row = vars(change) | now | {"region": result.region, "trend": result.account.trend}
+    return pd.DataFrame([row])[list(_CHANGES)].astype(_CHANGES)
+
+
 TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
     "estimates": lambda result: stack(e.to_frame(result.level) for e in result.estimates.values()),
     "cases": lambda result: result.series.to_frame(),
@@ -92,10 +108,11 @@ TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
     "nowcast": _nowcast,
     "totals": lambda result: result.forecast.totals if result.forecast else stack([], _TOTALS),
     "past_forecasts": lambda result: result.forecast.past if result.forecast else stack([]),
+    "changes": _change,
 }
 """By the name of each CSV file, less its ending."""
 
-OPTIONAL = frozenset({"forecast", "nowcast", "totals", "past_forecasts"})
+OPTIONAL = frozenset({"forecast", "nowcast", "totals", "past_forecasts", "changes"})
 """The tables that are written only when there is something to put in them."""
 
 
@@ -182,6 +199,7 @@ def region_entry(result: RegionResult, files: Mapping[str, str]) -> dict[str, An
         and {"notes": [n.to_dict() for n in forecast.notes], "record": forecast.record()},
         "effects": result.effects,
         "end_of_outbreak": result.end_of_outbreak and result.end_of_outbreak.to_dict(),
+        "change": result.change,
         "files": files,
     }
     return plain(entry)

@@ -1,6 +1,7 @@
 """What all methods share: the generation interval, the delay and the right truncation."""
 
 import datetime as dt
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ type Part = Literal["generation", "delay", "truncation"]
 
 _FIRST_DAY: dict[Part, int] = {"generation": 1, "delay": 0, "truncation": 0}
 _OF_THE_END = ("longest_incubation", "last_exposure", "detected")
+ASSUMED = (*_FIRST_DAY, *_OF_THE_END)
 
 
 @dataclass(frozen=True, init=False)
@@ -81,6 +83,11 @@ class Assumptions:
                 "The truncation describes the last days alone, so it cannot change at a date. "
                 "Give the one that holds now."
             )
+
+    def overridden(self, options: Mapping[str, Any]) -> Self:
+        """With any that are among a series' own ``options`` in the place of these."""
+        own = {name: options[name] for name in ASSUMED if name in options}
+        return replace(self, **own) if own else self
 
     @cached_property
     def generation_weights(self) -> Floats:

@@ -90,6 +90,7 @@ GROUPS: dict[str, dict[str, str]] = {
     },
     "From your options": {
         "ignored": "`--ignore` left these reports out.",
+        "excluded": "The settings exclude these reports, for the reason given.",
         "break": "`--break` marks a change in ascertainment.",
         "option_unused": "An option that was given has no effect on this method's result.",
         "scaled_for_truncation": "The last counts were scaled up for cases still to be reported.",

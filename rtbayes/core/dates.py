@@ -29,6 +29,16 @@ def as_date(value: DateLike) -> dt.date:
         raise InputError(f"'{value}' is not a date. Write it like 2020-03-18.") from None
 
 
+def as_stretch(value: Any) -> tuple[dt.date, dt.date]:
+    """The first and last of some days, from one day, a pair or 'FIRST..LAST'."""
+    ends = [*value] if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    ends = value.split("..", 1) if isinstance(value, str) else ends
+    first, last = as_date(ends[0]), as_date(ends[-1])
+    if last < first:
+        raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
+    return first, last
+
+
 def as_days(values: Any) -> Days:
     """An array of days, from any sequence of dates."""
     try:

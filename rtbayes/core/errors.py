@@ -55,7 +55,7 @@ def suggest(word: str, choices: Iterable[str], *, most: int = 20) -> str:
     near = difflib.get_close_matches(word.casefold(), folded, n=1)
     guess = f"Did you mean '{folded[near[0]]}'? " if near else ""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return f"{guess}Choose from: {', '.join(names[:most])}{more}."
+    return guess + f"Choose from: {', '.join(names[:most])}{more}." * bool(most)
 
 
 def check_range(name: str, value: object, low: float, high: float, *, whole: bool = False) -> None:

@@ -30,6 +30,11 @@ def option_of(name: str) -> str:
     return "--" + flags.get(name, name.replace("_", "-")) + "-column" * (name in _COLUMNS)
 
 
+def keyword_of(key: str) -> str:
+    """The argument that a flag sets. ``key`` is the flag without its leading dashes."""
+    return _RENAMED.get(key, key.replace("-", "_"))
+
+
 def on_command_line() -> bool:
     return _on_command_line.get()
 
@@ -52,7 +57,7 @@ def for_caller(message: str) -> str:
 def _as_argument(found: re.Match[str]) -> str:
     if found["name"] is None:  # a whole command, in backticks
         return found[0]
-    name, value = _RENAMED.get(found["name"], found["name"].replace("-", "_")), found["value"]
+    name, value = keyword_of(found["name"]), found["value"]
     if name in _SWITCHES:
         return f"{name}=True" + (f" {value}" if value else "")
     if value is None or re.fullmatch(r"-?\d+(\.\d+)?|[A-Z]{1}|[A-Z]{4,}", value):

@@ -1,7 +1,7 @@
 """CaseSeries: validated reports, the only input that an estimator sees."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self, get_args
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtbayes.core.arrays import Bools, Days, Floats, Ints, as_floats
-from rtbayes.core.dates import DAY, DateLike, as_date, as_days, spell, spell_all
+from rtbayes.core.dates import DAY, DateLike, as_date, as_days, as_stretch, spell, spell_all
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import MAX_COUNT, MAX_SERIES_DAYS, Declined, InputError, check_numbers
 from rtbayes.core.notes import Note, unused
@@ -106,6 +106,7 @@ class CaseSeries:
             a denominator, or else the last.
         covariates: Measures that multiply Rt.
         holidays: Public holidays, on which reporting may differ.
+        options: Those that the settings give this region alone, such as its ``delay``.
 
     Examples:
         >>> import rtbayes as rb
@@ -143,6 +144,7 @@ class CaseSeries:
     steady: str | None = None
     covariates: tuple[Covariate, ...] = ()
     holidays: tuple[dt.date, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         arrays: dict[str, Any] = {"start": as_days(self.start), "end": as_days(self.end)}
@@ -419,9 +421,7 @@ class CaseSeries:
 
     def ignore(self, start: DateLike, end: DateLike | None = None) -> Self:
         """Treat every report that touches these days as never made: a holiday, say."""
-        first, last = as_date(start), as_date(start if end is None else end)
-        if last < first:
-            raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
+        first, last = as_stretch((start, start if end is None else end))
         touched = (self.end >= np.datetime64(first)) & (self.start <= np.datetime64(last))
         if last < as_date(self.start[0]) or first > as_date(self.end[-1]):
             message = f"Nothing is ignored for {spell(first, last)}, which is outside the reports."

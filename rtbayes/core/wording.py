@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
@@ -109,6 +109,16 @@ def method_names(labels: Iterable[str]) -> dict[str, str]:
         if uses[name] > 1 and settings:
             names[label] = f"{name} ({settings})"
     return names
+
+
+def in_line(value: Any) -> str:
+    """Settings of any shape in one line, without those that were not set."""
+    if isinstance(value, Mapping):
+        parts = ((str(name).replace("_", " "), in_line(v)) for name, v in value.items())
+        return "; ".join(f"{name}: {text}" for name, text in parts if text)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(in_line, value[:10])) + ", …" * (len(value) > 10)
+    return "" if value is None else str(value)
 
 
 def printable(text: str) -> str:

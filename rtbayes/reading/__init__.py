@@ -2,16 +2,22 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.series import CaseSeries
 from rtbayes.reading.options import Options
 from rtbayes.reading.pipeline import Releases, read_source
+from rtbayes.settings.file import takes_settings
 
 __all__ = ["read", "read_regions", "read_releases"]
 
 
+_takes_settings = takes_settings("read", *(field.name for field in fields(Options)))
+
+
+@_takes_settings
 def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
     """Read one region's reports.
 
@@ -29,6 +35,8 @@ def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
             delay), ``steady``, ``covariates`` (a list of columns), ``holidays``, ``quantity``,
             ``values``, ``denominator``, ``flow`` and ``detection_limit``. For a stream, each of the
             last four takes a dict of its column to the value, in which ``""`` is the main column.
+            ``settings`` names a settings file, whose keys fill the options that are left out.
+            Its ``exclude`` is a list of dicts here, and its ``regions`` a dict of dicts.
 
     Raises:
         InputError: If the source is unreadable or ambiguous. The message names the option to set.
@@ -50,6 +58,7 @@ def read(source: Any, region: str | None = None, **options: Any) -> CaseSeries:
     return reading.regions[0]
 
 
+@_takes_settings
 def read_regions(
     source: Any, region: str | Iterable[str] | None = None, **options: Any
 ) -> list[CaseSeries]:
@@ -68,6 +77,7 @@ def read_regions(
     return reading.regions
 
 
+@_takes_settings
 def read_releases(
     source: Any, region: str | Iterable[str] | None = None, **options: Any
 ) -> Releases:

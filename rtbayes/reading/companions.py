@@ -98,7 +98,8 @@ class StreamColumn(Other):
     def beside(self, main: CaseSeries, release: Release, notes: list[Note]) -> CaseSeries:
         region = self._region(main.region)
         with self._named():
-            series = replace(self.counts.series(release, region).checked(), region=main.region)
+            series = replace(self.counts.series(release, region, main.options), region=main.region)
+            series = series.checked()
         if series.start[0] > main.end[-1] or series.end[-1] < main.start[0]:
             theirs, ours = (spell(each.start[0], each.end[-1]) for each in (series, main))
             cause = f"The dates of {self} ({theirs}) and of '{main.region}' ({ours}) do not overlap"
@@ -235,13 +236,14 @@ class Companions:
         def add(series: CaseSeries) -> CaseSeries:
             if tested := self._tested:
                 with contextlib.suppress(InputError):  # as nobody asked for that column
-                    own = tested.series(release(tested), tested.records.names.index(series.region))
+                    region = tested.records.names.index(series.region)
+                    own = tested.series(release(tested), region, series.options)
                     notes = on_unused_totals(series, own, tested.records.counts["denominator"])
                     series = series.noting(*notes)
-            if not (self.account or self._holidays):
+            notes, place = list(series.notes), series.options.get("holidays", self._holidays)
+            if not (self.account or place):
                 return series
-            notes = list(series.notes)
-            days = _holidays_for(self._holidays, series, notes) if self._holidays else ()
+            days = _holidays_for(str(place), series, notes) if place else ()
             series = replace(series, holidays=days)
             streams = tuple(
                 OtherCount(other.name, other.beside(series, release(other.counts), notes), delay)

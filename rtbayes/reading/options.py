@@ -12,13 +12,14 @@ import pandas as pd
 
 from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.assumptions import parse_distribution
-from rtbayes.core.dates import as_date
+from rtbayes.core.dates import as_date, as_stretch
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError, check_range, suggest
 from rtbayes.core.series import KINDS
 from rtbayes.reading.arrays import day_number
-from rtbayes.reading.sources import without_folder
 from rtbayes.reading.table import Column, Table, match
+from rtbayes.settings.files import without_folder
+from rtbayes.settings.regions import Exclusion, own_options
 
 NOT_USED = "none"  # in place of a column's name
 _EVERY_RELEASE = (dt.date.min, dt.date.max)
@@ -84,6 +85,8 @@ class Options:
     denominator: dict[str, str] = field(default_factory=dict)
     flow: dict[str, str] = field(default_factory=dict)
     detection_limit: dict[str, str] = field(default_factory=dict)
+    exclude: tuple[Exclusion, ...] = ()
+    regions: dict[str, dict[str, Any]] = field(default_factory=dict)
     subject: tuple[str, ...] = ("",)
 
     @classmethod
@@ -115,6 +118,13 @@ class Options:
         if name in OF_A_COLUMN[2:]:
             names = (*filter(None, names), *[""] * (self.kind == "concentration"))
         return next((given[key] for one in names if (key := match(one, given)) is not None), None)
+
+    def in_region(self, own: Mapping[str, Any], names: Iterable[str]) -> Self:
+        """With those of a region's ``own`` options that have these names, and its exclusions."""
+        given = {n: own[n] and _PARSERS.get(n, str)(own[n]) for n in names if n in own}
+        excluded = [(each.first, each.last) for each in own.get("exclude", ())]
+        given["ignore"] = (*given.get("ignore", self.ignore), *excluded)
+        return replace(self, **given) if own else self
 
     def with_own(self, name: str, value: str) -> Self:
         return replace(self, **{name: getattr(self, name) | {self.subject[0]: value}})
@@ -160,7 +170,7 @@ class Options:
             "streams": [f"{shown(name)}={delay.spec}" for name, delay in self.streams],
             "covariates": list(map(shown, self.covariates)),
             "steady": shown(self.steady or ""),
-            "subject": None,
+            **dict.fromkeys(["subject", "exclude", "regions"]),
         }
         for name in OF_A_COLUMN:
             values[name] = [f"{shown(c)}={v}" if c else v for c, v in getattr(self, name).items()]
@@ -195,14 +205,6 @@ def conditions(where: Any, option: str = "--where") -> dict[str, tuple[str, ...]
     return found
 
 
-def _stretch(value: Any) -> tuple[dt.date, dt.date]:
-    ends = value.split("..", 1) if isinstance(value, str) else _several(value)
-    first, last = as_date(ends[0]), as_date(ends[-1])
-    if last < first:
-        raise InputError(f"{first}..{last} ends before it starts. Put the earlier date first.")
-    return first, last
-
-
 def _streams(value: Any) -> tuple[tuple[str, Distribution], ...]:
     """From a mapping of columns to delays, or from 'COLUMN=DELAY'."""
     streams, written = [], [text.partition("=")[::2] for text in _texts(value)]
@@ -226,12 +228,14 @@ _PARSERS: dict[str, Any] = {
     **dict.fromkeys(OF_A_COLUMN, _by_column),
     **dict.fromkeys(["region", "sum_over", "covariates"], _texts),
     "streams": _streams,
+    "exclude": lambda value: tuple(map(Exclusion.parse, _several(value))),
+    "regions": own_options,
     "where": conditions,
     "rename": lambda value: conditions(value, "--rename"),
     "population": lambda value: float(pd.to_numeric(str(value), errors="coerce")),
     "year": lambda value: int(value) if str(value).isdecimal() else value,
     **dict.fromkeys(["start", "end"], as_date),
-    "as_of": lambda value: _EVERY_RELEASE if str(value) == "all" else _stretch(value),
-    "ignore": lambda value: tuple(map(_stretch, _several(value))),
+    "as_of": lambda value: _EVERY_RELEASE if str(value) == "all" else as_stretch(value),
+    "ignore": lambda value: tuple(map(as_stretch, _several(value))),
     "breaks": lambda value: tuple(map(as_date, _several(value))),
 }

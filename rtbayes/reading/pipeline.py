@@ -13,6 +13,7 @@ What headers mean is in ``words.toml``. Where several columns fit a role, ``tabl
 
 import datetime as dt
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -34,7 +35,8 @@ from rtbayes.reading.options import Options
 from rtbayes.reading.records import BY_REGION, LONG, WIDE
 from rtbayes.reading.releases import ADDED, TOTAL, Release, ReportedRelease
 from rtbayes.reading.series import Counts
-from rtbayes.reading.table import Table, quoted, share, some
+from rtbayes.reading.table import Table, choose, quoted, share, some
+from rtbayes.settings.regions import by_region, with_own
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,23 @@ class Releases:
         self._companions = Companions(table, counts, options)
         self.checksum, self._rows = self._companions.checksum, len(table)
         self.settings = _settings(counts)
+        self._own = by_region(options.regions, options.exclude, self._named, self._whole)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        counts, found = self._counts, {name: k for k, name in enumerate(self._counts.records.names)}
+        others = (*counts.codes.items(), *counts.titles.items())
+        return {other: found[name] for name, other in others if name in found} | found
+
+    def _named(self, name: str | None) -> list[int]:
+        cause = f"The settings name a region '{name}', and the file has none."
+        return [self._positions[choose(name, self._positions, cause)]] if name else self._chosen
+
+    def _whole(self, region: int) -> CaseSeries | None:
+        with suppress(InputError):
+            everything = {"start": None, "end": None, "ignore": (), "breaks": ()}
+            return self._counts.series(self._counts.latest, region, everything)
+        return None
 
     @property
     def has_report_dates(self) -> bool:
@@ -156,7 +175,9 @@ class Releases:
         for region in self._chosen:
             if self._options.region or release.has_dates(region):
                 try:
-                    series = accompanied(counts.series(release, region).checked())
+                    own = self._own.get(region, {})
+                    series = with_own(counts.series(release, region, own).checked(), own)
+                    series = accompanied(series)
                     series = replace(series, today=today) if today else series
                     regions.append(series.noting(WHOLE_COUNTRY) if region == total else series)
                 except InputError as error:

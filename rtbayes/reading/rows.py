@@ -47,15 +47,12 @@ class Rows:
     day: Ints
     counts: dict[str, Floats]
     notes: list[Note]
+    options: Options
     ignore: tuple[tuple[dt.date, dt.date], ...]
 
     @property
     def records(self) -> Records:
         return self.release.records
-
-    @property
-    def options(self) -> Options:
-        return self.release.records.options
 
     @cached_property
     def is_unbroken(self) -> bool:
@@ -81,11 +78,11 @@ class Rows:
         self.notes.append(Note(code, message, () if days is None else dates_of(days)))
 
 
-def screened(release: Release, region: int) -> Rows:
+def screened(release: Release, region: int, options: Options) -> Rows:
     records, record = release.records, release.members(region)
     counts = {role: numbers.values[record] for role, numbers in records.numbers.items()}
     name, notes = records.names[region], list(records.table.notes)
-    rows = Rows(release, name, record, records.day[record], counts, notes, records.options.ignore)
+    rows = Rows(release, name, record, records.day[record], counts, notes, options, options.ignore)
     if records.dates.guess:
         rows.note("period_dating", records.dates.guess)
     if region in records.faulty_regions:

@@ -1,6 +1,7 @@
 """One count in a table, such as its cases, as a checked series for any region and release."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from rtbayes.reading.reports import Calendar, Reports, reports_of, with_gaps_set
 from rtbayes.reading.rows import Rows, one_for_each_date, screened, without_blank_columns
 from rtbayes.reading.table import Table
 from rtbayes.reading.vocabulary import names_onset
+from rtbayes.settings.regions import OF_THE_DATES, OF_THE_SERIES
 
 
 class Counts:
@@ -37,7 +39,7 @@ class Counts:
         self.revisions = Revisions.of(records, summed=parts != options.sum_over)
         self._adds = self.revisions is not None and self.revisions.kind == ADDED
         self.quantity = options.quantity or quantity_of(records)
-        self._codes, self._titles = codes_and_titles(records.table, records.region_column)
+        self.codes, self.titles = codes_and_titles(records.table, records.region_column)
         self.every, self._unsettled = Release.cut(records), unsettled
 
     @cached_property
@@ -72,10 +74,11 @@ class Counts:
         last = max(date_of(self.revisions.dates[-1]), self.records.options.end or dt.date.min)
         return ReportedRelease.by(day_number(day or last), self.revisions, calendar.lead)
 
-    def series(self, release: Release, region: int) -> CaseSeries:
+    def series(self, release: Release, region: int, own: Mapping[str, Any]) -> CaseSeries:
         """The steps from a region's records to its series, which are the same for every file."""
-        options, kind, calendar = self.records.options, self.kinds["cases"], self.calendar
-        rows = screened(release, region)
+        names = OF_THE_SERIES if "" in self.records.options.subject else OF_THE_DATES
+        options, kind = self.records.options.in_region(own, names), self.kinds["cases"]
+        calendar, rows = self.calendar, screened(release, region, options)
         limit, rows = values.detection_limit(rows), values.with_replicates_averaged(rows)
         rows = values.paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
         rows = calendar.on_their_weekday(without_blank_columns(rows))
@@ -90,8 +93,8 @@ class Counts:
             reports.start.view("datetime64[D]"),
             reports.end.view("datetime64[D]"),
             region=rows.region,
-            code=self._codes.get(rows.region),
-            title=self._titles.get(rows.region),
+            code=self.codes.get(rows.region),
+            title=self.titles.get(rows.region),
             quantity=self.quantity,
             by_onset=names_onset(header) and "ref" not in header.lower(),
             opening=reports.opening if are_counts else None,

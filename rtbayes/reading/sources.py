@@ -11,12 +11,13 @@ import tempfile
 import zipfile
 import zlib
 from http.client import HTTPException
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import quote, unquote
 
 from rtbayes import __version__
 from rtbayes.core.errors import MAX_FILE_BYTES, InputError, suggest
+from rtbayes.settings.files import without_folder
 
 TIMEOUT_SECONDS = 30
 MAX_ROWS, MAX_CELLS = 20_000_000, 200_000_000  # with MAX_FILE_BYTES, what 6 GB of memory holds
@@ -51,12 +52,6 @@ def fetch(source: Any) -> tuple[str, bytes]:
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"'{source}' cannot be opened: {reason}. Give a readable file.") from None
-
-
-def without_folder(file: str, colon: str = "", column: str = "") -> str:
-    """A file's name without its folder, or an address's password and query; then any column."""
-    path = re.sub(r"^\w+://(?:[^/]*@)?([^?#;]*).*", r"\1", file)
-    return PureWindowsPath(path).name + colon + column
 
 
 def unpack(data: bytes, name: str, member: str | None) -> tuple[bytes, str | None]:

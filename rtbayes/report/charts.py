@@ -335,7 +335,9 @@ def charts_of(result: RegionResult) -> dict[str, Chart]:
     if (days := recent_days(result)) and result.series.days > _LONG_DAYS:
         charts["recent"] = both, rt, (whole[1] - days, whole[1]), fits
     return {
-        name: Chart(chart_title(result.region, subject, span), panels, span, failure_warning(shown))
+        name: Chart(
+            chart_title(result.account.name, subject, span), panels, span, failure_warning(shown)
+        )
         for name, (subject, panels, span, shown) in charts.items()
         if panels
     }

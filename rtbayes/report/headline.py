@@ -300,16 +300,16 @@ def summed(parts: Sequence[Account]) -> Account:
 def about_the_total(whole: Account | None, parts: Sequence[Account], failed: Iterable[str]) -> str:
     """Whose numbers those at the top are."""
     if parts[0].values != "count":
-        own = f"These numbers are for {whole.region}, as published. " if whole else ""
+        own = f"These numbers are for {whole.name}, as published. " if whole else ""
         return f"{own}Each week is a mean, and nothing is added up over the regions."
     if all("reports_stopped" in part.doubts for part in parts):
         return "No region's reports are recent enough to give this week's numbers."
     if whole and whole.region != "All regions":
-        return f"These numbers are for {whole.region}, which is the total of the regions."
+        return f"These numbers are for {whole.name}, which is the total of the regions."
     added = {part.region for part in _added(parts)}
-    left_out = [part.region for part in parts if part.region not in added]
+    left_out = [part.name for part in parts if part.region not in added]
     if whole:
-        left_out = [part.region for part in parts if "reports_stopped" in part.doubts]
+        left_out = [part.name for part in parts if "reports_stopped" in part.doubts]
     names = [*left_out, *([] if whole else failed)]
     which = listed(names) if len(names) <= _MOST_NAMED else counted(len(names), "region")
     return f"These numbers are for the regions together{f', without {which}' * bool(names)}."

@@ -35,6 +35,7 @@ from rtbayes.core.wording import (
     amount,
     capital,
     counted,
+    in_line,
     known,
     method_names,
     number,
@@ -55,8 +56,8 @@ from rtbayes.plotting.chart import (
 )
 from rtbayes.plotting.files import save_chart
 from rtbayes.plotting.palette import method_colours, on_dark
+from rtbayes.report import changes, headline, sentences
 from rtbayes.report import charts as panels
-from rtbayes.report import headline, sentences
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]{1,20}( \d{4}-\d\d-\d\d(\.\.[\d-]{10})?)?")
 _LARGEST_PLAIN = 250_000  # bytes; a larger table is zipped, to keep the page small enough to mail
@@ -124,6 +125,9 @@ def region_page(
             place=sentences.place(result, settings, alone=overview is None),
             overview=overview,
             overview_title=settings.get("title"),
+            review=result.change
+            and changes.Review(account, result.change, [*result.change.settings]),
+            settings=settings,
             streams=panels.stream_panels(result),
             ahead=ahead,
             end_panel=panels.end_panel,
@@ -228,6 +232,8 @@ def overview_page(
             total=whole or headline.summed(parts),
             parts=parts,
             entries=entries,
+            reviews=changes.Review.of_all(entries.values()),
+            settings=settings,
             small_chart=lambda account: _small_chart(
                 account, entries[account.region]["trace"], end
             ),
@@ -235,10 +241,19 @@ def overview_page(
             failed=failed,
             level=f"{100 * settings['level']:g}%",
             downloads=[download("This table", "regions", _table(accounts, failed))],
-            assumed=assumed(assumptions),
+            assumed=assumed(assumptions) | _of_single_regions(settings, accounts),
             provenance=provenance(settings),
         )
     )
+
+
+def _of_single_regions(settings: Mapping[str, Any], accounts: Sequence[Account]) -> Facts:
+    regions = settings.get("regions", {})
+    own = {
+        f"In {a.name}": {**regions.get(a.region, {}), "title": None, "exclude": None}
+        for a in accounts
+    }
+    return {place: said for place, options in own.items() if (said := in_line(options))}
 
 
 def _waiting_time(distribution: Distribution, first_day: int) -> str:
@@ -323,22 +338,12 @@ def diagnostics(estimate: Estimate, *, sampled: bool = False) -> Facts:
 def provenance(settings: Mapping[str, Any]) -> Facts:
     facts = {
         "Made by": f"rtbayes {settings.get('version', __version__)}",
-        "Input": _in_line(settings.get("input")),
+        "Input": in_line(settings.get("input")),
         "Input checksum": settings.get("checksum"),
         "Methods": "; ".join(settings.get("methods", ())),
         "Seed": settings.get("seed"),
     }
     return {name: str(value) for name, value in facts.items() if value not in (None, "")}
-
-
-def _in_line(value: Any) -> str:
-    """Settings of any shape in one line, without those that were not set."""
-    if isinstance(value, Mapping):
-        parts = ((str(name).replace("_", " "), _in_line(v)) for name, v in value.items())
-        return "; ".join(f"{name}: {text}" for name, text in parts if text)
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_in_line, value[:10])) + ", …" * (len(value) > 10)
-    return "" if value is None else str(value)
 
 
 def _visible(value: Any) -> Any:
@@ -382,7 +387,7 @@ def _environment() -> Environment:
     environment.filters["css"] = "{:.2%}".format
     environment.tests["known"] = known
     environment.globals |= {"between": wording.between, "verbatim": _verbatim}
-    environment.globals |= {"say": headline, "sentences": sentences}
+    environment.globals |= {"say": headline, "sentences": sentences, "changes": changes}
     return environment
 
 

@@ -50,7 +50,7 @@ NOT_A_CAUSE = (
 )
 _TOLD = (
     *("streams_disagree", "association", "pooled", "mostly_borrowed", "departs_from_trend"),
-    *("declined", "nowcast"),
+    *("declined", "nowcast", "excluded"),
 )
 """The codes of the notes that have a place of their own, and so are left out of the list."""
 _PROBLEM_DAYS = 56  # an older problem no longer bears on the latest Rt or the weekly counts
@@ -69,7 +69,7 @@ _MOST_NAMED = 3
 def place(result: RegionResult, settings: Mapping[str, Any], *, alone: bool) -> str:
     """The page's title. A series that was given no region's name is called 'all'."""
     unnamed = alone and result.region == "all"
-    default = f"Reported {result.series.quantity}" if unnamed else result.region
+    default = f"Reported {result.series.quantity}" if unnamed else result.account.name
     return (alone and settings.get("title")) or default
 
 

@@ -28,6 +28,8 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import Deferred, Estimate
 from rtbayes.core.wording import write_csv
+from rtbayes.settings.file import RUN, SETTINGS
+from rtbayes.settings.saved import WEIGHTS, Files
 from rtbayes.storage import record
 from rtbayes.storage.folder import PAGE, SUMMARY, Place, Staging, checksum, inside, places, staging
 
@@ -35,15 +37,21 @@ _ABOUT = "about.json"
 _FIGURES = ("rt", "recent", "gap", "parts", "fit")
 _REGIONS_KEPT = 32
 _ABOUT_THE_RUN = ("version", "checksum", "seed")
+_OF_ALL_REGIONS: dict[str, Any] = {"checksum": None, "input": {}, "regions": {}, "previous": None}
 
 
 def save(
     results: Mapping[str, RegionResult],
     failed: Mapping[str, str],
     settings: Mapping[str, Any],
+    assumptions: Assumptions,
+    files: Files,
     folder: Path,
 ) -> Path:
-    """Write a comparison that is already made. Returns the path of its front page."""
+    """Write a comparison that is already made. Returns the path of its front page.
+
+    ``files`` are those that say how it was made.
+    """
     where = places(list(results), failed=len(failed))
 
     def packed() -> Iterator[tuple[str, bytes]]:
@@ -53,7 +61,7 @@ def save(
 
     with staging(folder, "compare") as stage, progress.step("Drawing", len(where)) as done:
         stage.check(expected_files(where.values()))
-        assemble(stage, packed(), failed, results[next(iter(where))].assumptions, settings)
+        assemble(stage, packed(), failed, assumptions, settings, files)
     return folder / PAGE
 
 
@@ -63,7 +71,7 @@ def page_settings(settings: Mapping[str, Any], place: Place) -> Mapping[str, Any
     Among many, what concerns the whole input is left to the overview, so that a finished page
     stays true when another region's counts are corrected.
     """
-    return settings if place.alone else {**settings, "checksum": None, "input": {}}
+    return settings if place.alone else {**settings, **_OF_ALL_REGIONS}
 
 
 def expected_files(where: Iterable[Place], also: Iterable[str] = ()) -> list[str]:
@@ -72,7 +80,7 @@ def expected_files(where: Iterable[Place], also: Iterable[str] = ()) -> list[str
     ``also`` names those of the optional tables that are expected.
     """
     tables = [f"{name}.csv" for name in TABLES if name in also or name not in OPTIONAL]
-    names = [PAGE, SUMMARY, *tables]
+    names = [PAGE, SUMMARY, SETTINGS, RUN, *tables]
     for place in where:
         names += [place.page, place.record, place.arrays, place.draws(), place.posterior()]
         names += [f"{place.figures}/{name}.{kind}" for name in _FIGURES for kind in ("png", "svg")]
@@ -132,6 +140,7 @@ def assemble(
     failed: Mapping[str, str],
     assumptions: Assumptions,
     settings: Mapping[str, Any],
+    files: Files,
 ) -> dict[str, Any]:
     """Build the folder from each region's archive and put it in place. Returns its summary."""
     entries, traces, headers = {}, {}, dict[str, dict[str, None]]()
@@ -161,7 +170,7 @@ def assemble(
     with (stage.new / SUMMARY).open("w", encoding="utf-8", newline="") as file:
         json.dump(summary, file, indent=1, allow_nan=False)
         file.write("\n")
-    stage.publish()
+    stage.publish(files)
     return summary
 
 
@@ -178,8 +187,10 @@ def _write_tables(folder: Path, headers: Mapping[str, Any], regions: Iterable[An
                 writer.writerows(csv.DictReader(io.StringIO(rows, newline=""), columns))
 
 
-def open_folder(root: Path) -> tuple[Mapping[str, RegionResult], dict[str, str], dict[str, Any]]:
-    """A folder's results by region, the causes for the regions that failed, and its settings."""
+def open_folder(
+    root: Path,
+) -> tuple[Mapping[str, RegionResult], dict[str, str], dict[str, Any], Assumptions, Files]:
+    """A folder's results by region, and all else that :func:`save` takes."""
     misshapen = ValueError, LookupError, TypeError, AttributeError
     try:
         summary = json.loads((root / SUMMARY).read_bytes())
@@ -191,7 +202,12 @@ def open_folder(root: Path) -> tuple[Mapping[str, RegionResult], dict[str, str],
             )
         about = {key: summary[key] for key in _ABOUT_THE_RUN}
         regions = _SavedRegions(root.resolve(), summary["regions"], summary["seed"])
-        contents = regions, dict(summary["failed"]), about | summary["settings"]
+        assumed = Assumptions.from_dict(summary["assumptions"])
+        weights = (path.relative_to(root).as_posix() for path in (root / WEIGHTS).rglob("*"))
+        paths = {name: inside(root, name) for name in (SETTINGS, RUN, *weights)}
+        files = {name: path.read_bytes() for name, path in paths.items() if path and path.is_file()}
+        files = files if summary["format"] >= 3 else {}  # or else they are somebody else's
+        contents = regions, dict(summary["failed"]), about | summary["settings"], assumed, files
         _ = ", ".join(summary["settings"]["methods"])
         _ = regions[next(iter(regions))]  # so that a damaged folder is refused at once
     except InputError:

@@ -159,8 +159,11 @@ class Staging:
             "Move it away, or give --out another folder."
         )
 
-    def publish(self) -> None:
-        """Put what is in ``new`` in the earlier report's place."""
+    def publish(self, also: Mapping[str, bytes] | None = None) -> None:
+        """Put what is in ``new``, and ``also`` these files, in the earlier report's place."""
+        for name, content in (also or {}).items():
+            (self.new / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.new / name).write_bytes(content)
         digests = {name: _digest(self.new / name) for name in _files_in(self.new)}
         self._list(digests, self.new / self.manifest)
         if self.folder.exists():
@@ -334,8 +337,12 @@ def write_results(
     command: str,
     tables: Mapping[str, pd.DataFrame | str],
     figures: Mapping[str, "Figure"],
+    record: Mapping[str, bytes] | None = None,
 ) -> str:
-    """Write the tables, texts and figures under their names, and return what to tell of it."""
+    """Write the tables, texts and figures under their names, and return what to tell of it.
+
+    ``record`` holds the files that say how they were made.
+    """
     with staging(folder, command) as stage:
         for name, table in tables.items():
             if isinstance(table, str):
@@ -347,5 +354,5 @@ def write_results(
 
             save_figure(figure, stage.new / name, _FIGURES)
         names = sorted(path.name for path in stage.new.iterdir())
-        stage.publish()
+        stage.publish(record)
     return f"Wrote {listed(names)} in {folder}."

@@ -19,6 +19,7 @@ import pandas as pd
 from rtbayes.bayesian.cori import GammaMixture
 from rtbayes.bayesian.grid import GridDays
 from rtbayes.bayesian.inference.tree import Group
+from rtbayes.comparison.changes import Change
 from rtbayes.comparison.diagnosis import Diagnosis, Verdict
 from rtbayes.comparison.external import ExternalCheck
 from rtbayes.comparison.methods import is_built_in, parse_method
@@ -330,6 +331,12 @@ _REGION = Record(
     nowcast=_NOWCAST,
     forecast=Record(ForecastTables, totals=TABLE, past=TABLE, notes=_NOTES),
     end_of_outbreak=_own_json(EndOfOutbreak),
+    change=Record(
+        Change,
+        **keys("previous_end previous_date", DATE),
+        **keys("previous previous_trend previous_status revised much_revised settings", PLAIN),
+        **keys("from_revisions from_new_data from_time", PLAIN),
+    ),
 )
 
 

@@ -135,7 +135,7 @@ def finished(
     """
     found = {}
     for series in regions:
-        counts = completed(series, assumptions)
+        counts = completed(series, assumptions and assumptions.overridden(series.options))
         final = counts.end <= np.datetime64(counts.as_of or counts.end[-1])
         if counts.completeness:
             final &= np.abs(counts.completeness.on(counts.end) - 1) <= _STILL_TO_COME

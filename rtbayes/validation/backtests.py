@@ -229,23 +229,25 @@ class Refits:
     def _answers(self, item: tuple[CaseSeries, np.datetime64 | None]) -> Answers:
         """What the methods say of a series as it stood on a day or, with None, of Rt in the end."""
         series, day = item
+        assumed = self.assumptions and self.assumptions.overridden(series.options)
         try:
             if day is not None and series.triangle is not None:
                 series = released_on(series, day)
             elif day is not None:
-                series = fitting.as_of(series, day, self.assumptions)
+                series = fitting.as_of(series, day, assumed)
         except Declined as refusal:
             return self._none(str(refusal))
         answers: Answers = {}
         if day is not None:
             answers |= {label: _or_why(self._nowcast, label, series) for label in self.nowcasters}
-        if self.assumptions is not None:
-            series = corrected(series, self.assumptions, seed=self.seed)[0]
+        if assumed is not None:
+            series = corrected(series, assumed, seed=self.seed)[0]
         return answers | {label: _or_why(self._rt, label, series) for label in self.estimators}
 
     def _rt(self, label: str, series: CaseSeries) -> PastRt:
         assert self.assumptions is not None
-        fit = fitting.fit_alone(label, self.estimators[label], series, self.assumptions, self.seed)
+        assumed = self.assumptions.overridden(series.options)
+        fit = fitting.fit_alone(label, self.estimators[label], series, assumed, self.seed)
         end = series.dates[-_RT_DAYS:]
         quantiles = np.column_stack([fit.on(end, fit.quantile(p)) for p in scoring.SCORED])
         median = quantiles[:, scoring.SCORED.index(0.5)]
@@ -406,9 +408,6 @@ class Backtest:
     def of_forecasts(self, job: Forecasts) -> tuple[Results, list[Note]]:
         """The tables of forecasts, and the Notes on options that a method never used."""
         latest = scoring.finished(self.latest, job.assumptions)
-        if job.assumptions and not self.releases.has_report_dates:
-            # A series that is only cut short has no incomplete end for a truncation to make up.
-            job = replace(job, assumptions=replace(job.assumptions, truncation=None))
         unused: dict[str, list[Note]] = {}
 
         def noted(totals: Totals) -> Totals:
@@ -450,4 +449,7 @@ class Backtest:
             for day in days:
                 wanted[day].add(series.region)
         for day, names in sorted(wanted.items()):
-            yield f" as of {day}", [s for s in self.releases.at(day).regions if s.region in names]
+            regions = [s for s in self.releases.at(day).regions if s.region in names]
+            # A series that is only cut short has no incomplete end for a truncation to make up.
+            whole = {} if self.releases.has_report_dates else {"truncation": None}
+            yield f" as of {day}", [replace(s, options={**s.options, **whole}) for s in regions]

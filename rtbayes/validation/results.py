@@ -60,8 +60,12 @@ class Results(pd.DataFrame):
 
         return documents(shown_tables(self.tables))
 
-    def save(self, folder: str | Path) -> str:
-        """Write all of these as ``--out`` does, and return a sentence that lists the files."""
+    def save(self, folder: str | Path, record: Mapping[str, bytes] | None = None) -> str:
+        """Write all of these as ``--out`` does, and return a sentence that lists the files.
+
+        ``record`` holds further files by name, such as a command's settings.
+        """
         texts = self.documents()
         texts["conclusions.txt"] = "".join(f"{printable(line)}\n" for line in self.conclusions())
-        return write_results(Path(folder), self._command, self.tables | texts, self.figures())
+        files = self.tables | texts
+        return write_results(Path(folder), self._command, files, self.figures(), record)

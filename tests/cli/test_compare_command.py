@@ -100,7 +100,10 @@ def test_the_same_seed_gives_the_same_folder_and_the_same_numbers_as_estimate(co
     compare(*chosen)
     first = contents("out")
     compare(*chosen)
-    assert contents("out") == first
+    again = contents("out")
+    assert again.keys() == first.keys()
+    # One holds the time, and the other its checksum.
+    assert {p.name for p in first if again[p] != first[p]} <= {"run.json", "rtbayes-manifest.json"}
     table = first[Path("out/estimates.csv")].decode()
     assert cli("estimate", "counts.csv", *GENERATION, *chosen).out == table
     assert cli("estimate", "counts.csv", *GENERATION, *chosen[:-1], 8).out != table

@@ -49,6 +49,44 @@ def simulated_measures():
     }
 
 
+def simulated_releases():
+    """releases.csv: weekly admissions in four regions, as published on eight Wednesdays.
+
+    Each week is a tenth short at first. Most of East's hospitals never report the week to 3
+    January, North adds missed admissions on 21 January, and South's Rt falls at the year's end.
+    """
+    rng, day = np.random.default_rng(3), np.arange(140)
+    assumptions = rb.Assumptions("gamma:mean=4,sd=2", "gamma:mean=7,sd=3")
+    courses = {
+        ("01", "North"): np.full(140, 1.0),
+        ("02", "South"): np.interp(day, [0, 70, 85, 120, 125], [1, 1, 1.1, 1.1, 0.75]),
+        ("03", "East"): np.interp(day, [0, 60, 90], [1, 1, 1.08]),
+        ("04", "West"): np.interp(day, [0, 50, 80], [1.05, 1.05, 0.93]),
+    }
+    ends, rows = pd.date_range("2025-09-06", periods=20, freq="7D"), []
+    for (code, name), rt in courses.items():
+        infections = [40.0] * 60
+        for r in rt:
+            weights = assumptions.generation_weights[1:]
+            infections.append(r * weights @ infections[::-1][: len(weights)])
+        due = np.convolve(infections, assumptions.delay_weights)[60:200]
+        final = rng.poisson(due.reshape(20, 7).sum(axis=1))
+        first = rng.binomial(final, 0.9)
+        for weeks in range(13, 21):
+            counts = np.r_[final[: weeks - 1], first[weeks - 1]].astype(float)
+            counts[17:18] *= 0.4 if name == "East" else 1
+            counts[16:19] *= 0.8 if name == "North" and weeks < 20 else 1
+            published = ends[weeks - 1] + pd.Timedelta(days=4)
+            rows += [(published, code, name, *week) for week in zip(ends, counts.astype(int))]  # noqa: B905
+    columns = ["as_of", "location", "location_name", "week_end", "admissions"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def test_the_releases_are_what_the_simulation_gives():
+    expected = simulated_releases().to_csv(index=False)
+    assert rb.example("releases").read_text().split() == expected.split()
+
+
 def test_the_shares_and_the_wastewater_are_of_one_simulated_wave():
     for name, table in simulated_measures().items():
         assert rb.example(name).read_text().split() == table.to_csv(index=False).split()

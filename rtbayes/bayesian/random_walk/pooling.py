@@ -453,6 +453,7 @@ class Fold:
 
 def outline(estimator: "RandomWalk", assumptions: Assumptions, series: CaseSeries) -> Outline:
     """A region's fit, with no alternatives and no search for anomalies."""
+    assumptions = assumptions.overridden(series.options)
     fitter, _, outbreaks = estimator.prepared(series, assumptions, 0)
     log_r, sd, due, ratio = np.full((4, series.days), np.nan)
     complete = completeness(fitter.series, assumptions)

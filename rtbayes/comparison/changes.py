@@ -1,0 +1,163 @@
+"""Why a region's latest Rt moved since an earlier run: revised data, new data or time passing."""
+
+import datetime as dt
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from rtbayes.comparison.decomposition import quickly
+from rtbayes.comparison.diagnosis import RECENT_DAYS
+from rtbayes.core.assumptions import ASSUMED, Assumptions
+from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.distributions import Distribution, Weights, moments
+from rtbayes.core.errors import InputError
+from rtbayes.core.flags import option_of
+from rtbayes.core.series import CaseSeries
+
+if TYPE_CHECKING:
+    from rtbayes.comparison.result import Account, RegionResult
+
+# What names the data, or moves on every week, is no change in the settings.
+_NO_SETTINGS = ("checksum", "file", "layout", "as-of", "end", "region", "title")
+_MUCH_IN_RT, _MUCH_OF_REPORTS, _FEW_CASES = 0.05, 0.1, 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """A region since an earlier run. What is not known is None, as all is for a new region.
+
+    The three ``from_`` add up to the latest Rt less the ``previous``.
+
+    Attributes:
+        previous_end: The last day of the earlier run's data.
+        previous: Its latest Rt, which was that of ``previous_date``.
+        from_revisions: What changes to the reports up to ``previous_end`` did to that day's Rt.
+        from_new_data: What later reports did to it, along with any change in ``settings``.
+        from_time: The move from that day to the new latest one.
+        revised: By what share the last 28 days of the earlier reports were revised, either way,
+            beyond the late reports that a nowcast expected.
+        much_revised: Whether that is a tenth and 10 cases, or ``from_revisions`` is 0.05.
+        settings: Each that differs, the version among them, as it was and as it is.
+    """
+
+    previous_end: dt.date | None = None
+    previous_date: dt.date | None = None
+    previous: float | None = None
+    previous_trend: str | None = None
+    previous_status: str | None = None
+    from_revisions: float | None = None
+    from_new_data: float | None = None
+    from_time: float | None = None
+    revised: float | None = None
+    much_revised: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Previous:
+    """What a job needs of an earlier run. Without an ``account``, the region was not in it."""
+
+    account: "Account | None" = None
+    series: CaseSeries | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, result: "RegionResult", then: Mapping[str, Any], now: Mapping[str, Any]) -> Self:
+        """From the region's earlier result, and its settings in the two runs."""
+        both = {key: [then.get(key), now.get(key)] for key in {**now, **then}}
+        return cls(result.account, result.series, {k: v for k, v in both.items() if v[0] != v[1]})
+
+    def change_to(self, result: "RegionResult", seed: int) -> Change:
+        if not (self.account and self.series):
+            return Change()
+        then, known = self.account.latest, dict[str, Any]()
+        with suppress(InputError):  # the two have no reports in common, or the method declines
+            old, new = _same_days(self.series, result.series)
+            known["revised"], cases = _revised(old, new)
+            known["much_revised"] = known["revised"] >= _MUCH_OF_REPORTS and cases >= _FEW_CASES
+            if then and (now := result.latest):
+                day = as_days([then.date])
+                moved = 0.0 if _alike(old, new) else _moved(result, old, new, day, seed)
+                in_hindsight = float(result.reference_estimate.on(day)[0])
+                if np.isfinite(moved + in_hindsight):
+                    known["much_revised"] |= abs(moved) >= _MUCH_IN_RT
+                    known["from_revisions"], known["from_time"] = moved, now.mean - in_hindsight
+                    known["from_new_data"] = in_hindsight - then.mean - moved
+        return Change(
+            previous_end=self.account.end,
+            previous_date=then.date if then else None,
+            previous=then.mean if then else None,
+            previous_trend=self.account.trend,
+            previous_status=self.account.status,
+            settings=self.settings,
+            **known,
+        )
+
+
+def _same_days(old: CaseSeries, new: CaseSeries) -> tuple[CaseSeries, CaseSeries]:
+    """The two from the later start, and the new one only as far as each old count had come."""
+    start, ends = max(old.start[0], new.start[0]), {s.name: s.series.end[-1] for s in old.streams}
+    streams = [
+        replace(other, series=other.series.between(end=ends.get(other.name, old.end[-1])))
+        for other in new.streams
+    ]
+    new = replace(new.between(start, old.end[-1]), streams=tuple(streams), steady=new.steady)
+    return old.between(start), new
+
+
+def _alike(old: CaseSeries, new: CaseSeries) -> bool:
+    def reports(series: CaseSeries) -> pd.DataFrame:
+        counts = (series, *(other.series for other in series.streams))
+        table = pd.concat([count.to_frame() for count in counts])
+        return table[table["start"] >= series.start[0]].reset_index(drop=True)
+
+    return reports(old).equals(reports(new))
+
+
+def _revised(old: CaseSeries, new: CaseSeries) -> tuple[float, float]:
+    """As a share and in cases, by weeks. Other values than counts are never too few."""
+    weeks = []
+    for series in (old, new):
+        complete = series.completeness.on(series.end) if series.completeness else 1
+        daily = pd.Series(series.daily(series.cases / complete), series.dates)
+        weeks.append(daily.reindex(old.end[-1] - DAY * np.arange(RECENT_DAYS)))
+    by_week = np.nansum((weeks[1] - weeks[0]).to_numpy().reshape(-1, 7), axis=1)
+    moved = 0.0 if _alike(old, new) else float(np.abs(by_week).sum())
+    share = moved / (weeks[0].abs().sum() or moved or 1)
+    return float(share), moved if old.values == "count" else np.inf
+
+
+def _moved(result: "RegionResult", old: CaseSeries, new: CaseSeries, day: Any, seed: int) -> float:
+    """What the revisions alone do to that day's Rt: two quick fits with the present settings."""
+    assert result.reference_estimate.estimator
+    estimator, assumed = quickly(result.reference_estimate.estimator), result.assumptions
+    before, later = estimator.fit(old, assumed, seed=seed), assumed
+    if assumed.truncation and (age := int((result.series.end[-1] - new.end[-1]) / DAY)):
+        complete = assumed.completeness(age + new.days)[: new.days][::-1]  # they are older now
+        later = replace(assumed, truncation=Weights.of(np.diff(complete, prepend=0), "revised"))
+    return float(estimator.fit(new, later, seed=seed).on(day)[0] - before.on(day)[0])
+
+
+def settings_of(
+    region: str, settings: Mapping[str, Any], assumptions: Assumptions, *, reading: bool
+) -> dict[str, Any]:
+    """All that a region was run with, by key. ``reading`` is whether to take the input options."""
+    found = {name: value for name, value in settings.items() if not isinstance(value, Mapping)}
+    found |= settings.get("input", {}) if reading else {}
+    found = {option_of(name)[2:]: value for name, value in found.items()}
+    found |= settings.get("regions", {}).get(region, {})
+    found |= {option_of(name)[2:]: _stated(getattr(assumptions, name)) for name in ASSUMED}
+    found["seed"] = str(found["seed"])
+    return {key: value for key, value in found.items() if value and key not in _NO_SETTINGS}
+
+
+def _stated(value: Any) -> str | None:
+    """A file of weights may change and keep its name."""
+    if isinstance(value, Distribution) and not all("=" in part for part in value.spec.split("+")):
+        mean, sd = moments(value.weights(0))
+        return f"{value.spec} (mean {mean:.2f}, sd {sd:.2f})"
+    return value and str(value)
