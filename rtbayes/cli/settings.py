@@ -29,6 +29,24 @@ class Run:
     of_regions: dict[str, Any] = field(default_factory=dict)
     checksum: str | None = None
 
+    def files(self) -> list[str]:
+        """Whatever may name a file that it reads."""
+        from rtbayes.settings.files import OUTPUTS, with_files
+
+        found, values = [self.context.params["file"]], self.context.params
+
+        def noted(name: str) -> str:
+            found.append(name)
+            return name
+
+        options = {
+            key: values[option.name] for key, option in keys_of(self.context.command).items()
+        }
+        for table in (options, *self.of_regions.get("regions", {}).values()):
+            for key in table.keys() - OUTPUTS:
+                with_files(key, table[key], noted, noted)
+        return found
+
     def record(self) -> dict[str, bytes]:
         """The files that repeat it, for its folder."""
         from rtbayes.settings.files import shown, without_folder

@@ -1,9 +1,6 @@
 """``rtbayes forecast`` and ``rtbayes nowcast``, which print the same table of totals."""
 
-import os
-import re
 import sys
-from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import rtbayes as rb
 from rtbayes.cli.inputs import InputOptions
 from rtbayes.cli.options import AssumptionOptions, RenewalOptions, WorkerOptions, options_under
+from rtbayes.cli.settings import RUN
 from rtbayes.cli.terminal import NoteLog, exit_if_any, progress_bars, say, say_notes_of, say_unused
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.wording import between, number, rounded, write_csv
@@ -125,7 +123,7 @@ def forecast(
         seed=asked.seed,
     )
     say_unused([job.uses], inputs, assumed, renewal)
-    _print(job, inputs, output, where, [assumed.generation, assumed.delay, assumed.truncation])
+    _print(job, inputs, output, where)
 
 
 def nowcast(
@@ -149,17 +147,9 @@ def nowcast(
 
 
 def _print(
-    job: "Forecasts | Nowcasts",
-    inputs: InputOptions,
-    output: TotalsOptions,
-    where: WorkerOptions,
-    specs: Iterable[str | None] = (),
+    job: "Forecasts | Nowcasts", inputs: InputOptions, output: TotalsOptions, where: WorkerOptions
 ) -> None:
-    """Print the table as its parts come. Then tell their Notes and, if they are few, the totals.
-
-    Args:
-        specs: The assumptions as typed, which may name files that --out must not replace.
-    """
+    """Print the table as its parts come. Then tell their Notes and, if they are few, the totals."""
     from rtbayes.batch.checkpoints import cached
     from rtbayes.batch.totals import each_release
     from rtbayes.totals.formats import NO_HUB_ROWS, ONE_METHOD, hubverse, scoringutils, whole_file
@@ -170,15 +160,12 @@ def _print(
     last = releases.at(releases.dates[-1] if inputs.as_of else None).regions
     say_notes_of(last)
     failed, notes, sentences = dict[str, str](), {}, list[str]()
-    specs = [*filter(None, specs), *(stream.partition("=")[2] for stream in inputs.streams or ())]
-    weights = (part for spec in specs for part in (spec, *re.split(r"\s*[+@]\s*", spec)))
-    read = [*inputs.files, *filter(os.path.isfile, weights)]
-    rows, stream = 0, whole_file(output.out, read) if output.out else nullcontext(sys.stdout)
+    rows, levels = 0, output.levels()
+    stream = whole_file(output.out, RUN.get().files()) if output.out else nullcontext(sys.stdout)
     with stream as file, progress_bars(), cached() as kept:
         observed = job.observed(releases.at().regions if output.format == "scoringutils" else ())
         parts = job.run(each_release(releases, failed), failed, cluster, kept)
         for part in parts:
-            levels = output.levels()
             table = (
                 hubverse(part, output.target, levels) if output.target else part.to_frame(levels)
             )

@@ -94,6 +94,16 @@ def test_daily_counts_are_dated_alike_on_any_weekday(as_of):
     assert set(rows.reference_date) == {pd.Timestamp(saturday)}
 
 
+def test_an_excluded_last_week_does_not_move_the_round(cli, feed, tmp_path):
+    table = pd.read_csv(feed, dtype=str).query("as_of == '2025-12-10'").drop(columns="as_of")
+    table.to_csv(feed, index=False)
+    (settings := tmp_path / "run.toml").write_text(
+        "counts = 'new'\n[[exclude]]\ndates = '2025-12-06'\nregion = '01'\nreason = 'An outage'\n"
+    )
+    rows = rows_of(cli(*FLAT, feed, *HUB, "--region", "01", "--settings", settings))
+    assert (set(rows.reference_date), horizons(rows)) == ({"2025-12-13"}, {"01": [0, 1, 2, 3]})
+
+
 def test_each_release_has_its_own_reference_date(cli, feed):
     rows = rows_of(cli(*FLAT, feed, *HUB, "--as-of", "2025-12-01..2025-12-31"))
     assert rows.groupby("reference_date").size().to_dict() == {
@@ -169,14 +179,19 @@ def test_out_is_what_would_be_printed_in_utf8(cli, feed, tmp_path):
     assert b"\r" not in out.read_bytes()
 
 
-@pytest.mark.parametrize("out", ["feed.csv", "link.csv", "delay.csv", ".", "absent/out.csv"])
+@pytest.mark.parametrize(
+    "out", ["feed.csv", "link.csv", "delay.csv", "own.csv", "run.toml", ".", "absent/out.csv"]
+)
 def test_out_replaces_nothing_that_is_read(cli, feed, tmp_path, monkeypatch, out):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "link.csv").symlink_to(feed)
-    (tmp_path / "delay.csv").write_text("day,probability\n1,0.5\n2,0.5\n")
+    for weights in ("delay.csv", "own.csv"):
+        (tmp_path / weights).write_text("day,probability\n1,0.5\n2,0.5\n")
+    (tmp_path / "run.toml").write_text("[regions.Alaska]\ngeneration = 'own.csv'\n")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    assumed = "--generation", "gamma:mean=4,sd=2", "--delay", "gamma:mean=2,sd=1+delay.csv"
-    assert cli(*FLAT, feed, *assumed, "--out", out).code == 2
+    assumed = "--delay", "gamma:mean=2,sd=1+delay.csv"
+    run = cli(*FLAT, feed, *assumed, "--settings", "run.toml", "--out", out)
+    assert (run.code, "Give --out" in run.err or "does not exist" in run.err) == (2, True)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
