@@ -13,7 +13,7 @@ import numpy as np
 from rtbayes.comparison.changes import Change
 from rtbayes.comparison.result import WAYS, Account
 from rtbayes.core.dates import listed, spell
-from rtbayes.core.wording import capital, counted, in_line, number, percent
+from rtbayes.core.wording import counted, in_line, number, percent
 from rtbayes.report.headline import STATUS, TRENDS
 
 _MOST_NAMED = 5
@@ -51,9 +51,9 @@ class Review:
         said = []
         if now.trend != then.previous_trend:
             verb = "had" if then.previous_trend == "none" else "was"
-            said += [f"{capital(TRENDS[now.trend])}; it {verb} {TRENDS[then.previous_trend]}."]
+            said += [f"Now {TRENDS[now.trend]}; it {verb} {TRENDS[then.previous_trend]}."]
         if now.status != then.previous_status:
-            said += [f'{STATUS[now.status]}; it was "{STATUS[then.previous_status].lower()}".']
+            said += [f'Now "{STATUS[now.status]}"; it was "{STATUS[then.previous_status]}".']
             said += [now.reason] * (now.status != "ok")
         if then.much_revised:
             share = f", by {percent(then.revised)} in their last four weeks"
@@ -92,8 +92,8 @@ def _settings(changed: Mapping[str, Any]) -> list[str]:
         for key, (then, now) in changed.items()
         if key != "exclude"
     ]
-    others = [f"The settings changed, which counts under new data: {'; '.join(said)}."] * bool(said)
-    return ["The exclusions changed, which counts as a revision."] * ("exclude" in changed) + others
+    others = [f"The settings changed: {'; '.join(said)}."] * bool(said)
+    return ["The exclusions changed."] * ("exclude" in changed) + others
 
 
 def of_the_run(reviews: Sequence[Review], settings: Mapping[str, Any]) -> Iterator[str]:
@@ -111,8 +111,10 @@ def of_the_run(reviews: Sequence[Review], settings: Mapping[str, Any]) -> Iterat
         yield f"The previous run's data ended on {spell(end)}. {said[0]}, {said[1]}, and {said[2]}."
     changed = {key: known[0].change.settings[key] for key in known[0].shared} if known else {}
     if version := changed.pop("version", None):
-        yield f"The version changed from {version[0]} to {version[1]}, which counts under new data."
+        yield f"The version changed from {version[0]} to {version[1]}."
     yield from _settings(changed)
+    if any(review.change.settings for review in known):
+        yield "An exclusion counts under revised data, and any other setting under new data."
     if gone := (settings.get("previous") or {}).get("only_then"):
         yield f"Only the previous run has {some(gone)}."
 
