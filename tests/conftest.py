@@ -1,5 +1,6 @@
 import functools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -81,10 +82,19 @@ def flags():
         yield
 
 
+@pytest.fixture(scope="session")
+def listed_codes():
+    """Every code of a Note: those that bear on the status, and the others of the manual."""
+    from rtbayes.core.codes import MEANINGS
+
+    page = (Path(__file__).parent.parent / "docs/reference/notes.md").read_text("utf-8")
+    return [*MEANINGS, *re.findall(r"^\| `([\w-]+)` \|", page, re.MULTILINE)]
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _every_note_has_a_listed_code():
+def _every_note_has_a_listed_code(listed_codes):
     """Whichever test makes the package write a Note checks that its code is in the registry."""
-    from rtbayes.core import codes, notes
+    from rtbayes.core import notes
 
     unchecked = notes.Note.__init__
 
@@ -92,7 +102,7 @@ def _every_note_has_a_listed_code():
     def checked(self, code, *rest, **more):
         caller = sys._getframe(1).f_globals["__name__"]
         if caller.startswith("rtbayes.") and caller != notes.__name__:
-            assert code in codes.MEANINGS, f"Add '{code}' to rtbayes/core/codes.py."
+            assert code in listed_codes, f"Add '{code}' to docs/reference/notes.md."
         unchecked(self, code, *rest, **more)
 
     with pytest.MonkeyPatch.context() as patch:

@@ -21,7 +21,6 @@ from playwright.sync_api import expect, sync_playwright
 
 import rtbayes as rb
 from rtbayes.cli import app
-from rtbayes.core.codes import MEANINGS
 from tests.report.browser.conftest import QUIET
 
 ROOT = Path(__file__).parent.parent
@@ -202,14 +201,14 @@ def site(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_the_site_builds_with_every_name_option_and_note(site):
+def test_the_site_builds_with_every_name_option_and_note(site, listed_codes):
     def missing(page, words):
         shown = html.unescape(re.sub(r"<[^>]+>", "", text(site / "reference" / page)))
         return [word for word in words if not re.search(rf"{re.escape(word)}(?![\w-])", shown)]
 
     assert missing("python.html", [f"rb.{each}" for each in rb.__all__ if each[0] != "_"]) == []
     assert missing("commands.html", [*COMMANDS, *(f for f in FLAGS if f[0] == "-")]) == []
-    assert missing("notes.html", MEANINGS) == []
+    assert missing("notes.html", listed_codes) == []
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import typer
 import rtbayes as rb
 from rtbayes.cli import app
 from rtbayes.comparison.methods import METHODS, parse_method
-from rtbayes.core.codes import GROUPS
+from rtbayes.core.codes import MEANINGS, SEVERITIES
 from rtbayes.validation.simulation.disruptions import DISRUPTIONS
 from rtbayes.validation.simulation.scenarios import SCENARIOS
 
@@ -138,10 +138,15 @@ def _settings(kind: Any) -> str:
 
 
 def notes() -> str:
-    return "\n\n".join(
-        f"## {heading}\n\n" + _table(["Code", "Meaning"], ((f"`{c}`", m) for c, m in codes.items()))
-        for heading, codes in GROUPS.items()
-        if codes
+    def table(status: str) -> str:
+        rows = (
+            (f"`{code}`", said) for code, said in MEANINGS.items() if SEVERITIES[code] == status
+        )
+        return _table(["Code", "Meaning"], rows)
+
+    return (
+        f"## Do not quote the latest Rt\n\n{table('do_not_quote')}\n\n"
+        f"## Quote it with caution\n\n{table('caution')}"
     )
 
 

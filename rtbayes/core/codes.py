@@ -1,4 +1,7 @@
-"""Every code that a Note can have, with its meaning. Codes are stable: scripts rely on them."""
+"""The codes of the Notes that bear on the status. docs/reference/notes.md has all the others.
+
+Codes are stable: scripts rely on them.
+"""
 
 from typing import Literal
 
@@ -45,6 +48,7 @@ _CAUTION = {
     "jagged": "The estimate follows swings in reporting, so its range is too narrow.",
     "superspreading": "The counts suggest superspreading, so the range has been widened.",
 }
+MEANINGS = _DO_NOT_QUOTE | _CAUTION
 SEVERITIES: dict[str, Status] = dict.fromkeys(_DO_NOT_QUOTE, "do_not_quote")
 SEVERITIES.update(dict.fromkeys(_CAUTION, "caution"))
 
@@ -56,134 +60,8 @@ ANOMALIES = {
 }
 """Those that bear on the latest Rt for as long as they are recent, and their reasons."""
 
-GROUPS: dict[str, dict[str, str]] = {
-    "Do not quote the latest Rt": _DO_NOT_QUOTE,
-    "Quote it with caution": _CAUTION,
-    "From reading the file": {
-        "negative_count": "A correction made a count negative. It is kept as published.",
-        "falling_total": "A running total falls. The correction is kept as published.",
-        "unreported": "Some dates have no count.",
-        "zeros_left_out": "Dates without a count may be zeros: counts are small and none is 0.",
-        "totals_missing": "Some dates have no running total, so the next report spans them.",
-        "blank_ends": "Blank cells before the first count or after the last are left out.",
-        "blank_as_zero": "Blank imported cases, recoveries, deaths or revisions add nothing.",
-        "withheld_counts": "Cells such as `<5` are read as blanks.",
-        "no_denominator": "Counts whose denominator is blank or 0 are not used.",
-        "no_flow": "The usual flow stands in for one that is blank or 0.",
-        "undated_rows": "Rows without a date are left out.",
-        "period_dating": "It was assumed which days a date or a numbered week stands for.",
-        "read_as_totals": "The values alone suggested that these are running totals.",
-        "read_as_line_list": "The values alone suggested that each row is one case.",
-        "looks_cumulative": "Counts that were read as new look like running totals.",
-        "looks_new": "Counts that were read as running totals look like new cases.",
-        "incomplete_sum": "Some of the parts that were added up have no value.",
-        "possible_total": "One of the parts that were added up may be the total of the others.",
-        "onsets_spread": "Cases with only a report date are spread over their likely onsets.",
-        "encoding_guessed": "The text is not UTF-8, and its encoding was guessed.",
-        "misdated_week": "A date off the others' weekday was moved to the week without a row.",
-        "reported_early": "Some rows were reported before their own date.",
-        "no_report_date": "Rows without a report date are given the median delay.",
-        "empty_releases": "Some files of a folder have no counts, and are left out.",
-        "no_releases": "The file has no report dates, so `--as-of` only cuts the series.",
-        "holidays_of_parts": "Only a country's common holidays are used, not those of its parts.",
-        "covariate_held": "A covariate's nearest value stands in for days that have none.",
-    },
-    "From your options": {
-        "ignored": "`--ignore` left these reports out.",
-        "excluded": "The settings exclude these reports, for the reason given.",
-        "break": "`--break` marks a change in ascertainment.",
-        "option_unused": "An option that was given has no effect on this method's result.",
-        "scaled_for_truncation": "The last counts were scaled up for cases still to be reported.",
-        "external_numbered": "The Rt of `--against` has no dates, so its first date was assumed.",
-        "forecast": "The day lies after the data end.",
-        "declined": "A method is not applicable, or a program failed. The others still run.",
-    },
-    "Other reporting anomalies": {
-        "closed_days": "Zeros on days without reporting are joined to the next report.",
-        "outage": "Zeros between far larger counts are treated as not reported.",
-        "not_yet_reported": "Closing zeros after far larger counts are treated as not reported.",
-        "low_report": "A report is far below those nearby.",
-        "weekday_change": "From this day, reports follow another pattern through the week.",
-        "negative_left_out": "A negative count is treated as not reported.",
-    },
-    "The value may be biased": {
-        "mostly_prior": "There are too few cases, or too few reported yet, to say much.",
-        "below_cutoff": "`finite-difference` set R to 0, by its paper's rule.",
-        "not_identified": "The data fix the growth rate but not R0.",
-        "early_bias": "It is too high if there were cases before the series starts.",
-        "window_held": "The window does not fit, so the nearest whole window's value is repeated.",
-        "negative_kept": "It rests on a negative count, as in the method's paper.",
-        "no_source": "Cases appeared with nobody known to be infectious.",
-        "imports_ignored": "The method has no place for imported cases, so R is too high.",
-        "one_period": "The method uses the latest generation interval and delay for all days.",
-        "taken_as_known": "The method leaves out a `mean_sd` or `sd_sd` that was given.",
-        "whole_day_steps": "`sir:` is the model in daily steps; β/γ in continuous time is lower.",
-        "filled_in": "A straight line stands in for missing reports.",
-        "pooled_left_out": "The grid leaves out reports that span several days.",
-        "cumulative_as_active": "The SIR fit takes every case so far to be still infectious.",
-        "split_estimated": "The SIR fit chose its split date, and takes it as known.",
-    },
-    "There is no value": {
-        "no_information": "The reports say next to nothing about these days.",
-        "no_outbreak": "No chain of transmission that is long enough to fit covers these days.",
-        "no_forecast": "No outbreak is going on, so the daily forecast has counts but no R.",
-        "no_cases": "There is nothing to divide by, or to compare with.",
-        "no_removals": "No recoveries or deaths follow.",
-        "no_ratio": "This day or the next has no count above zero.",
-        "after_zero": "Cases follow a day with none, which the grid holds impossible.",
-    },
-    "Planted by the simulator, besides `backlog`, `dip` and `outage`": {
-        "closed-weekends": "Weekends read 0, and their cases are in Monday's report.",
-        "holiday": "Some days read 0, and their cases are in the next report.",
-        "public-holidays": "Reports are low on dates that the series lists as holidays.",
-        "lost-days": "No report was made.",
-        "testing": "The share of cases that is reported changes for good.",
-        "weekday-change": "The weekday pattern moves.",
-        "incomplete-end": "The last days' cases are not all in.",
-        "weekly": "Cases are reported once a week.",
-    },
-    "Nowcasts": {
-        "nowcast": "These counts are still being reported, and Rt allows for what is to come.",
-        "not_nowcast": "The releases cannot support a nowcast, so late reports are ignored.",
-        "usual_revision": "The last shares or rates are corrected by their usual revision.",
-        "short_triangle": "The data are too short to show the longest delays.",
-    },
-    "Forecasts": {
-        "forecast_doubtful": "The forecast rests on last reports that may be wrong or incomplete.",
-        "forecast_short": "There are too few weeks to learn the size of the forecast's errors.",
-        "forecast_without_renewal": "The renewal model is not applicable, so the trend stands in.",
-        "forecast_covariates": "Covariates change R, so the renewal model leads the forecast.",
-        "forecast_part_week": "A report is shared among its days, to begin a week on a Sunday.",
-        "forecast_sum": "A region is left out of the sum over regions.",
-    },
-    "Line lists, delays and the end of an outbreak": {
-        "after_as_of": "Rows dated after the list was read are left out of a delay's fit.",
-        "incomplete_pairs": "Rows that lack one of the two dates are left out of a delay's fit.",
-        "impossible_dates": "Rows with unreadable, reversed or far-off dates are left out.",
-        "unknown_infector": "Rows whose infector is not in the list give no pair.",
-        "repeated_id": "Rows with one identifier count as one case, and give no serial interval.",
-        "infector_loop": "Rows whose chain of infectors comes back to them give no pair.",
-        "few_pairs": "The delay rests on fewer than 30 pairs.",
-        "tail_unseen": "Long delays have had too little time to be seen to bound the mean.",
-        "left_truncated": "The list lacks the delays that ended before it began.",
-        "delay_changed": "The mean delay differs between the earlier and the later cases.",
-        "negative_intervals": "Some serial intervals are negative. They are kept.",
-        "serial_for_generation": "A serial interval only stands in for a generation interval.",
-    },
-    "Streams, pooling and covariates": {
-        "stream_preprocessed": "Reports of another count were joined, corrected or left out.",
-        "first_count_only": "The method uses the first count, and none of the other streams.",
-        "shared_assumptions": "A model of your own got the run's generation interval and delay.",
-        "stream_unused": "Another count has too few reports to be used.",
-        "volume_exponent": "How far a count out of totals is taken to follow the number of tests.",
-        "association": "A covariate's factor on Rt, which need not be its doing.",
-        "covariate_unused": "A covariate does not vary on the days that are fitted.",
-        "covariates_entangled": "Two covariates change together, and cannot be told apart.",
-        "pooled": "How far the region's Rt follows the trend of the other regions.",
-        "departs_from_trend": "Rt is clearly above or below the other regions' on these days.",
-        "sum_scaled_up": "The sum of the regions is scaled up for some that have no report.",
-        "whole_country": "The counts are the total of other regions, and are not pooled with them.",
-    },
-}
-
-MEANINGS = {code: meaning for group in GROUPS.values() for code, meaning in group.items()}
+MINOR_ANOMALIES = (
+    *("closed_days", "outage", "not_yet_reported"),
+    *("low_report", "weekday_change", "negative_left_out"),
+)
+"""Those that leave the status as it is."""

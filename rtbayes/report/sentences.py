@@ -14,7 +14,7 @@ import numpy as np
 from rtbayes.comparison.diagnosis import RECENT_DAYS, Verdict
 from rtbayes.comparison.pairs import Pair
 from rtbayes.comparison.result import RegionResult, levels
-from rtbayes.core.codes import ANOMALIES, GROUPS
+from rtbayes.core.codes import ANOMALIES, MINOR_ANOMALIES
 from rtbayes.core.dates import as_days, listed, spell, spell_all
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Note
@@ -226,7 +226,7 @@ def recent_problems(result: RegionResult) -> list[Note]:
 def other_notes(result: RegionResult) -> dict[str, list[Note]]:
     """The notes with no place of their own, by what they are about: the data, or methods."""
     names, grouped = method_names(result.estimates), dict[str, list[Note]]()
-    anomalies = {*ANOMALIES, *GROUPS["Other reporting anomalies"]}
+    anomalies = {*ANOMALIES, *MINOR_ANOMALIES}
     told_days = {day for problem in result.problems for day in problem.dates}
     about: dict[str, tuple[Note, list[str]]] = {}
     for note, labels in result.notes.items():

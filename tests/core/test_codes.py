@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 import rtbayes as rb
-from rtbayes.core.codes import GROUPS, MEANINGS
 from rtbayes.core.series import OtherCount
 from rtbayes.validation.simulation.disruptions import DISRUPTIONS
 
@@ -73,13 +72,13 @@ if note.code == "compared":
     assert spelt_out(source) == {"one", "other"}
 
 
-def test_every_code_that_is_spelt_out_in_a_note_is_listed():
-    assert SPELT_OUT - set(MEANINGS) == set()
+def test_every_code_that_is_spelt_out_in_a_note_is_listed(listed_codes):
+    assert SPELT_OUT - set(listed_codes) == set()
 
 
-def test_every_listed_code_is_in_use():
-    assert set(MEANINGS) - SPELT_OUT - provoked() == set()
+def test_every_listed_code_is_in_use(listed_codes):
+    assert set(listed_codes) - SPELT_OUT - provoked() == set()
 
 
-def test_no_code_has_two_meanings():
-    assert sum(map(len, GROUPS.values())) == len(MEANINGS)
+def test_no_code_has_two_meanings(listed_codes):
+    assert len(listed_codes) == len(set(listed_codes))

@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtbayes as rb
-from rtbayes.core.codes import MEANINGS
 
 NOISY = [52, 61, 48, 70, 55, 66, 43, 59, 71, 50, 64, 47, 58, 69, 45, 62]
 
@@ -355,10 +354,10 @@ def test_dates_in_several_columns_or_in_the_headers(file, text, options):
     assert series.days == series.spans.sum()
 
 
-def test_every_code_that_a_step_notes_is_listed():
+def test_every_code_that_a_step_notes_is_listed(listed_codes):
     steps = (Path(rb.__file__).parent / "reading").glob("*.py")
     codes = {
         code for path in steps for code in re.findall(r'\.note\("(\w+)"', path.read_text("utf-8"))
     }
     assert "unreported" in codes
-    assert codes <= MEANINGS.keys()
+    assert codes <= set(listed_codes)

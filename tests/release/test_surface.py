@@ -6,7 +6,6 @@ import pkgutil
 
 import pytest
 
-from rtbayes.core.codes import MEANINGS
 from tests.release import snapshot
 
 RELEASED = json.loads(snapshot.SURFACE.read_text())
@@ -84,5 +83,5 @@ def test_commands_keep_their_flags_and_defaults():
     assert changed == [("backtest", "--every")]
 
 
-def test_note_codes_stay():
-    assert set(RELEASED["codes"]) - set(MEANINGS) == set()
+def test_note_codes_stay(listed_codes):
+    assert set(RELEASED["codes"]) - set(listed_codes) == set()
