@@ -115,6 +115,7 @@ class Knots:
 
 _LONGEST_STEP = 3.0  # in any unknown; all are logs
 _SUFFICIENT_RISE = 0.2  # the share of the predicted gain that a step must deliver
+_MOST_TRIES = 4  # at one length of step, each bent further than the last
 
 
 @dataclass(frozen=True)
@@ -333,32 +334,47 @@ def _cannot_differentiate(model: Model, point: Floats) -> InputError:
     )
 
 
-def _objective(at: Linearised, point: Floats, hypers: Hypers, sites: Floats) -> float:
+def _tried(at: Linearised, gaussian: Gaussian, offset: Floats) -> tuple[float, Floats]:
+    """The rise in the log density at ``offset``, and the walk's innovations there."""
     with np.errstate(all="ignore"):
-        state = at.model.state(NUMPY, at.model.named(point))
+        state, hypers = at.model.state(NUMPY, at.model.named(at.moved(offset))), gaussian.hypers
         steps, earlier = (at.knots.differences @ state.walk).reshape(2, -1)
         innovations = steps - at.knots.of_a_step(hypers)["momentum"] * earlier
         rest = sum(float(term.density.logp(term.value, hypers).sum()) for term in state.terms)
-        return rest - float(sites @ innovations**2) / 2
+        return rest - gaussian.sites @ innovations**2 / 2 - gaussian.expansion[0].sum(), innovations
+
+
+def _uphill(at: Linearised, gaussian: Gaussian) -> Floats | None:
+    """An offset that delivers enough of its predicted gain: the Gauss-Newton step, or a half of
+    it, or a quarter, and so on.
+
+    A smooth walk holds the unknowns to a narrow, curved ridge, which a straight step soon leaves.
+    So a step that fails is first bent back, to where the innovations are as they were predicted.
+    That is the second-order correction of Nocedal and Wright (2006, section 15.6).
+    """
+    length, count = min(1.0, _LONGEST_STEP / np.abs(gaussian.offset).max()), len(gaussian.sites)
+    rows, factor = gaussian.rows.between(0, count), gaussian.factor
+    while length > 1e-5:
+        offset = length * gaussian.offset
+        predicted = gaussian.values[:count] + rows @ offset
+        for _ in range(_MOST_TRIES):
+            rise, innovations = _tried(at, gaussian, offset)
+            if rise > _SUFFICIENT_RISE * length * gaussian.gain:
+                return offset
+            with np.errstate(all="ignore"):
+                pull = rows.transposed_times(gaussian.sites * (predicted - innovations))
+                offset = offset + factor.back_solve(factor.forward_solve(pull))
+        length /= 2
+    return None
 
 
 def climb(
     at: Linearised, gaussian: Gaussian, tolerance: float, most_steps: int = 60
 ) -> tuple[Linearised, Gaussian]:
-    """Gauss-Newton steps, halved until they go uphill, until less than ``tolerance`` is to gain."""
-    hypers, sites = gaussian.hypers, gaussian.sites
+    """Gauss-Newton steps, until less than ``tolerance`` is to gain or none goes uphill."""
     for _ in range(most_steps):
-        if gaussian.gain < tolerance:
+        if gaussian.gain < tolerance or (offset := _uphill(at, gaussian)) is None:
             break
-        length = min(1.0, _LONGEST_STEP / np.abs(gaussian.offset).max())
-        while True:
-            point = at.moved(length * gaussian.offset)
-            rise = _objective(at, point, hypers, sites) - gaussian.expansion[0].sum()
-            if rise > _SUFFICIENT_RISE * length * gaussian.gain:
-                break
-            length /= 2
-            if length < 1e-5:
-                return at, gaussian
-        at = Linearised(at.model, point, at.knots)
-        gaussian = at.solve(hypers, sites)
+        at = Linearised(at.model, at.moved(offset), at.knots)
+        gaussian = at.solve(gaussian.hypers, gaussian.sites)
     return at, gaussian

@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 import rtbayes as rb
+from rtbayes.bayesian.inference.laplace.newton import Linearised, climb
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.model import Arcsine, Fluctuation, LogNormal, Model, Renewal, Steps, Stream
 
@@ -57,3 +58,17 @@ def test_nine_points_agree_with_importance_sampling(walk):
     )
     assert np.abs((mean - slow_mean) / slow_sd).max() < 0.25
     assert np.mean(sd / slow_sd) == pytest.approx(1, abs=0.1)
+
+
+def test_a_few_steps_reach_the_mode_along_the_ridge_of_a_smooth_walk():
+    """With superspreading and few cases, straight steps have gained next to nothing after twenty."""
+    weeks = rb.CaseSeries.from_counts(np.random.default_rng(0).poisson(8, 30), every=7)
+    renewal = Renewal(ASSUMED.generation, walk=SMOOTH, offspring_dispersion=0.1)
+    model = Model(renewal, [Stream("cases", weeks, ASSUMED.delay, effects=[])])
+    hypers = {"dispersion": 0.2, "step": 0.005, "momentum": 0.998, "offspring_scale": 0.1}
+    at = Linearised(model, model.start())
+    sites = at.knots.scales(hypers) ** -2.0
+    at, _ = climb(at, at.solve(hypers, sites), 0.01)
+    start = at.solve(hypers | {"offspring_scale": 3}, sites)
+    assert start.gain > 10
+    assert climb(at, start, 0.1, most_steps=6)[1].gain < 0.1
