@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from rtbayes.bayesian.inference.estimate import informed_rt
+from rtbayes.bayesian.inference.averaging import Averaged
+from rtbayes.bayesian.inference.draws import Versions
 from rtbayes.bayesian.random_walk import RandomWalk
+from rtbayes.bayesian.random_walk.estimator import varied
 from rtbayes.comparison.decomposition import (
     COLUMNS,
     FINDINGS,
@@ -37,7 +39,6 @@ from rtbayes.core.estimate import Band, Declarations, Estimate, Estimator
 from rtbayes.core.notes import UNSETTLED, Note
 from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.threads import one_thread
 from rtbayes.core.wording import capital, counted, method_names, percent
 from rtbayes.screening.anomaly import joined, note_of
 from rtbayes.screening.cautions import within_reach
@@ -65,8 +66,9 @@ _SENSITIVITY = ("assumption", "change", "days", "date", "mean", "lower", "upper"
 _STRETCHES = {"20% shorter": 0.8, "as given": 1.0, "20% longer": 1.2}
 # Factors on the prior median of the daily change in log R: about one prior sd each way.
 _PRIOR_STEPS = {"for a steadier Rt": 1 / 3, "for a more changeable Rt": 3.0}
-# Older reports than these change what a refit does to the latest value by 0.02 at most.
+# Older reports than these seldom change what a refit does to the latest value by 0.02.
 _REFIT_DAYS, _REFIT_GENERATIONS, _REFIT_REPORTS = 60, 10, 20
+_VAGUE = 2  # the ratio of the ends of a 95% interval, from which only a refit will do
 
 _NEARBY_WEEKS = 5  # on each side: beyond the longest dip, and within one weekday pattern
 _FRINGE_DAYS = 7  # beside an anomaly's dates, where it may set in or be caught up on
@@ -415,13 +417,15 @@ def sensitivity(
 ) -> pd.DataFrame:
     """The reference's value for its latest day, under each change that is possible.
 
-    The refits are quick ones, to recent reports. Each moves and widens the reference's own
-    distribution as much as it differs from a refit with no change.
+    The renewal model's answers mostly follow from its own fit. Otherwise they are quick refits, to
+    recent reports. Each answer moves and widens the reference's own distribution as much as it
+    differs from the answer with no change.
     """
     latest, estimator = reference.latest(level), reference.estimator
     if not (latest and estimator and Declarations.of(estimator).replayable):
         return pd.DataFrame(columns=_SENSITIVITY)
     estimator, day = quickly(estimator), as_days([latest.date])
+    fit = _reusable(reference, series, assumptions, day)
     days = max(_REFIT_DAYS, _REFIT_GENERATIONS * assumptions.generation_mean)
     edges = np.searchsorted(series.end, [day[0] - round(days) * DAY, day[0]])
     first = min(edges[0], edges[1] - _REFIT_REPORTS)
@@ -431,9 +435,12 @@ def sensitivity(
         return np.array([estimate.on(day, v)[0] for v in (estimate.mean, *estimate.bounds(level))])
 
     def refit(method: Estimator, changed: Assumptions) -> Floats:
+        if fit:
+            factor = cast(RandomWalk, method).step / cast(RandomWalk, estimator).step
+            return summary(varied(fit, Versions(changed, assumptions), factor))
         if (method, changed) == (reference.estimator, assumptions) and first <= 0:
             return summary(reference)
-        estimate = _rt_alone(method, recent, changed, seed)
+        estimate = method.fit(recent, changed, seed=seed)
         return summary(estimate) if estimate.converged else np.full(3, np.nan)
 
     rows, as_given = [], cache(lambda: refit(estimator, assumptions))
@@ -449,16 +456,19 @@ def sensitivity(
     return pd.DataFrame(rows, columns=_SENSITIVITY)
 
 
-def _rt_alone(method: Estimator, series: CaseSeries, assumed: Assumptions, seed: int) -> Estimate:
-    """For the renewal model on one outbreak, without the draws behind its other bands."""
-    if type(method) is RandomWalk and not method.trend:
-        fitter, _, outbreaks = method.prepared(series, assumed, seed)
-        if len(outbreaks) == 1:
-            with one_thread():
-                fit = fitter.fit(outbreaks[0])
-                rt, _ = informed_rt(fit, assumed, series.end[-1], np.random.default_rng(seed))
-            return Estimate(rt.dates, np.where(fit.converged, rt.mean, np.nan), rt.uncertainty)
-    return method.fit(series, assumed, seed=seed)
+def _reusable(
+    reference: Estimate, series: CaseSeries, assumed: Assumptions, day: Days
+) -> Averaged | None:
+    """The renewal model's fit of that day, if it tells what other assumptions would give.
+
+    It does not if Rt is vague, if its prior allows hardly any other ``step``, or if something ties
+    the infections to the calendar, so that another delay cannot simply move them.
+    """
+    method, (lower, upper) = reference.estimator, (reference.on(day, b) for b in reference.bounds())
+    free = isinstance(method, RandomWalk) and method.step_spread >= RandomWalk.step_spread
+    dated = series.covariates or series.imported is not None or assumed.changes
+    fits = reference.fitted if free and not dated and upper < _VAGUE * lower else None
+    return next((fit for fit in fits or () if day in fit.dates), None)
 
 
 def _changes(

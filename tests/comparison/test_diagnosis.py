@@ -247,6 +247,40 @@ def test_sensitivity_as_given_is_the_headline_on_a_long_series_too():
     assert (table["mean"][:3] - 1).abs().is_monotonic_increasing
 
 
+def lockdown_of_last_week():
+    series = rb.read(rb.example("streams"), region="South", covariates=["lockdown"])
+    first = series.dates[series.covariates[0].on(series.dates).argmax()]
+    return series.between(end=first + np.timedelta64(7, "D"))
+
+
+@pytest.mark.parametrize(
+    ("make", "method"),
+    [
+        (lambda: rb.read(rb.example("cases"), region="North"), WALK),
+        (
+            lambda: rb.simulate("waves", ASSUMED, seed=1, days=50)[0].series,
+            replace(WALK, step_spread=0.1),
+        ),
+        (lockdown_of_last_week, WALK),
+        (lambda: rb.simulate("outbreak", ASSUMED, seed=1, days=25)[0].series, WALK),
+    ],
+    ids=["usual", "a fixed step", "a covariate", "vague"],
+)
+def test_sensitivity_is_what_a_run_with_that_change_gives(make, method):
+    series, assumed = make(), rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2.5")
+    table = sensitivity(series, assumed, method.fit(series, assumed, seed=0), level=0.95, seed=0)
+    runs = {
+        2: (method, rb.Assumptions("gamma:mean=6,sd=3", assumed.delay)),
+        3: (method, rb.Assumptions(assumed.generation, "gamma:mean=4,sd=2")),
+        6: (replace(method, step=method.step / 3), assumed),
+    }
+    for row, (other, changed) in runs.items():
+        run = other.fit(series, changed, seed=0).to_frame().set_index("date").loc[table["date"][0]]
+        ends, width = ["lower", "upper"], run["upper"] - run["lower"]
+        assert table["mean"][row] == pytest.approx(run["mean"], abs=0.012)
+        assert table.loc[row, ends].tolist() == pytest.approx(run[ends].tolist(), abs=0.1 * width)
+
+
 def test_the_prior_matters_with_few_cases_and_hardly_with_many():
     def widening(cases):
         series = rb.simulate("waves", ASSUMED, seed=1, days=40, cases=cases)[0].series

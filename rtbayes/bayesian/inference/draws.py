@@ -265,17 +265,20 @@ _INTERVAL_VERSIONS = 7  # for each of those; with a certain delay, all are used
 class Versions:
     """The versions of uncertain assumptions, each after its probability.
 
+    Args:
+        fitted: The assumptions of the fit, if they were others.
+
     Attributes:
         intervals: None stands for the one that was fitted.
         delays: As the days by which each is longer.
     """
 
-    def __init__(self, assumptions: Assumptions) -> None:
-        delays = assumptions.variants("delay", most=_DELAY_VERSIONS)
-        self.delays = [(p, each.delay_mean - assumptions.delay_mean) for p, each in delays]
+    def __init__(self, assumptions: Assumptions, fitted: Assumptions | None = None) -> None:
+        fitted, delays = fitted or assumptions, assumptions.variants("delay", most=_DELAY_VERSIONS)
+        self.delays = [(p, each.delay_mean - fitted.delay_mean) for p, each in delays]
         few = {"most": _INTERVAL_VERSIONS} if len(delays) > 1 else {}
         self.intervals = [
-            (p, None if each is assumptions else Lag.of(each.generation, first_day=1))
+            (p, None if each.generation is fitted.generation else Lag.of(each.generation, 1))
             for p, each in assumptions.variants("generation", **few)
         ]
 

@@ -122,22 +122,14 @@ def _bands(
     fit: Posterior, assumptions: Assumptions, end: np.datetime64, rng: np.random.Generator
 ) -> tuple[Band, Band, Band, Bools]:
     """Rt, the infections, the predicted reports, and the days on which Rt is mostly the prior."""
-    rt, weak = informed_rt(fit, assumptions, end, rng)
-    draws = fit.draw(FEW_DRAWS, rng)
-    counted = np.where(np.isnan(rt.mean), np.nan, draws.gather(_at_current_share))
-    reports = Band.from_samples(fit.series.end, draws.gather(lambda part: part.replicates(rng)))
-    return rt, Band.from_samples(rt.dates, counted), reports, weak
-
-
-def informed_rt(
-    fit: Posterior, assumptions: Assumptions, end: np.datetime64, rng: np.random.Generator
-) -> tuple[Band, Bools]:
-    """Rt, with no mean where the data say nothing, and the days on which it is mostly the prior."""
-    (rt, spread), model = rt_band(fit, assumptions, rng), fit.model
+    (rt, spread), model = rt_band(fit, Versions(assumptions), rng), fit.model
     known = (effect for effect in model.stream().effects if isinstance(effect, Offset))
     complete = np.exp(total(NUMPY, known, {}, model.dates))
     weak, blank = uninformed(rt, spread, fit.series, complete, assumptions, end)
-    return Band(rt.dates, np.where(blank, np.nan, rt.mean), rt.uncertainty), weak
+    rt, draws = replace(rt, mean=np.where(blank, np.nan, rt.mean)), fit.draw(FEW_DRAWS, rng)
+    counted = np.where(np.isnan(rt.mean), np.nan, draws.gather(_at_current_share))
+    reports = Band.from_samples(fit.series.end, draws.gather(lambda part: part.replicates(rng)))
+    return rt, Band.from_samples(rt.dates, counted), reports, weak
 
 
 def _at_current_share(draws: Draws) -> Floats:
@@ -173,14 +165,13 @@ def convergence(fits: Sequence[Posterior]) -> tuple[dict[str, Any], list[Note]]:
 
 
 def rt_band(
-    posterior: Posterior, assumptions: Assumptions, rng: np.random.Generator
+    posterior: Posterior, versions: Versions, rng: np.random.Generator
 ) -> tuple[Band, Floats]:
     """R on each day, and the sd of its logarithm.
 
     Counts say almost nothing about the generation interval or the delay, so any doubt in them is
     carried through unchanged.
     """
-    versions = Versions(assumptions)
     if posterior.sampled:
         count = min(len(c.sampled) / c.weight for c in posterior.components if c.sampled)
         logs = posterior.draw(int(count), rng).gather(lambda part: drawn_log_r(part, versions, rng))

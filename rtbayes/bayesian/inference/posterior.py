@@ -1,7 +1,7 @@
 """The posterior, from either solver, of one model or of several averaged by their evidence."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +44,22 @@ class Component:
             return self.sampled.mean()
         hypers = {name: np.array([value]) for name, value in self.mixture.hypers.items()}
         return Draws(self.model, self.mixture.point[None], hypers)
+
+    def with_step(self, factor: float) -> "Component":
+        """Its Laplace fit, had the prior median of ``step`` been ``factor`` times as large.
+
+        Each node is weighted by the ratio of the two priors, and the model by their mean ratio.
+        That holds as far as the nodes reach, which is about one prior sd.
+        """
+        prior, mixture = self.model.transmission.walk.step, self.mixture
+        logs, shift = (
+            np.log([n.hypers["step"] / prior.median for n in mixture.nodes]),
+            np.log(factor),
+        )
+        weights = mixture.weights * np.exp(shift * (logs - shift / 2) / prior.spread**2)
+        return Component(
+            self.weight * weights.sum(), replace(mixture, weights=weights / weights.sum())
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         if self.sampled is None:

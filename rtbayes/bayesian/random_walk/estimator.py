@@ -9,9 +9,10 @@ import numpy as np
 
 from rtbayes.bayesian.inference import nuts, to_pymc
 from rtbayes.bayesian.inference.averaging import EVERY_STREAM, Averaged, averaged, search
-from rtbayes.bayesian.inference.estimate import convergence, estimate_of
+from rtbayes.bayesian.inference.draws import Versions
+from rtbayes.bayesian.inference.estimate import convergence, estimate_of, rt_band
 from rtbayes.bayesian.inference.laplace.solver import Solver
-from rtbayes.bayesian.inference.posterior import guarded
+from rtbayes.bayesian.inference.posterior import Posterior, guarded
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
 from rtbayes.bayesian.model import Model
 from rtbayes.bayesian.random_walk import parts
@@ -279,6 +280,18 @@ class RandomWalk(Priors):
 
     def _too_few_cases(self, series: CaseSeries) -> Declined:
         return _TooFewCases(f"{too_few_cases(series, self.name)}, or use --pool.")
+
+
+def varied(fit: Averaged, versions: Versions, factor: float) -> Estimate:
+    """An outbreak's Rt under other ``versions`` of the assumptions, and with the prior median of
+    ``step`` times ``factor``, from its Laplace fit and with no new one.
+    """
+    named = zip(fit.components, fit.alternatives, strict=True)
+    models = [model.with_step(1 if POOLED in names else factor) for model, names in named]
+    total = sum(model.weight for model in models)
+    posterior = Posterior([replace(model, weight=model.weight / total) for model in models])
+    rt, _ = rt_band(posterior, versions, np.random.default_rng(0))
+    return Estimate(rt.dates, rt.mean, rt.uncertainty)
 
 
 def _diagnostics(fits: Sequence[Averaged], reports: Band, fitter: Fitter) -> dict[str, Any]:
