@@ -61,7 +61,7 @@ def test_nine_points_agree_with_importance_sampling(walk):
 
 
 def test_a_few_steps_reach_the_mode_along_the_ridge_of_a_smooth_walk():
-    """With superspreading and few cases, straight steps have gained next to nothing after twenty."""
+    """With superspreading and few cases, twenty straight steps would gain little."""
     weeks = rb.CaseSeries.from_counts(np.random.default_rng(0).poisson(8, 30), every=7)
     renewal = Renewal(ASSUMED.generation, walk=SMOOTH, offspring_dispersion=0.1)
     model = Model(renewal, [Stream("cases", weeks, ASSUMED.delay, effects=[])])
