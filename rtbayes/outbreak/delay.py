@@ -35,7 +35,7 @@ from rtbayes.outbreak.likelihood import (
     change,
     dispersion,
 )
-from rtbayes.reading.line_list import Columns, read_line_list
+from rtbayes.reading.line_list import read_line_list
 from rtbayes.reading.options import Options
 
 if TYPE_CHECKING:
@@ -436,7 +436,7 @@ def delay(
         raise InputError(f"There is no option '{name}'. {suggest(name, [*_OPTIONS, 'methods'])}")
     families = _among([family_name(str(family))] if family else None, FAMILIES, "family")
     names = _among([methods] if isinstance(methods, str) else methods, METHODS, "method")
-    columns = Columns(from_, to, id, infector)
+    columns = {"--from": from_, "--to": to, "--id": id, "--infector": infector}
     reading = read_line_list(source, columns, as_of, Options.parse(**options))
     fits, failed = [], {}
     with one_thread(), progress.step("Fitting delays", len(reading.regions)) as show:

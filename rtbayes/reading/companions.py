@@ -9,14 +9,14 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.dates import as_date, spell
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.series import BESIDE, CaseSeries, Covariate, OtherCount
-from rtbayes.reading.arrays import NO_DAY, day_number, spell_days
+from rtbayes.reading.arrays import day_number, spell_days
 from rtbayes.reading.dates import holds_dates
 from rtbayes.reading.formats import load_table
 from rtbayes.reading.kinds import LIKE, NEW, VALUES, Kind, largest_series, shape_of
@@ -122,19 +122,17 @@ class CovariateColumn(Other):
         """Each value holds from the start of its period until the next one."""
         records, every = self.counts.records, self.counts.every
         known = records.day if records.released is None else records.released
-        record = every.members(self._region(main.region, shared=True))
+        record = every.members[self._region(main.region, shared=True)]
         record = record[records.dated[record] & np.isfinite(self._values[record])]
         record = record[known[record] <= day_number(day or dt.date.max)]
-        record = record[np.lexsort((known[record], records.day[record]))]
-        record = record[np.diff(records.day[record], append=NO_DAY) != 0]  # each date's latest
-        days = records.day[record] - Calendar(every, cumulative=False).lead
-        needed = np.arange(main.start.view(np.int64)[0], main.end.view(np.int64)[-1] + 1)
-
-        def on(wanted: Ints) -> Floats:
-            return self._values[record[np.maximum(np.searchsorted(days, wanted, "right") - 1, 0)]]
-
-        if not len(days) or not np.ptp(on(needed)):
-            state = f"is constant, at {on(needed)[0]:g}," if len(days) else "has no value"
+        record = record[np.argsort(known[record], kind="stable")]
+        lead = Calendar(every, cumulative=False).lead
+        values = pd.Series(self._values[record]).groupby(records.day[record] - lead).last()
+        needed, days = main.dates.view(np.int64), values.index.to_numpy()
+        whole = np.arange(days.min(initial=needed[0]), days.max(initial=needed[-1]) + 1)
+        daily = values.reindex(whole).ffill().bfill()
+        if daily[needed].nunique() < 2:
+            state = f"is constant, at {daily[needed[0]]:g}," if len(days) else "has no value"
             raise InputError(
                 f"The covariate {self} {state} in '{main.region}', so its effect cannot be told "
                 "from the level of Rt. Include days on which it differs, or leave out --covariate."
@@ -143,8 +141,7 @@ class CovariateColumn(Other):
         if len(held := needed[(needed < days[0]) | (needed >= after)]):
             cause = f"The covariate '{self.name}' has no value for {spell_days(held)}"
             notes.append(Note("covariate_held", f"{cause}, so the nearest one stands in."))
-        whole = np.arange(min(needed[0], days[0]), max(needed[-1], days[-1]) + 1)
-        return Covariate(self.name, whole.astype("datetime64[D]"), on(whole))
+        return Covariate(self.name, whole.astype("datetime64[D]"), daily.to_numpy())
 
 
 def _for_other_file(options: Options, table: Table) -> Options:
@@ -165,15 +162,11 @@ _HOLIDAYS_AHEAD = dt.timedelta(days=366)  # as far as any forecast
 def without_companions(table: Table, options: Options) -> Table:
     """The table as the main counts see it."""
     own = [*dict(options.streams), *options.covariates]
-    if (cases := table.find(options.cases_column or "")) and cases in map(table.find, own):
-        raise InputError(f"'{cases}' is the cases column. Name another as a stream or covariate.")
-    taken = {cases, *map(table.find, own)} - {None}
-    for name in ("denominator", "flow"):
-        if (column := table.find(options.own(name) or "")) in taken:
-            raise InputError(f"'{column}' has another use already. Name another for {flag(name)}.")
-    streams = [
-        name for asked in dict(options.streams) for name in (asked, asked.rpartition(":")[2])
-    ]
+    named = [options.cases_column, *own, options.own("denominator"), options.own("flow")]
+    found = [column for name in named if name and (column := table.find(name))]
+    for column in (column for column in found if found.count(column) > 1):
+        raise InputError(f"'{column}' has another use already. Name it in one option only.")
+    streams = [name for s in dict(options.streams) for name in (s, s.rpartition(":")[2])]
     for name in OF_A_COLUMN:
         for column in getattr(options, name):
             if match(column, [*options.subject, *streams]) is None:

@@ -83,9 +83,6 @@ type Spelling = Certain | Parts | Week | None
 
 def spelling(text: str) -> Spelling:
     """How a cell is a date, if it is one. The time of day is dropped, and no zone is applied."""
-    if len(text) == 10 and text[4] == "-":
-        with contextlib.suppress(ValueError):
-            return Certain(dt.date.fromisoformat(text))
     return _spelling(_TIME.sub(" ", unicodedata.normalize("NFKC", text)).strip())
 
 

@@ -405,10 +405,8 @@ def _read_parquet(data: bytes, name: str) -> Table:
 def _cells(values: pd.Series) -> pa.Array:
     if values.dtype.kind in "iuf" or isinstance(values.dtype, pd.StringDtype):
         return pc.cast(pa.array(values, from_pandas=True), pa.string()).fill_null("")
-    try:
-        codes, distinct = pd.factorize(values)
-    except TypeError:  # lists and other things that are no counts
-        codes, distinct = pd.factorize(values.map(str))
+    # Other objects, such as lists, may have no hash.
+    codes, distinct = pd.factorize(values.map(_text, "ignore") if values.dtype == "O" else values)
     texts = pa.array([*map(_text, distinct), ""], pa.string())
     return texts.take(codes % len(texts))
 

@@ -93,7 +93,7 @@ def largest_series(release: Release, role: str) -> Iterator[Floats]:
     records, values = release.records, release.records.numbers[role].values
     sizes = np.bincount(records.region, np.fmax(values, 0))
     for region in np.argsort(-sizes)[:_REGIONS_SAMPLED]:
-        members = release.members(int(region))
+        members = release.members[region]
         members = members[records.dated[members] & np.isfinite(values[members])]
         if len(members) and records.summed:
             part = records.part[members]

@@ -274,24 +274,6 @@ def last_time(times: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The columns that the user names: ``second``, or else ``id`` and ``infector``."""
-
-    first: str
-    second: str | None = None
-    id: str | None = None
-    infector: str | None = None
-
-    def __post_init__(self) -> None:
-        is_serial = self.infector and self.id and not self.second
-        if not (self.first and (is_serial or (self.second and not self.infector))):
-            raise InputError(
-                "Say which delay to fit: --from COLUMN with --to COLUMN for two events of a case, "
-                "or --from COLUMN with --id COLUMN and --infector COLUMN for a serial interval."
-            )
-
-
-@dataclass(frozen=True)
 class PairsReading:
     """A line list as read. ``title`` names the delay, and ``account`` says what was inferred."""
 
@@ -301,23 +283,34 @@ class PairsReading:
     account: list[str]
 
 
-def read_line_list(source: Any, columns: Columns, as_of: Any, options: Options) -> PairsReading:
-    """Read the pairs as they stood on ``as_of``: by default, the last date in the file."""
+type Headers = dict[str, Any]
+
+
+def read_line_list(source: Any, columns: Headers, as_of: Any, options: Options) -> PairsReading:
+    """Read the pairs as they stood on ``as_of``: by default, the last date in the file.
+
+    ``columns`` has the header that is given for each of --from, --to, --id and --infector.
+    """
+    given = {option for option, header in columns.items() if header}
+    if given - {"--id"} != {"--from", "--to"} and given != {"--from", "--id", "--infector"}:
+        raise InputError(
+            "Say which delay to fit: --from COLUMN with --to COLUMN for two events of a case, "
+            "or --from COLUMN with --id COLUMN and --infector COLUMN for a serial interval."
+        )
     table = load_table(source, options)
     if not len(table):
         raise InputError(f"There are no rows below the header of {table.name}. Add the cases.")
     table = table.where(options.where)
-    second = first = read_event(table, columns.first, "--from", options)
-    if columns.second:
-        second = read_event(table, columns.second, "--to", options, first.start)
+    second = first = read_event(table, columns["--from"], "--from", options)
+    if "--to" in given:
+        second = read_event(table, columns["--to"], "--to", options, first.start)
         _require_same_kind(first, second)
         if first.columns == second.columns:
             raise InputError(f"Both events are '{first.name}'. Name a later one with --to.")
     for event in (first, second):
         if not event.known.any():
             raise InputError(f"'{event.name}' has no dates. Name another column.")
-    roles = ("id", "infector") if columns.infector else ()
-    named = [table.column(getattr(columns, role), f"--{role}") for role in roles]
+    named = [table.column(columns[o], o) for o in ("--id", "--infector") if "--infector" in given]
     used = {*first.columns, *second.columns, *(column.name for column in named)}
     rows, every = np.arange(len(table)), np.ones(len(table), dtype=bool)
     places = region_column(table, table.without(*used), rows, every, options)
@@ -329,10 +322,9 @@ def read_line_list(source: Any, columns: Columns, as_of: Any, options: Options) 
     cutoff = _cutoff(as_of, first, second, reported)
     cases = Cases(table.columns[0].rows, first, second, reported, links, cutoff, options)
 
-    order = np.argsort(region, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(region, minlength=len(names)))[:-1])
+    members = pd.Series(region).groupby(region).indices
     chosen = choose_regions(options.region, names, table, places.name if places else None)
-    lists = [cases.of(names[i], members[i]) for i in chosen if len(members[i])]
+    lists = [cases.of(names[i], members[i]) for i in chosen if i in members]
     title = f"serial interval of '{second.name}'"
     if not links:
         title = f"delay from '{first.name}' to '{second.name}'"

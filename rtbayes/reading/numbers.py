@@ -72,8 +72,6 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
         return Numbers(plain, none, none, "")
     bare = [text if text.isdecimal() else _bare(text) for text in column.values]
     marks = [".," if text.isdecimal() else _marks(text) for text in bare]
-    if column.origin == "typed":
-        decimal = "."
     decimal = decimal or _decimal_mark(column, bare, marks, counts)
     group = {".": ",", ",": ".", "": ".,"}[decimal]
     plain_digits = str.maketrans({",": "."} | dict.fromkeys(group))
@@ -91,8 +89,6 @@ def read_numbers(column: Column, decimal: str | None = None, *, counts: bool = T
 def _plain(column: Column, decimal: str | None) -> Floats | None:
     """The quick way, for a column in which no cell needs any thought."""
     cells = column.cells
-    with contextlib.suppress(pa.ArrowInvalid):
-        return np.asarray(pc.cast(cells, pa.int64()), dtype=float)
     with contextlib.suppress(pa.ArrowInvalid):
         numbers = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
         values = np.asarray(numbers)

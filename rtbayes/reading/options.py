@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -26,15 +26,6 @@ _EVERY_RELEASE = (dt.date.min, dt.date.max)
 _PLURALS = {"stream": "streams", "covariate": "covariates"}
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 OF_A_COLUMN = ("values", "denominator", "flow", "detection_limit")  # each is [COLUMN=]VALUE
-_CHOICES = {
-    "counts": ("new", "cumulative", "line-list"),
-    "missing": ("unreported", "zero", "pooled"),
-    "date_is": ("start", "end"),
-    "weeks": ("iso", "mmwr"),
-    "revisions": ("added", "total"),
-    "decimal": (".", ","),
-    "separator": tuple(SEPARATORS.values()),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,24 +47,24 @@ class Options:
     deaths_column: str | None = None
     where: dict[str, tuple[str, ...]] = field(default_factory=dict)
     rename: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    counts: str | None = None
+    counts: Literal["new", "cumulative", "line-list"] | None = None
     sum_over: tuple[str, ...] = ()
-    missing: str | None = None
-    date_is: str | None = None
+    missing: Literal["unreported", "zero", "pooled"] | None = None
+    date_is: Literal["start", "end"] | None = None
     population: float | None = None
     date_format: str | None = None
     year: int | None = None
-    weeks: str | None = None
+    weeks: Literal["iso", "mmwr"] | None = None
     sheet: str | None = None
-    decimal: str | None = None
+    decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    separator: str | None = None
+    separator: Literal["commas", "semicolons", "tabs", "bars", "spaces"] | None = None
     start: dt.date | None = None
     end: dt.date | None = None
     ignore: tuple[tuple[dt.date, dt.date], ...] = ()
     breaks: tuple[dt.date, ...] = ()
     report_date_column: str | None = None
-    revisions: str | None = None
+    revisions: Literal["added", "total"] | None = None
     as_of: tuple[dt.date, dt.date] | None = None
     streams: tuple[tuple[str, Distribution], ...] = ()
     steady: str | None = None
@@ -93,12 +84,13 @@ class Options:
     def parse(cls, **given: Any) -> Self:
         """From the loose forms that people write: one value or several, text or dates."""
         given = {_PLURALS.get(name, name): value for name, value in given.items()}
-        names = [f.name for f in fields(cls) if f.name != "subject"]
-        for name in given.keys() - set(names):
-            raise InputError(f"There is no option '{name}'. {suggest(name, names, most=40)}")
+        types: dict[str, Any] = {f.name: f.type for f in fields(cls) if f.name != "subject"}
+        for name in given.keys() - types.keys():
+            raise InputError(f"There is no option '{name}'. {suggest(name, types, most=40)}")
         values = {name: value for name, value in given.items() if value is not None}
-        for name in values.keys() & _CHOICES.keys():
-            if (value := str(values[name])) not in (known := _CHOICES[name]):
+        for name in values.keys() - _PARSERS.keys():
+            known, value = get_args(get_args(types[name])[0]), str(values[name])
+            if known and value not in known:
                 raise InputError(f"{flag(name)} cannot be '{value}'. {suggest(value, known)}")
         return cls(**{name: _PARSERS.get(name, str)(value) for name, value in values.items()})
 

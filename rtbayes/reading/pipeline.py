@@ -168,9 +168,8 @@ class Releases:
         some_of_all = 1 < len(self._chosen) < len(counts.records.names)
         total = release.total() if some_of_all and counts.records.options.kind == "count" else None
         # A table that is published whole says by its own date how old its last counts are.
-        today = (
-            day or (counts.revisions and counts.revisions.kind == TOTAL and release.date) or None
-        )
+        is_whole = counts.revisions is not None and counts.revisions.kind == TOTAL
+        today = day or (release.date if is_whole else None)
         today = today and min(today, self._options.end or today)
         for region in self._chosen:
             if self._options.region or release.has_dates(region):

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Bools, Floats, Ints
-from rtbayes.core.series import largest
-from rtbayes.reading.arrays import NO_DAY, groups, moments, repeats
+from rtbayes.reading.arrays import NEVER, NO_DAY, groups, moments, repeats
 from rtbayes.reading.dates import Dates
 from rtbayes.reading.formats import RELEASE
 from rtbayes.reading.numbers import Numbers, read_numbers
@@ -89,19 +88,9 @@ class Records:
         return self.numbers["cases"].values
 
     @cached_property
-    def faulty_regions(self) -> set[int]:
-        """Those with a record that has no date, or a cell that is neither a count nor blank."""
-        faulty = ~self.dated | self.numbers["cases"].withheld
-        for numbers in self.numbers.values():
-            faulty |= numbers.unreadable | (np.abs(numbers.values) > largest(self.options.kind))
-        return set(self.region[faulty].tolist())
-
-    @cached_property
     def order(self) -> Ints:
         """The records by region and then by date, with the undated ones last."""
-        order = np.argsort(np.where(self.dated, self.day, 2**30), kind="stable")
-        regions = self.region.astype(np.min_scalar_type(len(self.names)))  # sorts by radix
-        return order[np.argsort(regions[order], kind="stable")]
+        return np.lexsort((np.where(self.dated, self.day, NEVER), self.region))
 
     @cached_property
     def repeats(self) -> bool:

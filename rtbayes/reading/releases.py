@@ -43,22 +43,15 @@ class Release:
         return Release(records, records.day <= day_number(date or dt.date.max), date)
 
     @cached_property
-    def _order(self) -> Ints:
-        order = self.records.order
-        return order if self.standing.all() else order[self.standing[order]]
-
-    @cached_property
-    def _bounds(self) -> Ints:
-        records = self.records
-        return np.searchsorted(records.region[self._order], np.arange(len(records.names) + 1))
-
-    def members(self, region: int) -> Ints:
-        """A region's records by date, with those that have none at the end."""
-        return self._order[self._bounds[region] : self._bounds[region + 1]]
+    def members(self) -> list[Ints]:
+        """Each region's records by date, with those that have none at the end."""
+        order, regions = self.records.order, np.arange(1, len(self.records.names))
+        order = order[self.standing[order]]
+        return np.split(order, np.searchsorted(self.records.region[order], regions))
 
     def has_dates(self, region: int) -> bool:
         """Whether this is a region, and not a line of totals or of small print."""
-        return bool(self.records.dated[self.members(region)[:1]].any())
+        return bool(self.records.dated[self.members[region][:1]].any())
 
     @cached_property
     def counted_days(self) -> Ints:
@@ -128,7 +121,7 @@ class Revisions:
     @classmethod
     def of(cls, records: Records, *, summed: bool) -> Self | None:
         """None if nothing has a report date. ``summed`` says that --sum-over names their column."""
-        asked = records.options.revisions
+        asked: str | None = records.options.revisions
         if records.released is None and asked:
             raise ask("There are no report dates for --revisions", "--report-date-column")
         if records.released is None:
@@ -164,11 +157,9 @@ class Revisions:
         return about("empty_releases", cause + ", and are left out: those of {days}.", empty)
 
     @cached_property
-    def _history(self) -> tuple[Ints, Ints]:
-        """The records by what they count and then by release, and a number for what they count."""
-        key = groups(self.records.region, self.records.day, self.records.part)
-        order = np.lexsort((self.released, key))
-        return order, key[order]
+    def _key(self) -> Ints:
+        """For each record, a number for what it counts: a region's part on a date."""
+        return groups(self.records.region, self.records.day, self.records.part)
 
     @cached_property
     def kind(self) -> str:
@@ -188,16 +179,12 @@ class Revisions:
     @cached_property
     def _kind_by_values(self) -> str | None:
         """Additions die away as the delay grows. Totals seldom fall, and then by little."""
-        order, key = self._history
-        known = np.isfinite(self.records.cases[order]) & self.records.dated[order]
-        order, key = order[known], key[known]
-        cell = np.cumsum(_starts(key, self.released[order])) - 1
-        values, first = np.bincount(cell, self.records.cases[order]), _starts(key[_starts(cell)])
-        if first.all():
+        cases = pd.Series(self.records.cases, [self._key, self.released])[self.records.dated]
+        counts = cases.dropna().groupby(level=[0, 1]).sum()
+        by_date = counts.groupby(level=0)
+        if (before := by_date.shift().dropna()).empty:
             return TOTAL
-        before, after = values[:-1][~first[1:]], values[1:][~first[1:]]
-        revised = np.diff(np.flatnonzero(np.r_[first, True])) > 1
-        peaks = np.maximum.reduceat(values, np.flatnonzero(first))[revised]
+        after, peaks = counts[before.index], by_date.max()[by_date.size() > 1]
         lost = np.maximum(before - after, 0).sum() / max(peaks.sum(), 1)
         settled = np.mean((after > 0) & (np.abs(after - before) <= _SELDOM * after))
         if lost > _DIES_AWAY and np.mean(after < before / 2) > _SELDOM and settled < 0.5:
@@ -212,14 +199,12 @@ class Revisions:
         records, released = self.records, self.released
         if self.kind == ADDED:
             return np.where(self._filled, NEVER, released)
-        order, key = self._history
-        seen = np.maximum.accumulate(np.where(self._filled[order], key, -1)) == key
-        used = self._filled[order] | ~seen
-        order, key = order[used], key[used]
-        starts = _starts(key, released[order])
-        following = np.r_[np.where(_starts(key[starts]), NEVER, released[order][starts]), NEVER]
+        first = pd.Series(np.where(self._filled, released, NEVER)).groupby(self._key).min()
+        used = self._filled | (released < first.to_numpy()[self._key])
+        came = pd.Series(released, [self._key, released])[used]
+        following = came.groupby(level=[0, 1]).first().groupby(level=0).shift(-1, fill_value=NEVER)
         replaced = released.copy()
-        replaced[order] = following[np.cumsum(starts)]
+        replaced[used] = following.reindex(came.index)
         if records.is_line_list or records.report_column == RELEASE:
             return np.minimum(replaced, self._withdrawn())
         return replaced
@@ -250,13 +235,6 @@ def _check_one_kind(records: Records, released: Ints) -> None:
             cause = f"{records.table.name} changes between running totals and new counts"
             fix = "Keep only the releases of one kind, or give the latest alone."
             raise InputError(f"{cause} with the release of {date_of(day)}. {fix}")
-
-
-def _starts(*keys: Ints) -> Bools:
-    """Where sorted keys take a new value."""
-    starts = np.ones(len(keys[0]), dtype=bool)
-    starts[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
-    return starts
 
 
 FEW = 5  # none of this many expected cases come less than 1% of the time

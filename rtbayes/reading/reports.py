@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from rtbayes.core.arrays import Bools, Floats, Ints
-from rtbayes.core.dates import WEEKDAYS
-from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
+from rtbayes.core.errors import InputError
 from rtbayes.core.series import BESIDE, Opening
 from rtbayes.reading import arrays
 from rtbayes.reading.arrays import date_of, dates_of, day_number, latest, spell_day, spell_days
@@ -46,12 +45,8 @@ class Calendar:
         """Move each odd date among weeks to the one beside it that has no row, or refuse it."""
         records = rows.records
         is_fixed = self._may_be_uneven or records.dates.are_spans or records.is_line_list
-        if (
-            rows.is_unbroken
-            or is_fixed
-            or self._are_samples
-            or not (odd := _odd_weekdays(rows.day)).any()
-        ):
+        is_fixed = is_fixed or self._are_samples or rows.is_unbroken
+        if is_fixed or not (odd := _odd_weekdays(rows.day)).any():
             return rows
         aside = odd & rows.options.sets_aside(rows.day)
         done = [(day, day) for day in dates_of(rows.day[aside])]
@@ -60,7 +55,7 @@ class Calendar:
         for at in np.flatnonzero(odd):
             before = days[at] - (days[at] - usual[0]) % 7
             vacant = [d for d in (before, before + 7) if d not in days and usual[0] < d < usual[-1]]
-            cause = f"{rows.place(at)}, but {spell_day(days[at])} is no {_weekday(usual[0])}"
+            cause = f"{rows.place(at)}, but {spell_day(days[at])} is no {date_of(usual[0]):%A}"
             cause += " like the other dates"
             if len(vacant) != 1 or records.released is not None:
                 pool = " If each count covers the days since the one before, set --missing pooled."
@@ -91,10 +86,9 @@ class Calendar:
         side, reason = self._side(days, period, in_daily_table=1 in np.diff(rows.day))
         if reason:
             other = "start" if side == "end" else "end"
-            cause = (
-                f"The dates are {period} days apart, from {_weekday(days[0])} {spell_day(days[0])}"
-                f", and each is read as the {side} of its {period} days, {reason}."
-            )
+            first = f"{date_of(days[0]):%A} {spell_day(days[0])}"
+            cause = f"The dates are {period} days apart, from {first}, and each is read as the"
+            cause += f" {side} of its {period} days, {reason}."
             remedy = f"If not, set --date-is {other}, which moves Rt by {period - 1} days."
             rows.note("period_dating", (cause, remedy))
         start = days - (period - 1) * (side == "end")
@@ -176,10 +170,6 @@ def _side_of_month(days: Ints) -> str | None:
         if (dates == dates.astype("datetime64[M]")).all():
             return side
     return None
-
-
-def _weekday(day: int) -> str:
-    return WEEKDAYS[date_of(day).weekday()]
 
 
 @dataclass(frozen=True)
@@ -312,26 +302,18 @@ def _may_be_zeros(reports: Reports, rows: Rows, absent: Ints) -> bool:
     """Whether absent dates look like zeros left out. Where it would matter, the user is asked."""
     lengths = reports.start[1:] - reports.end[:-1] - 1
     gaps, cases = np.flatnonzero(lengths), reports.counts["cases"]
-    if reports.period == 1 and len(lengths) > 2 and np.mean(np.abs(lengths - 6) <= 1) >= 0.7:
-        odd = np.argmax(lengths != 6)
-        raise ask(
-            f"The dates of '{rows.region}' are about a week apart, but "
-            f"{spell_day(reports.start[odd + 1])} is {lengths[odd] + 1} days after the one before",
-            "--missing pooled --date-is end if each count ends on its date",
-            "--missing pooled --date-is start if it starts there",
-        )
     cause = f"'{rows.region}' has no count for {spell_days(absent, most=2)}"
     share = len(absent) / (reports.end[-1] - reports.start[0] + 1)
     beside = np.median(np.minimum(cases[gaps], cases[gaps + 1]))
     left_out = bool(beside <= FEW) and not rows.release.has_zeros
-    if left_out and (share >= 0.1 or np.median(cases) <= 2 * FEW):
-        cause += ". With small counts and not one 0 in the file, its zeros were probably left out"
-        raise ask(cause, "--missing zero if so", "--missing unreported")
     # Reporting is less than daily for a good while: four gaps in a row, or mostly.
     in_a_row = np.convolve(lengths > 1, np.ones(4)).max() == 4
-    if reports.period == 1 and (in_a_row or (len(lengths) > 1 and np.mean(lengths > 0) > 0.6)):
+    is_sparse = reports.period == 1 and (in_a_row or len(gaps) > max(1, 0.6 * len(lengths)))
+    if is_sparse or (left_out and (share >= 0.1 or np.median(cases) <= 2 * FEW)):
+        cause += ". With small counts and not one 0, the file may leave out its zeros" * left_out
         pooled = "--missing pooled if a count covers the days since the one before"
-        raise ask(cause, pooled, "else --missing zero or --missing unreported")
+        pooled += " (add --date-is start if it covers those up to the next)"
+        raise ask(cause, "--missing zero if there were no cases", pooled, "--missing unreported")
     return left_out
 
 
@@ -354,9 +336,6 @@ def _reach_of_zeros(reports: Reports, rows: Rows, lead: int) -> tuple[int, int]:
 def _with_zeros(reports: Reports, first: int, last: int) -> Reports:
     """Add a report of no cases for each absent period from the day ``first`` to ``last``."""
     first, last = min(first, reports.start[0]), max(last, reports.end[-1])
-    if last - first >= MAX_SERIES_DAYS:
-        cause = f"{spell_day(first, last)} is over the limit of {MAX_SERIES_DAYS:,} days"
-        raise InputError(f"{cause}. Look for a mistyped year, or set --start and --end.")
     period = reports.period
     first += (reports.start[0] - first) % period
     last -= (last - reports.end[-1]) % period

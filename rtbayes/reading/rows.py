@@ -79,16 +79,13 @@ class Rows:
 
 
 def screened(release: Release, region: int, options: Options) -> Rows:
-    records, record = release.records, release.members(region)
+    records, record = release.records, release.members[region]
     counts = {role: numbers.values[record] for role, numbers in records.numbers.items()}
     name, notes = records.names[region], list(records.table.notes)
     rows = Rows(release, name, record, records.day[record], counts, notes, options, options.ignore)
     if records.dates.guess:
         rows.note("period_dating", records.dates.guess)
-    if region in records.faulty_regions:
-        rows = _readable(_dated(rows))
-    if not rows.is_unbroken:
-        _check_strays(rows)
+    _check_strays(rows := _readable(_dated(rows)))
     return rows
 
 
@@ -171,10 +168,9 @@ def _check_strays(rows: Rows) -> None:
     is_far = gap > (3650 if sparse else max(200, min(reach, 3650)))
     is_stray = is_far and len(few) <= max(2, len(rest) // 100) and len(rest) >= 5
     if (is_stray and not (options.start if early else options.end)) or gap > MAX_SERIES_DAYS:
-        limit = f" A series spans at most {MAX_SERIES_DAYS:,} days." * bool(gap > MAX_SERIES_DAYS)
         option = f"--start {date_of(rest[0])}" if early else f"--end {date_of(rest[-1])}"
         cause = f"{rows.place(used[widest + (not early)])}, {gap:,} days from the other dates"
-        raise InputError(f"{cause}.{limit} Correct it, or leave it out with {option}.")
+        raise InputError(f"{cause}. Correct it, or leave it out with {option}.")
 
 
 def one_for_each_date(rows: Rows, kinds: dict[str, Kind], *, adds: bool) -> Rows:
@@ -281,7 +277,7 @@ def _repeated(clash: Rows, repeated: float) -> InputError:
     once = f" Correct it, or leave the day out with --ignore {day}."
     if records.layout == WIDE or repeated < 0.2 or clash.options.kind != "count":
         return InputError(f"{cause}.{once}")
-    cases = records.cases[clash.release.members(records.region[clash.record[0]])]
+    cases = records.cases[clash.release.members[records.region[clash.record[0]]]]
     if len(cases) % 2 == 0 and np.ptp(cases) and np.array_equal(cases[::2], cases[1::2]):
         return InputError(f"{cause}, and every row is there twice. Remove the repeats.")
     fix = f"add them up with {setting('--sum-over', records.dates.used[0])}"

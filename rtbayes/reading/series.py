@@ -108,7 +108,7 @@ class Counts:
             series = series.ignore(first, last)
         for day in options.breaks:
             series = series.with_break(day)
-        return release.dated(series, self.every.members(region), cumulative=kind.is_total)
+        return release.dated(series, self.every.members[region], cumulative=kind.is_total)
 
 
 def check_blanks(rows: Rows) -> None:

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -144,13 +145,9 @@ class Column:
 
     @cached_property
     def _encoded(self) -> tuple[Ints, list[str]]:
-        encoded = pc.dictionary_encode(self.cells)
-        if isinstance(encoded, pa.ChunkedArray):
-            encoded = encoded.combine_chunks()
-        seen: dict[str, int] = {}
-        merged = [seen.setdefault(tidy(v), len(seen)) for v in encoded.dictionary.to_pylist()]
-        codes = encoded.indices.to_numpy().astype(np.int64)
-        return codes if len(seen) == len(merged) else np.array(merged)[codes], list(seen)
+        codes, cells = pd.factorize(pd.array(self.cells, "str"))
+        merged, values = pd.factorize(np.array(list(map(tidy, cells.tolist())), object))
+        return merged[codes], values.tolist()
 
     @property
     def codes(self) -> Ints:

@@ -8,8 +8,9 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from rtbayes.core.arrays import Floats, Ints
+from rtbayes.core.arrays import Ints
 from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.core.series import BESIDE, KINDS, CaseSeries
@@ -108,15 +109,10 @@ def with_replicates_averaged(rows: Rows) -> Rows:
     rows = rows.keep(~np.isnan(rows.counts["cases"]))
     days, firsts, date = np.unique(rows.day, return_index=True, return_inverse=True)
     _check_are_replicates(rows, firsts[date])
-
-    def mean(values: Floats) -> Floats:
-        known = np.bincount(date, ~np.isnan(values))
-        means = np.bincount(date, np.nan_to_num(values)) / np.where(known, known, np.nan)
-        means[date[values < 0]] = values[values < 0]  # to be refused, and not averaged away
-        return means
-
-    counts = {role: mean(values) for role, values in rows.counts.items()}
-    counts["samples"] = np.bincount(date, rows.counts.get("samples")).astype(float)
+    dates = pd.DataFrame({"samples": 1.0} | rows.counts).groupby(date)
+    # A negative value is to be refused, and not averaged away.
+    means = dates.mean().mask(dates.min() < 0, dates.min()).assign(samples=dates["samples"].sum())
+    counts = {str(role): values.to_numpy() for role, values in means.items()}
     return replace(rows, record=rows.record[firsts], day=days, counts=counts)
 
 
