@@ -280,9 +280,9 @@ def codes_and_titles(table: Table, header: str | None) -> tuple[dict[str, str], 
     for other in sorted(table.columns, key=lambda c: (c.name != "location", c is not own)):
         is_place = not level and own.varies and other.says_only("region", "code")
         if is_place or {*words(other.name)} <= {*level, *words_for("code_or_name")}:
-            pairs = pd.DataFrame({"own": own.codes, "other": other.codes}).drop_duplicates()
-            pairs = pairs[~pairs.apply(pd.Series.duplicated, keep=False).any(axis=1)].to_numpy()
-            found = {own.values[a]: other.values[b] for a, b in pairs if other.values[b]}
+            pairs = pd.DataFrame({0: own.codes, 1: other.codes})[other.each(bool)].drop_duplicates()
+            pairs = pairs[~pairs.duplicated(0, keep=False) & ~pairs.duplicated(1, keep=False)]
+            found = {own.values[a]: other.values[b] for a, b in pairs.to_numpy()}
             if 2 * len(found) > len(own.values) and _holds_codes(other):
                 codes = codes or found
             elif 2 * len(found) > len(own.values) and _holds_codes(own):

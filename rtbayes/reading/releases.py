@@ -231,9 +231,14 @@ def _check_one_kind(records: Records, released: Ints) -> None:
     for totals, new in permutations([table, table.shift(axis=1)]):
         miss = (totals.diff() - new).abs()
         room = np.minimum(new, (totals - new).abs()).where(miss.notna())
-        for day in table.columns[((room > 0).sum() > 3) & (miss.sum() < 0.2 * room.sum())]:
+        is_sure = ((room > 0).sum() > 3) & (miss.sum() < 0.2 * room.sum())
+        # With no dates in common, one only rises, and far above the other's ups and downs.
+        rises = (totals.diff().min() >= 0) & ((totals.diff() > 0).sum() > 4) & (miss.count() < 2)
+        is_likely = rises & (new.diff().min() < 0) & (2 * new.max() < totals.median())
+        for day in table.columns[is_sure | (is_likely & (not records.options.counts))]:
             cause = f"{records.table.name} changes between running totals and new counts"
             fix = "Keep only the releases of one kind, or give the latest alone."
+            fix += " If they are all new counts, set --counts new." * (not is_sure[day])
             raise InputError(f"{cause} with the release of {date_of(day)}. {fix}")
 
 

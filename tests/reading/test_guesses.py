@@ -107,6 +107,17 @@ class TestFolders:
         with refused("between running totals and new counts with the release of 2024-03-13"):
             rb.read(tmp_path)
 
+    @pytest.mark.parametrize("totals_first", [True, False])
+    def test_so_is_one_between_files_with_no_date_in_common(self, tmp_path, totals_first):
+        days = pd.date_range("2024-03-01", periods=24, name="date")
+        counts = pd.Series(COUNTS * 2, days, name="cases")
+        first, second = [counts.cumsum(), counts][:: 1 if totals_first else -1]
+        first[:12].to_csv(tmp_path / "2024-03-13.csv")
+        second[12:].to_csv(tmp_path / "2024-03-25.csv")
+        with refused("between running totals and new counts.*--counts new"):
+            rb.read(tmp_path)
+        assert rb.read(tmp_path, counts="new").cases.tolist() == [*first[:12], *second[12:]]
+
     def test_a_late_correction_is_no_change_of_order(self, tmp_path):
         table = pd.DataFrame({"new_cases": COUNTS * 10}, pd.date_range("2024-03-01", periods=120))
         table.rename_axis("date").to_csv(tmp_path / "2024-06-29.csv", date_format="%d/%m/%Y")

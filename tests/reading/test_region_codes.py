@@ -41,6 +41,11 @@ def test_the_code_of_a_wider_place_is_not_the_regions(hub):
     assert labels(table.drop(columns="location"), "Alaska") == [("Alaska", None, None)]
 
 
+def test_a_code_may_be_blank_in_some_rows(hub):
+    table = hub.assign(location=hub["location"].mask(hub.index == 4), location_code=None)
+    assert [code for _, code, _ in labels(table)] == ["01", "02", "US"]
+
+
 def test_a_code_that_regions_share_is_nobodys(hub):
     table = hub.drop(columns="abbreviation").assign(location="US")
     assert {code for _, code, _ in labels(table)} == {None}
