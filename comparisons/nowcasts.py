@@ -19,13 +19,13 @@ import numpy as np
 import pandas as pd
 
 import rtbayes as rb
+from comparisons.triangles import reported_late
 from rtbayes.batch.cluster import Cluster
 from rtbayes.core.threads import one_thread
 from rtbayes.nowcasting.methods import NOWCASTERS, corrected, nowcasters
 from rtbayes.nowcasting.nowcast import released_on
 from rtbayes.totals.scores import summarise_scores
 from rtbayes.validation.backtests import Refits
-from rtbayes.validation.simulation.triangles import reported_late
 
 _RELEASES = np.arange("2021-11-22", "2022-04-30", dtype="datetime64[D]")
 _NATION = "all ages"

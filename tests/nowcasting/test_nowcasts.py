@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 import rtbayes as rb
+from comparisons.triangles import reported_late
 from rtbayes.comparison.methods import resolve
 from rtbayes.core.series import OtherCount
 from rtbayes.nowcasting.development import Development
 from rtbayes.nowcasting.methods import NOWCASTERS, corrected, nowcasters
 from rtbayes.nowcasting.nowcast import released_on
-from rtbayes.validation.simulation.triangles import reported_late
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=3,sd=2")
 each_method = pytest.mark.parametrize("method", ["chain-ladder", "drifting-delay"])
