@@ -37,6 +37,7 @@ from rtbayes.totals.scores import final_reports, finished
 from rtbayes.totals.task import Forecaster, Task, Windows, counts_of
 
 _TASKS_AT_ONCE = 2000  # whole releases are taken until there are this many, to bound the memory
+_NO_SUM = "A region failed, so the sum would be short. Mend it, or choose the others with --region."
 
 type Release = tuple[str, list[CaseSeries]]
 """What follows a region's name in a message, such as ' as of 2024-01-31', and the regions."""
@@ -315,7 +316,11 @@ class Forecasts:
                         yield from outcome
                     if task in release.parts:
                         parts.append(outcome)
-                if parts and len(parts) == len(release.parts):
+                read = {task.series.region + release.when for task in release.tasks}
+                unread = {name for name in failed if name.endswith(release.when)} - read
+                if release.parts and (unread or len(parts) < len(release.parts)):
+                    failed[f"{self.total}{release.when}"] = _NO_SUM
+                elif parts:
                     yield from self._sums(release, parts)
             outcomes.close()
         if not given:

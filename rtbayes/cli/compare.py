@@ -47,10 +47,7 @@ def command(
     ] = None,
     strict: Annotated[
         bool,
-        typer.Option(
-            "--strict",
-            help="Exit with 3 if the latest Rt or the last 28 days are in doubt.",
-        ),
+        typer.Option(help="Exit with 3 if the latest Rt or the last 28 days are in doubt."),
     ] = False,
 ) -> None:
     """Estimate Rt by several methods, and write a report on where and why they differ."""

@@ -21,6 +21,7 @@ from rtbayes.storage.folder import PAGE
 _REGIONS_SHOWN = 15
 _NOTES_SHOWN = 4
 _PROBLEMS_SHOWN = 3
+_CHANGES_SHOWN = 5
 _TREND_STYLES = {"growing": "red", "shrinking": "cyan"}
 _STATUS_STYLES = {"ok": "", "caution": "yellow", "do_not_quote": "bold yellow"}
 _STATUS_MARKS = {"ok": "", "caution": "?", "do_not_quote": "!"}
@@ -68,9 +69,12 @@ def _changes(summary: Mapping[str, Any]) -> Iterator[Text]:
     if reviews := changes.Review.of_all(entries):
         yield text("Since the previous run", "bold")
         yield from _paragraph(*changes.of_the_run(reviews, summary["settings"]))
-        for review in [r for r in reviews if r.reasons or len(reviews) == 1][:_PROBLEMS_SHOWN]:
+        changed = [review for review in reviews if review.reasons or len(reviews) == 1]
+        for review in changed[:_CHANGES_SHOWN]:
             name = f"{review.account.name}:" * (len(reviews) > 1)
             yield from _paragraph(name, *review.reasons, review.split)
+        if len(changed) > _CHANGES_SHOWN:
+            yield text(f"The report has all {len(changed):,} that changed.")
 
 
 def _say_notes(result: RegionResult) -> None:

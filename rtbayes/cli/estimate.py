@@ -29,8 +29,7 @@ def command(
     latest: Annotated[
         bool,
         typer.Option(
-            "--latest",
-            help="Print one row for each region: the Rt, trend and status that compare leads with.",
+            help="Print a row a region: the Rt, trend and status that compare leads with."
         ),
     ] = False,
 ) -> None:

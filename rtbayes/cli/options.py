@@ -161,9 +161,7 @@ class MethodOptions:
 class RenewalOptions:
     pool: Annotated[
         bool,
-        _option(
-            None, "Let the regions borrow strength from each other in the renewal model.", "--pool"
-        ),
+        _option(None, "Let the regions borrow strength from each other in the renewal model."),
     ] = False
     offspring_dispersion: Annotated[
         float | None,

@@ -90,6 +90,10 @@ class WithSettings(GroupedHelp):
         given = [key for key, option in options.items() if option.name in typed]
         found = read_settings(typed["settings"], str(self.name), typed.get("file"), given)
         run.of_regions = {key: found.pop(key) for key in OF_REGIONS if key in found}
+        for key in _passed_over(str(self.name), typed):
+            found.pop(key, None)
+        if self.name == "delay" and "exclude" in run.of_regions:
+            say("note [option_unused] Exclusions are of reports, and have no effect on this run.")
         regions = run.of_regions.get("regions", {}).values()
         for key, value in (entry for own in regions for entry in own.items()):
             if key in options:
@@ -105,6 +109,16 @@ class WithSettings(GroupedHelp):
                 cause = f"In the settings, {key} cannot be {found[key]!r}"
                 raise InputError(f"{cause}: {error.message}") from None
             raise
+
+
+def _passed_over(command: str, typed: dict[str, Any]) -> list[str]:
+    """The keys of a command's options that have no part in the run that was typed."""
+    from rtbayes.settings.file import option_names
+
+    keys = ["title"] * (command != "compare")
+    keys += ["target", "reference-date"] * (typed.get("format", "hubverse") != "hubverse")
+    has_file = isinstance(typed.get("file"), str)
+    return keys + option_names()["read"] * (command == "validate" and not has_file)
 
 
 def _as_typed(option: Any, value: Any) -> list[str]:

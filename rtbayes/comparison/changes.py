@@ -12,18 +12,20 @@ import pandas as pd
 from rtbayes.comparison.decomposition import quickly
 from rtbayes.comparison.diagnosis import RECENT_DAYS
 from rtbayes.core.assumptions import ASSUMED, Assumptions
-from rtbayes.core.dates import DAY, as_days
+from rtbayes.core.dates import DAY, as_date, as_days
 from rtbayes.core.distributions import Distribution, Weights, moments
 from rtbayes.core.errors import InputError
 from rtbayes.core.flags import option_of
 from rtbayes.core.series import CaseSeries
+from rtbayes.core.totals import last_day
 
 if TYPE_CHECKING:
     from rtbayes.comparison.result import Account, RegionResult
 
 # What names the data, or moves on every week, is no change in the settings.
 _NO_SETTINGS = ("checksum", "file", "layout", "as-of", "end", "region", "title")
-_MUCH_IN_RT, _MUCH_OF_REPORTS, _FEW_CASES = 0.05, 0.1, 10
+MEMBERS = "the sum's regions"  # if they differ, its change is no fact about the epidemic
+_MUCH_IN_RT, _MUCH, _FEW_CASES = 0.05, 0.1, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,7 @@ class Change:
 
     Attributes:
         previous_end: The last day of the earlier run's data.
+        new_reports: Whether this run's go further.
         previous: Its latest Rt, which was that of ``previous_date``.
         from_revisions: What changes to the reports up to ``previous_end`` did to that day's Rt.
         from_new_data: What later reports did to it, along with any change in ``settings``.
@@ -45,6 +48,7 @@ class Change:
     """
 
     previous_end: dt.date | None = None
+    new_reports: bool = True
     previous_date: dt.date | None = None
     previous: float | None = None
     previous_trend: str | None = None
@@ -55,6 +59,12 @@ class Change:
     revised: float | None = None
     much_revised: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_entry(cls, saved: Mapping[str, Any]) -> Self:
+        """From summary.json."""
+        dates = {k: saved[k] and as_date(saved[k]) for k in ("previous_end", "previous_date")}
+        return cls(**{**saved, **dates})
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +86,10 @@ class Previous:
             return Change()
         then, known = self.account.latest, dict[str, Any]()
         with suppress(InputError):  # the two have no reports in common, or the method declines
-            old, new = _same_days(self.series, result.series)
-            known["revised"], cases = _revised(old, new)
-            known["much_revised"] = known["revised"] >= _MUCH_OF_REPORTS and cases >= _FEW_CASES
-            if then and (now := result.latest):
-                day = as_days([then.date])
-                moved = 0.0 if _alike(old, new) else _moved(result, old, new, day, seed)
-                in_hindsight = float(result.reference_estimate.on(day)[0])
-                if np.isfinite(moved + in_hindsight):
-                    known["much_revised"] |= abs(moved) >= _MUCH_IN_RT
-                    known["from_revisions"], known["from_time"] = moved, now.mean - in_hindsight
-                    known["from_new_data"] = in_hindsight - then.mean - moved
+            known = {} if MEMBERS in self.settings else self._parts(result, seed)
         return Change(
-            previous_end=self.account.end,
+            previous_end=as_date(last_day(self.series)),
+            new_reports=bool(last_day(result.series) > last_day(self.series)),
             previous_date=then.date if then else None,
             previous=then.mean if then else None,
             previous_trend=self.account.trend,
@@ -97,15 +98,38 @@ class Previous:
             **known,
         )
 
+    def _parts(self, result: "RegionResult", seed: int) -> dict[str, Any]:
+        assert self.account
+        assert self.series
+        (old, new), then = _same_days(self.series, result.series), self.account.latest
+        revised, cases = _revised(old, new)
+        known = {"revised": revised, "much_revised": revised >= _MUCH and cases >= _FEW_CASES}
+        if not (then and result.latest):
+            return known
+        day = as_days([then.date])
+        moved = by_data = float(result.reference_estimate.on(day)[0]) - then.mean
+        if _alike(old, new):
+            moved = 0.0
+        elif self.settings.keys() - {"exclude", "ignore"} or not _alike(new, result.series):
+            moved = _moved(result, old, new, day, seed)
+        if not np.isfinite(moved + by_data):
+            return known
+        return known | {
+            "much_revised": known["much_revised"] or abs(moved) >= _MUCH_IN_RT,
+            "from_revisions": moved,
+            "from_new_data": by_data - moved,
+            "from_time": result.latest.mean - then.mean - by_data,
+        }
+
 
 def _same_days(old: CaseSeries, new: CaseSeries) -> tuple[CaseSeries, CaseSeries]:
     """The two from the later start, and the new one only as far as each old count had come."""
-    start, ends = max(old.start[0], new.start[0]), {s.name: s.series.end[-1] for s in old.streams}
+    start, ends = max(old.start[0], new.start[0]), {s.name: last_day(s.series) for s in old.streams}
     streams = [
-        replace(other, series=other.series.between(end=ends.get(other.name, old.end[-1])))
+        replace(other, series=other.series.between(end=ends.get(other.name, last_day(old))))
         for other in new.streams
     ]
-    new = replace(new.between(start, old.end[-1]), streams=tuple(streams), steady=new.steady)
+    new = replace(new.between(start, last_day(old)), streams=tuple(streams), steady=new.steady)
     return old.between(start), new
 
 

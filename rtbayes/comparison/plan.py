@@ -11,7 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from rtbayes import __version__
-from rtbayes.comparison.changes import Previous, settings_of
+from rtbayes.comparison.changes import MEMBERS, Previous, settings_of
 from rtbayes.comparison.diagnosis import Diagnosis, diagnose, findings_of, with_streams_alone
 from rtbayes.comparison.external import check_external
 from rtbayes.comparison.methods import (
@@ -34,7 +34,7 @@ from rtbayes.core.dates import as_days
 from rtbayes.core.errors import Declined, InputError, suggest
 from rtbayes.core.estimate import Estimate, Estimator, check_level, label_of
 from rtbayes.core.notes import Note
-from rtbayes.core.regions import among_others
+from rtbayes.core.regions import WHOLE_COUNTRY, among_others
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.status import PROBABLY
 from rtbayes.core.totals import last_day
@@ -288,13 +288,16 @@ class Plan:
     def since(self, results: Mapping[str, RegionResult], settings: Mapping[str, Any]) -> Self:
         """The plan with an earlier run's results to measure each region's change from."""
         reading = bool(settings.get("input") and self.settings["input"])
-        jobs = []
+        jobs, now_run = [], {job.region for job in self.jobs}
+        gone, new = sorted({*results} - now_run), sorted(now_run - {*results})
         for job in self.jobs:
             previous = Previous()
             if job.region in results:
                 result = results[job.region]
                 then = settings_of(job.region, settings, result.assumptions, reading=reading)
                 now = settings_of(job.region, self.settings, job.assumptions, reading=reading)
+                if (was := _sum_of(result.series)) and (gone or new or was != _sum_of(job.series)):
+                    now[MEMBERS] = True
                 previous = Previous.of(result, then, now)
             jobs.append(replace(job, previous=previous))
         ends = [(old, job.series) for job in jobs if job.previous and (old := job.previous.series)]
@@ -308,9 +311,13 @@ class Plan:
                 f"The previous run's data go to {last_day(ends[0][0])}, and these only to "
                 f"{last_day(ends[0][1])}. Give --previous an earlier run."
             )
-        now_run = {job.region for job in jobs}
-        about = {"checksum": settings["checksum"], "only_then": sorted({*results} - now_run)}
+        about = {"checksum": settings["checksum"], "only_then": gone}
         return replace(self, jobs=jobs, settings={**self.settings, "previous": about})
+
+
+def _sum_of(series: CaseSeries) -> list[Note]:
+    """The Note on how many regions it is the sum of, unless it is the file's own total."""
+    return [n for n in series.notes if n.code == "whole_country" and n != WHOLE_COUNTRY]
 
 
 def make_plan(

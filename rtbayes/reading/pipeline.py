@@ -100,6 +100,7 @@ class Releases:
         self._companions = Companions(table, counts, options)
         self.checksum, self._rows = self._companions.checksum, len(table)
         self.settings = _settings(counts)
+        self._unchosen = table.columns if options.where else []  # --where may leave a region out
         self._own = by_region(options.regions, options.exclude, self._named, self._whole)
 
     @cached_property
@@ -109,6 +110,8 @@ class Releases:
         return {other: found[name] for name, other in others if name in found} | found
 
     def _named(self, name: str | None) -> list[int]:
+        if name not in self._positions and any(name in column.values for column in self._unchosen):
+            return []
         cause = f"The settings name a region '{name}', and the file has none."
         return [self._positions[choose(name, self._positions, cause)]] if name else self._chosen
 

@@ -10,13 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbayes.comparison.changes import Change
+from rtbayes.comparison.changes import MEMBERS, Change
 from rtbayes.comparison.result import WAYS, Account
 from rtbayes.core.dates import listed, spell
 from rtbayes.core.wording import counted, in_line, number, percent
 from rtbayes.report.headline import STATUS, TRENDS
 
 _MOST_NAMED = 5
+_SAID = {"exclude": "The exclusions changed.", MEMBERS: "The regions in this sum changed."}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Review:
     @classmethod
     def of_all(cls, entries: Iterable[Mapping[str, Any]]) -> list[Self]:
         """For each region that has a change, those that most need a look first."""
-        pairs = [(Account.from_entry(e), Change(**e["change"])) for e in entries if e["change"]]
+        pairs = [
+            (Account.from_entry(e), Change.from_entry(e["change"])) for e in entries if e["change"]
+        ]
         first, *rest = [c.settings for _, c in pairs if c.previous_end] or [{}]
         shared = [key for key in first if all(own.get(key) == first[key] for own in rest)]
         return sorted((cls(*pair, shared) for pair in pairs), key=cls._concern, reverse=True)
@@ -79,7 +82,8 @@ class Review:
         if latest is None or then.from_time is None:
             return f"{was} The change since cannot be split into parts."
         revised, new, time = (number(part, sign="+") for part in self.parts)
-        later = f". From then to {spell(latest.date)} it moved by {time}"
+        way = "back to" if latest.date < then.previous_date else "to"
+        later = f". From then {way} {spell(latest.date)} it moved by {time}"
         return (
             f"{was} Revised data moved that day's Rt by {revised}, and new data by {new}"
             f"{later * (latest.date != then.previous_date)}, to {number(latest.mean)}."
@@ -90,10 +94,10 @@ def _settings(changed: Mapping[str, Any]) -> list[str]:
     said = [
         f"{key} was {in_line(then) or 'not set'}, and is now {in_line(now) or 'not set'}"
         for key, (then, now) in changed.items()
-        if key != "exclude"
+        if key not in _SAID
     ]
     others = [f"The settings changed: {'; '.join(said)}."] * bool(said)
-    return ["The exclusions changed."] * ("exclude" in changed) + others
+    return [sentence for key, sentence in _SAID.items() if key in changed] + others
 
 
 def of_the_run(reviews: Sequence[Review], settings: Mapping[str, Any]) -> Iterator[str]:
@@ -107,16 +111,20 @@ def of_the_run(reviews: Sequence[Review], settings: Mapping[str, Any]) -> Iterat
         }
         said = [f"{what} in {count or 'none'}" for what, count in counts.items()]
         said[0] += f" of {counted(len(known), 'region')}"
-        end = max(str(review.change.previous_end) for review in known)
+        end = max(filter(None, (review.change.previous_end for review in known)))
         yield f"The previous run's data ended on {spell(end)}. {said[0]}, {said[1]}, and {said[2]}."
     changed = {key: known[0].change.settings[key] for key in known[0].shared} if known else {}
     if version := changed.pop("version", None):
         yield f"The version changed from {version[0]} to {version[1]}."
     yield from _settings(changed)
-    if any(review.change.settings for review in known):
-        yield "An exclusion counts under revised data, and any other setting under new data."
+    if any(review.change.settings.keys() - _SAID.keys() for review in known):
+        yield "The effect of other settings or another version counts under new data."
+    if known and not any(review.change.new_reports for review in known):
+        yield "There are no later reports than the previous run had."
     if gone := (settings.get("previous") or {}).get("only_then"):
-        yield f"Only the previous run has {some(gone)}."
+        yield f"The previous run had a result for {_some(gone)}, and this has none."
+        if settings["pool"]:
+            yield "That changes what the other regions borrow, which counts under new data."
 
 
 def exclusions(entries: Iterable[Mapping[str, Any]]) -> list[tuple[str, str]]:
@@ -126,9 +134,9 @@ def exclusions(entries: Iterable[Mapping[str, Any]]) -> list[tuple[str, str]]:
         for note in entry["notes"]:
             if note["code"] == "excluded":
                 regions[note["message"]].append(Account.from_entry(entry).name)
-    return [(some(names), message) for message, names in regions.items()]
+    return [(_some(names), message) for message, names in regions.items()]
 
 
-def some(names: list[str]) -> str:
+def _some(names: list[str]) -> str:
     more = len(names) - _MOST_NAMED
     return listed(names if more <= 1 else [*names[:_MOST_NAMED], f"{more:,} other regions"])

@@ -121,7 +121,7 @@ def dating(result: RegionResult) -> str:
 
 
 def _after(days: int, nowcast: Nowcast) -> str:
-    if days == nowcast.delays[0] and np.diff(nowcast.delays).min(initial=7) > 1:
+    if days == nowcast.delays[0] < 7 and np.diff(nowcast.delays).min(initial=7) > 1:
         return "in its first release"
     return f"after {counted(days, 'day')}" if days else "on the same day"
 
@@ -141,6 +141,8 @@ def reporting_time(result: RegionResult) -> str:
     changes = (nowcast.draws - nowcast.reported).sum(axis=1) * (-1 if shares[0] > 1 else 1)
     middle, *ends = map(rounded, np.quantile(changes, levels(result.level)))
     about = f"About {middle} {quantity} ({100 * result.level:g}% range {' to '.join(ends)}) are"
+    if not changes.any():
+        return f"No more {quantity} are expected for dates up to {spell(result.account.end)}."
     if shares[0] > 1:
         return (
             f"{about} yet to be taken off, as a first count is {percent(shares[0])} of the final."

@@ -14,7 +14,7 @@ from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.flags import keyword_of
 from rtbayes.settings.files import METHODS, OUTPUTS, with_files
-from rtbayes.settings.regions import KEYS, own_options
+from rtbayes.settings.regions import KEYS, check_applied, own_options
 
 SETTINGS, RUN = "settings.toml", "run.json"
 OF_REGIONS = ("regions", "exclude")
@@ -46,7 +46,7 @@ def read_settings(
     except UnicodeDecodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as that.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        fix = "Put text, and codes such as '01', in single quotes, and give each key once."
+        fix = "Put text and codes such as '01' in quotes, write true or false, and give a key once."
         raise InputError(f"{path.name} is not TOML: {error}. {fix}") from None
     except InputError as error:
         raise InputError(f"In {path.name}: {error.args[0]}") from None
@@ -66,6 +66,8 @@ def read_settings(
                 f"trust it, give --{key} on the command line."
             )
         value = str(value) if isinstance(value, dt.date) else value
+        if key == "quantiles" and isinstance(value, list):
+            value = ",".join(map(str, value))
         return with_files(
             key, value, in_folder if key in OUTPUTS else sought, in_folder, path.parent
         )
@@ -125,6 +127,8 @@ def takes_settings[F: Callable[..., Any]](command: str, *more: str) -> Callable[
             found = {keyword_of(key): value for key, value in found.items()}
             if "generation" in found and "assumptions" not in keywords:
                 found["assumptions"] = Assumptions(**{k: found[k] for k in ASSUMED if k in found})
+            if command != "read":
+                check_applied(keywords.get("series", keywords.get("regions")), found)
             if "format" in found:  # these functions return totals, which are formatted later
                 found |= {"epiweeks": found["format"] == "hubverse", "out": None}
             taken = found.keys() & {*signature.parameters, *more}

@@ -37,8 +37,12 @@ class Exclusion:
         if not isinstance(given, Mapping):
             raise InputError("Write each exclusion as [[exclude]], with region, dates and reason.")
         for key in sorted(given.keys() - set(keys)):
-            raise InputError(f"An exclusion has no key '{key}'. {suggest(key, keys)}")
-        region = None if given.get("region") is None else str(given["region"])
+            above = "Any other key goes above the file's first table."
+            raise InputError(f"An exclusion has no key '{key}'. {suggest(key, keys)} {above}")
+        if (region := given.get("region")) == "" or isinstance(region, list | dict):
+            fix = "Name one region in each, or leave the key out for all"
+            raise InputError(f"An exclusion's region cannot be {region!r}. {fix}.")
+        region = None if region is None else str(region)
         for key in keys[1:]:
             if not str(given.get(key, "")).strip() or isinstance(given[key], list | dict):
                 example = "2024-12-23..2024-12-29" if key == "dates" else "A laboratory's backlog"
@@ -66,6 +70,8 @@ class Exclusion:
             if series is None or ((series.end >= first) & (series.start <= last)).any():
                 return
             ends += [min(series.end, key=lambda end: abs(end - first))]
+        if not ends:
+            return
         nearest = min(ends, key=lambda end: abs(end - first))
         whose = f"'{self.region}' has" if self.region else "The regions have"
         raise InputError(f"{whose} no report for {self.dates} to exclude. Did you mean {nearest}?")
@@ -101,13 +107,14 @@ def by_region(
     """Each region's options, with its exclusions under ``exclude``.
 
     Args:
-        find: The position of the region with that name, or of all. It refuses any other name.
+        find: The position of the region with that name, or of all. It refuses an unknown name.
         whole: All that a region has ever reported. An exclusion may be for days beyond one run's.
     """
     found: dict[int, dict[str, Any]] = {}
     for name, own in options.items():
-        if found.setdefault(find(name)[0], settled := dict(own)) is not settled:
-            raise InputError(f"The region '{name}' has two tables of options. Make them one.")
+        for region in find(name):
+            if found.setdefault(region, settled := dict(own)) is not settled:
+                raise InputError(f"The region '{name}' has two tables of options. Make them one.")
     for exclusion in exclusions:
         regions = find(exclusion.region)
         exclusion.check(map(whole, regions))
@@ -122,6 +129,19 @@ def with_own(series: CaseSeries, own: Mapping[str, Any]) -> CaseSeries:
     notes = [each.note for each in own.get("exclude", ()) if each.first <= last]
     title = str(own["title"]) if "title" in own else series.title
     return replace(series, options=own, title=title).noting(*notes) if own else series
+
+
+def check_applied(given: Any, settings: Mapping[str, Any]) -> None:
+    """Refuse series that were read without what the settings say of their regions."""
+    excluded = [Exclusion.parse(each).region for each in settings.get("exclude", ())]
+    names = {name and name.casefold() for name in (*settings.get("regions", ()), *excluded)}
+    for series in given if isinstance(given, list | tuple) else [given]:
+        is_bare = isinstance(series, CaseSeries) and not series.options
+        if is_bare and names & {None, series.region.casefold(), str(series.code).casefold()}:
+            raise InputError(
+                f"The settings have exclusions or options for {series.name}, and it was read "
+                "without them. Give the same settings= to rtbayes.read_regions."
+            )
 
 
 def recorded(own: Mapping[str, Any]) -> dict[str, Any]:

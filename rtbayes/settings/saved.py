@@ -1,6 +1,7 @@
 """The files that say how a folder was made, and repeat it. They name no folder of the machine."""
 
 import datetime as dt
+import hashlib
 import json
 import os
 import re
@@ -38,6 +39,7 @@ def record(options: Mapping[str, Any], command: str, checksum: str | None, how: 
         how: The comment at the top, on how to repeat the run.
     """
     files: Files = {}
+    others: dict[str, str] = {}
 
     def copied(file: str) -> str:
         content, name = Path(file).read_bytes(), f"{WEIGHTS}/{Path(file).name}"
@@ -46,6 +48,9 @@ def record(options: Mapping[str, Any], command: str, checksum: str | None, how: 
         return name
 
     def named(file: str) -> str:
+        if os.path.isfile(file):  # noqa: PTH113  never raises
+            with Path(file).open("rb") as stream:
+                others[without_folder(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
         return without_folder(file) if os.path.exists(file) or re.match(ADDRESS, file) else file  # noqa: PTH110  never raises
 
     def table(entries: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,7 +61,13 @@ def record(options: Mapping[str, Any], command: str, checksum: str | None, how: 
     if regions := options.get("regions"):
         saved["regions"] = {region: table(own) for region, own in regions.items()}
     now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    run = {"command": command, "time": now, "version": __version__, "checksum": checksum}
+    run: dict[str, Any] = {
+        "command": command,
+        "time": now,
+        "version": __version__,
+        "checksum": checksum,
+    }
+    run |= {"other_checksums": others}
     text = "".join(f"# {line}\n" for line in how.splitlines()) + tomli_w.dumps(saved)
     # As tables of their own, so that another can be added at the end.
     text += "".join(f"\n[[exclude]]\n{tomli_w.dumps(each)}" for each in excluded)

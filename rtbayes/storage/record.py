@@ -335,7 +335,7 @@ _REGION = Record(
         Change,
         **keys("previous_end previous_date", DATE),
         **keys("previous previous_trend previous_status revised much_revised settings", PLAIN),
-        **keys("from_revisions from_new_data from_time", PLAIN),
+        **keys("new_reports from_revisions from_new_data from_time", PLAIN),
     ),
 )
 

@@ -31,7 +31,13 @@ NO_HUB_ROWS = (
 )
 
 _HUB_HORIZONS = range(-1, 4)
-_SHARES = {"prop": 1, "proportion": 1, "pct": 100, "percent": 100}  # words of hubs' targets
+_SHARES = {
+    "prop": 1,
+    "proportion": 1,
+    "pct": 100,
+    "perc": 100,
+    "percent": 100,
+}  # words of hubs' targets
 _DEADLINE = 11 * DAY  # from a week's end to the Wednesday on which the next but one is forecast
 
 
@@ -79,6 +85,8 @@ def hubverse(totals: Totals, target: str, quantiles: Sequence[float]) -> pd.Data
             f"The target '{target}' is a share, and a {totals.values} is not. Give the shares, "
             "with --values proportion or --values percent."
         )
+    if totals.values in WHOLES and not unit and {"hosp", "case", "death"} & {*words}:
+        raise InputError(f"The target '{target}' is a count, and these are shares. Give counts.")
     rows = totals.to_frame(quantiles)
     start, end = (rows[column].to_numpy("datetime64[D]") for column in ("start", "end"))
     reference = saturday_ending(

@@ -260,7 +260,7 @@ def parts_of_sum(tasks: Sequence[Task]) -> tuple[list[Task], list[Note]]:
     reasons = {
         task: f"its reports end on {spell(task.origin)}"
         for task in tasks
-        if task.origin <= latest - _STALE
+        if task.origin <= latest - _STALE and not task.windows.epiweeks  # a hub's total has all
     }
     parts = [task for task in tasks if task not in reasons]
     whole = total_among([counts_of(task.series, task.stream) for task in parts], names_a_total)

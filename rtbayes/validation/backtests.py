@@ -32,6 +32,7 @@ from rtbayes.nowcasting.development import Development
 from rtbayes.nowcasting.methods import corrected
 from rtbayes.nowcasting.nowcast import Nowcaster, released_on
 from rtbayes.reading.pipeline import Releases
+from rtbayes.settings.file import takes_settings
 from rtbayes.storage.record import ARRAY, PLAIN, Each, OneOf, Record, keys
 from rtbayes.totals import scores as scoring
 from rtbayes.validation import fitting
@@ -50,6 +51,7 @@ _RT_DAYS = 14
 _BY_INTERVAL = ("wis", "in_50", "in_95")
 
 
+@takes_settings("backtest")
 def backtest(
     series: CaseSeries,
     assumptions: Assumptions,

@@ -201,3 +201,23 @@ def test_out_does_not_join_a_folder_of_releases(cli, feed, tmp_path):
         rows.drop(columns="as_of").to_csv(folder / f"{day}.csv", index=False)
     run = cli(*NOWCAST, folder, "--out", folder / "2025-12-13.csv")
     assert (run.code, "is this run's input" in run.err) == (2, True)
+
+
+def test_the_nation_s_row_has_every_region_or_is_withheld(cli, feed):
+    table = pd.read_csv(feed, dtype=str)
+    table[(table.location != "72") | (table.target_end_date < "2025-11-10")].to_csv(
+        feed, index=False
+    )
+    rows = rows_of(cli(*FLAT, feed, *HUB, "--total", "US", "--quantiles", 0.5))
+    medians = rows[rows.horizon == "0"].set_index("location").value.astype(float)
+    assert medians["US"] == pytest.approx(medians[[*STATES]].sum(), rel=0.1)
+    table.loc[table.location == "72", "observation"] = "broken"
+    table.to_csv(feed, index=False)
+    run = cli(*FLAT, feed, *HUB, "--total", "US")
+    assert set(rows_of(run, 4).location) == {"01", "02"}
+    assert "failed: US: A region failed" in run.err
+
+
+def test_shares_are_refused_for_a_target_of_counts(cli):
+    run = cli(*FLAT, rb.example("visits"), "--values", "percent", *HUB)
+    assert (run.code, "is a count, and these are shares" in run.err) == (2, True)

@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import tomllib
+from hashlib import sha256
 from pathlib import Path
 
 import pandas as pd
@@ -122,6 +123,8 @@ def test_a_region_can_have_its_own_methods_unless_the_command_line_names_some(ru
         (exclude(reason=" "), "reason", "North"),
         (exclude().replace("dates", "date"), "'date'", "'dates'"),
         (exclude().replace("[[exclude]]", "[exclude]"), "exclusion", "[[exclude]]"),
+        (exclude(region=""), "region", "leave the key out"),
+        (exclude() + "pool = true", "'pool'", "above the file's first table"),
         ("seed = 'one'", "seed", "'one'"),
         ("pool = 'yes'", "pool", "true or false"),
         ("level = [0.9]", "level", "one SHARE"),
@@ -190,6 +193,7 @@ def test_the_saved_settings_repeat_the_tables_and_name_no_folder(cli, tmp_path):
     assert made["command"] == (
         "rtbayes compare cases.csv --settings run.toml --stream fitted.csv:admissions=weights.csv"
     )
+    assert made["other_checksums"]["estimates.csv"] == sha256(published.encode()).hexdigest()
     assert abs(pd.Timestamp(made["time"]) - pd.Timestamp.now("UTC")) < pd.Timedelta(hours=1)
     expected = tables("first")
     for out in ("second", "first"):
@@ -229,6 +233,27 @@ def test_python_takes_the_same_file(run):
     assert set(rb.estimate_regions(regions, settings="run.toml", level=0.5)[0].level.dropna()) == {
         0.5
     }
+
+
+def test_python_refuses_series_that_were_read_without_the_exclusions():
+    write(BASE + exclude())
+    with pytest.raises(rb.InputError, match="'North', and it was read without them"):
+        rb.compare(rb.read_regions("cases.csv"), settings="run.toml")
+    assert list(rb.compare(rb.read("cases.csv", "South"), settings="run.toml")) == ["South"]
+
+
+def test_what_is_typed_can_undo_the_file(run, cli):
+    plain = cli("estimate", "cases.csv", *TYPED).out
+    undone = run(BASE + "pool = true\ntitle = 'Weekly'", "--no-pool")
+    assert (undone.out, "no effect" in undone.err) == (plain, False)
+    assert rows(run(BASE + exclude(), "--where", "region=South").out, "South") == rows(
+        plain, "South"
+    )
+    hub = "method = 'flat'\nformat = 'hubverse'\ntarget = 'wk inc flu hosp'\nquantiles = [0.1, 0.9]"
+    totals = pd.read_csv(io.StringIO(run(hub, "--format", "totals", command="forecast").out))
+    assert set(totals["quantile"]) == {0.1, 0.9}
+    simulated = ["--settings", write(BASE + "region = 'North'"), "--replicates", 2]
+    assert cli("validate", *simulated).code == 0
 
 
 def test_the_pages_show_titles_and_exclusions_as_text(run):

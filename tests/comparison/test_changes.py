@@ -60,7 +60,7 @@ def test_the_overview_leads_to_what_changed_and_the_folder_keeps_it(after, tmp_p
     assert "regions/Revised.html" in lead
     assert "regions/New.html" in lead
     assert "regions/Same.html" not in lead
-    assert "Only the previous run has Gone." in lead
+    assert "had a result for Gone, and this has none." in lead
     assert (tmp_path / "changes.csv").read_text().splitlines()[0] == (
         "region,previous_date,previous,from_revisions,from_new_data,from_time,date,latest,"
         "previous_trend,trend"
@@ -120,3 +120,35 @@ def test_a_later_run_or_other_regions_are_refused(after):
         rb.compare(series("Same", 56), ASSUMED, methods="cori", previous=after)
     with pytest.raises(rb.InputError, match=r"no region of this one.*'Same'"):
         rb.compare(series("Sane", 63), ASSUMED, methods="cori", previous=after)
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["added", "removed"])
+def test_an_exclusion_of_the_last_week_is_a_revision_and_no_new_data(step, tmp_path):
+    excluded = [{"dates": "2026-01-17", "reason": "Too early"}]
+    then, now = (
+        rb.read(rb.example("releases"), "South", exclude=own) for own in ([], excluded)[::step]
+    )
+    assumed = replace(ASSUMED, delay="gamma:mean=9,sd=3")
+    before = rb.compare(then, assumed, methods=WALK)
+    after = rb.compare(now, assumed, methods=WALK, previous=before)
+    change, page = after["South"].change, after.save(tmp_path).read_text("utf-8")
+    assert change.from_new_data == 0
+    assert step * change.from_revisions > 0.05
+    assert "There are no later reports than the previous run had." in page
+    assert ("in its first release" in page) == (step == -1)
+
+
+def test_a_sum_of_other_regions_is_not_taken_for_a_revision(tmp_path):
+    before = rb.compare([series(name, 56) for name in "ABC"], ASSUMED, methods=WALK, pool=True)
+    fewer = [series(name, 56) for name in "AB"]
+    after = rb.compare(fewer, ASSUMED, methods=WALK, pool=True, previous=before)
+    change = after["All regions"].change
+    assert (change.from_revisions, change.much_revised) == (None, False)
+    assert "The regions in this sum changed." in after.save(tmp_path).read_text("utf-8")
+
+
+def test_a_rerun_does_not_speak_of_time_passing(cli, tmp_path):
+    run = ["compare", rb.example("cases"), "--generation", "sars", "--method", "cori"]
+    cli(*run, "--region", "North", "--out", tmp_path)
+    said = cli(*run, "--region", "North", "--out", tmp_path, "--previous", tmp_path).out
+    assert "and new data by +0.00, to" in " ".join(said.split())
