@@ -42,7 +42,7 @@ class Change:
         from_new_data: What later reports did to it, along with any change in ``settings``.
         from_time: The move from that day to the new latest one.
         revised: By what share the last 28 days of the earlier reports were revised, either way,
-            beyond the late reports that a nowcast expected.
+            beyond the late reports that a nowcast expected. With streams, that of the most revised.
         much_revised: Whether that is a tenth and 10 cases, or ``from_revisions`` is 0.05.
         settings: Each that differs, the version among them, as it was and as it is.
     """
@@ -102,8 +102,10 @@ class Previous:
         assert self.account
         assert self.series
         (old, new), then = _same_days(self.series, result.series), self.account.latest
-        revised, cases = _revised(old, new)
-        known = {"revised": revised, "much_revised": revised >= _MUCH and cases >= _FEW_CASES}
+        later = {other.name: other.series for other in new.streams}
+        streams = (_revised(s.series, later[s.name]) for s in old.streams if s.name in later)
+        much, revised = max([_revised(old, new), *streams])
+        known = {"revised": revised, "much_revised": much}
         if not (then and result.latest):
             return known
         day = as_days([then.date])
@@ -142,8 +144,8 @@ def _alike(old: CaseSeries, new: CaseSeries) -> bool:
     return reports(old).equals(reports(new))
 
 
-def _revised(old: CaseSeries, new: CaseSeries) -> tuple[float, float]:
-    """As a share and in cases, by weeks. Other values than counts are never too few."""
+def _revised(old: CaseSeries, new: CaseSeries) -> tuple[bool, float]:
+    """Whether the recent weeks were much revised, and by what share."""
     weeks = []
     for series in (old, new):
         complete = series.completeness.on(series.end) if series.completeness else 1
@@ -152,7 +154,7 @@ def _revised(old: CaseSeries, new: CaseSeries) -> tuple[float, float]:
     by_week = np.nansum((weeks[1] - weeks[0]).to_numpy().reshape(-1, 7), axis=1)
     moved = 0.0 if _alike(old, new) else float(np.abs(by_week).sum())
     share = moved / (weeks[0].abs().sum() or moved or 1)
-    return float(share), moved if old.values == "count" else np.inf
+    return bool(share >= _MUCH and (moved >= _FEW_CASES or old.values != "count")), float(share)
 
 
 def _moved(result: "RegionResult", old: CaseSeries, new: CaseSeries, day: Any, seed: int) -> float:

@@ -93,16 +93,18 @@ def test_late_reports_that_a_truncation_expected_are_no_revision():
     assert not change.much_revised
 
 
-def test_later_reports_of_a_slower_stream_are_new_data():
-    def published(days):
+def test_later_reports_of_a_slower_stream_are_new_data_and_its_revisions_count():
+    def published(days, factor=1):
         table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=days)})
-        table["cases"], table["admissions"] = COUNTS[:days], COUNTS[:days] // 5
+        table["cases"], table["admissions"] = COUNTS[:days], COUNTS[:days] // 5 * factor
         table.loc[days - 3 :, "admissions"] = np.nan
         return rb.read(table, cases_column="cases", streams={"admissions": "gamma:mean=6,sd=2"})
 
     before = rb.compare(published(56), ASSUMED, methods="cori")
     after = rb.compare(published(63), ASSUMED, methods="cori", previous=before)
-    assert after["all"].change.from_revisions == 0
+    assert (after["all"].change.from_revisions, after["all"].change.much_revised) == (0, False)
+    doubled = rb.compare(published(63, 2), ASSUMED, methods="cori", previous=before)["all"].change
+    assert (doubled.revised, doubled.much_revised) == (1, True)
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])
