@@ -315,7 +315,7 @@ def averaged(
     """``search`` weighs the anomalies, from the fit of the likeliest alternative."""
     starts: dict[Alternative, Solver | None] = {}
     for each in (Alternative((), 1.0, lambda same: same), *alternatives):
-        starts[each] = guarded(Solver, each.change(model), next(reversed(starts.values()), None))
+        starts[each] = guarded(Solver, each.change(model), *filter(None, starts.values()))
     if not (plain := {each: start for each, start in starts.items() if start}):
         raise cannot_fit(model)
     odds = {each: fit.log_evidence + math.log(each.odds) for each, fit in plain.items()}
@@ -335,7 +335,7 @@ def averaged(
         for each, without in list(plain.items()):
             fit: Solver | None = own if each is base else without
             if anomalies and each is not base:
-                fit = guarded(Solver, with_them(without.model), own)
+                fit = guarded(Solver, with_them(without.model), without, own)
             log_prior = math.log(chance * each.odds) - own.log_evidence
             if fit and fit.log_evidence - own.log_evidence > 3 * math.log(_LEAST_WEIGHT):
                 weighed.append((log_prior, fit, each, anomalies))

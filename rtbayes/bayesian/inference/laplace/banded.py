@@ -31,6 +31,7 @@ class BandLayout:
         first: For each row of all the terms, the first of the days' unknowns in it.
         windows: The positions in each.
         shared: For each window but the first, its columns that the one before has too.
+        places: Where those rows and columns lie in its flattened precision, which is quicker.
     """
 
     def __init__(self, days: Ints, jacobians: Mapping[str, Jacobian]) -> None:
@@ -51,6 +52,7 @@ class BandLayout:
         self._days = np.arange(band - self._starts[-1])  # of a window, from its start
         self.windows = [np.concatenate([start + self._days, border]) for start in self._starts]
         self.shared = [new.searchsorted(old[old >= new[0]]) for old, new in pairwise(self.windows)]
+        self.places = [np.ravel(s[:, None] * len(self.windows[0]) + s) for s in self.shared]
 
     def _extent(self, jacobian: Jacobian) -> tuple[Ints, Ints]:
         """The first and last of the days' unknowns in each row. The last is -1 if there is none."""
@@ -144,11 +146,14 @@ class Factor:
         pairs = zip(rows.members, rows.blocks, strict=True)
         precisions = (blas.dsyrk(1.0, (block * scales[own]).T, lower=1) for own, block in pairs)
         precision = next(precisions)
-        for shared, following in zip(self._shared, precisions, strict=True):
+        for shared, places, following in zip(
+            self._shared, rows.layout.places, precisions, strict=True
+        ):
             done = len(precision) - len(shared)
             precision[:done, :done] = corner = _root(precision[:done, :done])
             precision[done:, :done] = below = _solved(corner, precision[done:, :done].T).T
-            following[shared[:, None], shared] += precision[done:, done:] - below @ below.T
+            rest = blas.dsyrk(-1.0, below, 1.0, precision[done:, done:], lower=1)
+            np.add.at(following.ravel("F"), places, rest.ravel("F"))
             precision[done:, done:] = np.eye(len(shared))
             self._roots.append(precision)
             precision = following

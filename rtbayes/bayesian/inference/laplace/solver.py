@@ -17,7 +17,7 @@ from rtbayes.bayesian.inference.draws import Draws
 from rtbayes.bayesian.inference.laplace.banded import Factor
 from rtbayes.bayesian.inference.laplace.newton import Gaussian, Knots, Linearised, Update, climb
 from rtbayes.bayesian.model import Model
-from rtbayes.bayesian.model.densities import Hypers
+from rtbayes.bayesian.model.densities import Hyperprior, Hypers, LogNormal
 from rtbayes.bayesian.model.likelihoods import DIFFERENCE
 from rtbayes.core.arrays import VALUES_AT_ONCE, Floats, Ints
 
@@ -37,11 +37,10 @@ class Node:
     log_r_variance: Floats
 
 
-def _factor(at: Linearised, node: Node) -> Factor:
-    return at.solve(node.hypers, node.sites).factor
-
-
-_recent_factor = lru_cache(maxsize=36)(_factor)  # a comparison draws from one fit four times
+@lru_cache(maxsize=72)  # eight models' nodes: a comparison draws from each four times
+def _kept(node: Node) -> list[Factor]:
+    """Where a recent node's factor is kept. All that a run has fitted would fill the memory."""
+    return []
 
 
 @dataclass(frozen=True)
@@ -75,13 +74,11 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         shares, points = allotted(self.weights, count), []
-        small = sum(len(window) ** 2 for window in self.at.layout.windows) <= VALUES_AT_ONCE
-        factor = _recent_factor if small else _factor
         for node, share in zip(self.nodes, shares, strict=True):
             if share:
                 normals = rng.standard_normal((len(self.at.layout.position), share))
-                noise = factor(self.at, node).back_solve(normals)
-                points.append(self.at.moved(node.offset[:, None] + noise))
+                [factor] = _kept(node) or [self.at.solve(node.hypers, node.sites).factor]
+                points.append(self.at.moved(node.offset[:, None] + factor.back_solve(normals)))
         hypers = {
             n: np.repeat([node.hypers[n] for node in self.nodes], shares) for n in self.hypers
         }
@@ -102,25 +99,33 @@ class Solver:
         point: The mean of the unknowns, given those.
     """
 
+    at: Linearised
+    sites: Floats
     scores: Floats
     information: Floats
     point: Floats
     _height: float
 
-    def __init__(self, model: Model, like: "Solver | None" = None) -> None:
-        """``like`` is the fit of another model of the same reports, to start from."""
+    def __init__(self, model: Model, *alike: "Solver") -> None:
+        """``alike`` are fits of other models of the same reports. It starts from what it has in
+        common with them, and the last of them has the last word.
+        """
         self.model, knots, point = model, Knots(model), model.start()
-        theirs = zip(like.model.hyperparameters.items(), like.scores, strict=True) if like else ()
-        known = dict(theirs)  # by name and prior, as a score means nothing under another prior
+        known: dict[tuple[str, Hyperprior], float] = {}  # a score means nothing under another prior
+        walk = model.transmission.walk
+        relative: Floats | float = walk.normal_precision  # the sites, times their scales squared
+        for like in alike:
+            known |= zip(like.model.hyperparameters.items(), like.scores, strict=True)
+            if like.model.transmission.walk.tails == walk.tails:
+                relative = like.sites * like.at.knots.scales(like.hypers(like.scores)) ** 2
+                known["step", walk.step] = like._step_under(walk.step)
+            if type(like.model.transmission.seeding) is type(model.transmission.seeding):
+                for name, values in like.model.named(like.point).items():
+                    if len(own := point[model.slices.get(name, slice(0))]) == len(values):
+                        own[:] = values
         self.scores = np.array([known.get(each, 0.0) for each in model.hyperparameters.items()])
-        if like and type(like.model.transmission.seeding) is type(model.transmission.seeding):
-            for name, values in like.model.named(like.point).items():
-                if name in model.slices and len(values) == len(own := point[model.slices[name]]):
-                    own[:] = values
-        walk, hypers = model.transmission.walk, self.hypers(self.scores)
-        self.sites = walk.normal_precision / knots.scales(hypers) ** 2
-        if like and like.model.transmission.walk == walk:
-            self.sites = like.sites
+        hypers = self.hypers(self.scores)
+        self.sites = relative / knots.scales(hypers) ** 2
         # The first hyperparameters are a guess, so a rough first climb will do.
         at = Linearised(model, point, knots)
         self.at, gaussian = climb(at, at.solve(hypers, self.sites), 10)
@@ -139,6 +144,12 @@ class Solver:
             self.model.hyperparameters.items(), special.ndtr(scores.clip(-8, 8)), strict=True
         )
         return {name: float(prior.quantile(share)) for (name, prior), share in pairs}
+
+    def _step_under(self, prior: LogNormal) -> float:
+        """The score that the step would have under a prior with another median."""
+        at = list(self.model.hyperparameters).index("step")
+        shift = np.log(prior.median / self.model.transmission.walk.step.median) / prior.spread
+        return float(self.scores[at] - shift * (1 - np.linalg.inv(self.information)[at, at]))
 
     def mixture(self) -> Mixture:
         """The posterior, averaged over the hyperparameters."""
@@ -202,7 +213,10 @@ class Solver:
             sites = damper.towards(sites, update)
         variance = gaussian.factor.variances(self.at.log_r_rows)
         log_posterior = self._log_posterior(scores, gaussian, update)
-        return Node(hypers, gaussian.sites, log_posterior, gaussian.offset, variance)
+        node = Node(hypers, gaussian.sites, log_posterior, gaussian.offset, variance)
+        if sum(len(window) ** 2 for window in self.at.layout.windows) <= VALUES_AT_ONCE:
+            _kept(node).append(gaussian.factor)
+        return node
 
 
 class _Damper:
