@@ -23,6 +23,7 @@ ROWS = {
     "nuts": "sampling.nuts",
     "compare": "sampling.default_compare",
     "report": "report.laplace_compare",
+    "states": "report.states",
     "regions": "regions.many_regions",
 }
 
@@ -33,7 +34,9 @@ def main() -> None:
     parser.add_argument("--regions", type=int, default=3000, help="for the row regions")
     parser.add_argument("--draws", type=int, default=1000, help="of each chain of NUTS")
     parser.add_argument("--budget", type=float, default=600, help="the textbook walk's seconds")
-    parser.add_argument("--commit", default="3f4f814", help="for the rows compare and report")
+    parser.add_argument(
+        "--commit", default="3f4f814", help="for the rows compare, report and states"
+    )
     asked = parser.parse_args()
     sizes = Sizes(asked.regions, asked.draws, asked.budget, asked.commit)
     # Idle BLAS threads spin, which would count as CPU time, in the peers' processes too.
