@@ -8,6 +8,7 @@ docs/reference/outputs.md describes them, and a folder of each in the tests pins
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -159,13 +160,23 @@ def keys(names: str, codec: Codec) -> dict[str, Any]:
     return dict.fromkeys(names.split(), codec)
 
 
+_WORTH_COMPRESSING = 0.6
+
+
 def to_npz(arrays: Arrays) -> bytes:
-    """Compressed lightly, which saves nearly as much as NumPy's own level in half the time."""
+    """Compressed lightly, which saves nearly as much as NumPy's own level in half the time.
+
+    Random draws take the longest and shrink the least. So an array is stored as it is, unless a
+    piece from its middle shrinks to ``_WORTH_COMPRESSING`` of its size.
+    """
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(packed, "w") as archive:
         for name, values in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.save(file, values, allow_pickle=False)
+            np.save(file := io.BytesIO(), values, allow_pickle=False)
+            piece = file.getbuffer()[file.tell() // 2 :][:8192]
+            worth = len(zlib.compress(piece, 1)) < _WORTH_COMPRESSING * len(piece)
+            how = zipfile.ZIP_DEFLATED if worth else zipfile.ZIP_STORED
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), file.getbuffer(), how, compresslevel=1)
     return packed.getvalue()
 
 
