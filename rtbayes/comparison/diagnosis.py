@@ -437,7 +437,7 @@ def sensitivity(
     def refit(method: Estimator, changed: Assumptions) -> Floats:
         if fit:
             factor = cast(RandomWalk, method).step / cast(RandomWalk, estimator).step
-            return summary(varied(fit, Versions(changed, assumptions), factor))
+            return summary(varied(fit, day, Versions(changed, assumptions), factor))
         if (method, changed) == (reference.estimator, assumptions) and first <= 0:
             return summary(reference)
         estimate = method.fit(recent, changed, seed=seed)

@@ -176,8 +176,14 @@ def rt_band(
         count = min(len(c.sampled) / c.weight for c in posterior.components if c.sampled)
         logs = posterior.draw(int(count), rng).gather(lambda part: drawn_log_r(part, versions, rng))
         return Band.from_samples(posterior.dates, np.exp(logs)), logs.std(axis=0)
+    return mixed_normals(posterior, versions, posterior.dates)
+
+
+def mixed_normals(posterior: Posterior, versions: Versions, dates: Days) -> tuple[Band, Floats]:
+    """The same from the Laplace fit, on some of its ``dates``."""
     normals = [normal for c in posterior.components for normal in _normals(c, versions)]
     weights, means, sds = (np.concatenate(arrays) for arrays in zip(*normals, strict=True))
+    means, sds = (each.take(posterior.dates.searchsorted(dates), axis=1) for each in (means, sds))
     centre = weights @ means
     spread = np.sqrt(weights @ (sds**2 + (means - centre) ** 2))
     probes = centre + spread * _PROBES[:, None]
@@ -189,7 +195,7 @@ def rt_band(
     quantiles = Quantiles(special.ndtr(_SCORES), np.exp(logs.clip(-LARGEST_LOG, LARGEST_LOG)).T)
     # On a vague day, one unlikely and very wide normal could otherwise decide the mean.
     parts = np.minimum(np.exp((means + sds**2 / 2).clip(max=LARGEST_LOG)), quantiles.values[-1])
-    return Band(posterior.dates, weights @ parts, quantiles), spread
+    return Band(dates, weights @ parts, quantiles), spread
 
 
 def stretches(assumptions: Assumptions, count: int, rng: np.random.Generator) -> Floats:

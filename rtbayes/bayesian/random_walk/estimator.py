@@ -10,7 +10,7 @@ import numpy as np
 from rtbayes.bayesian.inference import nuts, to_pymc
 from rtbayes.bayesian.inference.averaging import EVERY_STREAM, Averaged, averaged, search
 from rtbayes.bayesian.inference.draws import Versions
-from rtbayes.bayesian.inference.estimate import convergence, estimate_of, rt_band
+from rtbayes.bayesian.inference.estimate import convergence, estimate_of, mixed_normals
 from rtbayes.bayesian.inference.laplace.solver import Solver
 from rtbayes.bayesian.inference.posterior import Posterior, guarded
 from rtbayes.bayesian.inference.sampling import DRAWS, MOST_DRAWS
@@ -33,6 +33,7 @@ from rtbayes.bayesian.random_walk.priors import (
     alternatives,
 )
 from rtbayes.core.arguments import as_assumptions, as_series, checked_fit
+from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, WEEKDAYS, spell
 from rtbayes.core.errors import Declined, check_choice, check_range
@@ -282,15 +283,15 @@ class RandomWalk(Priors):
         return _TooFewCases(f"{too_few_cases(series, self.name)}, or use --pool.")
 
 
-def varied(fit: Averaged, versions: Versions, factor: float) -> Estimate:
-    """An outbreak's Rt under other ``versions`` of the assumptions, and with the prior median of
-    ``step`` times ``factor``, from its Laplace fit and with no new one.
+def varied(fit: Averaged, day: Days, versions: Versions, factor: float) -> Estimate:
+    """Rt on one ``day`` under other ``versions`` of the assumptions, and with the prior median of
+    ``step`` times ``factor``, from its outbreak's Laplace fit and with no new one.
     """
     named = zip(fit.components, fit.alternatives, strict=True)
     models = [model.with_step(1 if POOLED in names else factor) for model, names in named]
     total = sum(model.weight for model in models)
     posterior = Posterior([replace(model, weight=model.weight / total) for model in models])
-    rt, _ = rt_band(posterior, versions, np.random.default_rng(0))
+    rt, _ = mixed_normals(posterior, versions, day)
     return Estimate(rt.dates, rt.mean, rt.uncertainty)
 
 
