@@ -28,6 +28,7 @@ README, NOTEBOOK = ROOT / "README.md", ROOT / "docs/notebook.ipynb"
 PAGES = [README, NOTEBOOK, *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 FLAGS = {flag for command in COMMANDS.values() for p in command.params for flag in p.opts}
+OFF = {flag for command in COMMANDS.values() for p in command.params for flag in p.secondary_opts}
 
 
 def name(page):
@@ -173,7 +174,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_option_that_is_named_exists(page):
     named = set(re.findall(r"`(--[a-z][a-z-]*)", prose(page)))
-    assert named - FLAGS - {"--help", "--version"} == set()
+    assert named - FLAGS - OFF - {"--help", "--version"} == set()
 
 
 def test_the_readme_lists_every_page():

@@ -94,11 +94,12 @@ class Cluster:
             with started as client:
                 yield from _on_workers(client, function, items)
         else:
-            with one_thread():
-                for position, item in enumerate(items):
-                    yield position, _attempt(function, item, self.surprises_raise)
-                    # A fit leaves large arrays in cycles, and the command collects seldom.
-                    gc.collect(0)
+            for position, item in enumerate(items):
+                with one_thread():  # not over the yield, from which a caller may never return
+                    outcome = _attempt(function, item, self.surprises_raise)
+                yield position, outcome
+                # A fit leaves large arrays in cycles, and the command collects seldom.
+                gc.collect(0)
 
 
 @contextmanager

@@ -11,10 +11,12 @@ import pandas as pd
 
 from rtbayes.comparison.decomposition import quickly
 from rtbayes.comparison.diagnosis import RECENT_DAYS
+from rtbayes.core.arrays import Days
 from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.dates import DAY, as_date, as_days
 from rtbayes.core.distributions import Distribution, Weights, moments
 from rtbayes.core.errors import InputError
+from rtbayes.core.estimate import label_of
 from rtbayes.core.flags import option_of
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import last_day
@@ -69,17 +71,25 @@ class Change:
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """What a job needs of an earlier run. Without an ``account``, the region was not in it."""
+    """What a job needs of an earlier run. Without an ``account``, the region was not in it.
+
+    Attributes:
+        settings: Those that differ, each as it was and as it is.
+        spec: The reference method, as it ran.
+    """
 
     account: "Account | None" = None
     series: CaseSeries | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    spec: str = ""
 
     @classmethod
     def of(cls, result: "RegionResult", then: Mapping[str, Any], now: Mapping[str, Any]) -> Self:
         """From the region's earlier result, and its settings in the two runs."""
         both = {key: [then.get(key), now.get(key)] for key in {**now, **then}}
-        return cls(result.account, result.series, {k: v for k, v in both.items() if v[0] != v[1]})
+        changed = {key: pair for key, pair in both.items() if pair[0] != pair[1]}
+        spec = label_of(result.reference_estimate.estimator)
+        return cls(result.account, result.series, changed, spec)
 
     def change_to(self, result: "RegionResult", seed: int) -> Change:
         if not (self.account and self.series):
@@ -113,7 +123,12 @@ class Previous:
         if _alike(old, new):
             moved = 0.0
         elif self.settings.keys() - {"exclude", "ignore"} or not _alike(new, result.series):
-            moved = _moved(result, old, new, day, seed)
+            # A fit that would only repeat the previous one is spared.
+            estimator = result.reference_estimate.estimator
+            same = not self.settings and estimator and label_of(quickly(estimator)) == self.spec
+            same = same and old.days == self.series.days and not getattr(estimator, "trend", None)
+            before = then.mean if same else _rt(result, old, result.assumptions, day, seed)
+            moved = _rt(result, new, _aged(result, new), day, seed) - before
         if not np.isfinite(moved + by_data):
             return known
         return known | {
@@ -157,15 +172,22 @@ def _revised(old: CaseSeries, new: CaseSeries) -> tuple[bool, float]:
     return bool(share >= _MUCH and (moved >= _FEW_CASES or old.values != "count")), float(share)
 
 
-def _moved(result: "RegionResult", old: CaseSeries, new: CaseSeries, day: Any, seed: int) -> float:
-    """What the revisions alone do to that day's Rt: two quick fits with the present settings."""
+def _rt(
+    result: "RegionResult", series: CaseSeries, assumed: Assumptions, day: Days, seed: int
+) -> float:
+    """That day's Rt from other reports, by a quick fit of the reference method."""
     assert result.reference_estimate.estimator
-    estimator, assumed = quickly(result.reference_estimate.estimator), result.assumptions
-    before, later = estimator.fit(old, assumed, seed=seed), assumed
-    if assumed.truncation and (age := int((result.series.end[-1] - new.end[-1]) / DAY)):
-        complete = assumed.completeness(age + new.days)[: new.days][::-1]  # they are older now
-        later = replace(assumed, truncation=Weights.of(np.diff(complete, prepend=0), "revised"))
-    return float(estimator.fit(new, later, seed=seed).on(day)[0] - before.on(day)[0])
+    fit = quickly(result.reference_estimate.estimator).fit(series, assumed, seed=seed)
+    return float(fit.on(day)[0])
+
+
+def _aged(result: "RegionResult", cut: CaseSeries) -> Assumptions:
+    """The assumptions for a series that is cut short, whose last reports are more complete."""
+    assumed, age = result.assumptions, int((result.series.end[-1] - cut.end[-1]) / DAY)
+    if not (assumed.truncation and age):
+        return assumed
+    complete = assumed.completeness(age + cut.days)[: cut.days][::-1]
+    return replace(assumed, truncation=Weights.of(np.diff(complete, prepend=0), "revised"))
 
 
 def settings_of(

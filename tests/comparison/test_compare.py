@@ -6,6 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rtbayes as rb
+from rtbayes.batch.cluster import Cluster
 from rtbayes.comparison.plan import make_plan
 
 ASSUMED = rb.Assumptions("gamma:mean=5,sd=2.5", "gamma:mean=4,sd=2")
@@ -83,6 +84,13 @@ def test_fits_run_on_one_thread():
     with threadpool_limits(2):
         result = rb.compare(NORTH, ASSUMED, methods=[Lottery()])["North"]
     assert result.reference_estimate.diagnostics == {"threads": 1}
+
+
+def test_a_run_that_is_left_half_done_does_not_keep_the_limit_on_threads():
+    with threadpool_limits(2):
+        left = Cluster().map(abs, [1, 2])
+        next(left)
+        assert max(library["num_threads"] for library in threadpool_info()) == 2
 
 
 def test_each_region_gets_the_defaults_that_suit_it():

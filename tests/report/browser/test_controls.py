@@ -117,7 +117,10 @@ def test_charts_follow_the_theme_and_print_on_white(visit, result):
     assert pixels(plot, on_light) > 100
     for theme in ({"forced_colors": "none"}, {"forced_colors": "active"}):
         tab.emulate_media(color_scheme="dark", **theme)
-        tab.evaluate("new Promise(requestAnimationFrame)")
+        for _ in range(60):  # the page hears of the change a frame or more later
+            tab.evaluate("new Promise(requestAnimationFrame)")
+            if not pixels(plot, on_light):
+                break
         assert pixels(plot, on_light) == 0
     tab.emulate_media(forced_colors="none")
     tab.evaluate("dispatchEvent(new Event('beforeprint'))")
