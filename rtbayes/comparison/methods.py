@@ -10,7 +10,7 @@ from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.estimate import Declarations, Estimate, Estimator, label_of
 from rtbayes.core.series import CaseSeries
-from rtbayes.core.specs import build, split_spec
+from rtbayes.core.specs import build, spec_name, split_spec
 from rtbayes.screening.cautions import made_by
 from rtbayes.screening.equivalent import is_plain
 
@@ -47,7 +47,7 @@ def parse_method(spec: str) -> Estimator:
 
 def as_program(method: object) -> Program | None:
     """The Program that a method is, or that its SPEC names. Only for what the caller has given."""
-    if isinstance(method, str) and method.partition(":")[0].strip().lower() == Program.name:
+    if isinstance(method, str) and spec_name(method) == Program.name:
         return build(Program, split_spec(method)[1], method)
     return method if isinstance(method, Program) else None
 

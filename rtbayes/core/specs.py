@@ -17,9 +17,14 @@ _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
 
+def spec_name(spec: str) -> str:
+    """What a SPEC names, whatever its settings."""
+    return spec.partition(":")[0].strip().lower()
+
+
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     """The name and the settings of a SPEC, still as text."""
-    name, colon, rest = spec.partition(":")
+    _, colon, rest = spec.partition(":")
     settings: dict[str, str] = {}
     for item in rest.split(",") if colon else []:
         key, _, value = (part.strip() for part in item.partition("="))
@@ -31,7 +36,7 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
         if key in settings:
             raise InputError(f"'{spec}' sets {key} twice. Keep one.")
         settings[key] = value
-    return name.strip().lower(), settings
+    return spec_name(spec), settings
 
 
 def build[T](cls: type[T], settings: Mapping[str, str], spec: str) -> T:

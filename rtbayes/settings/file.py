@@ -13,6 +13,7 @@ from typing import Any
 from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.flags import keyword_of
+from rtbayes.core.specs import spec_name
 from rtbayes.settings.files import METHODS, OUTPUTS, with_files
 from rtbayes.settings.regions import KEYS, check_applied, own_options
 
@@ -60,7 +61,8 @@ def read_settings(
         return next(filter(os.path.exists, (in_folder(name, folder) for folder in folders)), name)
 
     def settled(key: str, value: Any) -> Any:
-        if key in METHODS and "program:" in str(value).replace(" ", "").lower():
+        specs = value if isinstance(value, list | dict) else [value]
+        if key in METHODS and any(spec_name(str(spec)) == "program" for spec in specs):
             raise InputError(
                 f"{path.name} names a program, and a settings file never starts one. If you "
                 f"trust it, give --{key} on the command line."

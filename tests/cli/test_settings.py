@@ -155,6 +155,9 @@ def test_an_exclusion_may_lie_outside_this_run_and_may_be_of_a_bad_cell(run):
     [
         'method = ["cori", "program:file=mine.py"]',
         'method = " Program :file=mine.py"',
+        'method = ["program\\t:file=mine.py"]',
+        'method = "program\\u00a0:file=mine.py"',
+        'method = {"program:file=mine.py" = 1}',
         '[estimate]\nmethod = "program:file=mine.py"',
         '[regions.North]\nmethod = "program:file=mine.py"',
         '[regions.North]\nmethods = ["program:file=mine.py"]',
