@@ -277,9 +277,8 @@ def write_report(
     settings = [page_settings(plan.settings, place) for place in where.values()]
     items = list(zip(plan.jobs, where.values(), settings, strict=True))
     also = ["totals", "past_forecasts"] + ["forecast"] * (plan.settings["forecast"] > 0)
-    also += ["nowcast"] * any(job.series.triangle for job in plan.jobs) + ["changes"] * bool(
-        earlier
-    )
+    also += ["nowcast"] * any(job.series.triangle for job in plan.jobs)
+    also += ["changes"] * bool(earlier)
     with staging(out, command, inputs) as stage:
         stage.check(expected_files(where.values(), also))
         outcomes = run(_archive, items, cluster, doing="Comparing", kept=Checkpoints(stage.parts))

@@ -316,11 +316,13 @@ class Forecasts:
                         yield from outcome
                     if task in release.parts:
                         parts.append(outcome)
+                if not release.parts:
+                    continue
                 read = {task.series.region + release.when for task in release.tasks}
                 unread = {name for name in failed if name.endswith(release.when)} - read
-                if release.parts and (unread or len(parts) < len(release.parts)):
+                if unread or len(parts) < len(release.parts):
                     failed[f"{self.total}{release.when}"] = _NO_SUM
-                elif parts:
+                else:
                     yield from self._sums(release, parts)
             outcomes.close()
         if not given:

@@ -117,7 +117,7 @@ def command(
         remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
         if assumptions is None and not chosen.method:
             remarks += ["Give --generation to score the renewal model and the ensemble too."]
-    terminal.deliver_scores(asked.out, results, remarks, RUN.get().record())
+    terminal.deliver_scores(asked.out, results, remarks, RUN.get().record)
     terminal.exit_if_any(backtest.failed)
 
 

@@ -123,10 +123,8 @@ def _passed_over(command: str, typed: dict[str, Any]) -> list[str]:
 
 def _as_typed(option: Any, value: Any) -> list[str]:
     """A settings file's value as the command line would have it."""
-    several, flag = (
-        value if option.multiple and isinstance(value, list) else [value],
-        option.opts[0],
-    )
+    several = value if option.multiple and isinstance(value, list) else [value]
+    flag = option.opts[0]
     if any(isinstance(v, list | dict) or isinstance(v, bool) != option.is_flag for v in several):
         kind = f"one {option.metavar}" + ", or a list of them" * option.multiple
         fix = "true or false" if option.is_flag else kind

@@ -143,15 +143,16 @@ def check_scores_folder(
     out: Path | None, command: str, tables: str, figures: str, inputs: Iterable[str | None]
 ) -> None:
     """Before a long run, check for each file that ``Results.save`` may write."""
+    from rtbayes.settings.file import RUN, SETTINGS
     from rtbayes.storage.folder import check_folder
 
     names = [n + kind for n in [*tables.split(), "differences"] for kind in ("", ".md", ".tex")]
-    names += ["conclusions.txt", "settings.toml", "run.json"]
+    names += ["conclusions.txt", SETTINGS, RUN]
     check_folder(out, command, " ".join(names), figures, inputs)
 
 
 def deliver_scores(
-    out: Path | None, results: "Results", remarks: list[str], record: Mapping[str, bytes]
+    out: Path | None, results: "Results", remarks: list[str], record: Callable[[], dict[str, bytes]]
 ) -> None:
     """Show the tables and which method was best. Then save them, or print the first as CSV."""
     from rtbayes.report.validation import conclusions, shown_tables
@@ -169,4 +170,4 @@ def deliver_scores(
     if out is None:
         write_csv(next(iter(results.tables.values())), sys.stdout)
     else:
-        say(results.save(out, record))
+        say(results.save(out, record()))

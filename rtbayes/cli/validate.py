@@ -142,7 +142,7 @@ def command(
         scores = validate(epidemics, methods, level=chosen.level, seed=chosen.seed, **options)
     if not scores.answered.any():
         raise InputError(f"No method has a value on any scored day. {scores.problem.iloc[0]}")
-    deliver_scores(out, scores, list(_remarks(scores, about)), RUN.get().record())
+    deliver_scores(out, scores, list(_remarks(scores, about)), RUN.get().record)
     exit_if_any(failed)
 
 

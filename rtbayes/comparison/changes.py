@@ -17,7 +17,7 @@ from rtbayes.core.dates import DAY, as_date, as_days
 from rtbayes.core.distributions import Distribution, Weights, moments
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import label_of
-from rtbayes.core.flags import option_of
+from rtbayes.core.flags import key_of
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import last_day
 
@@ -196,9 +196,9 @@ def settings_of(
     """All that a region was run with, by key. ``reading`` is whether to take the input options."""
     found = {name: value for name, value in settings.items() if not isinstance(value, Mapping)}
     found |= settings.get("input", {}) if reading else {}
-    found = {option_of(name)[2:]: value for name, value in found.items()}
+    found = {key_of(name): value for name, value in found.items()}
     found |= settings.get("regions", {}).get(region, {})
-    found |= {option_of(name)[2:]: _stated(getattr(assumptions, name)) for name in ASSUMED}
+    found |= {key_of(name): _stated(getattr(assumptions, name)) for name in ASSUMED}
     found["seed"] = str(found["seed"])
     return {key: value for key, value in found.items() if value and key not in _NO_SETTINGS}
 

@@ -30,6 +30,11 @@ def option_of(name: str) -> str:
     return "--" + flags.get(name, name.replace("_", "-")) + "-column" * (name in _COLUMNS)
 
 
+def key_of(name: str) -> str:
+    """The same flag without its leading dashes, as a settings file has it."""
+    return option_of(name).removeprefix("--")
+
+
 def keyword_of(key: str) -> str:
     """The argument that a flag sets. ``key`` is the flag without its leading dashes."""
     return _RENAMED.get(key, key.replace("-", "_"))

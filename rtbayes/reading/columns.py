@@ -298,7 +298,8 @@ def choose_regions(
     asked: Iterable[str], names: list[str], table: Table, column: str | None
 ) -> list[int]:
     """The regions asked for by name or by code, as indices into their names; or all."""
-    others = {v: name for each in codes_and_titles(table, column) for name, v in each.items()}
+    aliases = codes_and_titles(table, column) if asked else ()
+    others = {v: name for each in aliases for name, v in each.items()}
     asked = [match(name, names) or others.get(match(name, others) or "", name) for name in asked]
     cause = f"in '{column}'." if column else f"in {table.name}."
     if names == ["all"] and not column:

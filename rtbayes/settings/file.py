@@ -12,15 +12,16 @@ from typing import Any
 
 from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.core.flags import keyword_of
+from rtbayes.core.flags import key_of, keyword_of
 from rtbayes.core.specs import spec_name
 from rtbayes.settings.files import METHODS, OUTPUTS, with_files
-from rtbayes.settings.regions import KEYS, check_applied, own_options
+from rtbayes.settings.regions import check_applied, own_options
 
 SETTINGS, RUN = "settings.toml", "run.json"
 OF_REGIONS = ("regions", "exclude")
 
 
+@functools.cache
 def option_names() -> dict[str, list[str]]:
     """The keys of each command that takes a settings file."""
     table = tomllib.loads(Path(__file__).with_name("keys.toml").read_text("utf-8"))
@@ -41,7 +42,7 @@ def read_settings(
         found = _for_command(tomllib.loads(path.read_text("utf-8-sig")), command, option_names())
         if not isinstance(regions := found.get("regions", {}), dict):
             raise InputError("'regions' holds tables like [regions.NAME]. To choose, use 'region'.")
-        own_options(regions)
+        regions = own_options(regions)
     except OSError as error:
         raise InputError(f"'{file}' cannot be read: {error.strerror}. Check the path.") from None
     except UnicodeDecodeError:
@@ -75,11 +76,12 @@ def read_settings(
         )
 
     def table(entries: Mapping[str, Any], wins: Collection[str]) -> dict[str, Any]:
-        keys = {keyword: key for key, keyword in KEYS.items()}
-        entries = {keys.get(key, key): value for key, value in entries.items()}
         return {key: settled(key, value) for key, value in entries.items() if key not in wins}
 
-    own = {name: table(entries, {*given} - {"title"}) for name, entries in regions.items()}
+    own = {
+        region: table({key_of(name): v for name, v in options.items()}, {*given} - {"title"})
+        for region, options in regions.items()
+    }
     return table(found, given) | ({"regions": own} if own else {})
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from rtbayes.core.assumptions import ASSUMED
 from rtbayes.core.dates import as_stretch, spell
 from rtbayes.core.errors import InputError, suggest
-from rtbayes.core.flags import option_of
+from rtbayes.core.flags import key_of
 from rtbayes.core.notes import Note
 from rtbayes.core.series import CaseSeries
 from rtbayes.settings.files import shown
@@ -18,7 +18,7 @@ from rtbayes.settings.files import shown
 OF_THE_DATES = ("start", "end", "ignore")
 OF_THE_SERIES = (*OF_THE_DATES, "breaks", "population", "holidays", "detection_limit")
 OF_THE_METHODS = ("methods", "reference", "offspring_dispersion")
-KEYS = {option_of(name)[2:]: name for name in ("title", *OF_THE_SERIES, *ASSUMED, *OF_THE_METHODS)}
+KEYS = {key_of(name): name for name in ("title", *OF_THE_SERIES, *ASSUMED, *OF_THE_METHODS)}
 """What one region can have of its own: each key of a settings file, with its keyword."""
 
 

@@ -17,7 +17,7 @@ from rtbayes import __version__
 from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import InputError
-from rtbayes.core.flags import option_of
+from rtbayes.core.flags import key_of
 from rtbayes.core.parsing import parse_unchanging
 from rtbayes.settings.file import RUN, SETTINGS
 from rtbayes.settings.files import ADDRESS, with_files, without_folder
@@ -61,13 +61,13 @@ def record(options: Mapping[str, Any], command: str, checksum: str | None, how: 
     if regions := options.get("regions"):
         saved["regions"] = {region: table(own) for region, own in regions.items()}
     now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    run: dict[str, Any] = {
+    run = {
         "command": command,
         "time": now,
         "version": __version__,
         "checksum": checksum,
+        "other_checksums": others,
     }
-    run |= {"other_checksums": others}
     text = "".join(f"# {line}\n" for line in how.splitlines()) + tomli_w.dumps(saved)
     # As tables of their own, so that another can be added at the end.
     text += "".join(f"\n[[exclude]]\n{tomli_w.dumps(each)}" for each in excluded)
@@ -82,7 +82,7 @@ def record_of_python(settings: Mapping[str, Any], assumptions: Assumptions) -> F
         given = getattr(assumptions, name)
         is_spec = isinstance(given, Distribution)
         values[name] = _spec(given, int(name == "generation")) if is_spec else given
-    options = {option_of(name)[2:]: value for name, value in values.items() if value}
+    options = {key_of(name): value for name, value in values.items() if value}
     options["regions"] = {
         region: {key: value for key, value in own.items() if key != "exclude"}
         for region, own in settings.get("regions", {}).items()
