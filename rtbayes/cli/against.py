@@ -9,7 +9,7 @@ from rtbayes.cli.terminal import say
 from rtbayes.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rtbayes.reading.estimates import Traces
+    from rtbayes.comparison.traces import Traces
 
 
 _option = options_under("Somebody else's Rt")
@@ -64,7 +64,7 @@ class AgainstOptions:
                 option = next(iter(self.settings)).replace("_", "-")
                 raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
             return None
-        from rtbayes.reading.estimates import read_traces
+        from rtbayes.comparison.traces import read_traces
 
         options = {name.removeprefix("against_"): v for name, v in self.settings.items()}
         source, _ = options.pop("against"), options.pop("method", None)

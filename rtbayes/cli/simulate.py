@@ -95,7 +95,7 @@ def command(
 
 def _course(shape: str) -> tuple[Any, Any]:
     """What ``simulate`` takes as a shape, and the first day."""
-    from rtbayes.reading.estimates import read_traces
+    from rtbayes.comparison.traces import read_traces
     from rtbayes.validation.simulation.simulator import USUAL_START
 
     try:

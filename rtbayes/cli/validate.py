@@ -193,7 +193,7 @@ def _from_file(
     inputs: InputOptions, source: EpidemicOptions, assumptions: "rb.Assumptions", seed: int
 ) -> tuple[list["Epidemic"], dict[str, str], dict[str, str]]:
     """The epidemics, what to say of each scenario, and why any region has none."""
-    from rtbayes.reading.estimates import read_traces
+    from rtbayes.comparison.traces import read_traces
     from rtbayes.validation import Epidemic, simulate_like
     from rtbayes.validation.simulation.scenarios import FAVOURS
 

@@ -27,6 +27,7 @@ from rtbayes.comparison.methods import (
 )
 from rtbayes.comparison.pairs import measure, paired
 from rtbayes.comparison.result import RegionResult
+from rtbayes.comparison.traces import EXTERNAL, Traces, read_traces
 from rtbayes.core import progress
 from rtbayes.core.arguments import as_assumptions, as_regions, check_seed
 from rtbayes.core.assumptions import Assumptions
@@ -48,7 +49,6 @@ from rtbayes.screening.screen import no_recent_cases
 from rtbayes.settings.regions import OF_THE_METHODS, recorded
 from rtbayes.totals.tables import forecast_tables, unless_over
 
-EXTERNAL = "external"
 _FEWEST_DAYS = 7
 AGAINST_OPTIONS: tuple[str, ...] = tuple(
     f"against_{name}"
@@ -410,8 +410,6 @@ def _traces_for(regions: Sequence[CaseSeries], settings: Settings) -> dict[str, 
                 "The against_ options describe somebody else's Rt. Give that as against."
             )
         return {}
-    from rtbayes.reading.estimates import Traces, read_traces
-
     options = {k.removeprefix("against_"): v for k, v in settings.against_options.items()}
     stated = None if method is None else next(iter(resolve(method)))
     if not isinstance(against, Traces):

@@ -117,7 +117,7 @@ class Program:
         return cautions.made_by(estimate, self, reports.series, assumptions)
 
     def _read(self, output: Path, series: CaseSeries) -> Estimate:
-        from rtbayes.reading.estimates import read_traces
+        from rtbayes.comparison.traces import read_traces
 
         columns = {"date": "date", "column": "mean", "lower": "lower", "upper": "upper"}
         lines = list(dropwhile(_is_chatter, output.read_bytes().splitlines(keepends=True)))

@@ -26,8 +26,8 @@ from scipy import optimize, sparse, special
 
 from rtbayes.core.arrays import VALUES_AT_ONCE, Floats, Ints
 from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS
-from rtbayes.core.line_list import LineList, Offspring, Pairs
 from rtbayes.core.wording import number
+from rtbayes.outbreak.pairs import LineList, Offspring, Pairs
 
 QUANTITIES = ("mean", "sd", "median", "p95")
 LOWEST = np.log([0.02, 0.02])  # half an hour, and a delay that hardly varies

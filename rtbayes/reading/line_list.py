@@ -1,28 +1,21 @@
-"""A line list as pairs of events: two of one case, or the onsets of an infector and an infectee."""
+"""A line list's events, such as exposure and onset, each as a window of time for every row."""
 
-import datetime as dt
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rtbayes.core.arrays import Bools, Floats, Ints
-from rtbayes.core.dates import as_date, spell
-from rtbayes.core.errors import MAX_DISTRIBUTION_DAYS, InputError
-from rtbayes.core.line_list import LineList, Offspring, Pairs
-from rtbayes.core.notes import Note
-from rtbayes.core.wording import counted
-from rtbayes.reading.arrays import day_number
+from rtbayes.core.errors import InputError
 from rtbayes.reading.columns import assign_regions, choose_regions, region_column
 from rtbayes.reading.date_columns import report_column
 from rtbayes.reading.dates import may_be_dates, parse_dates
 from rtbayes.reading.formats import load_table
 from rtbayes.reading.numbers import holds_numbers, read_numbers
-from rtbayes.reading.options import NOT_USED, Options
-from rtbayes.reading.table import Column, Table, some
-from rtbayes.reading.vocabulary import names_onset, words_for
+from rtbayes.reading.options import Options
+from rtbayes.reading.table import Column, Table
+from rtbayes.reading.vocabulary import names_onset
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,201 +89,35 @@ def _single(column: Column, options: Options, after: Any, *, exact: bool) -> Eve
     return Event((column.name,), start, end, dates.unreadable, dated=True)
 
 
-_NOBODY = ["", *words_for("nobody")]
-_NO_INFECTOR = [*_NOBODY, *words_for("no_infector")]
-_NONE, _SEVERAL = -1, -2
-
-
 @dataclass(frozen=True, eq=False)
-class Links:
-    """Each row's ``infector`` as a row, or -1; and the ``faults``, as in :class:`Cases`."""
+class Events:
+    """A line list as read.
 
-    infector: Ints
-    faults: list[tuple[Bools, str, str]]
+    Attributes:
+        first: For a serial interval it is also ``second``, and is taken from each case's infector.
+        identifiers: For a serial interval, the columns of --id and --infector.
+        region: Each row's region, as a number.
+        chosen: The rows of each region that was asked for.
+    """
 
-
-def link(ids: Column, infectors: Column, region: Ints) -> Links:
-    """An infector is looked for in the case's own region, and then in the whole list."""
-    own, theirs = _labels(ids), _labels(infectors)
-    names = own.unique().difference(_NOBODY, sort=False)
-    case, source = (names.get_indexer(labels) for labels in (own, theirs))
-    if not (source >= 0).any():
-        raise InputError(
-            f"No value of '{infectors.name}' is in '{ids.name}'. Name the column that identifies "
-            "each case with --id, and the one with its infector's identifier with --infector."
-        )
-    here, there = (np.where(code < 0, _NONE, region * len(names) + code) for code in (case, source))
-    row = _row_of(there, here)
-    row = np.where(row == _NONE, _row_of(source, case), row)
-    repeated = (row == _SEVERAL) | (_row_of(here, here) == _SEVERAL)
-    unknown = (row == _NONE) & ~theirs.isin(_NO_INFECTOR)
-    looped = _in_loop(np.where(repeated, _NONE, row))
-    faults = [
-        (looped, "infector_loop", "the chain of infectors runs in a loop"),
-        (repeated, "repeated_id", "the case's or its infector's identifier is repeated"),
-        (unknown, "unknown_infector", "the infector is not in the list"),
-    ]
-    return Links(np.where(looped | repeated, _NONE, row), faults)
-
-
-def _labels(column: Column) -> pd.Index:
-    """Identifiers without case or padding. A column with blanks often turns 12 into 12.0."""
-    cells = pd.Index(column.cells, dtype="str").str.strip().str.lower()
-    return cells.str.replace(r"^(-?\d+)[.,]0$", r"\1", regex=True)
-
-
-def _row_of(wanted: Ints, keys: Ints) -> Ints:
-    """The one row that has each wanted key."""
-    index = pd.Index(keys)
-    rows = np.flatnonzero(~index.duplicated() & (keys != _NONE))
-    found = np.where(index.duplicated(keep=False)[rows], _SEVERAL, rows)
-    return np.append(found, _NONE)[index[rows].get_indexer(pd.Index(wanted))]
-
-
-def _in_loop(infector: Ints) -> Bools:
-    """Going back more generations than there are cases ends at nobody, or within a loop."""
-    ancestor = np.append(infector, _NONE)
-    for _ in range(len(infector).bit_length()):
-        ancestor = ancestor[ancestor]
-    looped = np.zeros(len(ancestor), dtype=bool)
-    looped[ancestor] = True
-    return looped[:-1]
-
-
-_FAR_DAYS = 150  # a mistyped year leaves a delay of about 365 days, or a date as far from the rest
-_FAR_TIMES = 8  # and a real delay is hardly ever this many times the 90th percentile
-
-
-@dataclass(frozen=True, eq=False)
-class Cases:
-    """The events of every row of the file, from which each region's LineList is cut."""
-
-    rows: Ints
+    table: Table
+    options: Options
     first: Event
     second: Event
     reported: Event | None
-    links: Links | None
-    cutoff: float
-    options: Options
+    identifiers: list[Column]
+    region: Ints
+    chosen: dict[str, Ints]
 
-    @cached_property
-    def _filing(self) -> Floats:
-        """The days from the second event until the case was listed; NaN if unknown."""
-        if self.reported is None:
-            return np.zeros(len(self.rows))
-        return (self.reported.end - self.second.end).clip(min=0)
-
-    @cached_property
-    def _listed(self) -> Bools:
-        """The rows that were in the list at the cutoff."""
-        later = self.second.start + np.nan_to_num(self._filing) >= self.cutoff
-        if self.reported:
-            later |= self.reported.start >= self.cutoff
-        return ~later
-
-    @cached_property
-    def _infected(self) -> Ints:
-        """How many listed cases each row infected."""
-        assert self.links
-        infector = self.links.infector[self._listed]
-        return np.bincount(infector[infector >= 0], minlength=len(self.rows))
-
-    def of(self, region: str, members: Ints) -> LineList:
-        first, second, notes = self.first, self.second, []
-
-        def without(faulty: Bools, code: str, cause: str) -> Ints:
-            if rows := self.rows[members[faulty]].tolist():
-                message = f"{counted(len(rows), 'row')} left out: {cause} (row {some(rows, 10)})."
-                notes.append(Note(code, message))
-            return members[~faulty]
-
-        listed = without(~self._listed[members], "after_as_of", "dated after the list was read")
-        members = listed[self.options.covers(first.start[listed])]
-        for faulty, code, cause in self._faults:
-            members = without(faulty[members], code, cause)
-        members = members[first.known[members] & second.known[members]]
-
-        # Given its own wait to be listed, a case had to have its event that much earlier.
-        cutoff = self.cutoff - np.nan_to_num(self._filing[members])
-        ends = np.minimum(second.end[members], cutoff)
-        pairs = Pairs(first.start[members], first.end[members], second.start[members], ends, cutoff)
-        early, late = _impossible(pairs, serial=self.links is not None)
-        before = "too long before the infector's" if self.links else f"before '{first.name}'"
-        without(early, "impossible_dates", f"'{second.name}' is {before}")
-        without(late, "impossible_dates", "the delay is too long to be believed")
-        offspring = self._offspring(listed) if self.links else None
-        pairs, seconds = pairs[~early & ~late], self._seconds(listed)
-        return LineList(region, pairs, seconds, offspring, second.dated, tuple(notes))
-
-    def _seconds(self, listed: Ints) -> Floats:
-        """The second events of the cases that were listed promptly, as far as those are all in."""
-        ends, filing = self.second.end[listed], np.nan_to_num(self._filing[listed])
-        usual = np.median(filing) if len(filing) else 0
-        return ends[(filing <= usual) & (ends <= self.cutoff - usual)]
-
-    @cached_property
-    def _faults(self) -> list[tuple[Bools, str, str]]:
-        """The rows, code and cause of each reason for which a row gives no pair."""
-        links, events = self.links, (self.second,) if self.links else (self.first, self.second)
-        linked = links.infector >= 0 if links else True
-        wrong = [
-            (e.unreadable, "impossible_dates", f"'{e.name}' is no date, nor a window")
-            for e in events
-        ]
-        blank = [(~e.known & linked, "incomplete_pairs", f"'{e.name}' is blank") for e in events]
-        if not links:
-            return wrong + blank
-        cause = f"the infector has no '{self.second.name}'"
-        blank.append((~self.first.known & linked, "incomplete_pairs", cause))
-        return wrong + links.faults + blank
-
-    def _offspring(self, members: Ints) -> Offspring:
-        members = members[self.options.covers(self.second.start[members])]
-        onset, filing = self.second.start[members], self._filing[members]
-        elapsed = np.nan_to_num(self.cutoff - onset, nan=np.inf, posinf=np.inf)
-        filing = filing[np.isfinite(filing)] if np.isfinite(filing).any() else np.zeros(1)
-        return Offspring(self._infected[members], onset, elapsed, filing)
+    @property
+    def title(self) -> str:
+        if self.identifiers:
+            return f"serial interval of '{self.second.name}'"
+        return f"delay from '{self.first.name}' to '{self.second.name}'"
 
 
-def _impossible(pairs: Pairs, *, serial: bool) -> tuple[Bools, Bools]:
-    """The pairs whose second event is too early, and those in which it is too late."""
-    plain = pairs.plain
-    usual = np.quantile(np.abs(plain), 0.9, method="lower") if len(plain) else 0.0
-    far = min(max(_FAR_DAYS, _FAR_TIMES * usual), MAX_DISTRIBUTION_DAYS)
-    late = (pairs.second_from - pairs.first_to > far) | (plain > 2 * MAX_DISTRIBUTION_DAYS)
-    if serial:
-        # An onset can come before the infector's, but not by more than an incubation period.
-        return plain < -min(2 * usual + 7, _FAR_DAYS), late
-    exact = (pairs.second_to == pairs.first_from) & (pairs.second_from == pairs.second_to)
-    return (pairs.second_to <= pairs.first_from) & ~exact, late
-
-
-def last_time(times: Floats) -> float:
-    """The latest of the times, but for one or two far beyond all the others."""
-    latest = np.sort(times[np.isfinite(times)])[-5:]
-    gaps = np.flatnonzero(np.diff(latest) > _FAR_DAYS)
-    stray = len(latest) == 5 and len(gaps) and gaps[0] > 0
-    return float(latest[gaps[0]] if stray else latest.max(initial=-np.inf))
-
-
-@dataclass(frozen=True)
-class PairsReading:
-    """A line list as read. ``title`` names the delay, and ``account`` says what was inferred."""
-
-    regions: list[LineList]
-    title: str
-    as_of: dt.date | float | None
-    account: list[str]
-
-
-type Headers = dict[str, Any]
-
-
-def read_line_list(source: Any, columns: Headers, as_of: Any, options: Options) -> PairsReading:
-    """Read the pairs as they stood on ``as_of``: by default, the last date in the file.
-
-    ``columns`` has the header that is given for each of --from, --to, --id and --infector.
-    """
+def read_line_list(source: Any, columns: dict[str, Any], options: Options) -> Events:
+    """``columns`` has the header that is given for each of --from, --to, --id and --infector."""
     given = {option for option, header in columns.items() if header}
     if given - {"--id"} != {"--from", "--to"} and given != {"--from", "--id", "--infector"}:
         raise InputError(
@@ -315,30 +142,12 @@ def read_line_list(source: Any, columns: Headers, as_of: Any, options: Options) 
     rows, every = np.arange(len(table)), np.ones(len(table), dtype=bool)
     places = region_column(table, table.without(*used), rows, every, options)
     region, names = assign_regions(places, 0 * rows, ~every)
-    links = link(named[0], named[1], region) if named else None
-    is_onset = links or names_onset(second.name)
+    is_onset = named or names_onset(second.name)
     reported = _reported(table, second, used, options) if is_onset else None
-    first = first.of(links.infector) if links else first
-    cutoff = _cutoff(as_of, first, second, reported)
-    cases = Cases(table.columns[0].rows, first, second, reported, links, cutoff, options)
-
     members = pd.Series(region).groupby(region).indices
-    chosen = choose_regions(options.region, names, table, places.name if places else None)
-    lists = [cases.of(names[i], members[i]) for i in chosen if i in members]
-    title = f"serial interval of '{second.name}'"
-    if not links:
-        title = f"delay from '{first.name}' to '{second.name}'"
-    day = lists[0].when(cutoff - second.dated) if np.isfinite(cutoff) else None
-    account = [f"Read {table.name}: {counted(len(table), 'row')}, for the {title}."]
-    if day is None:
-        account.append("  Every delay is taken to have had time to end. If not, set --as-of.")
-    else:
-        text = spell(day) if isinstance(day, dt.date) else f"day {day:g}"
-        origin = ", its last date. If it was read later, set --as-of" if as_of is None else ""
-        account.append(f"  The list is taken as it stood on {text}{origin}.")
-    if reported:
-        account.append(f"  A case is in it from its date in '{reported.name}'.")
-    return PairsReading(lists, title, day, account)
+    asked = choose_regions(options.region, names, table, places.name if places else None)
+    chosen = {names[index]: members[index] for index in asked if index in members}
+    return Events(table, options, first, second, reported, named, region, chosen)
 
 
 def _reported(table: Table, event: Event, used: set[str], options: Options) -> Event | None:
@@ -350,18 +159,3 @@ def _reported(table: Table, event: Event, used: set[str], options: Options) -> E
     if options.report_date_column:
         _require_same_kind(event, reported)
     return reported if reported.dated == event.dated and reported.known.any() else None
-
-
-def _cutoff(as_of: Any, first: Event, second: Event, reported: Event | None) -> float:
-    """The time at which the list was read. Plain numbers need not share a clock, so have none."""
-    if as_of == NOT_USED or (as_of is None and not second.dated):
-        return np.inf
-    if as_of is None:
-        ends = [first.start + 1, second.end, *([reported.end] if reported else [])]
-        return last_time(np.fmax.reduce(ends))
-    if second.dated:
-        return day_number(as_date(as_of)) + 1.0
-    try:
-        return float(as_of) + float(np.nanmin(second.end - second.start) == 1)
-    except (TypeError, ValueError):
-        raise InputError(f"'{second.name}' holds numbers, so --as-of must be one too.") from None

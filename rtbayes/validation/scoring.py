@@ -14,13 +14,13 @@ from rtbayes.batch.checkpoints import cached
 from rtbayes.batch.cluster import Cluster, Failure
 from rtbayes.batch.runner import run
 from rtbayes.comparison.methods import Method, fit_labelled
+from rtbayes.comparison.traces import Traces, read_traces
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.distributions import Distribution
 from rtbayes.core.errors import MAX_SERIES_DAYS, Declined, InputError, check_range
 from rtbayes.core.estimate import Declarations, Estimate, check_level
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import capital
-from rtbayes.reading.estimates import Traces, read_traces
 from rtbayes.storage.record import ARRAY, PLAIN, TABLE, Record, keys
 from rtbayes.validation.differences import differences, pooled
 from rtbayes.validation.epidemic import Epidemic

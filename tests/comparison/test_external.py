@@ -6,8 +6,8 @@ import pytest
 
 import rtbayes as rb
 from rtbayes.comparison.external import ExternalCheck, check_external, match
+from rtbayes.comparison.traces import read_traces
 from rtbayes.core.renewal import growth_to_r, r_to_growth
-from rtbayes.reading.estimates import read_traces
 
 FIVE = rb.Assumptions("gamma:mean=5,sd=2.5", "weibull:shape=2,scale=5")
 EIGHT = rb.Assumptions("gamma:mean=8,sd=4", FIVE.delay)

@@ -11,8 +11,8 @@ from scipy import integrate, optimize, stats
 import rtbayes as rb
 from comparisons import outbreaks
 from comparisons.branching import dates, gamma, growing, lognormal, recent_onsets
-from rtbayes.core.line_list import Pairs
 from rtbayes.outbreak.likelihood import DelayLikelihood, parameters, quantities
+from rtbayes.outbreak.pairs import Pairs
 
 THETA = np.log([6.0, 0.6])
 QUICK = {"family": "gamma", "methods": "maximum-likelihood"}

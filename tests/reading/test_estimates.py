@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import rtbayes as rb
-from rtbayes.reading.estimates import Bounds, bounds_in, read_traces
+from rtbayes.comparison.traces import read_traces
+from rtbayes.reading.estimates import Bounds, bounds_in
 
 SERIES = rb.CaseSeries.from_counts([10] * 140, "2020-03-01")
 
