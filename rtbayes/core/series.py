@@ -219,8 +219,9 @@ class CaseSeries:
             needs = "concentration" if name in ("flow", "samples", "detection_limit") else "count"
             if getattr(self, name) is not None and kind != needs:
                 raise InputError(f"Only a {needs} can have {name}, and not a {kind}. Leave it out.")
-        totals = np.inf if self.denominator is None else self.denominator
-        most = self.ceiling
+        if kind == "count" and self.denominator is None:
+            return self
+        totals, most = np.inf if self.denominator is None else self.denominator, self.ceiling
         noun, other = NOUNS.get(kind, kind), "percent" if kind == "proportion" else "rate"
         faults = {
             f"a {noun} cannot be negative": (cases < 0) & (kind != "count"),

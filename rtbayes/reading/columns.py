@@ -275,19 +275,18 @@ def codes_and_titles(table: Table, header: str | None) -> tuple[dict[str, str], 
     """By its cell under ``header``, each region's code, and its name if that cell is a code."""
     if header is None:
         return {}, {}
-    own, codes, titles = table.column(header), dict[str, str](), dict[str, str]()
+    own, aliases = table.column(header), dict[str, dict[str, str]]()
     level = {*words(header)} - {*words_for("code_or_name")}  # a country's code is not a state's
     for other in sorted(table.columns, key=lambda c: (c.name != "location", c is not own)):
         is_place = not level and own.varies and other.says_only("region", "code")
-        if is_place or {*words(other.name)} <= {*level, *words_for("code_or_name")}:
+        is_place = is_place or {*words(other.name)} <= {*level, *words_for("code_or_name")}
+        if is_place and (_holds_codes(other) or _holds_codes(own)):
             pairs = pd.DataFrame({0: own.codes, 1: other.codes})[other.each(bool)].drop_duplicates()
             pairs = pairs[~pairs.duplicated(0, keep=False) & ~pairs.duplicated(1, keep=False)]
             found = {own.values[a]: other.values[b] for a, b in pairs.to_numpy()}
-            if 2 * len(found) > len(own.values) and _holds_codes(other):
-                codes = codes or found
-            elif 2 * len(found) > len(own.values) and _holds_codes(own):
-                titles = titles or found
-    return codes, titles
+            if 2 * len(found) > len(own.values):
+                aliases.setdefault("codes" if _holds_codes(other) else "titles", found)
+    return aliases.get("codes", {}), aliases.get("titles", {})
 
 
 def _holds_codes(column: Column) -> bool:

@@ -397,9 +397,7 @@ def _order(column: Column, parts: dict[str, Parts]) -> str:
     raise ask(f"The dates in '{column}', such as {cell}, can be read in several ways", *answers)
 
 
-_ADJACENT = (
-    21  # days between the dates of neighbouring rows or releases. A swap moves one by 28 or more.
-)
+_ADJACENT = 21  # days between neighbouring rows' or releases' dates. A swap moves one by 28 or more
 
 
 def switched_orders(releases: Mapping[int, list[str]]) -> dict[int, str]:

@@ -90,9 +90,9 @@ def _plain(column: Column, decimal: str | None) -> Floats | None:
     """The quick way, for a column in which no cell needs any thought."""
     cells = column.cells
     with contextlib.suppress(pa.ArrowInvalid):
-        numbers = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
-        values = np.asarray(numbers)
-        grouped = pc.any(pc.match_substring_regex(cells, r"\.\d{3}$")).as_py()
+        values = np.asarray(pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64()))
+        dotted = cells.filter(pc.match_substring(cells, "."))
+        grouped = pc.any(pc.match_substring_regex(dotted, r"\.\d{3}$")).as_py()
         if not np.isinf(values).any() and (column.origin == "typed" or not (grouped or decimal)):
             return values
     return None

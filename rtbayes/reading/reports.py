@@ -45,8 +45,7 @@ class Calendar:
         """Move each odd date among weeks to the one beside it that has no row, or refuse it."""
         records = rows.records
         is_fixed = self._may_be_uneven or records.dates.are_spans or records.is_line_list
-        is_fixed = is_fixed or self._are_samples or rows.is_unbroken
-        if is_fixed or not (odd := _odd_weekdays(rows.day)).any():
+        if is_fixed or self._are_samples or not (odd := _odd_weekdays(rows.day)).any():
             return rows
         aside = odd & rows.options.sets_aside(rows.day)
         done = [(day, day) for day in dates_of(rows.day[aside])]
@@ -69,7 +68,7 @@ class Calendar:
     def spans(self, rows: Rows) -> tuple[Ints, Ints, int]:
         """The first and last day of each row that has cases, and the usual number of days."""
         dates = rows.records.dates
-        if rows.is_unbroken and len(rows.day) > 1 and not dates.are_spans:
+        if rows.is_unbroken and not dates.are_spans:
             return rows.day, rows.day, 1
         known = ~np.isnan(rows.counts["cases"])
         days = rows.day[known]
@@ -218,7 +217,7 @@ def reports_of(rows: Rows, kinds: dict[str, Kind], calendar: Calendar) -> Report
 
 def _new_counts(rows: Rows, start: Ints, end: Ints, period: int, kinds: dict[str, Kind]) -> Reports:
     """A running total reports what was added since the one before, so the first only opens."""
-    known = slice(None) if rows.is_unbroken else ~np.isnan(rows.counts["cases"])
+    known = ~np.isnan(rows.counts["cases"])
     totals = {role for role in rows.counts.keys() & kinds if kinds[role].is_total}
     totals -= set() if "cases" in totals else {"denominator"}  # which `paired` has made new
     counts = {}

@@ -56,9 +56,10 @@ class Rows:
 
     @cached_property
     def is_unbroken(self) -> bool:
-        """Whether there is one row with cases for each day, which spares most checks."""
-        steps = self.day[1:] - self.day[:-1]
-        return not np.count_nonzero(steps - 1) and not np.isnan(self.counts["cases"].sum())
+        """Whether there is just one sound value for each day, so that nothing needs mending."""
+        is_sound = np.abs(self.counts["cases"]) <= largest(self.options.kind)
+        is_alone = len(self.counts) == 1 and len(self.day) > 1 and not self.records.summed
+        return is_alone and bool(is_sound.all() and (self.day[1:] - self.day[:-1] == 1).all())
 
     @property
     def opens(self) -> bool:
@@ -85,7 +86,8 @@ def screened(release: Release, region: int, options: Options) -> Rows:
     rows = Rows(release, name, record, records.day[record], counts, notes, options, options.ignore)
     if records.dates.guess:
         rows.note("period_dating", records.dates.guess)
-    _check_strays(rows := _readable(_dated(rows)))
+    if not rows.is_unbroken:
+        _check_strays(rows := _readable(_dated(rows)))
     return rows
 
 
@@ -176,7 +178,7 @@ def _check_strays(rows: Rows) -> None:
 def one_for_each_date(rows: Rows, kinds: dict[str, Kind], *, adds: bool) -> Rows:
     """Add up a date's cases in a line list, its parts, or if the file ``adds``, its reports."""
     records = rows.records
-    if rows.is_unbroken or np.diff(rows.day).all():
+    if np.diff(rows.day).all():
         return _added(rows, kinds) if records.summed else rows
     if not records.is_line_list:
         released = records.released[rows.record] if adds and records.released is not None else None

@@ -79,9 +79,11 @@ class Counts:
         names = OF_THE_SERIES if "" in self.records.options.subject else OF_THE_DATES
         options, kind = self.records.options.in_region(own, names), self.kinds["cases"]
         calendar, rows = self.calendar, screened(release, region, options)
-        limit, rows = values.detection_limit(rows), values.with_replicates_averaged(rows)
-        rows = values.paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
-        rows = calendar.on_their_weekday(without_blank_columns(rows))
+        limit = values.detection_limit(rows)
+        if not rows.is_unbroken:
+            rows = values.with_replicates_averaged(rows)
+            rows = values.paired(one_for_each_date(rows, self.kinds, adds=self._adds), self.kinds)
+            rows = calendar.on_their_weekday(without_blank_columns(rows))
         rows.notes += doubts_about(kind, rows.counts["cases"], rows.region)
         reports = with_gaps_settled(reports_of(rows, self.kinds, calendar), rows, calendar)
         if are_counts := options.kind == "count":
@@ -113,7 +115,7 @@ class Counts:
 
 def check_blanks(rows: Rows) -> None:
     """Blank cells that the series itself will not show."""
-    if rows.is_unbroken and len(rows.counts) == 1:
+    if rows.is_unbroken:
         return
     shown = rows.options.covers(rows.day)
     shown[0] &= not rows.opens
