@@ -25,7 +25,7 @@ from rtbayes.reading.options import NOT_USED, OF_A_COLUMN, Options, flag
 from rtbayes.reading.releases import Release
 from rtbayes.reading.reports import Calendar
 from rtbayes.reading.series import Counts
-from rtbayes.reading.table import Table, ask, choose, match
+from rtbayes.reading.table import Table, ask, choose, match, share
 from rtbayes.reading.values import on_unused_totals, unused_totals
 from rtbayes.reading.vocabulary import words_for
 
@@ -118,14 +118,19 @@ class CovariateColumn(Other):
         with self._named():
             self._values = parse_numbers(column.rewritten(as_number), options.decimal)
 
-    def beside(self, main: CaseSeries, day: dt.date | None, notes: list[Note]) -> Covariate:
-        """Each value holds from the start of its period until the next one."""
+    def beside(self, main: CaseSeries, day: dt.date, is_past: bool, notes: list[Note]) -> Covariate:
+        """Each value that was known by that ``day`` holds from the start of its period to the next.
+
+        Without report dates, later values are a plan, unless the day ``is_past``.
+        """
         records, every = self.counts.records, self.counts.every
-        known = records.day if records.released is None else records.released
+        known = records.day * is_past if records.released is None else records.released
         record = every.members[self._region(main.region, shared=True)]
         record = record[records.dated[record] & np.isfinite(self._values[record])]
-        record = record[known[record] <= day_number(day or dt.date.max)]
-        record = record[np.argsort(known[record], kind="stable")]
+        if (later := known[record] > day_number(day)).any():
+            cause = f"--as-of leaves out {share(later.sum(), len(later), 'values')} of {self}"
+            notes.append(Note("covariate_cut", f"{cause}, as they are dated after {spell(day)}."))
+        record = record[~later][np.argsort(known[record[~later]], kind="stable")]
         lead = Calendar(every, cumulative=False).lead
         values = pd.Series(self._values[record]).groupby(records.day[record] - lead).last()
         needed, days = main.dates.view(np.int64), values.index.to_numpy()
@@ -217,14 +222,10 @@ class Companions:
         every = table.checksum + "".join(other.counts.records.table.checksum for other in others)
         self.checksum = hashlib.sha256(every.encode()).hexdigest() if others else every
 
-    def on(
-        self, released: dt.date | None, day: dt.date | None
-    ) -> Callable[[CaseSeries], CaseSeries]:
-        """What adds them to a series, as they stood on a day.
-
-        Streams are of the same release. Covariates may run ahead, unless a ``day`` was asked for.
-        """
-        release = lru_cache(lambda counts: counts.on(released))
+    def on(self, main: Release, day: dt.date | None) -> Callable[[CaseSeries], CaseSeries]:
+        """What adds them to a series of the ``main`` release, as of a day or in the end."""
+        release = lru_cache(lambda counts: counts.on(main.date))
+        known = (main.date if main.is_past else day) or dt.date.max
 
         def add(series: CaseSeries) -> CaseSeries:
             if tested := self._tested:
@@ -242,7 +243,7 @@ class Companions:
                 OtherCount(other.name, other.beside(series, release(other.counts), notes), delay)
                 for other, delay in self._streams.items()
             )
-            measures = tuple(other.beside(series, day, notes) for other in self._covariates)
+            measures = tuple(c.beside(series, known, main.is_past, notes) for c in self._covariates)
             series = replace(series, streams=streams, steady=self._steady, covariates=measures)
             return replace(series, notes=tuple(notes))
 

@@ -167,7 +167,7 @@ class Releases:
     def _read(self, day: dt.date | None) -> Reading:
         counts, regions, failed = self._counts, [], {}
         release = counts.on(day)
-        accompanied = self._companions.on(release.date, day and release.date)
+        accompanied = self._companions.on(release, day)
         some_of_all = 1 < len(self._chosen) < len(counts.records.names)
         total = release.total() if some_of_all and counts.records.options.kind == "count" else None
         # A table that is published whole says by its own date how old its last counts are.

@@ -49,6 +49,13 @@ class Release:
         order = order[self.standing[order]]
         return np.split(order, np.searchsorted(self.records.region[order], regions))
 
+    @cached_property
+    def is_past(self) -> bool:
+        """Whether the file has a count that was not yet known on ``date``."""
+        records = self.records
+        known = records.day if records.released is None else records.released
+        return bool(np.any(known[records.cases >= 0] > day_number(self.date or dt.date.max)))
+
     def has_dates(self, region: int) -> bool:
         """Whether this is a region, and not a line of totals or of small print."""
         return bool(self.records.dated[self.members[region][:1]].any())

@@ -18,7 +18,7 @@ from rtbayes.reading.options import Options
 from rtbayes.reading.releases import ADDED, Release, ReportedRelease, Revisions
 from rtbayes.reading.reports import Calendar, Reports, reports_of, with_gaps_settled
 from rtbayes.reading.rows import Rows, one_for_each_date, screened, without_blank_columns
-from rtbayes.reading.table import Table
+from rtbayes.reading.table import Table, ask, share
 from rtbayes.reading.vocabulary import names_onset
 from rtbayes.settings.regions import OF_THE_DATES, OF_THE_SERIES
 
@@ -87,7 +87,7 @@ class Counts:
         rows.notes += doubts_about(kind, rows.counts["cases"], rows.region)
         reports = with_gaps_settled(reports_of(rows, self.kinds, calendar), rows, calendar)
         if are_counts := options.kind == "count":
-            check_blanks(rows)
+            check_blanks(rows, kind)
             check_counts(reports, rows, kind)
         counts: dict[str, Any] = reports.counts
         header = self.records.dates.column.name
@@ -113,8 +113,12 @@ class Counts:
         return release.dated(series, self.every.members[region], cumulative=kind.is_total)
 
 
-def check_blanks(rows: Rows) -> None:
-    """Blank cells that the series itself will not show."""
+def check_blanks(rows: Rows, kind: Kind) -> None:
+    """Blank cells that the series itself will not show.
+
+    Withheld counts are the small ones, so to pass over many leaves the rest too high. Many are a
+    tenth of them all, or of the last 40.
+    """
     if rows.is_unbroken:
         return
     shown = rows.options.covers(rows.day)
@@ -122,6 +126,15 @@ def check_blanks(rows: Rows) -> None:
     rows = rows.keep(shown)
     if not (known := ~np.isnan(rows.counts["cases"])).any():
         return
+    used = (np.cumsum(known) > 0) & ~rows.options.sets_aside(rows.day)
+    withheld = (rows.records.numbers["cases"].withheld[rows.record] & ~known)[used]
+    is_many = withheld[-40:].sum() > 4 or withheld.sum() > max(4, 0.1 * len(withheld))
+    if is_many and not (kind.is_total or rows.options.missing):
+        raise ask(
+            f"{share(withheld.sum(), len(withheld), 'counts')} of '{rows.region}' are withheld, "
+            f"for {spell_days(rows.day[used][withheld], 2)}, and the rest would make Rt too high",
+            "--start and --end to other days, or --missing unreported to accept that",
+        )
     outside = [rows.day[: known.argmax()], rows.day[len(known) - known[::-1].argmax() :]]
     if stretches := [spell_day(days[0], days[-1]) for days in outside if len(days)]:
         days = " and ".join(stretches)

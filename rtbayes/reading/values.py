@@ -176,17 +176,21 @@ def on_unused_totals(series: CaseSeries, tested: CaseSeries, header: Column) -> 
 
     They are judged by the negatives, as an epidemic adds its own positives to them. The Note is
     grave if their change accounts for most of a notable change in the cases. Where there are
-    releases, a fall is taken for late reports, which the nowcast allows for.
+    releases, a fall counts only beyond what the fortnight before still lacked at the same age.
     """
     half = max(min(14, tested.days // 14 * 7), int(tested.spans[-1]))
     daily = tested.daily(np.array([tested.cases, tested.denominator]), fill=True)[:, -2 * half :]
     cases, totals = np.add.reduceat(daily, [0, daily.shape[1] // 2], axis=1)
-    if tested.days < max(14, 2 * half) or min(*cases, *(totals - cases)) <= 0:
+    is_old = tested.end[-1] < series.dates[-half:][0]
+    if is_old or tested.days < max(14, 2 * half) or min(*cases, *(totals - cases)) <= 0:
         return []
     own, moved = np.diff(np.log([cases, totals - cases]))[:, 0]
+    if (triangle := tested.triangle) and moved < 0:
+        then = triangle.as_of(triangle.releases[-1] - np.timedelta64(half, "D"))
+        early = then.totals()[then.end >= tested.dates[-2 * half]].sum()
+        late = max(np.log(cases[0] / max(early, 1)), 0)
+        own, moved = own + late, min(moved + late, 0)
     if abs(moved) < max(_NOTABLE_CHANGE, 3 * np.sqrt(np.sum(1 / (totals - cases)))):
-        return []
-    if (series.triangle and moved < 0) or tested.end[-1] < series.dates[-half:][0]:
         return []
     is_grave = abs(own) > _NOTABLE_CHANGE and moved / own > 0.75
     cause = (

@@ -153,3 +153,21 @@ def test_a_plan_runs_past_the_latest_release_but_not_past_an_earlier_one(tmp_pat
     for as_of, last in (None, "2024-01-30"), ("2024-01-15", "2024-01-15"):
         (closed,) = rb.read(cases, covariates=f"{path}:closed", as_of=as_of).covariates
         assert str(closed.dates[-1]) == last
+
+
+@pytest.mark.parametrize("has_releases", [False, True])
+def test_a_plan_is_kept_as_of_today_and_what_is_cut_from_it_is_counted(tmp_path, has_releases):
+    days = pd.date_range("2024-01-01", periods=30)
+    pd.DataFrame({"date": days, "closed": days.day % 10 > 4}).to_csv(tmp_path / "plan.csv")
+    cases = pd.DataFrame({"date": days[:20], "new_cases": 9})
+    cases = cases.assign(as_of=days[:20]) if has_releases else cases
+
+    def read(as_of):
+        series = rb.read(cases, covariates=f"{tmp_path / 'plan.csv'}:closed", as_of=as_of)
+        said = [str(note) for note in series.notes if note.code == "covariate_cut"]
+        return str(series.covariates[0].dates[-1]), said
+
+    assert read("2024-01-20") == read("2024-01-22") == ("2024-01-30", [])
+    last, (said,) = read("2024-01-15")
+    assert last == "2024-01-15"
+    assert "15 of 30 values (50.0%)" in said

@@ -61,6 +61,28 @@ class TestCorrections:
         assert series.cases.tolist() == [12, 9, 0]
         assert {"withheld_counts", "undated_rows"} <= notes(series).keys()
 
+    @pytest.mark.parametrize(
+        ("counts", "said"),
+        [
+            ([20, "<5", 7, 9] * 15, "15 of 60 counts"),
+            ([*range(90, 10, -1), *["<11"] * 5], "5 of 85 counts .* 20 to 24 May 2021"),
+        ],
+    )
+    def test_many_withheld_counts_or_the_last_ones_are_asked_about(self, counts_file, counts, said):
+        path = counts_file(counts, "new_cases")
+        with refused(f"{said}.*--missing unreported"):
+            rb.read(path)
+        numbers = [count for count in counts if isinstance(count, int)]
+        assert rb.read(path, missing="unreported").cases.tolist() == numbers
+        assert len(rb.read(path, end="2021-03-10")) >= 7
+
+    def test_counts_that_are_withheld_before_the_first_or_in_one_part_are_not(self, counts_file):
+        assert rb.read(counts_file(["<5"] * 9 + [7, 9, 8])).cases.tolist() == [7, 9, 8]
+        days = pd.date_range("2021-03-01", periods=20)
+        young, old = ({"date": days, "age": age} for age in ("young", "old"))
+        rows = pd.concat(map(pd.DataFrame, [young | {"cases": "<5"}, old | {"cases": "300"}]))
+        assert rb.read(rows, sum_over="age").cases.tolist() == [300] * 20
+
 
 class TestKinds:
     @given(st.integers(0, 999), st.floats(-0.1, 0.15), st.floats(2, 5000), st.integers(20, 90))

@@ -255,6 +255,18 @@ class TestUnusedTests:
         first = rows[:-1].assign(as_of="2024-02-25", positives=rows.positives - 1)
         assert not rb.read(pd.concat([first, rows.assign(as_of="2024-02-26")])).notes
 
+    @pytest.mark.parametrize(
+        ("tests", "wait", "found"),
+        [(-0.04, 0, ["follows_totals"]), (0, 8, []), (-0.04, 8, ["follows_totals"])],
+    )
+    def test_among_releases_a_fall_counts_beyond_the_usual_wait(self, tests, wait, found):
+        rows, releases = self.rows(tests, 0), []
+        for days in range(35, 57, 7):
+            known = (np.arange(days, 0, -1) / (wait + 1)).clip(max=1)
+            counts = {name: (rows[name][:days] * known).round() for name in ("positives", "tests")}
+            releases.append(rows[:days].assign(as_of=rows.date[days - 1], **counts))
+        assert codes(rb.read(pd.concat(releases))) == found
+
     def test_a_faulty_column_stops_nothing(self):
         assert not rb.read(self.rows(0.04, 0).assign(tests="lots")).notes
 
