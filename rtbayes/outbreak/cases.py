@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -86,10 +87,14 @@ class Cases:
     def __init__(self, events: Events, as_of: Any) -> None:
         self.events, self._as_of, self._is_serial = events, as_of, bool(events.identifiers)
         self.first, self.second, self.reported = events.first, events.second, events.reported
+        self.title = f"delay from '{self.first.name}' to '{self.second.name}'"
         if self._is_serial:
+            self.title = f"serial interval of '{self.second.name}'"
             ids, infectors = events.identifiers
             self._infector, self._unlinked = _link(ids, infectors, events.region)
-            self.first = self.first.of(self._infector)
+            times = self.first.start, self.first.end
+            start, end = (np.append(each, np.nan)[self._infector] for each in times)
+            self.first = replace(self.first, start=start, end=end)  # NaN without an infector
         self.cutoff = _cutoff(as_of, self.first, self.second, self.reported)
 
     def by_region(self) -> list[LineList]:
@@ -98,7 +103,7 @@ class Cases:
     def account(self, day: dt.date | float | None) -> Iterator[str]:
         """What was inferred, where ``day`` is the last before the cutoff."""
         table = self.events.table
-        yield f"Read {table.name}: {counted(len(table), 'row')}, for the {self.events.title}."
+        yield f"Read {table.name}: {counted(len(table), 'row')}, for the {self.title}."
         if day is None:
             yield "  Every delay is taken to have had time to end. If not, set --as-of."
         else:

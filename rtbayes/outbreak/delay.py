@@ -368,6 +368,12 @@ def delay(
     families = _among([family_name(str(family))] if family else None, FAMILIES, "family")
     names = _among([methods] if isinstance(methods, str) else methods, METHODS, "method")
     columns = {"--from": from_, "--to": to, "--id": id, "--infector": infector}
+    given = {option for option, header in columns.items() if header}
+    if given - {"--id"} != {"--from", "--to"} and given != {"--from", "--id", "--infector"}:
+        raise InputError(
+            "Say which delay to fit: --from COLUMN with --to COLUMN for two events of a case, "
+            "or --from COLUMN with --id COLUMN and --infector COLUMN for a serial interval."
+        )
     listed = Cases(read_line_list(source, columns, Options.parse(**options)), as_of)
     regions, fits, failed = listed.by_region(), [], {}
     with one_thread(), progress.step("Fitting delays", len(regions)) as show:
@@ -386,7 +392,7 @@ def delay(
             )
         raise InputError(message)
     day = regions[0].when(listed.cutoff - regions[0].dated) if listed.cutoff < np.inf else None
-    return Delays(tuple(fits), failed, listed.events.title, day, tuple(listed.account(day)))
+    return Delays(tuple(fits), failed, listed.title, day, tuple(listed.account(day)))
 
 
 def _among(asked: Iterable[str] | None, known: Iterable[str], kind: str) -> list[str]:

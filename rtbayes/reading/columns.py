@@ -51,14 +51,12 @@ def other_counts(numeric: list[Column]) -> list[Column]:
     return prefer(found, directness) if len({c.says("deaths") for c in found}) == 1 else found
 
 
-def with_other_roles(
-    given: dict[str, Column], numeric: list[Column], records: Records
-) -> dict[str, Column]:
+def with_other_roles(cases: Column, numeric: list[Column], records: Records) -> dict[str, Column]:
     """Add the column of deaths, say, whose header is that of the cases but for this word.
 
     Recoveries and deaths are of use only together, so one alone is left unless asked for.
     """
-    cases = given["cases"]
+    given = records.counts | {"cases": cases}
     alike = [
         column
         for column in numeric

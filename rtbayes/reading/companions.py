@@ -232,13 +232,13 @@ class Companions:
                 with contextlib.suppress(InputError):  # as nobody asked for that column
                     region = tested.records.names.index(series.region)
                     own = tested.series(release(tested), region, series.options)
-                    notes = on_unused_totals(series, own, tested.records.counts["denominator"])
-                    series = series.noting(*notes)
+                    header = tested.records.counts["denominator"]
+                    series = series.noting(*on_unused_totals(series, own, header))
             notes, place = list(series.notes), series.options.get("holidays", self._holidays)
             if not (self.account or place):
                 return series
-            days = _holidays_for(str(place), series, notes) if place else ()
-            series = replace(series, holidays=days)
+            if place:
+                series = replace(series, holidays=_holidays_for(str(place), series, notes))
             streams = tuple(
                 OtherCount(other.name, other.beside(series, release(other.counts), notes), delay)
                 for other, delay in self._streams.items()

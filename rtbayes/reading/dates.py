@@ -57,8 +57,7 @@ class Certain(NamedTuple):
     last: dt.date | None = None
 
 
-@dataclass(frozen=True)
-class Parts:
+class Parts(NamedTuple):
     """Three numbers whose order is open: 01/02/2021."""
 
     numbers: tuple[int, int, int]
@@ -69,8 +68,7 @@ class Parts:
         return day_of(*(self.numbers[order.index(part)] for part in "ymd"))
 
 
-@dataclass(frozen=True)
-class Week:
+class Week(NamedTuple):
     """A year and a number. Unless a ``word`` says that it is a week, it may be a month."""
 
     year: int
@@ -327,7 +325,7 @@ def _from_year(column: Column, options: Options, after: np.ndarray) -> Dates:
 
 def _formatted(cells: list[str], date_format: str) -> Found:
     if date_format.startswith(SINCE):
-        return since(cells, date_format)
+        return _since(cells, date_format)
     if not re.search(r"%[YyGcx]", date_format):
         cause = f"--date-format {date_format} has no year. Write it like %d/%m/%Y or %B %Y"
         raise InputError(f"{cause}, and add the year to any cells that hold a month alone.")
@@ -499,7 +497,7 @@ def counted_days(cell: str) -> tuple[int, str] | None:
     return None
 
 
-def since(cells: list[str], date_format: str) -> Found:
+def _since(cells: list[str], date_format: str) -> Found:
     """Numbers of days from the day that the user names."""
     origin = as_date(date_format.removeprefix(SINCE))
     days = {c: int(m[1]) for c in cells if (m := re.fullmatch(r"(-?\d{1,5})([.,]\d+)?", c))}

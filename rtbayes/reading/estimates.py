@@ -23,7 +23,10 @@ from rtbayes.reading.vocabulary import cell_says, fold, words_for
 _USUAL_LEVEL = 0.95
 _LARGEST_USUAL_RT = 20
 _NARROWEST_LEVEL = 0.2  # a smaller number in a bound's name is something else
+_KEYS = ["when", "region", "method"]
 _SIDES = ("lower", "rt_lower", "upper", "rt_upper")
+
+type Summary = tuple[pd.DataFrame, str]  # a row for each key, and where its bounds came from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +66,7 @@ def tidy_table(source: Any, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     growth = [name for name in table.names if name[0] == "r" and f"R{name[1:]}" in table.names]
     free = table.without(time, region, *growth)
     value = _value_column(table if layout.column else free, layout)
-    rows = pd.DataFrame({when.name: when, "mean": parse_numbers(value)})
+    rows = pd.DataFrame({"when": when, "mean": parse_numbers(value)})
     for name, column in ("region", region), ("method", _named(free, "method")):
         rows[name] = column.each(str, object) if column else ""
     rows["real_time"] = flags.each(_is_yes) if (flags := _named(free, "realtime")) else False
@@ -73,13 +76,12 @@ def tidy_table(source: Any, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     if (usual := rows["mean"].median()) > _LARGEST_USUAL_RT:
         cause = f"'{value}' is typically {usual:,.0f}, which is no reproduction number"
         raise InputError(f"{cause}. Check the file, or in a comparison set --against-column.")
-    keys = [str(when.name), "region", "method"]
-    summarised = rows.duplicated(keys).any() and _from_distribution(table, rows, keys, layout.level)
+    summarised = rows.duplicated(_KEYS).any() and _from_distribution(table, rows, layout.level)
     rows, bounds = summarised or _with_bounds(table, rows, _pairs(value, free, layout), layout)
-    _refuse_repeats(table, rows := rows.drop_duplicates(), keys)
+    _refuse_repeats(table, rows := rows.drop_duplicates())
     parts = [f"the values in '{value}'", f"the {when.name}s in '{time}'"]
-    parts += [f"the regions in '{region}'"] * bool(region)
-    return rows.sort_values(keys[0], kind="stable"), [*parts, bounds, *left_out, *releases]
+    parts += [*[f"the regions in '{region}'"] * bool(region), bounds, *left_out, *releases]
+    return rows.sort_values("when", kind="stable").rename(columns={"when": when.name}), parts
 
 
 # Which rows are estimates of Rt, and when each is for
@@ -143,29 +145,27 @@ def _days(column: Column) -> Days:
 
 def _latest_release(table: Table, rows: pd.DataFrame, time: Column) -> tuple[Any, list[str]]:
     """Where dates repeat in several releases, each region's latest; and nothing after a release."""
-    others = [c for c in table.columns if c is not time and not c.says("start") and "date" in rows]
-    said = []
-    for column in filter(holds_dates, others):
+    others, said = [c for c in table.columns if c is not time and not c.says("start")], []
+    for column in filter(holds_dates, others if rows.when.dtype.kind == "M" else ()):
         release = pd.Series(_days(column.take(rows.index.to_numpy())), rows.index)
         by = [rows["region"], rows["method"]]
-        if (release.groupby([*by, rows["date"]]).nunique() > 1).any():
+        if (release.groupby([*by, rows.when]).nunique() > 1).any():
             latest = release == release.groupby(by).transform("max")
             rows, release = rows[latest], release[latest]
             said.append(f"the latest release in '{column}' ({release.max().date()})")
         if said or _has_word(column, "rt_release") or _has_word(time, "rt_target"):
-            if (ahead := rows["date"] > release).any() and not ahead.all():
+            if (ahead := rows.when > release).any() and not ahead.all():
                 return rows[~ahead], [*said, f"none of the forecasts dated after '{column}'"]
             break
     return rows, said
 
 
-def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str]) -> None:
+def _refuse_repeats(table: Table, rows: pd.DataFrame, *more: str) -> None:
     """Name the column that tells the repeated rows apart, if one does."""
-    if (repeated := rows[rows.duplicated(keys, keep=False)]).empty:
+    if (repeated := rows[rows.duplicated(keys := [*_KEYS, *more], keep=False)]).empty:
         return
     first = repeated.index[(repeated[keys] == repeated[keys].iloc[0]).all(axis=1)]
-    when = rows.loc[first[0], keys[0]]
-    cause = f"The table of Rt has different values for {when.date() if keys[0] == 'date' else when}"
+    cause = f"The table of Rt has different values for {str(rows.when[first[0]])[:10]}"
     differing = [column for column in table.columns if np.ptp(column.codes[first])]
     column = min(differing, key=lambda c: (holds_fractions(c), len(c.values)), default=None)
     if column is None or len(column.values) >= len(table):
@@ -207,22 +207,20 @@ def _shares(table: Table, kind: str, rows: pd.DataFrame) -> tuple[Column, pd.Ser
     return None
 
 
-def _from_distribution(
-    table: Table, rows: pd.DataFrame, keys: list[str], level: float | None
-) -> tuple[pd.DataFrame, str] | None:
+def _from_distribution(table: Table, rows: pd.DataFrame, level: float | None) -> Summary | None:
     """A row a date, from a table with a row for each sample or quantile."""
     if sample := _named(table, *words_for("rt_sample")):
         draws = pd.Series(groups(sample.codes, (_named(table, "chain") or sample).codes))
-        _refuse_repeats(table, rows.assign(draw=draws), [*keys, "draw"])
-        level, days = level or _USUAL_LEVEL, rows.groupby([*keys, "real_time"])["mean"]
+        _refuse_repeats(table, rows.assign(draw=draws), "draw")
+        level, days = level or _USUAL_LEVEL, rows.groupby([*_KEYS, "real_time"])["mean"]
         lower, upper = days.quantile((1 - level) / 2), days.quantile((1 + level) / 2)
         summary = days.mean().to_frame().assign(lower=lower, upper=upper, level=level)
         return summary.reset_index(), f"the mean and {level:.0%} interval of each '{sample}'"
     if not (found := _shares(table, "rt_quantile", rows)) or 0.5 not in found[1].to_numpy():
         return None
     rows = rows.assign(quantile=found[1]).dropna(subset="quantile").drop_duplicates()
-    _refuse_repeats(table, rows, [*keys, "quantile"])
-    wide = rows.pivot_table("mean", [*keys, "real_time"], "quantile")
+    _refuse_repeats(table, rows, "quantile")
+    wide = rows.pivot_table("mean", [*_KEYS, "real_time"], "quantile")
     tails = [low for low in wide if low < 0.5 and round(1 - low, 6) in wide] or [np.nan]
     levels = [round(1 - 2 * low, 6) for low in tails]
     at = _nearest_level(levels, level)
@@ -255,9 +253,7 @@ def _pairs(value: Column, table: Table, layout: Layout) -> list[Bounds]:
     return prefer(fits, lambda pair: len(pairs[pair] & own), lambda pair: -len(pairs[pair] - own))
 
 
-def _with_bounds(
-    table: Table, rows: pd.DataFrame, pairs: list[Bounds], layout: Layout
-) -> tuple[pd.DataFrame, str]:
+def _with_bounds(table: Table, rows: pd.DataFrame, pairs: list[Bounds], layout: Layout) -> Summary:
     """Add ``lower``, ``upper`` and ``level``, and say where they came from."""
     unbounded = rows.assign(lower=np.nan, upper=np.nan, level=np.nan)
     if not pairs:
@@ -275,7 +271,7 @@ def _with_bounds(
     rows = rows.assign(lower=np.where(whole, lower, np.nan), upper=np.where(whole, upper, np.nan))
     if bounds.level is None and (found := _shares(table, "rt_level", rows)):
         name, shares = found
-        if rows.duplicated([rows.columns[0], "region", "method"]).any():
+        if rows.duplicated(_KEYS).any():
             levels = sorted(shares.dropna().unique())
             level = levels[_nearest_level(levels, layout.level)]
             return rows[shares == level].assign(level=level), f"{level:.0%} {where}, by '{name}'"

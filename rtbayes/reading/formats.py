@@ -8,11 +8,11 @@ import os
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -363,12 +363,9 @@ def _frame_columns(frame: Any) -> list[Column]:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("cases" if frame.name is None else frame.name)
     frame = frame.infer_objects() if isinstance(frame, pd.DataFrame) else _as_pandas(frame)
-    parts = [
-        (level.name or "", pd.Series(level))
-        for level in map(frame.index.get_level_values, range(frame.index.nlevels))
-        if (level.name or level.dtype.kind not in "iu") and level.name not in list(frame.columns)
-    ]
-    parts += list(frame.items())
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    kept = (v for v in levels if (v.name or v.dtype.kind not in "iu") and v.name not in [*frame])
+    parts = [*((level.name or "", pd.Series(level)) for level in kept), *frame.items()]
     names, rows = distinct_names(_text(name) for name, _ in parts), np.arange(len(frame)) + 1
     return [
         Column(name, _cells(values), rows, "typed" if values.dtype.kind in "iufM" else "text")
@@ -417,8 +414,7 @@ def _cells(values: pd.Series) -> pa.Array:
 _BLANK, _LABEL, _NUMBER, _DATE = range(4)
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """The columns' ``names``, the index of the first row of data, and how many rows have dates."""
 
     names: list[str]

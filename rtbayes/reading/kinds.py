@@ -27,9 +27,6 @@ class Kind:
     name: str
     basis: str
 
-    def __str__(self) -> str:
-        return "running totals" if self.is_total else "new counts"
-
     @property
     def is_total(self) -> bool:
         return self.name == CUMULATIVE

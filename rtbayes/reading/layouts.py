@@ -54,9 +54,8 @@ def arrange(table: Table, options: Options) -> Records:
     numeric = roles.numeric_columns(others)
     # Beside identifiers of cases, numbers under an unknown header may be codes for anything.
     is_list = any(map(roles.identifies_cases, others)) and repeats(records.day[records.dated])
-    if not (is_list or options.own("denominator") or options.own("flow")) and (
-        by_region := with_a_column_each(records, numeric)
-    ):
+    is_long = is_list or options.own("denominator") or options.own("flow")
+    if not is_long and (by_region := with_a_column_each(records, numeric)):
         return by_region
     if "cases" not in given and options.kind != "count":
         found = [
@@ -78,7 +77,7 @@ def arrange(table: Table, options: Options) -> Records:
             likely = found or numeric or others or table.columns
             raise which(likely, "the cases", f"--cases-column{rows}")
         given["cases"] = found[0].in_every_file()
-    return replace(records, counts=roles.with_other_roles(given, numeric, records))
+    return replace(records, counts=roles.with_other_roles(given["cases"], numeric, records))
 
 
 def _by_row(
@@ -154,12 +153,9 @@ def with_a_column_each(records: Records, numeric: list[Column]) -> Records | Non
         asked = [by_name[name] for name in meant if name in by_name]
     if not (columns := list(dict.fromkeys(places + asked))):
         return None
-    found = [
-        roles.with_other_roles(records.counts | {"cases": column}, numeric, records)
-        if column in asked or (not asked and len(columns) < 300)
-        else {"cases": column}
-        for column in columns
-    ]
+    searched = asked or columns * (len(columns) < 300)
+    others = {column: roles.with_other_roles(column, numeric, records) for column in searched}
+    found = [others.get(column, {"cases": column}) for column in columns]
     empty = replace(columns[0], cells=pa.repeat("", len(records.table)))
     cells = {
         role: stacked([held.get(role, empty) for held in found], _shared_words(named, role))
@@ -253,16 +249,15 @@ def as_line_list(records: Records) -> Records:
     for role in records.counts.keys() - {"imported"}:
         raise InputError(f"A line list has no counts. Drop --counts line-list or --{role}-column.")
     rows = records.table.columns[0].rows
-    imported = np.zeros(len(rows), dtype=bool)
-    counts = {}
+    flags = {"cases": np.ones(len(rows), dtype=bool)}
     if marks := records.counts.get("imported"):
         imported = marks.each(lambda cell: cell_says("imported", cell) or cell_says("yes", cell))
         local = marks.each(lambda cell: cell_says("local", cell) or cell_says("no", cell))
         if (neither := ~imported & ~local).any():
             needs = "--imported-column needs yes or no, 1 or 0, or imported or local"
             raise InputError(f"{marks.place(neither.argmax())}. In a line list {needs}.")
-        counts["imported"] = Column(marks.name, pa.array(np.where(imported, "1", "0")), rows)
-    counts = {"cases": Column("rows", pa.array(np.where(imported, "0", "1")), rows)} | counts
+        flags = {"cases": ~imported, "imported": imported}
+    counts = {r: Column("rows", pa.array(np.where(f, "1", "0")), rows) for r, f in flags.items()}
     return _spread_onsets(_each_case_once(replace(records, layout=LINE_LIST, counts=counts)))
 
 

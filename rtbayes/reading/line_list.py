@@ -41,11 +41,6 @@ class Event:
     def known(self) -> Bools:
         return np.isfinite(self.start)
 
-    def of(self, rows: Ints) -> "Event":
-        """The event of other rows, and none where a row is -1."""
-        start, end = (np.append(times, np.nan)[rows] for times in (self.start, self.end))
-        return Event(self.columns, start, end, np.zeros(len(rows), dtype=bool), self.dated)
-
 
 def read_event(table: Table, name: str, option: str, options: Options, after: Any = ()) -> Event:
     """The event in the column ``name``, or between the two columns ``earliest..latest``.
@@ -109,27 +104,15 @@ class Events:
     region: Ints
     chosen: dict[str, Ints]
 
-    @property
-    def title(self) -> str:
-        if self.identifiers:
-            return f"serial interval of '{self.second.name}'"
-        return f"delay from '{self.first.name}' to '{self.second.name}'"
-
 
 def read_line_list(source: Any, columns: dict[str, Any], options: Options) -> Events:
     """``columns`` has the header that is given for each of --from, --to, --id and --infector."""
-    given = {option for option, header in columns.items() if header}
-    if given - {"--id"} != {"--from", "--to"} and given != {"--from", "--id", "--infector"}:
-        raise InputError(
-            "Say which delay to fit: --from COLUMN with --to COLUMN for two events of a case, "
-            "or --from COLUMN with --id COLUMN and --infector COLUMN for a serial interval."
-        )
     table = load_table(source, options)
     if not len(table):
         raise InputError(f"There are no rows below the header of {table.name}. Add the cases.")
     table = table.where(options.where)
     second = first = read_event(table, columns["--from"], "--from", options)
-    if "--to" in given:
+    if columns["--to"]:
         second = read_event(table, columns["--to"], "--to", options, first.start)
         _require_same_kind(first, second)
         if first.columns == second.columns:
@@ -137,7 +120,7 @@ def read_line_list(source: Any, columns: dict[str, Any], options: Options) -> Ev
     for event in (first, second):
         if not event.known.any():
             raise InputError(f"'{event.name}' has no dates. Name another column.")
-    named = [table.column(columns[o], o) for o in ("--id", "--infector") if "--infector" in given]
+    named = [table.column(columns[o], o) for o in ("--id", "--infector") if columns["--infector"]]
     used = {*first.columns, *second.columns, *(column.name for column in named)}
     rows, every = np.arange(len(table)), np.ones(len(table), dtype=bool)
     places = region_column(table, table.without(*used), rows, every, options)

@@ -100,14 +100,12 @@ class Releases:
         self._companions = Companions(table, counts, options)
         self.checksum, self._rows = self._companions.checksum, len(table)
         self.settings = _settings(counts)
+        self.has_report_dates = counts.revisions is not None
+        found = {name: index for index, name in enumerate(records.names)}
+        aliases = (*counts.codes.items(), *counts.titles.items())
+        self._positions = {alias: found[name] for name, alias in aliases if name in found} | found
         self._unchosen = table.columns if options.where else []  # --where may leave a region out
         self._own = by_region(options.regions, options.exclude, self._named, self._whole)
-
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        counts, found = self._counts, {name: k for k, name in enumerate(self._counts.records.names)}
-        others = (*counts.codes.items(), *counts.titles.items())
-        return {other: found[name] for name, other in others if name in found} | found
 
     def _named(self, name: str | None) -> list[int]:
         if name not in self._positions and any(name in column.values for column in self._unchosen):
@@ -120,10 +118,6 @@ class Releases:
             everything = {"start": None, "end": None, "ignore": (), "breaks": ()}
             return self._counts.series(self._counts.latest, region, everything)
         return None
-
-    @property
-    def has_report_dates(self) -> bool:
-        return self._counts.revisions is not None
 
     @cached_property
     def dates(self) -> list[dt.date]:

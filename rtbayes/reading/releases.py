@@ -6,6 +6,7 @@ that came on a date less those that went. A file without report dates is a singl
 """
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
@@ -112,18 +113,20 @@ _STANDS, _DIES_AWAY = 0.15, 0.4
 _SELDOM = 0.02  # as a share of the steps, or of a count
 
 
-@dataclass(frozen=True)
 class Revisions:
     """A file's records through its releases. Days are counted from 1970.
 
     Attributes:
         released: Each record's report date, or NO_DAY.
         asked: ``added`` or ``total``, if the user said.
+        dates: Every date on which something was reported.
     """
 
-    records: Records
-    released: Ints
-    asked: str | None
+    def __init__(self, records: Records, released: Ints, asked: str | None) -> None:
+        self.records, self.released, self.asked = records, released, asked
+        cases = records.numbers["cases"]
+        self._filled = ~np.isnan(cases.values) | cases.withheld | cases.unreadable
+        self.dates = np.unique(released[self._filled & (released != NO_DAY)])
 
     @classmethod
     def of(cls, records: Records, *, summed: bool) -> Self | None:
@@ -144,16 +147,6 @@ class Revisions:
         if is_table and records.has_releases and revisions.asked != ADDED:
             _check_one_kind(records, records.released)
         return revisions if len(revisions.dates) else None
-
-    @cached_property
-    def _filled(self) -> Bools:
-        cases = self.records.numbers["cases"]
-        return ~np.isnan(cases.values) | cases.withheld | cases.unreadable
-
-    @cached_property
-    def dates(self) -> Ints:
-        """Every date on which something was reported."""
-        return np.unique(self.released[self._filled & (self.released != NO_DAY)])
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -283,16 +276,13 @@ class ReportedRelease(Release):
         return cls(records, standing, date_of(dates[-1]), revisions, dates, lead, is_silent)
 
     @cached_property
-    def _known(self) -> Bools:
-        return self.revisions.released <= self.dates[-1]
-
-    @cached_property
     def omits_zeros(self) -> bool:
-        adds = self.revisions.kind == ADDED
-        return self.records.is_line_list or (adds and bool(self.records.cases[self._known].all()))
+        known = self.records.cases[self.revisions.released <= self.dates[-1]]
+        return self.records.is_line_list or (self.revisions.kind == ADDED and bool(known.all()))
 
     def dated(self, series: CaseSeries, record: Ints, *, cumulative: bool) -> CaseSeries:
-        record = record[self._known[record] & self.records.dated[record]]
+        is_known = self.revisions.released[record] <= self.dates[-1]
+        record = record[is_known & self.records.dated[record]]
         triangle = self._triangle(record, series, cumulative=cumulative)
         notes = (*self.revisions.notes, *self._on_blanks(record), *self._on_report_dates(record))
         return replace(series, as_of=self.date, triangle=triangle, notes=series.notes + notes)
@@ -366,34 +356,30 @@ class ReportedRelease(Release):
         added = np.bincount(index, added[inside])
         return Triangle(*where, added, releases=releases, snapshots=revisions.kind == TOTAL)
 
-    def _on_report_dates(self, record: Ints) -> list[Note]:
+    def _on_report_dates(self, record: Ints) -> Iterator[Note]:
         """On a region's rows whose report date is impossible or missing."""
         revisions, records = self.revisions, self.records
-        notes = []
         record = record[np.abs(records.cases[record]) > 0]
         undated = revisions.released[record] == NO_DAY
         early = record[~undated & (revisions.released[record] + self.lead < records.day[record])]
         if len(early):
             left_out = records.cases[early[records.day[early] > self.dates[-1] + self.lead]].sum()
             later = f" That leaves out {share(left_out, records.cases[record].sum(), 'cases')}."
-            message = (
-                f"{records.rows_of(early)} a report date before the date of the cases, which are "
-                f"taken as reported on their own date.{later * bool(left_out)}"
-            )
-            notes.append(Note("reported_early", (message, "Correct the dates.")))
+            cause = f"{records.rows_of(early)} a report date before the date of the cases, which"
+            cause += f" are taken as reported on their own date.{later * bool(left_out)}"
+            yield Note("reported_early", (cause, "Correct the dates."))
         if len(spread := record[records.spread[record]] if records.spread is not None else ()):
             message = (
                 f"{len(spread):,} of {len(record):,} cases had a report date but no date in "
                 f"'{records.dates.column}'. They are spread over their likely onsets, by "
                 "the delays of the cases reported at about the same time."
             )
-            notes.append(Note("onsets_spread", message, dates_of(records.day[spread])))
+            yield Note("onsets_spread", message, dates_of(records.day[spread]))
         if undated.any():
             cause = f"{records.rows_of(record[undated])} no date in '{records.report_column}'"
-            notes.append(Note("no_report_date", f"{cause}. They are given the median delay."))
-        return notes
+            yield Note("no_report_date", f"{cause}. They are given the median delay.")
 
-    def _on_blanks(self, record: Ints) -> list[Note]:
+    def _on_blanks(self, record: Ints) -> Iterator[Note]:
         """Cells without a number that the series will not show, as they stand in no release."""
         revisions, records = self.revisions, self.records
         record = record[np.isnan(records.cases[record]) & ~self.standing[record]]
@@ -401,10 +387,9 @@ class ReportedRelease(Release):
         is_due = np.isin(released, self.dates) & (released >= records.day[record])
         is_unreadable = records.numbers["cases"].unreadable[record]
         is_said = is_unreadable | (revisions.replaced[record] == released)
-        if not len(record := record[is_due & is_said]):
-            return []
-        cause = f"{records.rows_of(record)} no count for a date on which the data were released"
-        return [Note("blank_as_zero", f"{cause}. That is read as no change.")]
+        if len(record := record[is_due & is_said]):
+            cause = f"{records.rows_of(record)} no count for a date on which the data were released"
+            yield Note("blank_as_zero", f"{cause}. That is read as no change.")
 
 
 def _differenced(day: Ints, reported: Ints, added: Floats) -> tuple[Ints, Ints, Floats]:

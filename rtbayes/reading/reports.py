@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbayes.core.arrays import Bools, Floats, Ints
+from rtbayes.core.arrays import Bools, Ints
 from rtbayes.core.errors import InputError
 from rtbayes.core.series import BESIDE, Opening
 from rtbayes.reading import arrays
@@ -20,18 +20,17 @@ MONTH = 30
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 
 
-@dataclass(frozen=True)
 class Calendar:
     """What the ``latest`` release says about the dates. ``cumulative`` is for running totals."""
 
-    latest: Release
-    cumulative: bool
-
-    @cached_property
-    def stated_side(self) -> str | None:
-        records = self.latest.records
-        stated = next(filter(records.dates.column.says, ("end", "start")), None)
-        return records.options.date_is or stated
+    def __init__(self, latest: Release, cumulative: bool) -> None:
+        self.latest, self.cumulative, options = latest, cumulative, latest.records.options
+        stated = next(filter(latest.records.dates.column.says, ("end", "start")), None)
+        self.stated_side = options.date_is or stated
+        # A sample is of its own day alone, however far apart the dates are.
+        self._are_samples = options.kind == "concentration"
+        # These run from the date before, whenever that was.
+        self._may_be_uneven = cumulative or options.missing == "pooled"
 
     @cached_property
     def lead(self) -> int:
@@ -92,16 +91,6 @@ class Calendar:
             rows.note("period_dating", (cause, remedy))
         start = days - (period - 1) * (side == "end")
         return start, start + period - 1, period
-
-    @property
-    def _are_samples(self) -> bool:
-        """Whether each value is of its own day alone, however far apart the dates are."""
-        return bool(self.latest.records.options.kind == "concentration")
-
-    @property
-    def _may_be_uneven(self) -> bool:
-        """Whether each count runs from the date before, whenever that was."""
-        return self.cumulative or self.latest.records.options.missing == "pooled"
 
     def _period(self, days: Ints, release: Release) -> int:
         """From the region's own dates if it has enough, and otherwise from the file's."""
@@ -177,7 +166,7 @@ class Reports:
 
     start: Ints
     end: Ints
-    counts: dict[str, Floats]
+    counts: dict[str, Any]
     period: int
     opening: Opening | None = None
 

@@ -41,6 +41,7 @@ class Rows:
         ignore: The stretches of --ignore that are still to be taken out of the series.
     """
 
+    records: Records
     release: Release
     region: str
     record: Ints
@@ -49,10 +50,6 @@ class Rows:
     notes: list[Note]
     options: Options
     ignore: tuple[tuple[dt.date, dt.date], ...]
-
-    @property
-    def records(self) -> Records:
-        return self.release.records
 
     @cached_property
     def is_unbroken(self) -> bool:
@@ -82,8 +79,8 @@ class Rows:
 def screened(release: Release, region: int, options: Options) -> Rows:
     records, record = release.records, release.members[region]
     counts = {role: numbers.values[record] for role, numbers in records.numbers.items()}
-    name, notes = records.names[region], list(records.table.notes)
-    rows = Rows(release, name, record, records.day[record], counts, notes, options, options.ignore)
+    name, days, notes = records.names[region], records.day[record], list(records.table.notes)
+    rows = Rows(records, release, name, record, days, counts, notes, options, options.ignore)
     if records.dates.guess:
         rows.note("period_dating", records.dates.guess)
     if not rows.is_unbroken:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rtbayes.core.notes import Message
 from rtbayes.core.series import NOUNS, CaseSeries
 from rtbayes.reading import values
 from rtbayes.reading.arrays import date_of, day_number, spell_day, spell_days
@@ -62,7 +61,8 @@ class Counts:
         """What a role's column holds and what goes with it, in a few phrases."""
         options, kind = self.records.options, self.kinds[role]
         noun = NOUNS.get(options.kind, options.kind)
-        held = f"{kind} ({kind.basis})" if options.kind == "count" else f"each a {noun}"
+        counts = "running totals" if kind.is_total else "new counts"
+        held = f"{counts} ({kind.basis})" if options.kind == "count" else f"each a {noun}"
         limit = role == "cases" and options.own("detection_limit")
         return [held, f"not detected below {limit}" * bool(limit)]
 
@@ -89,7 +89,6 @@ class Counts:
         if are_counts := options.kind == "count":
             check_blanks(rows, kind)
             check_counts(reports, rows, kind)
-        counts: dict[str, Any] = reports.counts
         header = self.records.dates.column.name
         series = CaseSeries(
             reports.start.view("datetime64[D]"),
@@ -104,7 +103,7 @@ class Counts:
             detection_limit=limit,
             population=options.population,
             notes=tuple(rows.notes),
-            **counts,
+            **reports.counts,
         )
         for first, last in rows.ignore:
             series = series.ignore(first, last)
@@ -151,7 +150,7 @@ def check_counts(reports: Reports, rows: Rows, kind: Kind) -> None:
         total = cases.sum() + (reports.opening.cases if reports.opening else 0)
         taken = -cases[cases < 0].sum()
         what = "The running total falls" if kind.is_total else "The count is negative"
-        message: Message = (
+        message = (
             f"{what} on {spell_days(days)}, by {taken:,.0f}{' in all' * (len(days) > 1)}. "
             "Corrections are kept as published, as negative counts, which takes the total from "
             f"{total + taken:,.0f} to {total:,.0f}."
