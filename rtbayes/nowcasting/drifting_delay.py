@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -31,33 +31,27 @@ _WEEKDAY_GAP, _WEEKDAY_MEMORY = 28, 500
 """Days. The working week of a reporting system changes, but slowly."""
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """For each cell, the few of ``size`` coefficients on which it depends, and by how much."""
+type Basis = sparse.csr_array
+"""``[cell, coefficient]``: the few coefficients on which each cell depends, and by how much."""
 
-    index: Ints
-    weight: Floats
-    size: int
 
-    @classmethod
-    def each(cls, level: Ints, size: int | None = None) -> Self:
-        """A coefficient for each level."""
-        return cls(level[:, None], np.ones((len(level), 1)), size or int(level.max()) + 1)
+def by_level(level: Ints, size: int | None = None) -> Basis:
+    """A coefficient for each level."""
+    return sparse.eye_array(size or level.max() + 1, format="csr")[level]
 
-    @classmethod
-    def lines(cls, x: Floats | Ints, knots: Floats) -> Self:
-        """Straight lines between a coefficient at each knot."""
-        left = (np.searchsorted(knots, x, side="right") - 1).clip(0, len(knots) - 2)
-        along = (x - knots[left]) / (knots[left + 1] - knots[left])
-        return cls(np.c_[left, left + 1], np.c_[1 - along, along], len(knots))
 
-    def __mul__(self, other: Self) -> Self:
-        """The interaction, whose coefficients are in the order of a Kronecker product."""
-        cells = len(self.index)
-        index = self.index[:, :, None] * other.size + other.index[:, None, :]
-        weight = self.weight[:, :, None] * other.weight[:, None, :]
-        size = self.size * other.size
-        return type(self)(index.reshape(cells, -1), weight.reshape(cells, -1), size)
+def by_knots(x: Floats | Ints, knots: Floats) -> Basis:
+    """Straight lines between a coefficient at each knot."""
+    left = (np.searchsorted(knots, x, side="right") - 1).clip(0, len(knots) - 2)
+    along = (x - knots[left]) / (knots[left + 1] - knots[left])
+    weights, columns = np.c_[1 - along, along].ravel(), np.c_[left, left + 1].ravel()
+    return sparse.csr_array((weights, columns, 2 * np.arange(len(x) + 1)), (len(x), len(knots)))
+
+
+def interaction(one: Basis, other: Basis) -> Basis:
+    """Its coefficients are in the order of a Kronecker product."""
+    first, second = np.indices((one.shape[1], other.shape[1])).reshape(2, -1)
+    return (one[:, first] * other[:, second]).sorted_indices()
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +111,7 @@ def of_additions(data: Development) -> dict[str, GaussianEffect]:
     period, delay, release = _cells(data)
     now, pace = int(period[-1]), _DAILY if data.step == 1 else _WEEKLY
     delay_knots = np.linspace(0, np.log1p(delay[-1]), min(len(data.delays), _DELAY_KNOTS))
-    by_delay = Basis.lines(np.log1p(delay), delay_knots)
+    by_delay = by_knots(np.log1p(delay), delay_knots)
     alike = reverting(delay_knots, _DELAY_MEMORY)
 
     def drifting(
@@ -125,15 +119,15 @@ def of_additions(data: Development) -> dict[str, GaussianEffect]:
     ) -> GaussianEffect:
         at = knots(gap, now, time[-1])
         precision = np.kron(reverting(at, memory), among).astype(float)
-        return GaussianEffect(Basis.lines(time, at) * of, precision, size)
+        return GaussianEffect(interaction(by_knots(time, at), of), precision, size)
 
-    curve = Basis.lines(period, knots(pace.curve_gap, now, now))
+    curve = by_knots(period, knots(pace.curve_gap, now, now))
     gap = pace.drift_gap
     effects = {
-        "epidemic curve": GaussianEffect(curve, smooth(curve.size), pace.curve_scale),
-        "period": _independent(Basis.each(period), 0.05),
+        "epidemic curve": GaussianEffect(curve, smooth(curve.shape[1]), pace.curve_scale),
+        "period": _independent(by_level(period), 0.05),
         "delay": _profile(delay),
-        "release": _independent(Basis.each(release), 0.1),
+        "release": _independent(by_level(release), 0.1),
         "drift by reference": drifting(period, gap, pace.reference_memory, by_delay, alike, 0.1),
         "drift by release": drifting(release, gap, pace.release_memory, by_delay, alike, 0.1),
     }
@@ -141,19 +135,22 @@ def of_additions(data: Development) -> dict[str, GaussianEffect]:
     due = data.end[0] + DAY * (data.delays[0] + data.step * (release[:, None] - np.arange(3)))
     lost = -np.diff(np.searchsorted(data.holidays[np.is_busday(data.holidays)], due, "right"))
     if lost.any():
-        effects["holiday"] = _independent(Basis(np.indices(lost.shape)[1], lost * 1.0, 2), 0.5)
+        effects["holiday"] = _independent(sparse.csr_array(lost * 1.0), 0.5)
     if data.step > 1:
         return effects
-    of_reference = Basis.each(data.weekdays(0)[period], 7)
-    of_report = Basis.each(data.weekdays(data.delays[0])[release], 7)
-    each_day = np.kron(np.eye(7), alike).astype(float)
+    of_reference = by_level(data.weekdays(0)[period], 7)
+    of_report = by_level(data.weekdays(data.delays[0])[release], 7)
+
+    def at_each_delay(weekday: Basis) -> GaussianEffect:
+        return GaussianEffect(interaction(weekday, by_delay), np.kron(np.eye(7), alike), 0.1)
+
     return effects | {
         "weekday of reference": _independent(of_reference, 0.3),
         "weekday of report": drifting(
             release, _WEEKDAY_GAP, _WEEKDAY_MEMORY, of_report, np.eye(7), 0.4
         ),
-        "weekday of reference by delay": GaussianEffect(of_reference * by_delay, each_day, 0.1),
-        "weekday of report by delay": GaussianEffect(of_report * by_delay, each_day, 0.1),
+        "weekday of reference by delay": at_each_delay(of_reference),
+        "weekday of report by delay": at_each_delay(of_report),
     }
 
 
@@ -163,12 +160,12 @@ def _cells(data: Development) -> tuple[Ints, Ints, Ints]:
 
 
 def _independent(basis: Basis, scale: float) -> GaussianEffect:
-    return GaussianEffect(basis, np.eye(basis.size), scale)
+    return GaussianEffect(basis, np.eye(basis.shape[1]), scale)
 
 
 def _profile(delay: Ints) -> GaussianEffect:
     """The delay distribution: free at short delays, and ever smoother at long ones."""
-    return GaussianEffect(Basis.each(delay), wandering(np.log1p(np.arange(delay[-1] + 1))), 0.7)
+    return GaussianEffect(by_level(delay), wandering(np.log1p(np.arange(delay[-1] + 1))), 0.7)
 
 
 # A Laplace fit of a log-linear model to sums of cells, with its variances by empirical Bayes.
@@ -231,10 +228,7 @@ def fit(
     """
     edges = np.cumsum([0, *(len(e.precision) for e in effects.values())])
     blocks = dict(zip(effects, map(slice, edges[:-1], edges[1:]), strict=True))
-    index = np.hstack([e.basis.index + blocks[name].start for name, e in effects.items()])
-    weight = np.hstack([e.basis.weight for e in effects.values()])
-    rows = np.arange(len(index) + 1) * index.shape[1]
-    design = sparse.csr_array((weight.ravel(), index.ravel(), rows), (len(index), edges[-1]))
+    design = sparse.hstack([e.basis for e in effects.values()], format="csr")
     design.eliminate_zeros()
     late = np.arange(start.size) % start.shape[1] > 0
     offset, logs = np.broadcast_to(offset, start.shape).ravel(), start.ravel()
@@ -348,7 +342,7 @@ def _withdrawals(data: Development, sums: sparse.csr_array, levels: Floats) -> F
     exposure[:, 0] *= 1e-12  # nothing can be taken back before it is reported
     usual = np.log(exposure * counts.sum() / (sums @ exposure.ravel()).sum())
     _, delay, release = _cells(data)
-    effects = {"delay": _profile(delay), "release": _independent(Basis.each(release), 0.2)}
+    effects = {"delay": _profile(delay), "release": _independent(by_level(release), 0.2)}
     return fit(effects, sums, counts, usual, usual)
 
 
