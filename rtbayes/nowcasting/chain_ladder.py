@@ -1,7 +1,7 @@
 """The chain ladder's growth factors, as they would have been estimated at every past release."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -9,6 +9,7 @@ from scipy import special
 
 from rtbayes.core.arrays import Floats, Ints
 from rtbayes.core.errors import InputError
+from rtbayes.core.renewal import span_matrix
 from rtbayes.nowcasting.development import Development
 from rtbayes.nowcasting.nowcast import DRAWS, Nowcast, draw_counts
 
@@ -34,14 +35,12 @@ def filled(data: Development) -> Floats:
     revised = data.changes[1] >= 0
     period, after, until = (x[revised] for x in data.changes[:3])
     added = data.changes[3][revised]
-    lengths = until - after
-    change = np.arange(len(added)).repeat(lengths)
-    column = np.arange(len(change)) + (until + 1 - lengths.cumsum()).repeat(lengths)
-    before = data.counts[period, after][change]
     columns = len(data.delays)
+    change, column = span_matrix(after + 1, until, np.arange(columns)).nonzero()
+    before = data.counts[period, after][change]
     exposure = np.bincount(column, data.latest[period][change], columns) + 1
     rate = 1 / (1 + np.arange(columns)) ** 2
-    for _ in range(_ROUNDS if (lengths > 1).any() else 1):
+    for _ in range(_ROUNDS if (until - after > 1).any() else 1):
         share = rate[column] / np.bincount(change, rate[column])[change]
         rate = (np.bincount(column, share * np.abs(added[change]), columns) + 0.01) / exposure
     counts = data.counts.copy()
@@ -118,8 +117,7 @@ _NEARBY_DAYS = 3
 """A period counts half as much in that level for every this many days between."""
 
 
-@dataclass(frozen=True, eq=False)
-class LadderProjection:
+class LadderProjection(NamedTuple):
     """What the ladder expects of each ``[release, period]``.
 
     Attributes:
@@ -136,8 +134,7 @@ class LadderProjection:
 
     @classmethod
     def mixed(cls, parts: list[Self], weights: Floats) -> Self:
-        columns = zip(*((p.moved, p.level, p.evidence, p.share) for p in parts), strict=True)
-        return cls(*(np.tensordot(weights, np.stack(column), 1) for column in columns))
+        return cls(*(np.tensordot(weights, arrays, 1) for arrays in zip(*parts, strict=True)))
 
 
 class Ladder:

@@ -35,9 +35,7 @@ class NowcastEnsemble:
 
 
 NOWCASTERS: dict[str, type[Nowcaster]] = {
-    NowcastEnsemble.name: NowcastEnsemble,
-    ChainLadder.name: ChainLadder,
-    DriftingDelay.name: DriftingDelay,
+    method.name: method for method in (NowcastEnsemble, ChainLadder, DriftingDelay)
 }
 NOWCASTS_USE = ("holidays",)
 """As in ``Declarations.uses``, for every one of them."""
