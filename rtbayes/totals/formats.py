@@ -31,13 +31,7 @@ NO_HUB_ROWS = (
 )
 
 _HUB_HORIZONS = range(-1, 4)
-_SHARES = {
-    "prop": 1,
-    "proportion": 1,
-    "pct": 100,
-    "perc": 100,
-    "percent": 100,
-}  # words of hubs' targets
+_SHARES = WHOLES | {"prop": 1, "pct": 100, "perc": 100}  # words of hubs' targets
 _DEADLINE = 11 * DAY  # from a week's end to the Wednesday on which the next but one is forecast
 
 

@@ -1,6 +1,5 @@
 """The forecasters, SPEC to forecaster, and pooling and adding up several regions' forecasts."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -21,9 +20,7 @@ from rtbayes.core.totals import Totals
 from rtbayes.reading.vocabulary import names_a_total
 from rtbayes.totals.damped_trend import DAMPING, DRAWS, Projection, centres, with_errors
 from rtbayes.totals.history import History
-from rtbayes.totals.task import Forecaster, Task, counts_of
-
-type Answer = tuple[Floats, tuple[Note, ...]]
+from rtbayes.totals.task import Answer, Forecaster, Task, counts_of
 
 _WEIGHT, _WEIGHT_IF_WARNED = 0.2, 0.8
 _PLAIN_CHANGE = np.log(1.1)
@@ -234,10 +231,8 @@ def pool(tasks: Sequence[Task], methods: Iterable[Forecaster]) -> None:
     A region whose data end early sees the others only as they were up to that day.
     """
     trends = {m if isinstance(m, DampedTrend) else DampedTrend() for m in methods if m != Flat()}
-    by_origin = defaultdict(list)
-    for task in tasks:
-        by_origin[task.origin].append(task)
-    for origin, own in by_origin.items():
+    for origin in {task.origin for task in tasks}:
+        own = [task for task in tasks if task.origin == origin]
         histories = [task.history for task in own]
         for other in tasks:
             known = other.counts.end <= origin

@@ -13,7 +13,6 @@ from rtbayes.core.dates import DAY, as_date, spell, spell_all
 from rtbayes.core.errors import InputError, check_range, suggest
 from rtbayes.core.estimate import Estimate
 from rtbayes.core.notes import Message, Note
-from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.totals import Totals, last_day, saturday_ending
 from rtbayes.core.triangle import Completeness
@@ -64,10 +63,13 @@ class Windows:
         return start, start + DAY * (self.window - 1)
 
 
+type Answer = tuple[Floats, tuple[Note, ...]]
+
+
 class Forecaster(Protocol):
     """A frozen dataclass of settings."""
 
-    def forecast(self, task: "Task") -> tuple[Floats, tuple[Note, ...]]:
+    def forecast(self, task: "Task") -> Answer:
         """Joint draws ``[draw, span]`` of the totals of ``task.ahead``, and any cautions.
 
         They are counts, as in ``task.history``, whatever the data's unit.
@@ -99,7 +101,7 @@ class Task:
     estimate: Estimate | None = None
     pooled: dict[Forecaster, Projection] = field(default_factory=dict)
     fits: dict[Forecaster, Any] = field(default_factory=dict)
-    answers: dict[Forecaster, tuple[Floats, tuple[Note, ...]]] = field(default_factory=dict)
+    answers: dict[Forecaster, Answer] = field(default_factory=dict)
 
     @cached_property
     def corrected(self) -> CaseSeries:
@@ -142,7 +144,7 @@ class Task:
         """A new one each time, so that no method's draws depend on which others are run."""
         return np.random.default_rng(self.seed)
 
-    def answer(self, method: Forecaster) -> tuple[Floats, tuple[Note, ...]]:
+    def answer(self, method: Forecaster) -> Answer:
         if method not in self.answers:
             self.answers[method] = method.forecast(self)
         return self.answers[method]
@@ -181,8 +183,7 @@ class Task:
         reported[days < counts.start[0]] = np.nan
         share = counts.completeness.on(days) if counts.completeness else 1
         daily = np.where(np.isnan(reported), usual, reported + (1 - share) * usual)
-        last = np.minimum(end, self.origin)[:1]
-        total = span_sums(daily, np.zeros(1, int), np.searchsorted(days, last))
+        total = daily[days <= end[0]].sum(keepdims=True)
         return np.r_[history.rounded(total.clip(min=0)), np.zeros(len(start) - 1)]
 
     def _cautions(self) -> list[Note]:
@@ -224,8 +225,7 @@ def counts_of(series: CaseSeries, stream: str | None) -> CaseSeries:
     """The series itself, or its other count of that name."""
     others = {other.name: other.series for other in series.streams}
     if stream in others:
-        own = {"region": series.region, "population": series.population}
-        return replace(others[stream], **own)  # type: ignore[arg-type]
+        return replace(others[stream], region=series.region, population=series.population)
     if stream not in (None, series.quantity):
         raise InputError(
             f"{capital(series.name)} has no count called '{stream}'. Add it with --stream, or name "
