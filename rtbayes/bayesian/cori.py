@@ -104,7 +104,7 @@ class Cori(QuickMethod):
     def _formula(self, reports: UsableReports, counts: Floats) -> Floats:
         chances, cases, sources = self._evidence(reports, counts)
         shape, rate = self._posterior(reports, chances, cases, sources)
-        return _mixed(chances, shape / rate)
+        return np.tensordot(chances, shape / rate, 1)
 
     @property
     def _prior(self) -> tuple[float, float]:
@@ -116,9 +116,7 @@ class Cori(QuickMethod):
         As in EpiEstim, a window must also end later than the mean generation interval: until then
         few of the known cases can have infected anybody, and the ratio is huge.
         """
-        opening = reports.assumptions
-        if opening.generation.changes:
-            opening = next(period for days, period in reports.periods() if days[0])
+        opening = next(period for days, period in reports.periods() if days[0])
         interval = math.floor(round(opening.generation_mean, 6))
         return max(int(reports.series.last[0]) + self.window, interval)
 
@@ -143,7 +141,7 @@ class Cori(QuickMethod):
     ) -> tuple[Floats, Floats]:
         shape, rate = self._prior
         exposure = window_sums(sources, self.window)
-        informed = _mixed(chances, exposure) >= _LEAST_INFECTIOUSNESS
+        informed = np.tensordot(chances, exposure, 1) >= _LEAST_INFECTIOUSNESS
         informed[..., : self._first_day(reports)] = False
         return shape + window_sums(cases, self.window), np.where(informed, rate + exposure, np.nan)
 
@@ -176,10 +174,6 @@ class Cori(QuickMethod):
                 "So few people are infectious on {days} that the value owes much to the prior.",
             ),
         ]
-
-
-def _mixed(chances: Floats, values: Floats) -> Floats:
-    return np.einsum("i,i...", chances, values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from scipy import ndimage
 
 from rtbayes.core.arrays import Bools, Floats
 from rtbayes.core.assumptions import Assumptions, days_to
@@ -94,7 +95,9 @@ class FiniteDifference(QuickMethod):
             pool = self._pool(reports, counts[firsts == first], first)
             r = _r(pool, reports.assumptions)
             values[firsts == first] = np.where(self._cut(pool) & np.isfinite(r), 0.0, r)
-        return np.where(_long_gaps(reports.series), np.nan, values)
+        unreported = reports.series.report_of_day < 0
+        long_gaps = ndimage.binary_opening(unreported, np.ones(_LONGEST_GAP + 1))
+        return np.where(long_gaps, np.nan, values)
 
     def _cut(self, pool: Floats) -> Bools:
         return (self.cutoff > 0) & (pool < self.cutoff * np.fmax.accumulate(pool, axis=-1))
@@ -191,9 +194,3 @@ def _ahead(assumptions: Assumptions) -> int:
 
 def _days_needed(assumptions: Assumptions) -> int:
     return len(_pool_weights(assumptions)) + _trim(assumptions) + 1
-
-
-def _long_gaps(series: CaseSeries) -> Bools:
-    gap_after = np.r_[series.first[1:] - series.last[:-1] - 1, 0]
-    previous = np.searchsorted(series.first, np.arange(series.days), side="right") - 1
-    return (series.report_of_day < 0) & (gap_after[previous] > _LONGEST_GAP)

@@ -8,7 +8,6 @@ doi:10.1111/biom.12666) for the variances, whose fixed point is their REML estim
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,10 +31,8 @@ _EFFECTS = {"weekday": (0.2, 2.0), "fluctuation": (0.03, 0.15)}
 _OFF_ZERO, _TIE = 0.5, 0.7
 _ROUGHEST, _LEAP = 0.2, 1.0  # the greatest variance of a change in log R: overall, and at one knot
 _UNDERSMOOTHING = 2.0
-_MOST_SHIFTS, _BESIDE = (
-    4,
-    3,
-)  # level shifts in one fit, and the reports that each needs on either side
+_MOST_SHIFTS = 4  # level shifts in one fit
+_BESIDE = 3  # the reports that each needs on either side
 _MOST_STEPS, _TOLERANCE = 300, 5e-4  # the latter is a step's squared length, in standard errors
 
 
@@ -107,6 +104,7 @@ class SplineModel:
         day = (dates[0] + DAY * np.arange(-self._lead, len(dates))).astype(float)
         count = int(np.ceil(len(day) / spacing)) + 2
         self.centres = day[-1] + spacing * (np.arange(count) - count + 1.5)
+        self._spline = np.s_[:count, :count]  # its corner of a matrix on all the coefficients
         away = np.abs(day[:, None] - self.centres) / spacing
         self.basis = np.where(away < 0.5, 0.75 - away**2, (1.5 - away).clip(min=0) ** 2 / 2)
         """Quadratic B-splines, ``[day, coefficient]``."""
@@ -157,10 +155,6 @@ class SplineModel:
         whole[self._spline] = self.changes.T @ on_changes @ self.changes
         return whole, on_changes
 
-    @cached_property
-    def _spline(self) -> tuple[slice, slice]:
-        return (slice(len(self.centres)),) * 2
-
     def fit(self, counts: Floats, *, adaptive: bool, held: Smoothing | None = None) -> SplineFit:
         """With the ``held`` variances and level shifts, or else with those that the reports show.
 
@@ -192,10 +186,8 @@ class SplineModel:
             local, wave = np.ones(len(days)), 1e-4 * adaptive
             smoothing = Smoothing(days, self.spacing, 1e-3, local, wave, effects, 0.02)
         for number in range(_MOST_STEPS):
-            (mean, slopes), (penalty, on_changes) = (
-                self.expected(coefficients),
-                self.penalty(smoothing),
-            )
+            mean, slopes = self.expected(coefficients)
+            penalty, on_changes = self.penalty(smoothing)
             weights = 1 / (1 / mean + (smoothing.dispersion + self._erratic) / self.reports.spans)
             information, residuals = (slopes.T * weights) @ slopes, counts / mean - 1
             covariance = _inverse(information + penalty)

@@ -163,10 +163,8 @@ def uninformed(
     reported = _reported(reports, rt.dates) * complete.clip(max=1)
     seen = np.correlate(np.r_[reported, np.zeros(len(delay) - 1)], delay, "valid")
     # Across a short gap, the levels on either side still say what R must have been within it.
-    informed = np.flatnonzero(seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0])))
-    after = np.searchsorted(informed, day).clip(max=len(informed) - 1)
-    before = (after - 1).clip(min=0)
-    distance = np.minimum(abs(informed[after] - day), abs(day - informed[before]))
+    well_seen = seen >= min(WELL_INFORMED, 0.9 * np.median(seen[reported > 0]))
+    informed, distance = np.flatnonzero(well_seen), ndimage.distance_transform_edt(~well_seen)
     reach = max(assumptions.generation_mean, 3)
     pending = int((end - rt.dates[-1]).astype(int))
     newest = day[-1] + (pending if pending < 7 else 0) - int(assumptions.delay_mean + _GRACE)

@@ -32,7 +32,6 @@ class Noise:
 
     Attributes:
         expected: Each report's mean.
-        exposure: Each report's days, weighted by their weekday factors and its completeness.
         pattern: Each weekday's factor, Monday first.
         dispersion: Each report's noise beyond Poisson, as a share of its mean.
         freedom: The degrees of freedom behind ``dispersion``.
@@ -41,7 +40,6 @@ class Noise:
     """
 
     expected: Floats
-    exposure: Floats
     pattern: Floats
     dispersion: Floats
     freedom: float
@@ -72,7 +70,7 @@ class Noise:
             np.interp(np.arange(len(counts)), known, dispersion) if len(known) else 0 * rate
         )
         expected = rate.clip(min=_LEAST_DAILY_RATE) * exposure
-        return cls(expected, exposure.astype(float), pattern, dispersion, freedom)
+        return cls(expected, pattern, dispersion, freedom)
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Floats:
         """Counts ``[replicate, report]``. The dispersion varies too, as it is only an estimate."""
@@ -163,16 +161,13 @@ class UsableReports:
         if assumptions.truncation is not None and not is_plain(series):
             series = replace(series, completeness=completeness(series, assumptions))  # of tests too
         series = in_counts(series)
-        share = np.ones(len(series))
         if assumptions.truncation is not None and series.completeness is not None:
             series = replace(series, completeness=None)
-        if (nowcast := series.completeness) is not None or assumptions.truncation is not None:
-            complete = (
-                nowcast.on(series.dates) if nowcast else assumptions.completeness(series.days)
-            )
-            share = span_sums(complete, series.first, series.last) / series.spans
-            series = _begun(series, share)
-            share = share[: len(series)]
+        nowcast = series.completeness
+        complete = nowcast.on(series.dates) if nowcast else assumptions.completeness(series.days)
+        share = span_sums(complete, series.first, series.last) / series.spans
+        series = _begun(series, share)
+        share = share[: len(series)]
         if not negatives:
             series, share = series.without_negatives(), share[series.cases >= 0]
         return cls(series, share, assumptions)
@@ -211,10 +206,8 @@ class UsableReports:
 
 
 def _begun(series: CaseSeries, share: Floats) -> CaseSeries:
-    begun, source = (
-        share >= _LEAST_COMPLETE,
-        "nowcast" if series.completeness else "truncation given",
-    )
+    begun = share >= _LEAST_COMPLETE
+    source = "nowcast" if series.completeness else "truncation given"
     if not begun.any():
         raise Declined(
             f"By the {source}, no report of {series.name} is even "
