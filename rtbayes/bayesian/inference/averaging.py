@@ -75,8 +75,7 @@ def sized(anomalies: Iterable[Anomaly], stream: str) -> list[Anomaly]:
 
 def with_anomalies(model: Model, anomalies: Iterable[Anomaly]) -> Model:
     """The model with each of these in its stream."""
-    if not (ordered := sorted(anomalies)):
-        return model
+    ordered = sorted(anomalies)
     return replace(model, streams=[_with_its_own(model, each, ordered) for each in model.streams])
 
 

@@ -77,7 +77,8 @@ class Generative:
         for each in (*self.scaled, *fixed):
             self.places[each.name], end = slice(end, end + each.size), end + each.size
         self.fixed_size = end - self.size
-        self.coefficients = Normal(_joined(fixed, "sd"), _joined(fixed, "mean"))
+        means, sds = [each.density.mean for each in fixed], [each.density.sd for each in fixed]
+        self.coefficients = Normal(np.hstack([[], *sds]), np.hstack([[], *means]))
         # Infections from a seed of one are profile · exp(growth · day) until day one.
         seeding, timeline = model.transmission.seeding, model.timeline
         self.established = not isinstance(seeding, IndexCases)
@@ -177,12 +178,6 @@ class Generative:
         start = next(term.value for term in state.terms if term.name == "seed")
         values = np.hstack([np.diff(state.walk), *(u[name] for name in self.places)])
         return values, start[:, 1:], start[:, :1]
-
-
-def _joined(unknowns: Sequence[Unknown], name: str) -> Floats:
-    """The ``mean`` or the ``sd`` of their priors, element by element."""
-    each = (np.broadcast_to(getattr(u.prior, name), u.size) for u in unknowns)
-    return np.concatenate([[], *each])
 
 
 def _by_lag(weights: sparse.csr_array, lead: int) -> Floats:

@@ -52,10 +52,8 @@ class Component:
         That holds as far as the nodes reach, which is about one prior sd.
         """
         prior, mixture = self.model.transmission.walk.step, self.mixture
-        logs, shift = (
-            np.log([n.hypers["step"] / prior.median for n in mixture.nodes]),
-            np.log(factor),
-        )
+        logs = np.log([node.hypers["step"] / prior.median for node in mixture.nodes])
+        shift = np.log(factor)
         weights = mixture.weights * np.exp(shift * (logs - shift / 2) / prior.spread**2)
         return Component(
             self.weight * weights.sum(), replace(mixture, weights=weights / weights.sum())

@@ -351,10 +351,8 @@ class _Builder:
         """Those of its innovations, given the mixing variables ω. A normal walk has none."""
         walk, xp, steps = self.walk, self.xp, self.generative.steps
         count, width = steps * math.isfinite(walk.tails), (3 / walk.tails) ** 0.75 or 1.0
-        scales, unmixed = (
-            walk.innovation_scales(hypers, steps, xp),
-            xp.data(np.zeros(steps - count)),
-        )
+        scales = walk.innovation_scales(hypers, steps, xp)
+        unmixed = xp.data(np.zeros(steps - count))
 
         def tempered(log_mixing: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
             return walk.tempered(scales**2 * pt.exp(-xp.concat([log_mixing, unmixed])), xp)

@@ -187,9 +187,8 @@ class Duals:
     def concat(self, vectors: Sequence[Dual]) -> Dual:
         value, parts = np.concatenate([v.value for v in vectors]), [v.jacobian for v in vectors]
         indptr = np.concatenate([[0], *(part.lengths for part in parts)]).cumsum()
-        data, indices = (
-            np.concatenate([getattr(p, n) for p in parts]) for n in ("data", "indices")
-        )
+        data = np.concatenate([part.data for part in parts])
+        indices = np.concatenate([part.indices for part in parts])
         return Dual(value, Jacobian(data, indices, indptr, (len(value), parts[0].shape[1])))
 
     def variable(self, point: Floats, own: slice) -> Dual:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -26,8 +26,9 @@ class Part:
     """
 
     def __post_init__(self) -> None:
-        for name, kinds in _kinds_of_fields(cast(Hashable, type(self))):
-            if isinstance(value := getattr(self, name), kinds):
+        for field in fields(self):
+            kinds = tuple(k for k in types_of(cast(Hashable, field.type)) if isinstance(k, type))
+            if not kinds or isinstance(value := getattr(self, field.name), kinds):
                 continue
             if issubclass(kinds[0], Part):
                 if hasattr(value, "quantile") and hasattr(kinds[0], "quantile"):
@@ -39,16 +40,8 @@ class Part:
             else:
                 continue
             given = f"the delay '{value}'" if isinstance(value, Distribution) else repr(value)
-            owner = f"For {type(self).__name__}, {name}"
+            owner = f"For {type(self).__name__}, {field.name}"
             raise InputError(f"{owner} cannot be {given}. Give {wanted}.")
-
-
-@cache
-def _kinds_of_fields(part: Any) -> list[tuple[str, tuple[type, ...]]]:
-    """Each field's name and the classes in its annotation, if that has any."""
-    hinted = {field.name: types_of(cast(Hashable, field.type)) for field in fields(part)}
-    found = {name: tuple(k for k in own if isinstance(k, type)) for name, own in hinted.items()}
-    return [(name, kinds) for name, kinds in found.items() if kinds]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy
@@ -63,9 +63,6 @@ class Unknown(Part):
     labels: Sequence[str] | None = None
     scale: Hyperprior | None = None
     random_walk: bool = False
-
-    def named(self, prefix: str) -> Self:
-        return replace(self, name=prefix + self.name)
 
     @cached_property
     def density(self) -> Normal:

@@ -238,7 +238,7 @@ class Model:
         found = [u for effect in self.transmission.effects for u in effect.unknowns(dates)]
         for stream in self.streams:
             own = (u for effect in stream.effects for u in effect.unknowns(dates))
-            found += [unknown.named(self.prefix(stream)) for unknown in own]
+            found += [replace(u, name=self.prefix(stream) + u.name) for u in own]
         return found
 
     @cached_property
@@ -319,7 +319,7 @@ class Model:
 
     def start(self) -> Floats:
         """A point from which to look for the mode."""
-        means = (np.broadcast_to(u.prior.mean, u.size) for u in self.unknowns)
+        means = (unknown.density.mean for unknown in self.unknowns)
         return np.concatenate([self.timeline.initial_log_infections, *means])
 
     def with_first_stream(self, **changes: object) -> "Model":

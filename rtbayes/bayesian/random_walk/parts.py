@@ -112,11 +112,10 @@ def build(
     if not robust:
         return Model(transmission, counts)
     heavy = [replace(s, likelihood=HeavyTailed()) if s.likelihood.counts else s for s in counts]
-    model = Model(transmission, heavy)
-    if sewage:
-        return model
-    erratic = np.hypot(counts[0].extra_dispersion, screen(whole).erratic(outbreak))
-    return model.with_first_stream(extra_dispersion=erratic)
+    if not sewage:
+        erratic = np.hypot(heavy[0].extra_dispersion, screen(whole).erratic(outbreak))
+        heavy[0] = replace(heavy[0], extra_dispersion=erratic)
+    return Model(transmission, heavy)
 
 
 def stream(

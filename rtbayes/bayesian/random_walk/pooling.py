@@ -16,8 +16,8 @@ from scipy import ndimage, special
 from rtbayes.bayesian.inference.averaging import Alternative
 from rtbayes.bayesian.inference.posterior import Posterior, laplace
 from rtbayes.bayesian.model import Arcsine, IndexCases, LogNormal, Model, Normal, Unknown
-from rtbayes.bayesian.model.backends import NUMPY, Backend, Vector
-from rtbayes.bayesian.model.effects import Unknowns, between_knots, total
+from rtbayes.bayesian.model.backends import Backend, Vector
+from rtbayes.bayesian.model.effects import Unknowns, between_knots
 from rtbayes.bayesian.model.transmission import Timeline
 from rtbayes.core.arrays import Bools, Days, Floats
 from rtbayes.core.assumptions import Assumptions
@@ -485,7 +485,7 @@ def trend_for(estimator: "RandomWalk", assumptions: Assumptions, fold: Fold) -> 
         dates=np.concatenate([fit.dates for fit in fits]),
         log_r=log_r,
         sd=sd,
-        explained=np.concatenate([_explained(fit) for fit in fits]),
+        explained=np.concatenate([fit.centre.course.regression(fit.dates)[0] for fit in fits]),
         generation_mean=assumptions.generation_mean,
         delay_mean=assumptions.delay_mean,
         regions=fold.regions,
@@ -499,9 +499,3 @@ def _log_r(fit: Posterior) -> tuple[Floats, Floats]:
     means, sds = np.hstack([c.mixture.log_r() for c in fit.components])
     mean = weights @ means
     return mean, np.sqrt(weights @ (sds**2 + (means - mean) ** 2))
-
-
-def _explained(fit: Posterior) -> Floats:
-    """The covariates' effect on log R in the likeliest model, at its posterior mean."""
-    unknowns = fit.centre.course.unknowns
-    return total(NUMPY, fit.model.transmission.effects, unknowns, fit.dates).ravel()
