@@ -142,7 +142,7 @@ def of_additions(data: Development) -> dict[str, GaussianEffect]:
     of_report = by_level(data.weekdays(data.delays[0])[release], 7)
 
     def at_each_delay(weekday: Basis) -> GaussianEffect:
-        return GaussianEffect(interaction(weekday, by_delay), np.kron(np.eye(7), alike), 0.1)
+        return GaussianEffect(interaction(weekday, by_delay), linalg.block_diag(*[alike] * 7), 0.1)
 
     return effects | {
         "weekday of reference": _independent(of_reference, 0.3),
