@@ -190,9 +190,7 @@ class Factor:
             self._roots, self._covariances, rows.blocks, strict=True
         ):
             own, handed_on = _whitened(root, covariance, block)
-            shared = (
-                np.einsum("ij,ij->j", handed_on, covariance @ handed_on) if len(covariance) else 0
-            )
+            shared = np.einsum("ij,ij->j", handed_on, covariance @ handed_on)
             found.append(np.einsum("ij,ij->j", own, own) + shared)
         return rows.by_row(found)
 
