@@ -249,6 +249,8 @@ class CaseSeries:
         cases = as_floats(counts)
         if cases.ndim > 1:
             raise InputError(f"The counts have the shape {cases.shape}. Give one row of them.")
+        if "values" not in more and 0 < np.nanmax(cases, initial=0) < 1:
+            raise InputError("All counts are below 1. If they are shares, set --values proportion.")
         if isinstance(start, str) and start == _ANY_START:
             start = _own_start(counts, every) or start
         first = np.datetime64(as_date(start)) + DAY * every * np.arange(len(cases))
@@ -348,9 +350,11 @@ class CaseSeries:
                 "days. Use growth, spline, cori or random-walk."
             )
         if self.days < days:
+            why = "".join(f" {note}" for note in self.notes if note.code == "opened_late")
             raise Declined(
                 f"{capital(self.name)} is too short for {method}: it has {self.days} "
                 f"day{'s' * (self.days != 1)} and needs at least {days}, so give a longer series."
+                + why
             )
 
     def unused(self, uses: Collection[str] | None, result: str) -> list[Note]:

@@ -196,8 +196,21 @@ def correct_by(
     except Declined as refusal:
         message = f"The latest counts are not corrected for late reports. {refusal}"
         return series.noting(Note("not_nowcast", message)), None
-    series = replace(series, completeness=nowcast.completeness())
+    series = replace(_since_opening(series, data), completeness=nowcast.completeness())
     return series.noting(*nowcast.notes, *_corrected(series, nowcast)), nowcast
+
+
+def _since_opening(series: CaseSeries, data: Development) -> CaseSeries:
+    """Without the days before a list opened, whose few cases would pass for the start of a rise."""
+    before = np.isin(series.end, data.end[: data.unlisted])
+    if before.all() or not before[0]:  # a longer list was cut, and did not open there
+        return series
+    lost, opened = series.cases[before].sum(), series.start[~before][0]
+    message = (
+        f"The list opened on about {spell(opened)}, and has earlier cases only if they were "
+        f"reported late. Those {lost:,.0f} cases ({lost / series.cases.sum():.1%}) are not used."
+    )
+    return series.keep(~before).noting(Note("opened_late", message))
 
 
 def _with_usual_revision(series: CaseSeries) -> CaseSeries:

@@ -136,3 +136,11 @@ def source_of(series: CaseSeries) -> CaseSeries:
 def is_plain(series: CaseSeries) -> bool:
     """Whether it holds counts as they were reported, with no total."""
     return not isinstance(in_counts(series), EquivalentCounts)
+
+
+def can_fall_short(series: CaseSeries) -> bool:
+    """Whether late reports leave its last values too low, and no nowcast has measured by how much.
+
+    They do so for a count or a rate, but they join both terms of a share.
+    """
+    return (is_plain(series) or source_of(series).values == "rate") and not series.completeness

@@ -22,7 +22,13 @@ from rtbayes.core.renewal import span_sums
 from rtbayes.core.series import CaseSeries
 from rtbayes.core.wording import counted, number
 from rtbayes.screening.anomaly import Anomaly, Kind, incomplete_ends, log_bayes_factor
-from rtbayes.screening.equivalent import detection_limit, in_counts, is_plain, source_of
+from rtbayes.screening.equivalent import (
+    can_fall_short,
+    detection_limit,
+    in_counts,
+    is_plain,
+    source_of,
+)
 
 # Surprise is -log(probability). Pooling a true zero with the next report costs almost nothing,
 # whereas dropping it would bias Rt upwards, so dropping takes stronger evidence.
@@ -275,7 +281,7 @@ class Screen:
         noise. Growth that merely slows is no shortfall, and a nowcast has measured any.
         """
         series, (level, _, noise) = self.reports, self._levels
-        if len(series) < 6 or series.completeness is not None or not is_plain(series):
+        if len(series) < 6 or not can_fall_short(series):
             return as_days([])
         kept, start = self._strays == 1, (series.start[0] - self.series.start[0]) // DAY
         share = span_sums(complete[start:], series.first, series.last) / series.spans

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rtbayes.bayesian.inference.averaging import Averaged, sized
 from rtbayes.bayesian.inference.posterior import Posterior
 from rtbayes.bayesian.random_walk import RandomWalk
 from rtbayes.bayesian.random_walk.forecast import current_fit, limits, quick_fit, recent_part
@@ -18,6 +19,7 @@ from rtbayes.core.regions import total_among
 from rtbayes.core.specs import build, split_spec, write_spec
 from rtbayes.core.totals import Totals
 from rtbayes.reading.vocabulary import names_a_total
+from rtbayes.screening.anomaly import Anomaly
 from rtbayes.totals.damped_trend import DAMPING, DRAWS, Projection, centres, with_errors
 from rtbayes.totals.history import History
 from rtbayes.totals.task import Answer, Forecaster, Task, counts_of
@@ -130,7 +132,8 @@ class Ensemble:
         weight: The renewal model's share. By default 0.2, but 0.8 where another count of the same
             infections comes earlier, as cases do before deaths: only the model sees that one.
             Nor does the trend see covariates, so the share rises to 1 for a window by whose end
-            they change R by a tenth.
+            they change R by a tenth. Where only the model finds the last reports incomplete, up to
+            0.8 of the draws are its own.
     """
 
     weight: float | None = None
@@ -154,12 +157,29 @@ class Ensemble:
         if self.weight is None and known[-1] == 1:
             message = "Where the covariates change, the forecast follows them, not the trend."
             notes += (Note("forecast_covariates", message),)
+        if self.weight is None and (end := _missed_end(task.fits[self.renewal], task)):
+            # Either the reports are short or the fall is real, and nothing between is likelier.
+            is_short = task.rng().random((len(trend), 1)) < min(end.probability, _WEIGHT_IF_WARNED)
+            weight = np.where(is_short, 1, weight)
+            if not len(task.history.doubtful):
+                notes += (task.doubt_about(np.arange(end.first, end.last + DAY)),)
         logs = (1 - weight) * np.log1p(trend) + weight * moved
         return task.history.rounded(np.expm1(logs).clip(min=0)), notes
 
     def uses(self, task: Task) -> list[str]:
         renewal = [] if self.weight == 0 else self.renewal.uses(task)
         return renewal if self.weight == 1 else renewal + DampedTrend().uses(task)
+
+
+def _missed_end(fit: Posterior, task: Task) -> Anomaly | None:
+    """A likely incomplete end that the model finds in the count.
+
+    Where the trend doubts the last reports too, the model knows better only by another count.
+    """
+    own = fit.model.stream(None if task.counts is task.corrected else task.stream)
+    found = sized(fit.anomalies, fit.model.prefix(own)) if isinstance(fit, Averaged) else []
+    ends = (each for each in found if each.kind == "incomplete_end" and each.probability > 0.5)
+    return None if len(task.history.doubtful) and not task.series.streams else next(ends, None)
 
 
 def _change_by_covariates(fit: Posterior, task: Task) -> Floats:

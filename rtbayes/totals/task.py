@@ -186,17 +186,19 @@ class Task:
         total = daily[days <= end[0]].sum(keepdims=True)
         return np.r_[history.rounded(total.clip(min=0)), np.zeros(len(start) - 1)]
 
+    def doubt_about(self, days: Days) -> Note:
+        message = (
+            f"The {self.counts.quantity} reported for {spell_all(days)} are far from the trend, "
+            "and the forecast cannot tell a fault in reporting from a real change.",
+            "Check them, and forecast again after the next report.",
+        )
+        return Note("forecast_doubtful", message, days)
+
     def _cautions(self) -> list[Note]:
-        counts, history, notes = self.counts, self.history, []
-        if len(history.doubtful):
-            message: Message = (
-                f"The {counts.quantity} reported for {spell_all(history.doubtful)} are far from "
-                "the trend, and the forecast cannot tell a fault in reporting from a real change.",
-                "Check them, and forecast again after the next report.",
-            )
-            notes.append(Note("forecast_doubtful", message, history.doubtful))
+        counts, history = self.counts, self.history
+        notes = [self.doubt_about(history.doubtful)] if len(history.doubtful) else []
         if len(history.totals) < _FEW_WEEKS:
-            message = (
+            message: Message = (
                 f"The forecast rests on {counts.days} days, too few to show how large its errors "
                 "are, so its intervals are those of other epidemics.",
                 "Read them as a rough guide.",

@@ -156,6 +156,26 @@ def test_onsets_from_before_the_list_opened_do_not_lengthen_the_delay(method, ea
     assert by_day_9 == pytest.approx(stats.gamma(4, scale=2.5).cdf(9.5), abs=0.06)
 
 
+@pytest.mark.parametrize("earlier", ["lost", "stray"])
+def test_onsets_from_before_the_list_opened_are_no_rise(earlier):
+    for seed in range(3):
+        estimate = rb.estimate(opened_late(earlier, seed), ASSUMED, method="cori", seed=0)
+        assert np.nanmax(estimate.mean[14:-7], initial=1) < 1.4
+        assert abs(estimate.dates[0] - np.datetime64("2024-04-30")).astype(int) <= 3
+        assert "opened_late" in {note.code for note in estimate.notes}
+
+
+def test_a_list_that_is_too_short_since_it_opened_says_so():
+    series = released_on(opened_late("lost", 0), np.datetime64("2024-05-06"))
+    with pytest.raises(rb.InputError, match=r"too short.* The list opened on about"):
+        rb.estimate(series, ASSUMED, method="random-walk:inference=laplace")
+
+
+def test_a_list_that_caught_up_is_used_whole():
+    series = opened_late("caught up", 0)
+    assert len(corrected(series, ASSUMED)[0]) == len(series)
+
+
 def test_totals_are_sums_of_joint_draws_and_end_on_every_open_day():
     found = nowcast(exact(GROWING, lambda t: (0.3, 0.6, 0.9, 1)), "ensemble", max_delay=10)
     totals = found.totals(7)

@@ -22,7 +22,7 @@ from rtbayes.core.arrays import Bools, Days, Floats, Ints
 from rtbayes.core.dates import DAY, as_days, weekday
 from rtbayes.core.series import CaseSeries
 from rtbayes.screening.anomaly import SIZES, Anomaly, Kind, incomplete_ends, log_bayes_factor
-from rtbayes.screening.equivalent import in_counts, is_plain
+from rtbayes.screening.equivalent import can_fall_short, in_counts
 
 # Reporting anomalies as parts of the model, and the search for them.
 #
@@ -196,9 +196,7 @@ def scan(fit: Solver, open_end: bool) -> Iterator[Candidates]:
         residuals, alone = (score[own], precision[own][:, own]), len(streams) == 1
         if alone and series.values != "concentration":  # a sewer keeps no reports back
             yield from (c._replace(stream=name) for c in _within(model, streams[0], *residuals))
-        # A nowcast has measured how complete the end is, and late reports leave a share as it is.
-        late = all(is_plain(s.series) and not s.series.completeness for s in streams)
-        if open_end and len(series) > 2 * _NEAR and late:
+        if open_end and len(series) > 2 * _NEAR and all(can_fall_short(s.series) for s in streams):
             # If the first count's share may drift, a long fall in it is more likely less testing.
             drifts = not name and any(isinstance(e, Drift) for e in streams[0].effects)
             ends = incomplete_ends(series, among_others=alone and len(groups) > 1 and not drifts)

@@ -125,6 +125,17 @@ def test_the_last_weekly_reports_may_be_incomplete(complete):
     assert estimate.latest().lower < 1 < estimate.latest().upper
 
 
+@pytest.mark.parametrize("values", ["rate", "percent"])
+def test_the_last_rates_may_be_incomplete_unlike_shares(values):
+    rates = np.random.default_rng(0).poisson(300, 70) / 61
+    rates[-4:] *= [0.8, 0.6, 0.4, 0.2]
+    estimate = WALK.fit(rb.CaseSeries.from_counts(rates, values=values), UNDELAYED, seed=0)
+    kinds = [found["kind"] for found in estimate.diagnostics["anomalies"]]
+    assert ("incomplete_end" in kinds) == (values == "rate")
+    if values == "rate":
+        assert estimate.latest().lower < 1 < estimate.latest().upper
+
+
 def test_a_smooth_past_says_less_of_the_days_that_have_yet_to_show():
     series = rb.simulate("waves", DELAYED, days=90, cases=2000, noise=0.05, seed=1)[0].series
     estimate = WALK.fit(series, DELAYED, seed=0)

@@ -194,3 +194,17 @@ def test_the_forecast_allows_for_the_incomplete_end_of_another_count():
     series = counted(np.ones(70), admissions_in=np.linspace(0.97, 0.1, 21))
     weeks = np.median(rb.forecast(series, ASSUMED, "renewal").draws, axis=0)
     assert weeks == pytest.approx([2100, 2100], rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("shares", "every"), [(np.linspace(0.97, 0.2, 21), 1), (np.repeat([0.8, 0.4], 7), 7)]
+)
+def test_the_ensemble_forecasts_that_count_as_if_it_were_complete(shares, every):
+    week = counted(np.ones(70)).streams[0].series.cases.mean() * 7
+    series = counted(np.ones(70), admissions_in=shares, every=every)
+    totals, trend = rb.forecast(series, ASSUMED, ["ensemble", "damped-trend"], of="admissions")
+    lower, median, upper = np.quantile(totals.draws[:, 0], [0.025, 0.5, 0.975])
+    assert median == pytest.approx(week, rel=0.2)
+    assert lower < 0.7 * week < week < upper
+    assert np.median(trend.draws[:, 0]) < 0.5 * week
+    assert [note.code for note in totals.notes] == ["forecast_doubtful"]
