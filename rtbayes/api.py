@@ -28,7 +28,7 @@ from rtbayes.core.figures import for_notebook
 from rtbayes.core.series import CaseSeries
 from rtbayes.settings.file import takes_settings
 from rtbayes.settings.saved import Files, record_of_python
-from rtbayes.storage.folder import Place, places, staging
+from rtbayes.storage.folder import PAGE, Place, places, staging
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,11 +120,19 @@ class Comparison:
 
         An earlier report there is replaced once the new one is whole. No other file is touched.
         """
-        from rtbayes.storage.comparison import save
+        from rtbayes.storage.comparison import assemble, expected_files, pack, page_settings
 
         assumed = self.assumptions or self[next(iter(self))].assumptions
         files = self._files or record_of_python(self.settings, assumed)
-        return save(self.results, self.failed, self.settings, assumed, files, Path(folder))
+        where = places(list(self), failed=len(self.failed))
+        archives = (
+            (region, pack(self.results[region], place, page_settings(self.settings, place)))
+            for region, place in where.items()
+        )
+        with staging(Path(folder), "compare") as stage:
+            stage.check(expected_files(where.values()))
+            assemble(stage, archives, self.failed, assumed, self.settings, files)
+        return Path(folder, PAGE)
 
     def __repr__(self) -> str:
         lines = [f"Comparison of {', '.join(self.settings['methods'])}"]

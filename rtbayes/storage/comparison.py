@@ -23,7 +23,6 @@ from rtbayes.bayesian.inference.tree import Groups
 from rtbayes.comparison.plan import region_seed
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.tables import OPTIONAL, TABLES, plain, recent_trace, region_entry
-from rtbayes.core import progress
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.errors import InputError
 from rtbayes.core.estimate import Deferred, Estimate
@@ -31,38 +30,13 @@ from rtbayes.core.wording import write_csv
 from rtbayes.settings.file import RUN, SETTINGS
 from rtbayes.settings.saved import WEIGHTS, Files
 from rtbayes.storage import record
-from rtbayes.storage.folder import PAGE, SUMMARY, Place, Staging, checksum, inside, places, staging
+from rtbayes.storage.folder import PAGE, SUMMARY, Place, Staging, checksum, inside
 
 _ABOUT = "about.json"
 _FIGURES = ("rt", "recent", "gap", "parts", "fit")
 _REGIONS_KEPT = 32
 _ABOUT_THE_RUN = ("version", "checksum", "seed")
 _OF_ALL_REGIONS: dict[str, Any] = {"checksum": None, "input": {}, "regions": {}, "previous": None}
-
-
-def save(
-    results: Mapping[str, RegionResult],
-    failed: Mapping[str, str],
-    settings: Mapping[str, Any],
-    assumptions: Assumptions,
-    files: Files,
-    folder: Path,
-) -> Path:
-    """Write a comparison that is already made. Returns the path of its front page.
-
-    ``files`` are those that say how it was made.
-    """
-    where = places(list(results), failed=len(failed))
-
-    def packed() -> Iterator[tuple[str, bytes]]:
-        for number, (region, place) in enumerate(where.items(), 1):
-            yield region, pack(results[region], place, page_settings(settings, place))
-            done(number)
-
-    with staging(folder, "compare") as stage, progress.step("Drawing", len(where)) as done:
-        stage.check(expected_files(where.values()))
-        assemble(stage, packed(), failed, assumptions, settings, files)
-    return folder / PAGE
 
 
 def page_settings(settings: Mapping[str, Any], place: Place) -> Mapping[str, Any]:
@@ -190,7 +164,7 @@ def _write_tables(folder: Path, headers: Mapping[str, Any], regions: Iterable[An
 def open_folder(
     root: Path,
 ) -> tuple[Mapping[str, RegionResult], dict[str, str], dict[str, Any], Assumptions, Files]:
-    """A folder's results by region, and all else that :func:`save` takes."""
+    """A folder's results by region, and all else that a Comparison holds."""
     misshapen = ValueError, LookupError, TypeError, AttributeError
     try:
         summary = json.loads((root / SUMMARY).read_bytes())
