@@ -114,46 +114,47 @@ def region_page(
     for position, other in enumerate(result.series.streams, 1):
         frame = other.series.to_frame().assign(region=result.region, count=other.name)
         tables[f"{capital(other.name)} as read", f"stream-{position}"] = frame
-    return (
-        _environment()
-        .get_template("region.html")
-        .render(
-            result=result,
-            account=account,
-            converged=fit.converged,
-            level=f"{100 * result.level:g}%",
-            place=sentences.place(result, settings, alone=overview is None),
-            overview=overview,
-            overview_title=settings.get("title"),
-            review=result.change
-            and changes.Review(account, result.change, [*result.change.settings]),
-            settings=settings,
-            streams=panels.stream_panels(result),
-            ahead=ahead,
-            end_panel=panels.end_panel,
-            methods=sentences.method_rows(result),
-            schools=sentences.schools(result, settings),
-            names=method_names([*result.estimates, *result.declined]),
-            colours=method_colours(result.estimates),
-            declarations=Declarations.of,
-            charts=charts,
-            lead=lead,
-            daily=daily if weekly and panels.usual_span(result.series) == 1 else None,
-            days={
-                "first": charts["rt"].span[0] + 0.5,
-                "last": weeks_ahead.max(initial=charts["rt"].span[1] - 0.5),
-                "end": day_numbers(result.series.end)[-1],
-                "recent": panels.recent_days(result),
-            },
-            picture=base64.b64encode(picture).decode(),
-            sensitivity=_sensitivity(result),
-            downloads=[download(*names, table) for names, table in tables.items() if len(table)],
-            assumed=assumed(result.assumptions, result.series.streams),
-            data=data(result.series),
-            diagnostics=diagnostics(fit, sampled=result.series.values == "concentration"),
-            provenance=provenance(settings),
-        )
+    return _page(
+        "region.html",
+        settings,
+        result=result,
+        account=account,
+        converged=fit.converged,
+        level=f"{100 * result.level:g}%",
+        place=sentences.place(result, settings, alone=overview is None),
+        overview=overview,
+        overview_title=settings.get("title"),
+        review=result.change and changes.Review(account, result.change, [*result.change.settings]),
+        streams=panels.stream_panels(result),
+        ahead=ahead,
+        end_panel=panels.end_panel,
+        methods=sentences.method_rows(result),
+        schools=sentences.schools(result, settings),
+        names=method_names([*result.estimates, *result.declined]),
+        colours=method_colours(result.estimates),
+        declarations=Declarations.of,
+        charts=charts,
+        lead=lead,
+        daily=daily if weekly and panels.usual_span(result.series) == 1 else None,
+        days={
+            "first": charts["rt"].span[0] + 0.5,
+            "last": weeks_ahead.max(initial=charts["rt"].span[1] - 0.5),
+            "end": day_numbers(result.series.end)[-1],
+            "recent": panels.recent_days(result),
+        },
+        picture=base64.b64encode(picture).decode(),
+        sensitivity=_sensitivity(result),
+        downloads=[download(*names, table) for names, table in tables.items() if len(table)],
+        assumed=assumed(result.assumptions, result.series.streams),
+        data=data(result.series),
+        diagnostics=diagnostics(fit, sampled=result.series.values == "concentration"),
     )
+
+
+def _page(template: str, settings: Mapping[str, Any], **values: Any) -> str:
+    """Either kind of page, with the run's settings and the footer on how it was made."""
+    page = _environment().get_template(template)
+    return page.render(settings=settings, provenance=provenance(settings), **values)
 
 
 def _sensitivity(result: RegionResult) -> dict[str, Any] | None:
@@ -222,28 +223,22 @@ def overview_page(
     whole, parts = headline.whole_and_parts(entries.values())
     accounts = [*filter(None, [whole]), *parts]
     end = max(account.end for account in accounts)
-    return (
-        _environment()
-        .get_template("overview.html")
-        .render(
-            title=settings.get("title"),
-            end=end,
-            whole=whole,
-            total=whole or headline.summed(parts),
-            parts=parts,
-            entries=entries,
-            reviews=changes.Review.of_all(entries.values()),
-            settings=settings,
-            small_chart=lambda account: _small_chart(
-                account, entries[account.region]["trace"], end
-            ),
-            method=Counter(sorted(account.method for account in accounts)).most_common()[0][0],
-            failed=failed,
-            level=f"{100 * settings['level']:g}%",
-            downloads=[download("This table", "regions", _table(accounts, failed))],
-            assumed=assumed(assumptions) | _of_single_regions(settings, accounts),
-            provenance=provenance(settings),
-        )
+    return _page(
+        "overview.html",
+        settings,
+        title=settings.get("title"),
+        end=end,
+        whole=whole,
+        total=whole or headline.summed(parts),
+        parts=parts,
+        entries=entries,
+        reviews=changes.Review.of_all(entries.values()),
+        small_chart=lambda account: _small_chart(account, entries[account.region]["trace"], end),
+        method=Counter(sorted(account.method for account in accounts)).most_common()[0][0],
+        failed=failed,
+        level=f"{100 * settings['level']:g}%",
+        downloads=[download("This table", "regions", _table(accounts, failed))],
+        assumed=assumed(assumptions) | _of_single_regions(settings, accounts),
     )
 
 
