@@ -52,16 +52,8 @@ def with_forecast(estimate: Estimate, level: float) -> pd.DataFrame:
     if band is None:
         return estimate.to_frame(level)
     doubts = [] if estimate.converged else ["not_converged"]
-    ahead = Estimate(
-        band.dates,
-        band.mean,
-        band.uncertainty,
-        interval=estimate.interval,
-        region=estimate.region,
-        method=estimate.method,
-        assumptions=estimate.assumptions,
-        notes=tuple(Note(code, "", band.dates) for code in ["forecast", *doubts]),
-    )
+    notes = tuple(Note(code, "", band.dates) for code in ["forecast", *doubts])
+    ahead = dataclasses.replace(estimate, **vars(band), mode=None, notes=notes)
     return stack([estimate.to_frame(level), ahead.to_frame(level)])
 
 
@@ -90,12 +82,8 @@ def _nowcast(result: RegionResult) -> pd.DataFrame:
 def _change(result: RegionResult) -> pd.DataFrame:
     if (change := result.change) is None:
         return stack([], _CHANGES)
-    now = {
-        "date": result.latest and result.latest.date,
-        "latest": result.latest and result.latest.mean,
-    }
-    row = vars(change) | now | {"region": result.region, "trend": result.account.trend}
-    return pd.DataFrame([row])[list(_CHANGES)].astype(_CHANGES)
+    now = latest_rows([result.account], {}).rename(columns={"mean": "latest"})
+    return pd.DataFrame([vars(change)]).join(now)[list(_CHANGES)].astype(_CHANGES)
 
 
 TABLES: dict[str, Callable[[RegionResult], pd.DataFrame]] = {
