@@ -24,7 +24,7 @@ from rtbayes.comparison.methods import (
 from rtbayes.core.arrays import Bools, Floats, Ints
 from rtbayes.core.assumptions import Assumptions
 from rtbayes.core.dates import DAY, listed, spell, spell_all
-from rtbayes.core.distributions import moments
+from rtbayes.core.distributions import moments, stretch
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Estimate, Estimator
 from rtbayes.core.notes import UNSETTLED
@@ -390,7 +390,7 @@ def match(
         return Match(
             why_not=f"the two share fewer than {_FEWEST_SHARED_DAYS} days that the data inform"
         )
-    intervals = [_stretched(generation, factor) for factor in _STRETCHES]
+    intervals = [stretch(generation, factor, first_day=1) for factor in _STRETCHES]
     reach = min(_LONGEST_LAG, len(shared) // 3)
     lags = np.arange(-reach, reach + 1)
     errors = _block_errors(_predictions(ours, intervals), theirs[shared], shared, lags)
@@ -410,13 +410,6 @@ def match(
         return Match(lag, why_not="too wide a range of intervals fits about as well")
     mean, least, most = (moments(intervals[index])[0] for index in (best_stretch, low, high))
     return Match(lag, mean, least, most)
-
-
-def _stretched(generation: Floats, factor: float) -> Floats:
-    """Every interval times ``factor``, but at least a day, shared between its two nearest days."""
-    days = np.maximum(factor * np.arange(len(generation)), 1)
-    before, share = np.floor(days).astype(int), days % 1
-    return np.bincount(np.r_[before, before + 1], np.r_[1 - share, share] * np.tile(generation, 2))
 
 
 def _predictions(rt: Floats, intervals: list[Floats]) -> Floats:

@@ -121,6 +121,13 @@ def trimmed(weights: Floats, tail: float) -> Floats:
     return kept / kept.sum()
 
 
+def stretch(weights: Floats, factor: float, first_day: int) -> Floats:
+    """Each day's weight, shared between the two days nearest to ``factor`` times that day."""
+    share, day = np.modf(np.maximum(factor * np.arange(len(weights)), first_day))
+    days, shares = np.r_[day, day + 1], np.r_[weights * (1 - share), weights * share]
+    return np.bincount(days.astype(int), shares).astype(float)
+
+
 def within_limit(weights: Floats, source: Distribution) -> Floats:
     """The weights without their negligible tail, or a refusal if they outlast the limit."""
     kept = weights[: MAX_DISTRIBUTION_DAYS + 1]
@@ -522,8 +529,4 @@ class Weights(Distribution):
         return weights / weights.sum()
 
     def stretched(self, factor: float, first_day: int = 0) -> Distribution:
-        # Each day's weight is shared between the two days nearest to where it lands.
-        weights = self.weights(first_day)
-        share, day = np.modf(np.maximum(factor * np.arange(len(weights)), first_day))
-        days, shares = np.r_[day, day + 1], np.r_[weights * (1 - share), weights * share]
-        return Weights.of(np.bincount(days.astype(int), shares).clip(max=1))
+        return Weights.of(stretch(self.weights(first_day), factor, first_day).clip(max=1))
