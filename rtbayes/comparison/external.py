@@ -79,10 +79,6 @@ class ExternalCheck:
     opening: Sequence[str] = ()
     rerun: Estimate | None = field(default=None, repr=False, compare=False)
 
-    @property
-    def headline(self) -> str:
-        return self.sentences[0] if self.sentences else ""
-
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "rerun"}
 

@@ -36,7 +36,7 @@ def test_the_truth_moved_six_days_is_reported_with_that_lag(shape, later):
     assert found.pair["lag_days"] == pytest.approx(-later, abs=1)
     assert found.pair["implied_generation_mean"] == pytest.approx(5, rel=0.15)
     assert ("behind" if later > 0 else "ahead of") in found.sentences[1]
-    assert f"if dated {abs(found.pair['lag_days'])} days" in found.headline
+    assert f"if dated {abs(found.pair['lag_days'])} days" in found.sentences[0]
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -138,7 +138,7 @@ def test_a_shift_that_matches_to_rounding_is_named_though_the_values_are_near(wi
     found = check_external(theirs, None, series, FIVE, method="cori")
     assert (found.reproduced, found.shift_days) == (True, shift)
     assert found.rerun.estimator.window == window
-    assert "matches to two decimals" in found.headline
+    assert "matches to two decimals" in found.sentences[0]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,7 @@ def test_bounds_match_only_if_they_are_as_wide(days, factor, match):
     theirs = rb.Estimate.from_interval(ours.dates, ours.mean.round(2), *bounds)
     found = check_external(theirs, None, series, FIVE, method="cori")
     assert (found.reproduced, found.bounds_match) == (True, match)
-    assert ("bounds match" in found.headline) == match
+    assert ("bounds match" in found.sentences[0]) == match
 
 
 def test_a_record_from_before_the_shift_was_saved_still_loads():
