@@ -174,14 +174,13 @@ class Assessment:
             for name, fit in (("The reference method's", reference), ("Its", estimate)):
                 if not fit.converged:
                     return Verdict.unknown(f"{name} fit failed its diagnostics."), explanation
-            misled = self._misled(estimate, probe, reference)
+            misled = self._misled(estimate, probe)
             outside = _predictive_check(estimate, probe, self.series, self._replicates)
         except ReplayError as error:
             reason = f"It failed on simulated counts, which need not be whole numbers ({error})."
             return Verdict.unknown(reason), None
-        informed = reference.dates[~reference.flagged("mostly_prior")]
         (whole, causes), (recent, recent_causes) = (
-            self._over(period, explanation, informed, misled, outside)
+            self._over(period, explanation, misled, outside)
             for period in (self.series.dates, self.series.dates[-RECENT_DAYS:])
         )
         said = [capital(whole.reason), causes]
@@ -193,18 +192,10 @@ class Assessment:
         return Verdict(whole.word, recent.word, reason, tuple(days), *shares), explanation
 
     def _over(
-        self,
-        period: Days,
-        explanation: Explanation,
-        informed: Days,
-        misled: _Misled,
-        outside: _Check,
+        self, period: Days, explanation: Explanation, misled: _Misled, outside: _Check
     ) -> tuple[Verdict, str]:
-        """The verdict on one period, and the causes of its affected days in words.
-
-        Args:
-            informed: The days on which the reference is more than its prior.
-        """
+        """The verdict on one period, and the causes of its affected days in words."""
+        informed = self.reference.dates[~self.reference.flagged("mostly_prior")]
         compared = np.intersect1d(explanation.dates, period)
         tested = np.intersect1d(compared, informed)
         counts = in_counts(self.series)
@@ -250,7 +241,7 @@ class Assessment:
             )
         return np.union1d(moved, outside), " ".join(causes)
 
-    def _misled(self, estimate: Estimate, probe: Probe, reference: Estimate) -> _Misled:
+    def _misled(self, estimate: Estimate, probe: Probe) -> _Misled:
         """The days on which an anomaly moves the method away from the reference, by the tolerance.
 
         If the reference fits the counts as published, no day near an anomaly can be cleared.
@@ -259,7 +250,7 @@ class Assessment:
         moved = np.ones(series.days, dtype=bool)
         if self.findings and self._allowed_for:
             effect = estimate.on(dates) - probe.run(series, self._without_anomalies[None])[0]
-            difference = np.sign(effect) * (estimate.on(dates) - reference.on(dates))
+            difference = np.sign(effect) * (estimate.on(dates) - self.reference.on(dates))
             moved = np.minimum(np.abs(effect), difference) > self.tolerance
         reach = _WINDOW_DAYS + round(self.assumptions.generation_mean + self.assumptions.delay_mean)
         near = {f: within_reach(_days_of([f], series), (reach, reach)) for f in self.findings}
