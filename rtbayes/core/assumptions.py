@@ -166,12 +166,10 @@ class Assumptions:
             part: getattr(self, part) and distribution_to_dict(getattr(self, part), first_day)
             for part, first_day in _FIRST_DAY.items()
         }
-        more = (
-            self.longest_incubation,
-            self.last_exposure and str(self.last_exposure),
-            self.detected,
-        )
-        return saved | {key: value for key, value in zip(_OF_THE_END, more, strict=True) if value}
+        for key in _OF_THE_END:
+            if value := getattr(self, key):
+                saved[key] = str(value) if isinstance(value, dt.date) else value
+        return saved
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
