@@ -4,7 +4,7 @@ import base64
 import datetime as dt
 import html
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from rtbayes.core.dates import listed, spell
 from rtbayes.core.notes import UNSETTLED
-from rtbayes.core.wording import capital, method_name
+from rtbayes.core.wording import capital, method_name, method_names
 from rtbayes.plotting.chart import Axis, Chart, Line, Panel, Range, day_numbers, shade, span_of
 from rtbayes.plotting.palette import MUTED, PARTIAL, method_colours
 
@@ -58,19 +58,19 @@ def _rt_line(
 
 def rt_panel(
     estimates: Sequence["Estimate"],
-    names: Mapping[str, str],
-    colours: Mapping[str, str],
+    labels: Collection[str],
     level: float,
-    misled: Mapping[str, Sequence[dt.date]] | None = None,
+    misled: Mapping[str, Sequence[dt.date]],
 ) -> Panel:
     """Rt over its intervals. The first estimate is bold, and sets the scale.
 
     Args:
+        labels: Those of all the run's methods, so that each looks the same in every panel.
         misled: By label, further days on which a method's value should not be used.
     """
-    lead = estimates[0]
+    lead, names, colours = estimates[0], method_names(labels), method_colours(labels)
     lines = [
-        _rt_line(e, names[e.method], colours[e.method], level, (misled or {}).get(e.method, ()))
+        _rt_line(e, names[e.method], colours[e.method], level, misled.get(e.method, ()))
         for e in estimates
     ]
     known = np.isfinite(lead.mean)
@@ -102,8 +102,8 @@ def plot_estimate(estimate: "Estimate", level: float = 0.95) -> "Figure":
     from rtbayes.plotting.figure import draw
 
     ahead = [band.dates for name, band in estimate.bands.items() if name == "forecast_rt"]
-    span, label = span_of(estimate.dates, *ahead), estimate.method
-    panel = rt_panel([estimate], {label: method_name(label)}, method_colours([label]), level)
+    span = span_of(estimate.dates, *ahead)
+    panel = rt_panel([estimate], [estimate.method], level, misled={})
     title = chart_title(estimate.region, "Rt", span)
     return draw(Chart(title, [panel], span, failure_warning([estimate])))
 

@@ -49,7 +49,6 @@ from rtbayes.plotting.palette import (
 )
 from rtbayes.screening.screen import screen
 
-COUNTS = Axis((0, 4), reach=1, decimals=0)
 _METHODS_PER_PANEL = 3
 _JAGGED = 0.08  # a typical step in Rt from day to day that would hide the lines beside it
 _PARTS_DAYS = 1050  # six stacks a day for each method are the bulk of a page
@@ -73,7 +72,7 @@ def _title(series: CaseSeries, name: str, days: int) -> str:
 def _axis(series: CaseSeries, trusted: int = 1) -> Axis:
     """For other values than counts, one that suits their size, whatever the unit."""
     if series.values == "count":
-        return replace(COUNTS, trusted=trusted)
+        return Axis((0, 4), trusted=trusted, reach=1, decimals=0)
     low = float(np.quantile(series.cases[series.cases > 0], 0.1)) if series.cases.any() else 1
     return Axis(
         (0, low), trusted=trusted, reach=1, decimals=max(0, 1 - math.floor(math.log10(low)))
@@ -85,11 +84,11 @@ def _heights(series: CaseSeries, values: Floats) -> Floats:
     return values / series.spans * usual_span(series) if series.values == "count" else values
 
 
-def reported(series: CaseSeries, label: str = "Reported") -> Bars:
+def reported(series: CaseSeries) -> Bars:
     heights = _heights(series, series.cases)
     totals = None if np.allclose(heights, series.cases) else series.cases
     first, last = day_numbers(series.start), day_numbers(series.end)
-    return Bars(label, CASES, first, last, heights, totals=totals)
+    return Bars("Reported", CASES, first, last, heights, totals=totals)
 
 
 def _colour(result: RegionResult) -> str:
@@ -210,10 +209,9 @@ def _is_jagged(estimate: Estimate) -> bool:
 
 def rt_panels(result: RegionResult, *, alone: bool = False) -> list[Panel]:
     """The reference method with each group of the others, or ``alone``."""
-    names, colours = method_names(result.estimates), method_colours(result.estimates)
     misled = {label: verdict.affected for label, verdict in result.verdicts.items()}
     return [
-        rt_panel([result.reference_estimate, *group], names, colours, result.level, misled)
+        rt_panel([result.reference_estimate, *group], result.estimates, result.level, misled)
         for group in ([] if alone else _groups(result)) or [()]
     ]
 

@@ -3,10 +3,12 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 from scipy.special import stdtrit
@@ -17,10 +19,6 @@ from rtbayes.plotting import style
 from rtbayes.plotting.palette import CASES, INK, MUTED, RULE, method_colours
 from rtbayes.report.score_table import ScoreTable
 from rtbayes.totals.scores import summarise_scores
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 type Tables = Mapping[str, pd.DataFrame]
 
@@ -198,7 +196,7 @@ def problems_in_words(rows: pd.DataFrame, unit: str) -> list[str]:
     ]
 
 
-def figures(tables: Tables) -> dict[str, "Figure"]:
+def figures(tables: Tables) -> dict[str, Figure]:
     """A run's figures, by the names of their files."""
     if not _of_known_rt(tables):
         return _backtest_figures(tables)
@@ -218,7 +216,7 @@ def _marks(methods: Iterable[str]) -> dict[Any, dict[str, Any]]:
     }
 
 
-def _for_paper(axes: "Axes", scenario: str = "", *, x: str = "", y: str = "") -> "Axes":
+def _for_paper(axes: Axes, scenario: str = "", *, x: str = "", y: str = "") -> Axes:
     """Axes whose letters are of a size to print as they are."""
     style.tidy(axes).tick_params(labelsize=7, labelcolor=INK)
     axes.set_xlabel(capital(x), color=INK, fontsize=8)
@@ -227,7 +225,7 @@ def _for_paper(axes: "Axes", scenario: str = "", *, x: str = "", y: str = "") ->
     return axes
 
 
-def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame) -> "Axes":
+def _scale(axes: Axes, axis: Literal["x", "y"], name: str, rows: pd.DataFrame) -> Axes:
     """Coverage is shown against its level, and errors far apart on a log axis with few labels."""
     along, values = getattr(axes, f"{axis}axis"), rows.filter([name, f"shifted_{name}"]).stack()
     axes.locator_params(axis=axis, nbins=4)
@@ -248,7 +246,7 @@ def _scale(axes: "Axes", axis: Literal["x", "y"], name: str, rows: pd.DataFrame)
     return axes
 
 
-def _legend(figure: "Figure", rows: pd.DataFrame, bars: str = "", **line: Any) -> None:
+def _legend(figure: Figure, rows: pd.DataFrame, bars: str = "", **line: Any) -> None:
     """Name the methods above the panels, and say what the bars are and what was left out."""
     marks, count = _marks(rows.method), rows.scenario.nunique()
     keys = [Line2D([], [], lw=1, label=printable(k), **look | line) for k, look in marks.items()]
@@ -261,7 +259,7 @@ def _legend(figure: "Figure", rows: pd.DataFrame, bars: str = "", **line: Any) -
     figure.legend(handles=keys, loc="outside upper center", ncols=across, title=title, **look)
 
 
-def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverage")) -> "Figure":
+def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverage")) -> Figure:
     """These scores of each scenario and method, ± two errors, at the width of a column."""
     scenarios, marks = list(summary.scenario.unique()[:_MOST_PANELS]), _marks(summary.method)
     shown = summary[summary.scenario.isin(scenarios)]
@@ -286,7 +284,7 @@ def plot_scores(summary: pd.DataFrame, names: tuple[str, ...] = ("mae", "coverag
     return figure
 
 
-def _plot_ages(aged: pd.DataFrame) -> "Figure":
+def _plot_ages(aged: pd.DataFrame) -> Figure:
     """Error above coverage, ± two errors, for each scenario: one fits a column, and more a page."""
     groups, marks = list(aged.groupby("scenario", sort=False))[:_MOST_PANELS], _marks(aged.method)
     across = 2 if len(groups) == 4 else min(len(groups), 3)
@@ -307,7 +305,7 @@ def _plot_ages(aged: pd.DataFrame) -> "Figure":
     return figure
 
 
-def _backtest_figures(tables: Tables) -> dict[str, "Figure"]:
+def _backtest_figures(tables: Tables) -> dict[str, Figure]:
     figures, sections = {}, []
     if "revisions" in tables and tables["revisions"].date.notna().any():
         figures["revisions"] = _plot_revisions(tables["revisions"])
@@ -339,7 +337,7 @@ def _backtest_figures(tables: Tables) -> dict[str, "Figure"]:
 
 def _plot_horizons(
     sections: list[tuple[str, pd.DataFrame | None, pd.DataFrame]], names: tuple[str, ...], x: str
-) -> "Figure":
+) -> Figure:
     """For each title, totals and summary: any totals over time, above the scores by horizon."""
     layout: list[Any] = []
     for row, (_, totals, _) in enumerate(sections):
@@ -368,7 +366,7 @@ def _plot_horizons(
     return figure
 
 
-def _plot_totals(axes: "Axes", rows: pd.DataFrame, marks: Mapping[Any, Any]) -> None:
+def _plot_totals(axes: Axes, rows: pd.DataFrame, marks: Mapping[Any, Any]) -> None:
     """Each method's medians and 95% intervals, and the totals that were reported in the end."""
     rows = rows.drop_duplicates(["method", "date"])  # the last releases' own are not final yet
     for method, own in rows.groupby("method", sort=False):
@@ -382,7 +380,7 @@ def _plot_totals(axes: "Axes", rows: pd.DataFrame, marks: Mapping[Any, Any]) -> 
     style.date_axis(axes)
 
 
-def _plot_revisions(revisions: pd.DataFrame) -> "Figure":
+def _plot_revisions(revisions: pd.DataFrame) -> Figure:
     """A panel for each region and method, up to twelve: what it said then, and what it says now."""
     groups = list(revisions.dropna(subset="date").groupby(["region", "method"], sort=False))
     shown = groups[:_MOST_PANELS]
