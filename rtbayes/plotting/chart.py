@@ -34,13 +34,8 @@ def span_of(*dates: Any) -> Range:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
-    """Values by day, broken where ``y`` is NaN, over their interval if they have one.
-
-    Attributes:
-        doubtful: The days on which the line is dashed.
-        optional: Whether the reader of a page may hide it, with all lines of the same label.
-    """
+class _ByDay:
+    """Values ``y`` for the days ``x``, each with its interval if it has one."""
 
     label: str
     colour: str
@@ -48,7 +43,17 @@ class Line:
     y: Values
     lower: Values | None = None
     upper: Values | None = None
-    _: KW_ONLY
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Line(_ByDay):
+    """Values joined from day to day, and broken where ``y`` is NaN.
+
+    Attributes:
+        doubtful: The days on which the line is dashed.
+        optional: Whether the reader of a page may hide it, with all lines of the same label.
+    """
+
     doubtful: NDArray[np.bool_] | None = None
     bold: bool = False
     optional: bool = False
@@ -60,9 +65,9 @@ class Line:
         return np.where(doubtful, np.nan, self.y), np.where(joined, self.y, np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class Bars:
-    """Values for the days ``x`` to ``last``, each with its interval if it has one.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bars(_ByDay):
+    """Values that each stand for the days ``x`` to ``last``.
 
     Attributes:
         base: Where the bars start, in a stack. Their heights are ``y``.
@@ -70,14 +75,7 @@ class Bars:
         estimated: Whether they are drawn pale, as values that nobody has counted yet.
     """
 
-    label: str
-    colour: str
-    x: Values
     last: Values
-    y: Values
-    lower: Values | None = None
-    upper: Values | None = None
-    _: KW_ONLY
     base: Values | float = 0.0
     totals: Values | None = None
     estimated: bool = False

@@ -88,7 +88,7 @@ def reported(series: CaseSeries) -> Bars:
     heights = _heights(series, series.cases)
     totals = None if np.allclose(heights, series.cases) else series.cases
     first, last = day_numbers(series.start), day_numbers(series.end)
-    return Bars("Reported", CASES, first, last, heights, totals=totals)
+    return Bars("Reported", CASES, first, heights, last=last, totals=totals)
 
 
 def _colour(result: RegionResult) -> str:
@@ -101,7 +101,7 @@ def _expected(label: str, colour: str, periods: pd.DataFrame, middle: str = "med
         return []
     first, last = (day_numbers(periods[name].to_numpy()) for name in ("start", "end"))
     y, lower, upper = (periods[name].to_numpy(float) for name in (middle, "lower", "upper"))
-    return [Bars(label, colour, first, last, y, lower, upper, estimated=True)]
+    return [Bars(label, colour, first, y, lower, upper, last=last, estimated=True)]
 
 
 def _counts_panel(result: RegionResult, days: int, marks: list[Bars]) -> Panel:
@@ -126,7 +126,7 @@ def weeks_panel(result: RegionResult) -> Panel:
     """Totals of whole weeks, counted back from the last report, and of the weeks ahead."""
     first, last, totals, _ = weekly_totals(result.series)
     label = "Reported" if result.series.values == "count" else "Weekly mean"
-    marks = [Bars(label, CASES, day_numbers(first), day_numbers(last), totals)]
+    marks = [Bars(label, CASES, day_numbers(first), totals, last=day_numbers(last))]
     marks += _expected(_ONCE_IN, LATE, pd.DataFrame(expected_weeks(result)))
     if period_of(result.series) == WEEK:
         ahead = next(iter(forecast_weeks(result).values()), [])
@@ -272,7 +272,7 @@ def _parts_panel(title: str, rows: pd.DataFrame) -> Panel:
     for name, colour in PARTS.items():
         part = rows[name].to_numpy(float)
         base = np.where(part >= 0, above, below)
-        marks.append(Bars(capital(name), colour, x, x, part, base=base))
+        marks.append(Bars(capital(name), colour, x, part, last=x, base=base))
         above, below = above + part.clip(min=0), below + part.clip(max=0)
     axis = replace(_around_zero(marks[:1]), trusted=len(marks))
     return Panel(title, marks, axis, baseline=0, tall=True)

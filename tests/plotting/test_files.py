@@ -18,7 +18,7 @@ def chart(title="Rt", days=60):
     y = 1 + np.sin(np.arange(days) / 9) / 2
     y[days // 3], y[days // 2] = np.nan, 1e12
     line = Line("Fit", "#0072b2", x, y, y - 0.3, y + 0.3, doubtful=x > x[-5], bold=True)
-    bars = Bars("Counts", "#d55e00", x, x, y / 2, y / 3, y)
+    bars = Bars("Counts", "#d55e00", x, y / 2, y / 3, y, last=x)
     axis, late = Axis((0, 2), ceiling=2), shade("Late", "#009e73", x[-4:], 0.5)
     panels = [Panel("Both", [line, bars], axis, shades=late, baseline=1, tall=True)]
     return Chart(title, panels, (x[0] - 0.5, x[-1] + 0.5))
