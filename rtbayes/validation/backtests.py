@@ -218,11 +218,11 @@ class Refits:
         for series, days in regions:
             answers = []
             for outcome in islice(outcomes, 1 + len(days)):
-                if isinstance(outcome, Failure) and cluster.surprises_raise:
-                    raise InputError(outcome.cause)
-                answers.append(
-                    self._none(outcome.cause) if isinstance(outcome, Failure) else outcome
-                )
+                if isinstance(outcome, Failure):
+                    if cluster.surprises_raise:
+                        raise InputError(outcome.cause)
+                    outcome = self._none(outcome.cause)
+                answers.append(outcome)
             yield series, dict(zip(days, answers[1:], strict=True)), answers[0]
 
     def _none(self, cause: str) -> Answers:
@@ -244,11 +244,10 @@ class Refits:
             answers |= {label: _or_why(self._nowcast, label, series) for label in self.nowcasters}
         if assumed is not None:
             series = corrected(series, assumed, seed=self.seed)[0]
-        return answers | {label: _or_why(self._rt, label, series) for label in self.estimators}
+            answers |= {name: _or_why(self._rt, name, series, assumed) for name in self.estimators}
+        return answers
 
-    def _rt(self, label: str, series: CaseSeries) -> PastRt:
-        assert self.assumptions is not None
-        assumed = self.assumptions.overridden(series.options)
+    def _rt(self, label: str, series: CaseSeries, assumed: Assumptions) -> PastRt:
         fit = fitting.fit_alone(label, self.estimators[label], series, assumed, self.seed)
         end = series.dates[-_RT_DAYS:]
         quantiles = np.column_stack([fit.on(end, fit.quantile(p)) for p in scoring.SCORED])
@@ -329,17 +328,15 @@ class Refits:
             summary = scoring.summarise_scores(scores, ["region", "target", "method", "horizon"])
             tables |= {"scores": scores, "scores_summary": summary}
         paired = scores.assign(absolute_error=scores.error.abs(), bias=scores.error)
-        paired, names = (
-            paired[paired.horizon > -_RT_DAYS],
-            ["absolute_error", "bias", *_BY_INTERVAL],
-        )
+        paired = paired[paired.horizon > -_RT_DAYS]
+        names = ["absolute_error", "bias", *_BY_INTERVAL]
         tables["differences"] = differences_over_time(paired, ["region", "target"], ["date"], names)
         return Results._of("backtest", next(iter(tables)), tables)
 
 
-def _or_why(answer: Callable[[str, CaseSeries], Any], label: str, series: CaseSeries) -> Any:
+def _or_why(answer: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return answer(label, series)
+        return answer(*arguments)
     except Declined as refusal:
         return str(refusal)
 
