@@ -138,7 +138,7 @@ class _Candidate:
         return f"{self.statistic} is within {_TOLERANCE} on {self.close_days} of {days} days"
 
 
-def _rerun(
+def reproduce(
     external: Estimate,
     method: Method | Labelled,
     series: CaseSeries,
@@ -259,7 +259,7 @@ def _bounds(external: Estimate, best: _Candidate) -> tuple[bool | None, str]:
 
 def check_external(
     external: Estimate,
-    reference: Estimate | None,
+    reference: Estimate,
     series: CaseSeries,
     assumptions: Assumptions,
     *,
@@ -268,20 +268,17 @@ def check_external(
     seed: int | None = None,
 ) -> ExternalCheck:
     """Set a published Rt beside ``reference``, and rerun its author's stated ``method``."""
-    pair: dict[str, Any] = {}
-    sentences, opening = list[str](), list[str]()
-    if reference is not None:
-        found = match(external, reference, assumptions.generation_weights, level, seed)
-        pair, sentences = _intervals(external, reference, level)
-        pair |= {} if found.lag is None else {"lag_days": found.lag}
-        pair["implied_generation_mean"] = found.mean
-        pair |= {"implied_generation_lower": found.lower, "implied_generation_upper": found.upper}
-        timing = _match_in_words(found, method_name(reference.method), assumptions, level)
-        opening = _agreement(external, reference, found.lag, level)
-        sentences = [*filter(None, [" ".join(opening)]), *timing, *sentences]
+    found = match(external, reference, assumptions.generation_weights, level, seed)
+    pair, sentences = _intervals(external, reference, level)
+    pair |= {} if found.lag is None else {"lag_days": found.lag}
+    pair["implied_generation_mean"] = found.mean
+    pair |= {"implied_generation_lower": found.lower, "implied_generation_upper": found.upper}
+    timing = _match_in_words(found, method_name(reference.method), assumptions, level)
+    opening = _agreement(external, reference, found.lag, level)
+    sentences = [*filter(None, [" ".join(opening)]), *timing, *sentences]
     if method is None:
         return ExternalCheck(pair, sentences, opening=opening or sentences[:1])
-    again = _rerun(external, method, series, assumptions, seed)
+    again = reproduce(external, method, series, assumptions, seed)
     return replace(again, pair=pair, sentences=[*again.sentences, *sentences])
 
 

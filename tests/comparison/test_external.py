@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rtbayes as rb
-from rtbayes.comparison.external import ExternalCheck, check_external, match
+from rtbayes.comparison.external import ExternalCheck, check_external, match, reproduce
 from rtbayes.comparison.traces import read_traces
 from rtbayes.core.renewal import growth_to_r, r_to_growth
 
@@ -115,7 +115,7 @@ def test_south_africas_published_traces_are_reproduced(data, published, delay, m
     cases = data / "papers/za_provincial_cumulative_confirmed_2020-06-03.csv"
     series = rb.read(cases, region="total")
     trace = read_traces(data / "papers" / published).estimate_for(series)
-    found = check_external(trace, None, series, rb.Assumptions("sir:mean=7", delay), method=method)
+    found = reproduce(trace, method, series, rb.Assumptions("sir:mean=7", delay), seed=None)
     assert found.reproduced, found.sentences
     assert ("bounds match" in found.sentences[0]) == ("hdi" in method)
 
@@ -124,7 +124,7 @@ def test_epiestims_export_is_reproduced_by_cori(data):
     series = rb.read(data / "peers/flu2009.csv")
     trace = read_traces(data / "peers/flu2009.epiestim_export.csv").estimate_for(series)
     assumptions = rb.Assumptions(str(data / "peers/flu2009.generation.csv"))
-    found = check_external(trace, None, series, assumptions, method="cori")
+    found = reproduce(trace, "cori", series, assumptions, seed=None)
     assert "matches to two decimals on all 25 days. The bounds match" in found.sentences[0]
 
 
@@ -135,7 +135,7 @@ def test_a_shift_that_matches_to_rounding_is_named_though_the_values_are_near(wi
     series = rb.simulate(rt, FIVE, cases=5e4, noise=0.01, weekday=0, seed=1)[0].series
     ours = rb.Cori(window=window).fit(series, FIVE)
     theirs = rb.Estimate(ours.dates[30:] - np.timedelta64(shift, "D"), ours.mean[30:].round(2))
-    found = check_external(theirs, None, series, FIVE, method="cori")
+    found = reproduce(theirs, "cori", series, FIVE, seed=None)
     assert (found.reproduced, found.shift_days) == (True, shift)
     assert found.rerun.estimator.window == window
     assert "matches to two decimals" in found.sentences[0]
@@ -156,7 +156,7 @@ def test_bounds_match_only_if_they_are_as_wide(days, factor, match):
     scale[days] = factor
     bounds = (np.round(ours.mean + scale * (bound - ours.mean), 2) for bound in ours.bounds())
     theirs = rb.Estimate.from_interval(ours.dates, ours.mean.round(2), *bounds)
-    found = check_external(theirs, None, series, FIVE, method="cori")
+    found = reproduce(theirs, "cori", series, FIVE, seed=None)
     assert (found.reproduced, found.bounds_match) == (True, match)
     assert ("bounds match" in found.sentences[0]) == match
 
