@@ -63,6 +63,11 @@ def runs(dates: Iterable[dt.date]) -> list[tuple[dt.date, dt.date]]:
     return found
 
 
+def days_within(stretches: Iterable[Iterable[DateLike]]) -> tuple[dt.date, ...]:
+    """Undo :func:`runs`."""
+    return tuple(day for a, b in map(as_days, stretches) for day in np.arange(a, b + DAY).tolist())
+
+
 def spell(first: DateLike, last: DateLike | None = None) -> str:
     """A day or a stretch in words: '3 June 2020', '24 to 30 March 2020'."""
     a, b = as_date(first), as_date(first if last is None else last)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtbayes.core.arrays import Days
 from rtbayes.core.codes import SEVERITIES, Status
-from rtbayes.core.dates import DAY, DateLike, as_date, as_days, runs, spell_all
+from rtbayes.core.dates import DateLike, as_date, as_days, days_within, runs, spell_all
 from rtbayes.core.flags import option_of
 
 type Message = str | tuple[str, str]
@@ -78,9 +78,8 @@ class Note:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        days = (np.arange(np.datetime64(a), np.datetime64(b) + DAY) for a, b in saved["stretches"])
         message = saved.get("cause", saved["message"]), saved.get("remedy", "")
-        return cls(saved["code"], message, [day for stretch in days for day in stretch])
+        return cls(saved["code"], message, days_within(saved["stretches"]))
 
     def __str__(self) -> str:
         return self.message

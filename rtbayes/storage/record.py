@@ -28,7 +28,7 @@ from rtbayes.comparison.pairs import Pair
 from rtbayes.comparison.result import RegionResult
 from rtbayes.comparison.tables import as_run, plain
 from rtbayes.core.assumptions import Assumptions, distribution_from_dict, distribution_to_dict
-from rtbayes.core.dates import DAY, as_date, as_days, runs
+from rtbayes.core.dates import as_date, as_days, days_within, runs
 from rtbayes.core.errors import Declined, InputError
 from rtbayes.core.estimate import Band, Declarations, Estimate
 from rtbayes.core.notes import Note
@@ -303,14 +303,10 @@ def _frame(columns: Mapping[str, list[Any]]) -> pd.DataFrame:
     return pd.DataFrame({**filled, "date": as_days(columns["date"])})
 
 
-def _days_within(stretches: list[list[str]]) -> tuple[Any, ...]:
-    return tuple(day for a, b in map(as_days, stretches) for day in np.arange(a, b + DAY).tolist())
-
-
 VERDICT = Record(
     Verdict,
     **keys("word recent reason", PLAIN),
-    affected=Converted(lambda days: list(runs(days)), _days_within),
+    affected=Converted(runs, days_within),
     **keys("affected_share recent_affected_share", PLAIN),
 )
 DIAGNOSIS = Record(
