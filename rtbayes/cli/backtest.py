@@ -72,20 +72,15 @@ def command(
     from rtbayes.totals.task import Windows
     from rtbayes.validation.backtests import Backtest
 
-    name, files = (
-        "backtest",
-        ("revisions revisions_summary scores scores_summary", "revisions scores"),
-    )
+    name = "backtest"
+    files = "revisions revisions_summary scores scores_summary", "revisions scores"
     if asked.horizon is not None:
         name, files = "backtest --horizon", ("forecast_scores forecast_summary", "forecast_scores")
     elif renewal.pool:
         raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
     terminal.check_scores_folder(asked.out, name, *files, inputs.files)
-    cluster, releases, days = (
-        where.cluster(),
-        inputs.releases(),
-        (asked.since, asked.until, asked.every),
-    )
+    cluster, releases = where.cluster(), inputs.releases()
+    days = asked.since, asked.until, asked.every
     if len(releases) > 1:
         if asked.since or asked.until:
             raise InputError("--as-of and --since or --until both choose the past days. Give one.")

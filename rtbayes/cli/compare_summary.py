@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbayes.api import load
-from rtbayes.cli.terminal import console, say
+from rtbayes.cli.terminal import console, say, say_notes
 from rtbayes.comparison.result import Account, RegionResult
 from rtbayes.core.dates import spell
 from rtbayes.core.wording import capital, counted, number, percent, printable
@@ -80,11 +80,11 @@ def _changes(summary: Mapping[str, Any]) -> Iterator[Text]:
 def _say_notes(result: RegionResult) -> None:
     """Those that the summary itself does not tell."""
     for label, note in result.declined.items():
-        say(f"note [{note.code}] {label}: {note.message}")
+        say_notes([note], label)
     grouped = sentences.other_notes(result)
     notes = [(subject, note) for subject, own in grouped.items() for note in own]
     for subject, note in notes[:_NOTES_SHOWN]:
-        say(f"note [{note.code}] {subject}: {note.message}")
+        say_notes([note], subject)
     if unsaid := dict.fromkeys(note.code for _, note in notes[_NOTES_SHOWN:]):
         say(f"More notes are in the report: {', '.join(unsaid)}.")
 

@@ -158,12 +158,8 @@ def weekly_totals(series: CaseSeries) -> tuple[Days, Days, Floats, Floats]:
     reported = np.isfinite(daily).sum(axis=1).astype(float)
     last = series.end[-1] - DAY * period * np.arange(weeks)[::-1]
     totals = np.where(reported > 0, np.nansum(daily, axis=1), np.nan)
-    return (
-        last - DAY * (period - 1),
-        last,
-        totals if counts else totals / reported.clip(min=1),
-        reported,
-    )
+    totals = totals if counts else totals / reported.clip(min=1)
+    return last - DAY * (period - 1), last, totals, reported
 
 
 def expected_weeks(result: RegionResult) -> list[dict[str, Any]]:
