@@ -36,7 +36,7 @@ class Disruption:
         """The weekday factor of each day."""
         return factors
 
-    def expected(self, usual: Floats) -> Floats:
+    def expected(self, usual: Floats, dates: Days) -> Floats:
         return usual
 
     def moved(self, counts: Floats, dates: Days) -> Floats:
@@ -44,6 +44,9 @@ class Disruption:
 
     def touches(self, dates: Days) -> Days:
         return dates
+
+    def _touched(self, dates: Days) -> Bools:
+        return np.isin(dates, self.touches(dates))
 
     def note(self, dates: Days) -> Note:
         touched = self.touches(dates)
@@ -102,10 +105,8 @@ class Backlog(_Lasting):
     meaning = "Old cases were added to the report"
     factor: float = 6.0
 
-    def expected(self, usual: Floats) -> Floats:
-        expected = usual.copy()
-        expected[self.window] *= self.factor
-        return expected
+    def expected(self, usual: Floats, dates: Days) -> Floats:
+        return np.where(self._touched(dates), self.factor * usual, usual)
 
 
 @dataclass(frozen=True)
@@ -119,10 +120,8 @@ class Dip(_Lasting):
     catch_up: float = 0.0
     over: int = 3
 
-    def expected(self, usual: Floats) -> Floats:
-        low = np.zeros(len(usual), dtype=bool)
-        low[self.window] = True
-        return _with_catch_up(usual, low, self.factor, self.catch_up, self.over)
+    def expected(self, usual: Floats, dates: Days) -> Floats:
+        return _with_catch_up(usual, self._touched(dates), self.factor, self.catch_up, self.over)
 
 
 @dataclass(frozen=True)
@@ -149,9 +148,8 @@ class PublicHolidays(Disruption):
         chosen = self.days or rng.choice(days, days // _DAYS_BETWEEN_HOLIDAYS + 1, replace=False)
         return replace(self, days=tuple(self._day(int(day), days) for day in chosen))
 
-    def expected(self, usual: Floats) -> Floats:
-        low = np.isin(np.arange(len(usual)), self.days)
-        return _with_catch_up(usual, low, self.factor, self.catch_up, self.over)
+    def expected(self, usual: Floats, dates: Days) -> Floats:
+        return _with_catch_up(usual, self._touched(dates), self.factor, self.catch_up, self.over)
 
     def touches(self, dates: Days) -> Days:
         return dates[list(self.days)]
@@ -165,7 +163,7 @@ class ChangeInTesting(_Lasting):
     meaning = "The share of cases reported changed"
     factor: float = 2.0
 
-    def expected(self, usual: Floats) -> Floats:
+    def expected(self, usual: Floats, dates: Days) -> Floats:
         progress = (np.arange(len(usual)) - self.window.start + 1) / self.length
         return usual * self.factor ** progress.clip(0, 1)
 
@@ -191,14 +189,14 @@ class LostDays(_Lasting):
     length: int = 4
 
     def moved(self, counts: Floats, dates: Days) -> Floats:
-        return np.where(np.isin(dates, self.touches(dates)), np.nan, counts)
+        return np.where(self._touched(dates), np.nan, counts)
 
 
 class _Closure(Disruption):
     def moved(self, counts: Floats, dates: Days) -> Floats:
         """Closed days read 0, and their cases join the next report."""
         moved = np.append(counts, 0.0)
-        for day in np.flatnonzero(np.isin(dates, self.touches(dates)) & ~np.isnan(counts)):
+        for day in np.flatnonzero(self._touched(dates) & ~np.isnan(counts)):
             moved[day + 1] += moved[day]
             moved[day] = 0
         return moved[:-1]
@@ -236,7 +234,7 @@ class IncompleteEnd(Disruption):
         if not all(0 <= share <= 1 for share in self.shares):
             raise InputError("The shares of 'incomplete-end' lie from 0 to 1, like 0.8/0.5/0.2.")
 
-    def expected(self, usual: Floats) -> Floats:
+    def expected(self, usual: Floats, dates: Days) -> Floats:
         return usual * np.r_[np.ones(len(usual)), self.shares][-len(usual) :]
 
     def touches(self, dates: Days) -> Days:

@@ -199,7 +199,7 @@ def _reported(
         factors = disruption.pattern(factors)
     expected = due(run.infections) * factors * true.completeness(len(dates))
     for disruption in disruptions:
-        expected = disruption.expected(expected)
+        expected = disruption.expected(expected, dates)
     counts = expected.round() if noise is None else renewal.draw_reports(expected, noise, rng)
     for disruption in disruptions:
         counts = disruption.moved(counts, dates)
