@@ -78,7 +78,7 @@ def command(
         name, files = "backtest --horizon", ("forecast_scores forecast_summary", "forecast_scores")
     elif renewal.pool:
         raise InputError("A backtest of Rt refits each region alone. Leave out --pool.")
-    terminal.check_scores_folder(asked.out, name, *files, inputs.files)
+    terminal.check_scores_folder(asked.out, name, *files, RUN.get().files(copied=False))
     cluster, releases = where.cluster(), inputs.releases()
     days = asked.since, asked.until, asked.every
     if len(releases) > 1:

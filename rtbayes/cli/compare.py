@@ -59,7 +59,7 @@ def command(
     gc.freeze()  # all that is loaded lasts to the end, and need never be searched for cycles
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
     traces = against.read()
-    about: dict[str, Any] = {"inputs": (*source.files, against.against), "previous": previous}
+    about: dict[str, Any] = {"inputs": RUN.get().files(copied=False), "previous": previous}
     about["files"] = RUN.get().record()
     with progress_bars():
         settings = run.settings(

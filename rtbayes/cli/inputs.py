@@ -167,12 +167,6 @@ class InputOptions:
     ] = None
     title: Annotated[str | None, _option("TEXT", "What the data are, to head the report.")] = None
 
-    @property
-    def files(self) -> list[str]:
-        """Whatever may name a file that is read."""
-        columns = [*(s.partition("=")[0] for s in self.streams or ()), *(self.covariates or ())]
-        return [self.file, *(column.rpartition(":")[0] for column in columns)]
-
     def read(self) -> "Reading":
         """Read the file and say what was inferred. Notes and failed regions are the caller's."""
         from rtbayes.reading.options import Options

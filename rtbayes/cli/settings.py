@@ -29,11 +29,17 @@ class Run:
     of_regions: dict[str, Any] = field(default_factory=dict)
     checksum: str | None = None
 
-    def files(self) -> list[str]:
-        """Whatever may name a file that it reads."""
+    def files(self, *, copied: bool = True) -> list[str]:
+        """Whatever may name a file that it reads, and so must not replace.
+
+        Args:
+            copied: Whether to include the settings and the weights. A folder of results keeps
+                copies of these, so a run may repeat it in place.
+        """
         from rtbayes.settings.files import OUTPUTS, with_files
 
         found, values = [self.context.params["file"]], self.context.params
+        passed_over = OUTPUTS if copied else (*OUTPUTS, "settings")
 
         def noted(name: str) -> str:
             found.append(name)
@@ -43,8 +49,8 @@ class Run:
             key: values[option.name] for key, option in keys_of(self.context.command).items()
         }
         for table in (options, *self.of_regions.get("regions", {}).values()):
-            for key in table.keys() - OUTPUTS:
-                with_files(key, table[key], noted, noted)
+            for key in table.keys() - passed_over:
+                with_files(key, table[key], noted, noted if copied else str)
         return found
 
     def record(self) -> dict[str, bytes]:

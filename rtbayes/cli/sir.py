@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import rtbayes as rb
 from rtbayes.cli.inputs import OptionalInput
 from rtbayes.cli.options import options_under
+from rtbayes.cli.settings import RUN
 from rtbayes.cli.terminal import deliver, progress_bars, say_notes, say_unused, say_unused_by
 from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
 from rtbayes.core.wording import printable
@@ -61,7 +62,7 @@ def command(inputs: OptionalInput, options: _Options) -> None:
     """Fit the SIR model to a file, or run it from rates: parameters, R0 and the peak."""
     from rtbayes.storage.folder import check_folder
 
-    check_folder(options.out, "sir", "sir", "sir", inputs.files)
+    check_folder(options.out, "sir", "sir", "sir", RUN.get().files(copied=False))
     if inputs.file:
         _fit(inputs, options)
     else:

@@ -122,9 +122,8 @@ def command(
     estimates = asked.estimates
     _check_combination(inputs, source, estimates)
     assumptions = assumed.assumptions()
-    sources = [*inputs.files, source.truth, estimates]
     files = "scores scores_summary real_time", "scores crossings real_time"
-    check_scores_folder(out, "validate", *files, sources)
+    check_scores_folder(out, "validate", *files, RUN.get().files(copied=False))
     with progress_bars():
         if inputs.file:
             epidemics, about, failed = _from_file(inputs, source, assumptions, chosen.seed)
