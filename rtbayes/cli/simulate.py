@@ -1,5 +1,6 @@
 """``rtbayes simulate``: epidemics whose Rt is known."""
 
+import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,8 +9,9 @@ import typer
 
 import rtbayes as rb
 from rtbayes.cli.options import AssumptionOptions, options_under
-from rtbayes.cli.terminal import deliver, say
+from rtbayes.cli.terminal import say
 from rtbayes.core.errors import InputError
+from rtbayes.core.wording import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +78,7 @@ def command(
     """Simulate epidemics, and print their reports with the true Rt."""
     import pandas as pd
 
-    from rtbayes.storage.folder import check_folder
+    from rtbayes.storage.folder import check_folder, write_results
 
     assumptions = assumed.assumptions()
     check_folder(out, "simulate", "cases truth", "", [asked.shape])
@@ -88,9 +90,11 @@ def command(
     truth = pd.concat(epidemic.to_frame() for epidemic in epidemics)
     for note in epidemics[0].disruptions:
         say(f"{epidemics[0].series.region}: {note.message}")
-    by = ["region", "date" if "date" in reports else "end"]
-    both = reports.merge(truth.set_axis([*by, "true_rt"], axis=1), how="left")
-    deliver(out, "simulate", {"cases": reports, "truth": truth}, printed=both)
+    if out:
+        say(write_results(out, "simulate", {"cases": reports, "truth": truth}, {}))
+    else:
+        by = ["region", "date" if "date" in reports else "end"]
+        write_csv(reports.merge(truth.set_axis([*by, "true_rt"], axis=1), how="left"), sys.stdout)
 
 
 def _course(shape: str) -> tuple[Any, Any]:

@@ -10,7 +10,7 @@ import rtbayes as rb
 from rtbayes.cli.inputs import OptionalInput
 from rtbayes.cli.options import options_under
 from rtbayes.cli.settings import RUN
-from rtbayes.cli.terminal import deliver, progress_bars, say_notes, say_unused, say_unused_by
+from rtbayes.cli.terminal import progress_bars, say, say_notes, say_unused, say_unused_by
 from rtbayes.core.errors import MAX_SERIES_DAYS, InputError
 from rtbayes.core.wording import printable
 
@@ -99,10 +99,11 @@ def _run(population: float | None, options: _Options) -> None:
     _print(f"SIR in {'daily steps' if options.daily else 'continuous time'}", rows)
     if options.out:
         from rtbayes.report.sir import plot_model
+        from rtbayes.storage.folder import write_results
 
         smooth = model.run(options.days, per_day=1 + 1000 // options.days)
         table, figure = model.run(options.days), plot_model(smooth)
-        deliver(options.out, "sir", {"sir": table}, lambda: {"sir": figure})
+        say(write_results(options.out, "sir", {"sir": table}, {"sir": figure}))
 
 
 def _fit(inputs: OptionalInput, options: _Options) -> None:
@@ -138,12 +139,13 @@ def _fit(inputs: OptionalInput, options: _Options) -> None:
     say_unused([settings.uses], inputs)
     if options.out:
         from rtbayes.report.sir import plot_fit
+        from rtbayes.storage.folder import write_results
 
         *earlier, last = estimate.fitted
         curves = pd.concat([*(s.project()[:-1] for s in earlier), last.project(options.days)])
         table = curves.drop(columns="active").reset_index()
         figure = plot_fit(estimate, options.days, options.level)
-        deliver(options.out, "sir", {"sir": table}, lambda: {"sir": figure})
+        say(write_results(options.out, "sir", {"sir": table}, {"sir": figure}))
 
 
 def _print_segment(segment: "Segment", estimate: "rb.Estimate", level: float) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -121,22 +121,6 @@ def exit_if_any(failed: Mapping[str, str]) -> None:
         say(f"failed: {len(rest):,} more, whose causes --region NAME shows: {', '.join(rest)}")
     if failed:
         raise typer.Exit(SOME_FAILED)
-
-
-def deliver(
-    out: Path | None,
-    command: str,
-    tables: Mapping[str, Any],
-    figures: Callable[[], Mapping[str, Any]] = dict,
-    printed: Any = None,
-) -> None:
-    """Write the tables and figures in a folder. Without one, print the first, or ``printed``."""
-    from rtbayes.storage.folder import write_results
-
-    if out is None:
-        write_csv(next(iter(tables.values())) if printed is None else printed, sys.stdout)
-    else:
-        say(write_results(out, command, tables, figures()))
 
 
 def check_scores_folder(
