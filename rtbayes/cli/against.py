@@ -2,15 +2,10 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from rtbayes.cli.options import options_under
-from rtbayes.cli.terminal import say
 from rtbayes.core.errors import InputError
-
-if TYPE_CHECKING:
-    from rtbayes.comparison.traces import Traces
-
 
 _option = options_under("Somebody else's Rt")
 
@@ -46,28 +41,17 @@ class AgainstOptions:
     @property
     def recorded(self) -> dict[str, Any]:
         """The settings for the report, without a file's folder or a URL's password or token."""
+        from rtbayes.comparison.methods import resolve
         from rtbayes.settings.files import without_folder
 
-        shown = {"against": without_folder(self.against or ""), "against_method": self._label()}
+        label = self.against_method and next(iter(resolve(self.against_method)))
+        shown = {"against": without_folder(self.against or ""), "against_method": label}
         return {key: shown.get(key, value) for key, value in self.settings.items()}
 
-    def _label(self) -> str | None:
-        """That of the stated method. A mistyped SPEC is refused."""
-        from rtbayes.comparison.methods import resolve
-
-        return None if self.against_method is None else next(iter(resolve(self.against_method)))
-
-    def read(self) -> "Traces | None":
-        """Read the table, if there is one, and say what was inferred."""
-        if self.against is None:
-            if self.settings:
-                option = next(iter(self.settings)).replace("_", "-")
-                raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
-            return None
-        from rtbayes.comparison.traces import read_traces
-
-        options = {name.removeprefix("against_"): v for name, v in self.settings.items()}
-        source, _ = options.pop("against"), options.pop("method", None)
-        traces = read_traces(source, **options).of_one_method(self._label())
-        say(traces.account)
-        return traces
+    def arguments(self) -> dict[str, Any]:
+        """The options as the Settings of a comparison take them."""
+        if self.against is None and self.settings:
+            option = next(iter(self.settings)).replace("_", "-")
+            raise InputError(f"--{option} describes somebody else's Rt. Add --against FILE.")
+        own = {"against": self.against, "against_method": self.against_method}
+        return own | {"against_options": {k: v for k, v in self.settings.items() if k not in own}}

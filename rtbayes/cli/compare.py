@@ -58,7 +58,6 @@ def command(
 
     gc.freeze()  # all that is loaded lasts to the end, and need never be searched for cycles
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
-    traces = against.read()
     about: dict[str, Any] = {"inputs": RUN.get().files(copied=False), "previous": previous}
     about["files"] = RUN.get().record()
     with progress_bars():
@@ -67,8 +66,7 @@ def command(
             renewal,
             tolerance=tolerance,
             title=source.title,
-            against=traces,
-            against_method=against.against_method,
+            **against.arguments(),
         )
         plan = make_plan(reading.regions, assumptions, settings)
         origin = {"checksum": reading.checksum, "input": reading.settings}

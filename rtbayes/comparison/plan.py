@@ -27,7 +27,7 @@ from rtbayes.comparison.methods import (
 )
 from rtbayes.comparison.pairs import measure, paired
 from rtbayes.comparison.result import RegionResult
-from rtbayes.comparison.traces import EXTERNAL, Traces, read_traces
+from rtbayes.comparison.traces import EXTERNAL, read_traces
 from rtbayes.core import progress
 from rtbayes.core.arguments import as_assumptions, as_regions, check_seed
 from rtbayes.core.assumptions import Assumptions
@@ -328,8 +328,9 @@ def make_plan(
     """Settle what each region is to run."""
     settings, everywhere = settings or Settings(), among_others(as_regions(regions), names_a_total)
     assumptions = as_assumptions(assumptions)
+    traces = _traces_for(everywhere, settings)
     settings, estimators = _with_estimators(settings, everywhere)
-    traces, stated = _traces_for(everywhere, settings), settings.against_method
+    stated = settings.against_method
     if traces and EXTERNAL in estimators:
         raise InputError(f"The label '{EXTERNAL}' is taken by --against. Rename your method.")
     estimators = for_regions(estimators, everywhere, assumptions)
@@ -412,12 +413,12 @@ def _traces_for(regions: Sequence[CaseSeries], settings: Settings) -> dict[str, 
         return {}
     options = {k.removeprefix("against_"): v for k, v in settings.against_options.items()}
     stated = None if method is None else next(iter(resolve(method)))
-    if not isinstance(against, Traces):
-        against = read_traces(against, **options).of_one_method(stated)
+    table = read_traces(against, **options).of_one_method(stated)
+    progress.say(table.account)
     found: dict[str, Estimate | Note] = {}
     for series in regions:
         try:
-            found[series.region] = against.estimate_for(series, alone=len(regions) == 1)
+            found[series.region] = table.estimate_for(series, alone=len(regions) == 1)
         except Declined as refusal:
             found[series.region] = Note("declined", str(refusal))
     if all(isinstance(trace, Note) for trace in found.values()):

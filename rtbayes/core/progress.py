@@ -50,7 +50,7 @@ def _log(display: "Progress", over: threading.Event) -> None:
 def say(line: str) -> None:
     """Print a line about the run on stderr, if anybody is watching."""
     if _display.get() is not None:
-        print(line, file=sys.stderr, flush=True)
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 @contextmanager
