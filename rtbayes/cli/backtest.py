@@ -100,7 +100,7 @@ def command(
             ]
     else:
         assumptions, windows = assumed.if_given(), Windows(asked.horizon, asked.window)
-        specs = chosen.method or list(FORECASTERS if assumptions else ["damped-trend"])
+        specs = chosen.methods or list(FORECASTERS if assumptions else ["damped-trend"])
         methods = forecasters([*specs, *{BASELINE} - {*specs}], renewal.offspring_dispersion)
         job = Forecasts(methods, assumptions, windows, pool=renewal.pool, seed=chosen.seed)
         terminal.say_unused([job.uses], inputs, assumed, renewal)
@@ -110,7 +110,7 @@ def command(
         scored = "offset + mean" if "offset" in results else "1 + total"
         remarks = [f"WIS is the weighted interval score of log({scored}). Lower is better."]
         remarks += [_ON_RELEASES if releases.has_report_dates else _ONLY_CUT]
-        if assumptions is None and not chosen.method:
+        if assumptions is None and not chosen.methods:
             remarks += ["Give --generation to score the renewal model and the ensemble too."]
     terminal.deliver_scores(asked.out, results, remarks, RUN.get().record)
     terminal.exit_if_any(backtest.failed)
@@ -131,7 +131,7 @@ def _refits(
     from rtbayes.validation import fitting
     from rtbayes.validation.backtests import Refits
 
-    given = chosen.method or []
+    given = chosen.methods or []
     of_totals = [spec for spec in given if split_spec(spec)[0] in NOWCASTERS]
     of_rt = [spec for spec in given if spec not in of_totals]
     on_releases = any(series.triangle and series.values == "count" for series in regions)

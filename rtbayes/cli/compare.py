@@ -33,7 +33,7 @@ def command(
         ),
     ],
     model: AssumptionOptions,
-    methods: MethodOptions,
+    chosen: MethodOptions,
     renewal: RenewalOptions,
     run: RunOptions,
     workers: WorkerOptions,
@@ -62,7 +62,7 @@ def command(
     about["files"] = RUN.get().record()
     with progress_bars():
         settings = run.settings(
-            methods,
+            chosen,
             renewal,
             tolerance=tolerance,
             title=source.title,

@@ -20,13 +20,13 @@ _GENERATION, _DELAY = "gamma:mean=5,sd=2.5", "gamma:mean=5,sd=2"
 
 
 def command(
-    methods: MethodOptions,
+    chosen: MethodOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path(
         "rtbayes-demo"
     ),
 ) -> None:
     """Compare the methods on a simulated epidemic, and see how near each comes to the truth."""
-    from dataclasses import replace
+    from dataclasses import asdict, replace
 
     from rtbayes.api import load, write_report
     from rtbayes.batch.cluster import Cluster
@@ -34,18 +34,14 @@ def command(
     from rtbayes.comparison.plan import Settings, make_plan
 
     assumptions = rb.Assumptions(_GENERATION, _DELAY)
-    (epidemic,) = rb.simulate("lockdown", assumptions, seed=methods.seed)
+    (epidemic,) = rb.simulate("lockdown", assumptions, seed=chosen.seed)
     series = replace(epidemic.series, region="Simulated lockdown")
     say(
         f"Simulated {series.days} days of an epidemic with a lockdown: {series.cases.sum():,.0f} "
         "cases, reported late and with a weekday pattern."
     )
     with progress_bars():
-        plan = make_plan(
-            series,
-            assumptions,
-            Settings(methods=methods.method, level=methods.level, seed=methods.seed),
-        )
+        plan = make_plan(series, assumptions, Settings(**asdict(chosen)))
         summary = write_report(plan, out, Cluster(), command="demo")
     show(summary, out, *_against_truth(load(out)[series.region], epidemic))
     say(f"\nNext, your own counts: rtbayes compare FILE --generation {_GENERATION} --out report")

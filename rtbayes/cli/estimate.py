@@ -22,7 +22,7 @@ from rtbayes.core.wording import printable, write_csv
 def command(
     source: InputOptions,
     model: AssumptionOptions,
-    methods: MethodOptions,
+    chosen: MethodOptions,
     renewal: RenewalOptions,
     run: RunOptions,
     workers: WorkerOptions,
@@ -46,7 +46,7 @@ def command(
     with ExitStack() as running:
         running.enter_context(progress_bars())
         usual = None if latest else "random-walk"
-        settings = run.settings(methods, renewal, methods=methods.method or usual)
+        settings = run.settings(chosen, renewal, methods=chosen.methods or usual)
         jobs = pooled(make_plan(reading.regions, assumptions, settings), cluster).jobs
         uses = [Declarations.of(each).uses for each in jobs[0].estimators.values()]
         # The delay also says when, in the reports, a generation interval changes.

@@ -144,9 +144,11 @@ class AssumptionOptions:
 
 @dataclass(frozen=True)
 class MethodOptions:
-    method: Annotated[
+    methods: Annotated[
         list[str] | None,
-        _option("SPEC", "A method and its settings, such as grid:sigma=0.25. Repeatable."),
+        _option(
+            "SPEC", "A method and its settings, such as grid:sigma=0.25. Repeatable.", "--method"
+        ),
     ] = None
     level: Annotated[float, _option("SHARE", "The probability within each interval.")] = 0.95
     seed: Annotated[int, _option("N", "The seed of everything random.", min=0)] = 0
@@ -205,11 +207,7 @@ class RunOptions:
         int, _option("DAYS", "Let the renewal model look this far ahead.", min=0)
     ] = 0
 
-    def settings(
-        self, methods: MethodOptions, renewal: RenewalOptions, /, **more: Any
-    ) -> "Settings":
+    def settings(self, chosen: MethodOptions, renewal: RenewalOptions, **more: Any) -> "Settings":
         from rtbayes.comparison.plan import Settings
 
-        chosen = asdict(methods)
-        chosen["methods"] = chosen.pop("method")
-        return Settings(**chosen | asdict(self) | asdict(renewal) | more)
+        return Settings(**asdict(chosen) | asdict(self) | asdict(renewal) | more)

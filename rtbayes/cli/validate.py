@@ -130,9 +130,9 @@ def command(
         else:
             epidemics, about, failed = *_built_in(source, assumptions, chosen.seed), {}
         methods = None
-        if chosen.method or not estimates or renewal.offspring_dispersion is not None:
+        if chosen.methods or not estimates or renewal.offspring_dispersion is not None:
             series = [epidemic.series for epidemic in epidemics]
-            methods = renewal.given_to(fitting.chosen(chosen.method or None, series))
+            methods = renewal.given_to(fitting.chosen(chosen.methods or None, series))
         uses = {f"the Rt of {k}": Declarations.of(each).uses for k, each in (methods or {}).items()}
         if source.truth:
             say_unused_by(uses or {"the scores": ()}, epidemics[0].series)
