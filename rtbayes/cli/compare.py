@@ -58,19 +58,15 @@ def command(
 
     gc.freeze()  # all that is loaded lasts to the end, and need never be searched for cycles
     assumptions, cluster, reading = model.assumptions(), workers.cluster(), source.read()
-    about: dict[str, Any] = {"inputs": RUN.get().files(copied=False), "previous": previous}
-    about["files"] = RUN.get().record()
     with progress_bars():
         settings = run.settings(
-            chosen,
-            renewal,
-            tolerance=tolerance,
-            title=source.title,
-            **against.arguments(),
+            chosen, renewal, tolerance=tolerance, title=source.title, **against.arguments()
         )
         plan = make_plan(reading.regions, assumptions, settings)
         origin = {"checksum": reading.checksum, "input": reading.settings}
         plan = replace(plan, settings={**plan.settings, **origin, "against": against.recorded})
+        about: dict[str, Any] = {"inputs": RUN.get().files(copied=False), "previous": previous}
+        about["files"] = RUN.get().record()
         try:
             summary = write_report(plan, out, cluster, unread=reading.failed, **about)
         except KeyboardInterrupt:
