@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import rtbayes as rb
 from comparisons.accounts import contradictions, page_of, text_of
 from rtbayes.comparison.tables import recent_trace, region_entry
+from rtbayes.core.regions import added_up
 from rtbayes.report import headline as say
 from rtbayes.report.pages import overview_page
 
@@ -317,3 +318,11 @@ def test_a_stalled_feed_is_told_alike_everywhere(cli, tmp_path, pool):
     overview = text_of((tmp_path / "out/report.html").read_text(), "answer")
     assert "In 2 the reports are out of date" in overview
     assert reason in text_of(page_of(rb.load(tmp_path / "out")["A"]), "answer")
+
+
+def test_counts_whose_daily_fit_or_sum_stays_below_one_are_not_taken_for_shares():
+    sparse = np.bincount([2, 5, 5, 5, 14, 17, 18, 36, 39, 40, 41, 44, 55])
+    result, _ = compared(counts(sparse))
+    assert len(result.diagnosis.explanation)
+    weekly = [counts([1, 2, 0, 3], name, 7) for name in "AB"]
+    assert added_up(weekly, "Both").cases.tolist() == [2, 4, 0, 6]
