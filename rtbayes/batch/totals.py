@@ -343,7 +343,10 @@ class Forecasts:
         saturday = hub_round(regions, self.reference_date, when)
         tasks, windows = [], replace(self.windows, reference_date=saturday)
         for series in regions:
-            counts_of(series, self.of)  # a wrong name is refused before any work
+            counts = counts_of(series, self.of)  # a wrong name is refused before any work
+            if counts.values == "count" and 0 < counts.cases.max() < 1:
+                cause = f"Every count of {series.name} is below 1, so its forecast would be 0"
+                raise InputError(f"{cause}. If they are shares, set --values proportion.")
             seed = region_seed(self.seed, series.region)
             assumed = self.assumptions and self.assumptions.overridden(series.options)
             tasks.append(Task(series, assumed, windows, seed=seed, stream=self.of))

@@ -94,7 +94,7 @@ class WithSettings(GroupedHelp):
 
         options = keys_of(self)
         given = [key for key, option in options.items() if option.name in typed]
-        found = read_settings(typed["settings"], str(self.name), typed.get("file"), given)
+        found = read_settings(typed["settings"], str(self.name), typed.get("file"), given, _changed)
         run.of_regions = {key: found.pop(key) for key in OF_REGIONS if key in found}
         for key in _passed_over(str(self.name), typed):
             found.pop(key, None)
@@ -115,6 +115,10 @@ class WithSettings(GroupedHelp):
                 cause = f"In the settings, {key} cannot be {found[key]!r}"
                 raise InputError(f"{cause}: {error.message}") from None
             raise
+
+
+def _changed(message: str) -> None:
+    say(f"note [file_changed] {message}")
 
 
 def _passed_over(command: str, typed: dict[str, Any]) -> list[str]:

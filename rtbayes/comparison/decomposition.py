@@ -97,8 +97,7 @@ class FittedOutbreak:
         imported = _daily_imports(series)
         if imported is not None:
             imported = np.pad(imported, margin)[first : first + len(due)]
-        due = due.clip(max=MAX_COUNT)
-        clean = CaseSeries.from_counts(due, start, values="count", imported=imported)
+        clean = CaseSeries.from_counts(due.clip(max=MAX_COUNT), start, imported=imported)
         return cls(first, margin, np.pad(r, margin, constant_values=(opening_r, r[-1])), clean)
 
 
@@ -125,8 +124,8 @@ class FittedEpidemic:
         for outbreak in self.outbreaks:
             onwards = outbreak.clean.cases[outbreak.margin :][: len(daily) - outbreak.first]
             daily[outbreak.first :][: len(onwards)] = onwards
-        more: dict[str, Any] = {"imported": _daily_imports(series), "opening": series.opening}
-        return CaseSeries.from_counts(daily, series.start[0], values="count", **more)
+        imported, opening = _daily_imports(series), series.opening
+        return CaseSeries.from_counts(daily, series.start[0], imported=imported, opening=opening)
 
     @cached_property
     def expected(self) -> Floats:

@@ -92,7 +92,7 @@ def added_up(regions: Sequence[CaseSeries], name: str) -> CaseSeries:
     late = (dates < np.array([[series.start[0]] for series in regions])) & _start_small(regions)
     reporting = sizes @ (np.isfinite(table) | late) / sizes.sum()
     share = np.where(reporting >= min(_LEAST_REPORTING, reporting.max()), reporting, np.nan)
-    more: dict[str, Any] = {"values": "count"}  # though a day's share of them may be below 1
+    more: dict[str, Any] = {}
     for key in ("imported", "denominator"):
         if given := [_on(dates, s, v) for s in regions if (v := getattr(s, key)) is not None]:
             more[key] = np.nansum(given, axis=0) / share

@@ -249,8 +249,6 @@ class CaseSeries:
         cases = as_floats(counts)
         if cases.ndim > 1:
             raise InputError(f"The counts have the shape {cases.shape}. Give one row of them.")
-        if "values" not in more and 0 < np.nanmax(cases, initial=0) < 1:
-            raise InputError("All counts are below 1. If they are shares, set --values proportion.")
         if isinstance(start, str) and start == _ANY_START:
             start = _own_start(counts, every) or start
         first = np.datetime64(as_date(start)) + DAY * every * np.arange(len(cases))

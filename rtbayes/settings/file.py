@@ -6,6 +6,7 @@ import inspect
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from rtbayes.core.assumptions import ASSUMED, Assumptions
 from rtbayes.core.errors import InputError, suggest
 from rtbayes.core.flags import key_of, keyword_of
 from rtbayes.core.specs import spec_name
-from rtbayes.settings.files import METHODS, OUTPUTS, with_files
+from rtbayes.settings.files import METHODS, OUTPUTS, checksum_of, with_files
 from rtbayes.settings.regions import check_applied, own_options
 
 SETTINGS, RUN = "settings.toml", "run.json"
@@ -29,13 +30,18 @@ def option_names() -> dict[str, list[str]]:
 
 
 def read_settings(
-    file: str | os.PathLike[str], command: str, source: Any = "", given: Collection[str] = ()
+    file: str | os.PathLike[str],
+    command: str,
+    source: Any = "",
+    given: Collection[str] = (),
+    warn: Callable[[str], None] = warnings.warn,
 ) -> dict[str, Any]:
     """What the file has for one command, by key, with each path as the caller would write it.
 
     Args:
         source: The input, beside which other files of data are sought.
         given: The keys that the caller has set, and so wins for every region.
+        warn: What to tell if a saved run's file is found with other contents.
     """
     path = Path(file).expanduser()
     try:
@@ -53,13 +59,17 @@ def read_settings(
     except InputError as error:
         raise InputError(f"In {path.name}: {error.args[0]}") from None
     # A saved folder's own tables may have the names of the files that were read.
-    folders = [path.parent] * (not path.with_name(RUN).exists()) + [Path(str(source)).parent]
+    run = path.with_name(RUN).read_text("utf-8", "replace") if path.with_name(RUN).is_file() else ""
+    folders = [path.parent] * (not run) + [Path(str(source)).parent]
 
     def in_folder(name: str, folder: Path = path.parent) -> str:
         return str(folder / os.path.expanduser(name))  # noqa: PTH111  never raises
 
     def sought(name: str) -> str:
-        return next(filter(os.path.exists, (in_folder(name, folder) for folder in folders)), name)
+        found = next(filter(os.path.exists, (in_folder(name, folder) for folder in folders)), name)
+        if run and (now := checksum_of(found)) and now not in run:  # which lists their checksums
+            warn(f"{found} is not the same as the {name} of the saved run, so results may differ.")
+        return found
 
     def settled(key: str, value: Any) -> Any:
         specs = value if isinstance(value, list | dict) else [value]

@@ -1,5 +1,6 @@
 """The files that an option's value names, which depend on where the settings are."""
 
+import hashlib
 import os
 import re
 from collections.abc import Callable
@@ -21,6 +22,14 @@ def without_folder(file: str, colon: str = "", column: str = "") -> str:
     """A file's name without its folder, or an address's password and query; then any column."""
     path = re.sub(rf"^{ADDRESS}(?:[^/]*@)?([^?#;]*).*", r"\1", file)
     return PureWindowsPath(path).name + colon + column
+
+
+def checksum_of(file: str) -> str | None:
+    """Its SHA-256, if it is a file on this machine."""
+    if not os.path.isfile(file):  # noqa: PTH113  never raises
+        return None
+    with Path(file).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def with_files(key: str, value: Any, data: Rewrite, small: Rewrite, folder: Path = Path()) -> Any:

@@ -1,7 +1,6 @@
 """The files that say how a folder was made, and repeat it. They name no folder of the machine."""
 
 import datetime as dt
-import hashlib
 import json
 import os
 import re
@@ -20,7 +19,7 @@ from rtbayes.core.errors import InputError
 from rtbayes.core.flags import key_of
 from rtbayes.core.parsing import parse_unchanging
 from rtbayes.settings.file import RUN, SETTINGS
-from rtbayes.settings.files import ADDRESS, with_files, without_folder
+from rtbayes.settings.files import ADDRESS, checksum_of, with_files, without_folder
 
 WEIGHTS = "saved/weights"
 _OF_A_COMPARISON = (
@@ -48,9 +47,8 @@ def record(options: Mapping[str, Any], command: str, checksum: str | None, how: 
         return name
 
     def named(file: str) -> str:
-        if os.path.isfile(file):  # noqa: PTH113  never raises
-            with Path(file).open("rb") as stream:
-                others[without_folder(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
+        if own := checksum_of(file):
+            others[without_folder(file)] = own
         return without_folder(file) if os.path.exists(file) or re.match(ADDRESS, file) else file  # noqa: PTH110  never raises
 
     def table(entries: Mapping[str, Any]) -> dict[str, Any]:

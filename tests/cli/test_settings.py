@@ -205,9 +205,21 @@ def test_the_saved_settings_repeat_the_tables_and_name_no_folder(cli, tmp_path):
         )
         assert again.code == 0, again.err
         assert tables(out) == expected
+        assert "file_changed" not in again.err
     assert rb.load("first").save("third").with_name("run.json").read_bytes() == (
         Path("first/run.json").read_bytes()
     )
+
+
+def test_a_repeat_says_if_another_file_has_the_recorded_name(cli):
+    published = pd.read_csv(io.StringIO(cli("estimate", "cases.csv", *TYPED).out))
+    write(published.to_csv(index=False), "elsewhere/theirs.csv")
+    cli("compare", "cases.csv", *TYPED, "--against", "elsewhere/theirs.csv", "--out", "first")
+    published[10:].to_csv("theirs.csv", index=False)
+    again = cli("compare", "cases.csv", "--settings", "first/settings.toml", "--out", "second")
+    assert "note [file_changed] theirs.csv is not the same" in again.err
+    with pytest.warns(UserWarning, match="theirs.csv is not the same"):
+        rb.compare(rb.read_regions("cases.csv"), settings="first/settings.toml")
 
 
 def test_a_backtest_s_folder_repeats_too(cli):

@@ -186,5 +186,6 @@ def test_values_are_written_with_sensible_digits(value, kind, written):
 
 
 def test_bare_proportions_are_not_forecast_as_counts_of_none():
+    series = rb.CaseSeries.from_counts([0.011, 0.012, np.nan, 0.014], every=7)
     with pytest.raises(rb.InputError, match=r"below 1.*proportion"):
-        rb.CaseSeries.from_counts([0.011, 0.012, np.nan, 0.014], every=7)
+        rb.forecast(series, methods="flat")
