@@ -28,7 +28,7 @@ from rtbayes.reading.dates import Parts, in_iso, parse_dates, spelling, switched
 from rtbayes.reading.numbers import is_blank, is_number
 from rtbayes.reading.options import SEPARATORS, Options
 from rtbayes.reading.table import ALL, Column, Table, choose, distinct_names, some, stacked, tidy
-from rtbayes.reading.vocabulary import CASES, meaning, words_for
+from rtbayes.reading.vocabulary import CASES, WORDS, meaning
 
 RELEASE = "the files' names"  # the header of the column of their dates
 _DATE_IN_NAME = re.compile(
@@ -139,8 +139,9 @@ def _read_text(data: bytes, name: str, options: Options) -> Table:
 
         # Each name once: to the detector, one that fills a column looks like another language.
         names = data if b"\0" in data else b"\n".join(dict.fromkeys(_NOT_ASCII.findall(data)))
-        whole: Any = {"max_bytes": len(names) + 1, "include_encodings": words_for("encodings")}
-        encoding = chardet.detect(names, **whole)["encoding"]
+        odds = WORDS["encodings"]
+        fits = chardet.detect_all(names + b"\n\n", ignore_threshold=True, include_encodings=odds)
+        encoding = max(fits, key=lambda f: f["confidence"] * odds.get(f["encoding"], 1))["encoding"]
     encoding = encoding or "utf-8"
     try:
         text = data.decode(encoding).lstrip("\ufeff")
