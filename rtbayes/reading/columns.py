@@ -126,8 +126,9 @@ def names_cases(column: Column) -> bool:
 
 
 def identifies_cases(column: Column) -> bool:
-    """Whether the header is that of a line list's identifiers, such as 'case_id'."""
-    return cell_says("case_id", " ".join(words(column.name)))
+    """Whether it has a line list's identifiers: under 'case_id', or such as A12 under 'case'."""
+    is_coded = column.says_only("cases", "count") and _mostly(column, r"^[A-Za-z]+[-_/]?\d")
+    return is_coded or cell_says("case_id", " ".join(words(column.name)))
 
 
 def is_plain(column: Column) -> bool:

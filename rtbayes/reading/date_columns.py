@@ -12,15 +12,7 @@ from epiweeks import Week as EpiWeek
 from rtbayes.core.arrays import Ints
 from rtbayes.core.errors import InputError
 from rtbayes.reading.arrays import NO_DAY, dates_of, day_number, distinct, latest, repeats, step_of
-from rtbayes.reading.dates import (
-    Dates,
-    holds_dates,
-    lacks_year,
-    may_be_dates,
-    parse_dates,
-    spelling,
-    with_year,
-)
+from rtbayes.reading.dates import Dates, holds_dates, is_date, lacks_year, may_be_dates, parse_dates
 from rtbayes.reading.formats import RELEASE
 from rtbayes.reading.numbers import holds_numbers, is_blank, read_numbers
 from rtbayes.reading.options import NOT_USED, Options
@@ -30,8 +22,7 @@ from rtbayes.reading.vocabulary import COUNTED, meaning, words, words_for
 
 def date_headers(table: Table, options: Options) -> Dates | None:
     """The headers that are dates, if the table has a column for each."""
-    whole = {name: with_year(name, 2000) for name in table.names}
-    names = [name for name, date in whole.items() if re.match(r"X?\d", date) or spelling(date)]
+    names = [name for name in table.names if re.match(r"X?\d", name) or is_date(name)]
     if options.date_column or options.week_column or len(names) < 2:
         return None
     first, cells = table.columns[0], pa.array([name.split(" (column ")[0] for name in names])
@@ -70,8 +61,8 @@ def date_rows(table: Table, options: Options) -> Dates:
     titled = [column for column in table.columns if column.says_only("date") and column.sample]
     example = f" '{titled[0]}' holds '{titled[0].sample[0][:40]}'." if titled else ""
     raise InputError(
-        f"No column of {table.name} holds dates.{example} Add one, or name it with --date-column "
-        f"and, if they are unusual, --date-format. The columns are {quoted(table.names)}."
+        f"No column of {table.name} holds dates.{example} Add one, or set --week-column, or "
+        f"--date-column and any unusual --date-format. The columns are {quoted(table.names)}."
     )
 
 
@@ -200,7 +191,7 @@ def _calendar_part(table: Table, unit: str) -> Column | None:
     """The column of years, months, weeks or days. The middle two may be spelt: March, W01."""
 
     def fits(column: Column) -> bool:
-        is_counted = column.says(*COUNTED, "stratum") and not column.says("mmwr")
+        is_counted = column.says("cumulative", *[*COUNTED, "stratum"] * (not column.says("mmwr")))
         is_spelt = unit in ("week", "month") and column.says_only(unit, "count") and column.sample
         return column.says(unit) and not is_counted and bool(is_spelt or holds_numbers(column))
 

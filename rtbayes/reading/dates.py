@@ -129,6 +129,11 @@ def with_year(cell: str, year: int, *, is_week: bool = False) -> str:
     return f"{cell} {year}" if _with_month_name(f"{cell} {year}") else cell
 
 
+def is_date(cell: str) -> bool:
+    """Whether it is one, or would be if it had a year."""
+    return with_year(cell, 2000) != cell or bool(spelling(cell))
+
+
 @lru_cache(maxsize=2**15)
 def _spelling(text: str) -> Spelling:
     if not 5 < len(text) < 50:
@@ -241,7 +246,7 @@ def holds_dates(column: Column, date_format: str | None = None) -> bool:
     filled = [cell for cell in column.sample if re.search(r"\d", cell)]
     is_mute = meaning(column.name).concepts <= {"filler"}
 
-    def is_date(cell: str) -> bool:
+    def fits(cell: str) -> bool:
         if date_format and _by_format(cell, date_format):
             return True
         if cell.isdecimal() and not timely:
@@ -249,7 +254,7 @@ def holds_dates(column: Column, date_format: str | None = None) -> bool:
         is_numbered = timely and (_YEAR_WEEK.fullmatch(cell) or counted_days(cell))
         return bool(is_numbered or spelling(cell))
 
-    return sum(map(is_date, filled)) > max(0.6 * len(filled), 0.2 * len(column.sample))
+    return sum(map(fits, filled)) > max(0.6 * len(filled), 0.2 * len(column.sample))
 
 
 def may_be_dates(column: Column, date_format: str | None = None) -> bool:

@@ -24,7 +24,7 @@ from rtbayes.core.errors import InputError
 from rtbayes.core.notes import Note
 from rtbayes.reading import sources
 from rtbayes.reading.arrays import date_of, spell_day
-from rtbayes.reading.dates import Parts, in_iso, parse_dates, spelling, switched_orders, with_year
+from rtbayes.reading.dates import Parts, in_iso, is_date, parse_dates, spelling, switched_orders
 from rtbayes.reading.numbers import is_blank, is_number
 from rtbayes.reading.options import SEPARATORS, Options
 from rtbayes.reading.table import ALL, Column, Table, choose, distinct_names, some, stacked, tidy
@@ -182,8 +182,9 @@ def _check_is_table(sample: str, name: str) -> None:
 
 def _separator(sample: str, asked: str | None) -> str:
     lines = [line[:2000] for line in sample.replace("\0", "").splitlines()[:_SAMPLE_ROWS]]
-    # Spaces are within the cells beside tabs, semicolons or bars, and in a column of '1 May 2024'.
-    spaces = " " * (not any(re.search("[;\t|]", s) or spelling(with_year(s, 2000)) for s in lines))
+    # Spaces are within the cells beside any other separator, and in a column of '1 May 2024'.
+    spaces = " " * (not any(re.search("[;\t|]", line) or is_date(line) for line in lines))
+    spaces *= not all("," in line for line in lines if line)
     marks = [mark for mark, word in SEPARATORS.items() if word == asked] or [*",;\t|", *spaces]
     if not any(mark in line for mark in marks[1:] for line in lines):
         return marks[0]

@@ -12,6 +12,7 @@ from rtbayes.core.series import BESIDE
 from rtbayes.reading.records import LONG
 from rtbayes.reading.releases import Release
 from rtbayes.reading.table import Column, ask
+from rtbayes.reading.vocabulary import meaning
 
 NEW, CUMULATIVE = "new", "cumulative"
 _RISING, _UNCLEAR = "rising", "unclear"
@@ -111,9 +112,10 @@ def _inferred(column: Column, series: Iterable[Floats]) -> Kind | None:
     if votes[NEW] >= 0.5 * every and votes[CUMULATIVE] <= 0.2 * every:
         return None if column.says("cumulative") else Kind(NEW, VALUES)
     rises = votes[NEW] <= 0.2 * every and votes[CUMULATIVE] + votes[_RISING] >= 0.7 * every
-    # A bare 'total' may be that of the columns beside it.
+    # A bare 'total' may be that of the columns beside it, and 'total admissions' a week's.
     says_so = column.says("total", "confirmed") and longest >= _LONG
-    says_so |= column.says("total") and not column.says_only("total")
+    is_open = column.says_only("total") or column.says("admissions") or meaning(column.name).rest
+    says_so |= column.says("total") and not is_open
     if column.says("cumulative") or (rises and says_so):
         return Kind(CUMULATIVE, HEADER)
     if votes[NEW] > 0.2 * every or votes[CUMULATIVE] < 0.5 * every:

@@ -150,7 +150,7 @@ def with_a_column_each(records: Records, numeric: list[Column]) -> Records | Non
         places = _places(numeric)
         by_name = {column.name: column for column in numeric}
         meant = [header_for(name, by_name, [c.name for c in places]) for name in options.region]
-        asked = [by_name[name] for name in meant if name in by_name]
+        asked = [by_name[name].in_every_file() for name in meant if name in by_name]
     if not (columns := list(dict.fromkeys(places + asked))):
         return None
     searched = asked or columns * (len(columns) < 300)
@@ -267,8 +267,7 @@ def _each_case_once(records: Records) -> Records:
     If the rows differ they may be different people, unless --id-column says otherwise.
     """
     options, table = records.options, records.table
-    other = [c for c in table.columns if "id" in words(c.name) and len(c.values) > 0.7 * len(table)]
-    found = [] if options.id_column else [*filter(roles.identifies_cases, table.columns)] or other
+    found = [] if options.id_column else filter(roles.identifies_cases, table.columns)
     # Beside a number for each row, it is the identifier of a person that repeats.
     usual = min(found, key=lambda c: len(c.values) + c.each(is_blank).sum(), default=None)
     released = np.zeros_like(records.row) if records.released is None else records.released

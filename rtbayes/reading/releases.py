@@ -380,8 +380,12 @@ class ReportedRelease(Release):
             yield Note("no_report_date", f"{cause}. They are given the median delay.")
 
     def _on_blanks(self, record: Ints) -> Iterator[Note]:
-        """Cells without a number that the series will not show, as they stand in no release."""
+        """Rows or numbers that are lacking in a release, which the series itself will not show."""
         revisions, records = self.revisions, self.records
+        last = revisions.released[record].max(initial=self.dates[0])
+        if records.report_column == RELEASE and last < self.dates[-1]:
+            cause = f"No file after that of {spell(date_of(last))} has this region."
+            yield Note("region_dropped", (cause, "If it was renamed, use one name in all."))
         record = record[np.isnan(records.cases[record]) & ~self.standing[record]]
         released = revisions.released[record]
         is_due = np.isin(released, self.dates) & (released >= records.day[record])

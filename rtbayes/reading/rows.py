@@ -225,6 +225,7 @@ def _add_totals(totals: Floats, date: Ints, part: Ints, dates: int) -> tuple[Flo
     steps = by_date(np.where(first, totals, np.diff(totals, prepend=0)))
     begun, ended = by_date(totals * first), by_date(totals * np.roll(first, -1))
     usual, gone = np.r_[np.inf, steps[2:3], steps[1:]][:dates], np.r_[0, ended[:-1]]
+    usual[8:] = np.maximum(usual[8:], steps[1:-7])  # a weekday's peak is no jump
     again = (gone >= np.maximum(usual / 2, 5)) & (steps - usual >= 0.6 * gone)
     lost = steps.cumsum() - by_date(totals) + ended * (np.arange(dates) < dates - 1)
     again |= (begun >= np.maximum(2 * usual, 10)) & (2 * lost >= begun)

@@ -97,6 +97,7 @@ def test_a_header_in_two_rows_is_joined(file):
         ("cp1252", ["Liège"]),
         ("cp1250", ["Łódź", "Kraków", "Wrocław", "Poznań", "Gdańsk"]),
         ("cp1250", ["Středočeský kraj", "Plzeňský kraj", "Kraj Vysočina"]),
+        ("cp950", ["台北市", "新北市", "高雄市"]),
         ("cp1257", ["Rīga", "Liepāja", "Jūrmala", "Rēzekne"]),
         ("cp932", ["東京都"]),
         ("gb18030", ["北京"]),

@@ -129,6 +129,21 @@ class TestFolders:
         assert series.cases.tolist() == COUNTS
         assert re.search(r"1 of 3 files.*7 March", notes(series)["empty_releases"].message)
 
+    def test_a_region_that_the_latest_file_lacks_is_noted(self, tmp_path, notes):
+        self.write(tmp_path, *["date,new_cases,state"] * 3)
+        last = tmp_path / "cases-2024-03-13.csv"
+        last.write_text(last.read_text().replace("North", "Northern"))
+        assert "10 March 2024" in notes(rb.read(tmp_path, "North"))["region_dropped"].message
+        assert "region_dropped" not in notes(rb.read(tmp_path, "Northern"))
+
+    def test_a_region_s_renamed_column_is_refused(self, tmp_path):
+        for days, name in (9, "North"), (12, "Northern"):
+            table = pd.DataFrame({"date": DAYS, name: COUNTS, "South": COUNTS[::-1]})[:days]
+            table.to_csv(tmp_path / f"cases-2024-03-{days + 1:02}.csv", index=False)
+        with refused("--rename Northern=North"):
+            rb.read(tmp_path, "North")
+        assert rb.read(tmp_path, "North", rename="Northern=North").cases.tolist() == COUNTS
+
     def test_a_header_may_change_its_case(self, tmp_path):
         folder = self.write(tmp_path, "Date,Cases", "date,cases", "DATE,cases")
         assert rb.read(folder).cases.tolist() == COUNTS
@@ -150,7 +165,7 @@ class TestFolders:
 
 
 class TestRunningTotals:
-    @pytest.mark.parametrize("header", ["cases", "confirmed", "value", "total"])
+    @pytest.mark.parametrize("header", ["cases", "confirmed", "value", "total", "ILI total cases"])
     @pytest.mark.parametrize(("days", "regions"), [(30, 1), (44, 1), (30, 6)])
     def test_counts_that_slow_down_without_falling_are_asked_about(self, header, days, regions):
         mean = 2e5 / (1 + np.exp(-(np.arange(days) / days - 0.65) * 6))
@@ -163,6 +178,19 @@ class TestRunningTotals:
         with refused("--counts new or --counts cumulative"):
             rb.read(table, "A")
         assert rb.read(table, "A", counts="new").cases.tolist() == counts[0].tolist()
+
+    @pytest.mark.parametrize("header", ["Total Influenza Admissions", "Total admissions"])
+    def test_a_season_s_rise_in_total_admissions_is_asked_about(self, header):
+        weeks = pd.date_range("2024-11-02", periods=7, freq="7D")
+        with refused("--counts new or --counts cumulative"):
+            rb.read(pd.DataFrame({"week_ending": weeks, header: COUNTS[:7]}))
+
+    def test_a_place_may_stop_reporting_before_the_busiest_weekday(self):
+        days, new = pd.date_range("2024-01-01", periods=28), np.tile([60, *[20] * 5, 10], 4)
+        county = pd.DataFrame({"date": days, "zone": "Alto", "cumulative_cases": new.cumsum()})
+        table = pd.concat([county, county[:21].assign(zone="Ship", cumulative_cases=12)])
+        series = rb.read(table, sum_over="zone", region_column="none")
+        assert series.cases.tolist() == new[1:].tolist()
 
     def test_long_totals_are_known_by_their_values(self):
         new = np.random.default_rng(0).poisson(40, (60, 3))
@@ -223,6 +251,16 @@ class TestLineLists:
         series = rb.read(pd.concat([once, once[-9:]], ignore_index=True))
         assert series.cases.tolist() == [3] * 12
         assert "9 of 45 rows (20.0%)" in notes(series)["repeated_id"].message
+
+    @pytest.mark.parametrize("header", ["Case #", "case", "N° cas"])
+    def test_codes_under_a_header_of_cases_are_identifiers(self, header):
+        once = self.cases(header)
+        assert rb.read(pd.concat([once, once[-9:]], ignore_index=True)).cases.tolist() == [3] * 12
+
+    def test_two_cases_may_have_one_infector(self):
+        table = self.cases("infector_id").assign(age=np.arange(36) % 5)
+        table.loc[1, "infector_id"] = "C0"
+        assert rb.read(table).cases.tolist() == [3] * 12
 
     def test_so_does_one_with_a_serial_number(self):
         once = self.cases("Case No.").assign(**{"Case No.": range(36)})
@@ -506,6 +544,12 @@ def test_a_column_of_delays_leads_to_the_triangle(header):
     assert rb.read(text(*lines), **options).triangle.added.tolist() == [2, 11, 7] * 12
 
 
+def test_a_year_s_running_total_is_no_column_of_years():
+    table = pd.DataFrame({"Current MMWR Year": 2024, "MMWR WEEK": range(1, 13), "cases": COUNTS})
+    table["Cumulative YTD Current MMWR Year"] = np.cumsum(COUNTS)
+    assert str(rb.read(table).start[0]) == "2023-12-31"
+
+
 def test_an_empty_column_of_counts_makes_no_line_list():
     with refused("--cases-column"):
         rb.read(text("date,count", *DAYS.repeat(3).strftime("%F,")))
@@ -551,6 +595,11 @@ class TestSeparators:
     def test_a_single_column_is_not_split_at_spaces(self, written):
         onsets = DAYS.repeat(2).strftime(written)
         assert rb.read(text("date of onset", *onsets)).cases.tolist() == [2] * 12
+
+    @pytest.mark.parametrize("written", ["%d %b %Y 00:00", "%b %d %Y 12:00AM"])
+    def test_nor_are_two_columns_with_a_comma_between_them(self, written):
+        rows = (f"{day:{written}},{count}" for day, count in zip(DAYS, COUNTS, strict=True))
+        assert rb.read(text("date,cases", *rows)).cases.tolist() == COUNTS
 
     def test_a_null_character_in_a_cell_is_dropped(self):
         lines = "date,region,cases", "2024-03-01,No\0rth,5", "2024-03-02,North,3"
