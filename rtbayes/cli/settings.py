@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from rtbayes.cli.options import GroupedHelp
-from rtbayes.cli.terminal import say
+from rtbayes.cli.terminal import say, say_notes
 from rtbayes.core.errors import InputError
 
 _NOT_SAVED = ("out", "previous", "scheduler", "workers", "settings")  # they change no estimate
@@ -118,7 +118,9 @@ class WithSettings(GroupedHelp):
 
 
 def _changed(message: str) -> None:
-    say(f"note [file_changed] {message}")
+    from rtbayes.core.notes import Note
+
+    say_notes([Note("file_changed", message)])
 
 
 def _passed_over(command: str, typed: dict[str, Any]) -> list[str]:
