@@ -73,7 +73,7 @@ def read_regions(
     """
     reading = read_source(source, Options.parse(region=region, **options))
     for name, message in reading.failed.items():
-        warnings.warn(f"The region '{name}' is left out: {message}", stacklevel=2)
+        warnings.warn(f"The region '{name}' is left out: {message}", stacklevel=3)
     return reading.regions
 
 
