@@ -225,7 +225,7 @@ class Companions:
     def on(self, main: Release, day: dt.date | None) -> Callable[[CaseSeries], CaseSeries]:
         """What adds them to a series of the ``main`` release, as of a day or in the end."""
         release = lru_cache(lambda counts: counts.on(main.date))
-        known = (main.date if main.is_past else day) or dt.date.max
+        known = (main.date if self._covariates and main.is_past else day) or dt.date.max
 
         def add(series: CaseSeries) -> CaseSeries:
             if tested := self._tested:

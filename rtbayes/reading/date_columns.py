@@ -191,7 +191,8 @@ def _calendar_part(table: Table, unit: str) -> Column | None:
     """The column of years, months, weeks or days. The middle two may be spelt: March, W01."""
 
     def fits(column: Column) -> bool:
-        is_counted = column.says("cumulative", *[*COUNTED, "stratum"] * (not column.says("mmwr")))
+        is_counted = column.says(*COUNTED, "stratum") and not column.says("mmwr")
+        is_counted = is_counted or column.says("cumulative")
         is_spelt = unit in ("week", "month") and column.says_only(unit, "count") and column.sample
         return column.says(unit) and not is_counted and bool(is_spelt or holds_numbers(column))
 

@@ -104,7 +104,7 @@ class RenewalForecast:
         return quick_fit(self.model, recent, task.assumptions)
 
     def forecast(self, task: Task) -> Answer:
-        stream = None if task.counts is task.corrected else task.stream
+        stream = task.other
         try:
             fit = task.fits[self] = self.fit(task)
             if stream not in (None, *(each.name for each in fit.model.streams)):
@@ -176,7 +176,7 @@ def _missed_end(fit: Posterior, task: Task) -> Anomaly | None:
 
     Where the trend doubts the last reports too, the model knows better only by another count.
     """
-    own = fit.model.stream(None if task.counts is task.corrected else task.stream)
+    own = fit.model.stream(task.other)
     found = sized(fit.anomalies, fit.model.prefix(own)) if isinstance(fit, Averaged) else []
     ends = (each for each in found if each.kind == "incomplete_end" and each.probability > 0.5)
     return None if len(task.history.doubtful) and not task.series.streams else next(ends, None)

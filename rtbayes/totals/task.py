@@ -113,6 +113,11 @@ class Task:
         counts = counts_of(self.series, self.stream)
         return self.corrected if counts is self.series else completed(counts, None, self.seed)
 
+    @property
+    def other(self) -> str | None:
+        """The name of the stream that is forecast, or None if it is the series's own count."""
+        return None if self.counts is self.corrected else self.stream
+
     @cached_property
     def origin(self) -> np.datetime64:
         return last_day(counts_of(self.series, self.stream))
@@ -152,7 +157,7 @@ class Task:
     def totals(self, label: str, method: Forecaster) -> Totals:
         """A method's totals, with the part of the first span that is already reported."""
         draws, notes = self.answer(method)
-        uses = method.uses(self) + ["streams"] * (self.counts is not self.corrected)
+        uses = method.uses(self) + ["streams"] * (self.other is not None)
         if (population := self.counts.population) and not self.history.unit:
             recent = self.counts.cases[self.counts.end > self.origin - _IMMUNE_DAYS * DAY].sum()
             running = np.minimum(draws.cumsum(axis=1), max(population - recent, 0))
